@@ -1,0 +1,1 @@
+"""The regularizer protocol and the algebra of stacks. Imports nothing else from proxframe."""

@@ -1,0 +1,120 @@
+"""Sums of simple regularizers, each after a linear map across the classes."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from proxframe._core.arrays import Array, nonnegative, real_array
+from proxframe._core.errors import InputError
+from proxframe._core.protocol import require_methods
+from proxframe._core.regularizer import Regularizer
+
+
+def differences(n_classes: int) -> Array:
+    """Return the (K − 1, K) linear map whose k-th output is Θ[k + 1] − Θ[k]."""
+    return np.diff(np.eye(n_classes), axis=0)
+
+
+@dataclass(frozen=True)
+class Term(Regularizer):
+    """The term weight · Q(AΘ) of a sum, where (AΘ)[r] = Σ_k A[r, k] Θ[k].
+
+    Args:
+        regularizer: Q, with the three methods. It may set `symmetric = False` to be given, and
+            to return, stacks that are not symmetric: groups that overlap in a symmetric matrix,
+            such as its columns, are disjoint there.
+        linear_map: A, as a matrix with one column per class or as a function of the number of
+            classes, such as `differences`. The default is the identity.
+        weight: A multiplier of the term.
+    """
+
+    regularizer: Any
+    linear_map: ArrayLike | Callable[[int], ArrayLike] | None = None
+    weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_methods(self.regularizer, "value", "prox", remedy=", or add its terms one by one")
+        self._store("weight", nonnegative(self.weight, "weight"))
+        if self.linear_map is not None and not callable(self.linear_map):
+            self._store("linear_map", real_array(self.linear_map, "linear_map"))
+
+    def matrix(self, n_classes: int) -> Array:
+        """Return A for this number of classes."""
+        if self.linear_map is None:
+            return np.eye(n_classes)
+        given = self.linear_map(n_classes) if callable(self.linear_map) else self.linear_map
+        matrix = real_array(given, "linear_map")
+        if matrix.ndim != 2 or matrix.shape[1] != n_classes or not np.isfinite(matrix).all():
+            raise InputError(
+                f"linear_map has shape {matrix.shape}. Give a finite matrix with one column "
+                f"for each of the {n_classes} classes."
+            )
+        return matrix
+
+
+@dataclass(frozen=True)
+class CompositeRegularizer(Regularizer):
+    """A sum of terms whose joint prox has no closed form. A subclass defines `terms`."""
+
+    has_degrees_of_freedom: ClassVar[bool] = False
+
+    @abstractmethod
+    def terms(self) -> Sequence[Term]:
+        """Return the terms of the sum."""
+        raise NotImplementedError(f"{type(self).__name__} has no method `terms`.")
+
+    def value(self, theta: Array) -> float:
+        """Return P(theta)."""
+        return float(
+            sum(
+                term.weight * term.regularizer.value(np.tensordot(matrix, theta, 1))
+                for term, matrix in active_terms(self, len(theta))
+            )
+        )
+
+
+@dataclass(frozen=True)
+class Sum(CompositeRegularizer):
+    """λ1 times the first term, plus λ2 times each of the others.
+
+    Args:
+        parts: The terms. A bare regularizer stands for a `Term` with the identity map.
+        lambda1: A multiplier of the first term, for paths and searches to vary.
+        lambda2: A multiplier of the other terms.
+    """
+
+    parts: Sequence[Any]
+    _: KW_ONLY
+    lambda1: float = 1.0
+    lambda2: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.parts, Sequence) or not self.parts:
+            raise InputError("A Sum needs a list of at least one Term or regularizer.")
+        self._store("parts", tuple(p if isinstance(p, Term) else Term(p) for p in self.parts))
+        for name in ("lambda1", "lambda2"):
+            self._store(name, nonnegative(getattr(self, name), name))
+
+    def terms(self) -> Sequence[Term]:
+        """Return the terms, with the two multipliers applied."""
+        return [
+            term.replace(weight=term.weight * (self.lambda2 if index else self.lambda1))
+            for index, term in enumerate(self.parts)
+        ]
+
+
+def active_terms(regularizer: CompositeRegularizer, n_classes: int) -> list[tuple[Term, Array]]:
+    """Return the terms that can be non-zero, each with its matrix."""
+    pairs = [(term, term.matrix(n_classes)) for term in regularizer.terms()]
+    return [(term, matrix) for term, matrix in pairs if term.weight > 0 and matrix.any()]
+
+
+def simple_parts(regularizer: object) -> list[Any]:
+    """Return the regularizers inside a composite, or else the regularizer itself."""
+    if isinstance(regularizer, CompositeRegularizer):
+        return [term.regularizer for term in regularizer.terms()]
+    return [regularizer]

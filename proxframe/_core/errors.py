@@ -1,0 +1,25 @@
+"""Errors and warnings. Bad input is an error; a numerical outcome is a status and a warning."""
+
+
+class InputError(ValueError):
+    """An argument has a value that cannot be used. The message names the cause and the remedy."""
+
+
+class InputTypeError(InputError, TypeError):
+    """An argument has a type that cannot be used."""
+
+
+class RegularizerError(InputTypeError):
+    """A regularizer lacks a method, or breaks the contract of one."""
+
+
+class ProblemTooLargeError(InputError, MemoryError):
+    """The problem needs more memory than is available."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve ended without reaching its tolerance."""
+
+
+class SelectionWarning(UserWarning):
+    """A search has failed points, or a winner that should not be taken at face value."""

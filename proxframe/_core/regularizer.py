@@ -1,0 +1,74 @@
+"""The base that makes a regularizer an immutable value."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from proxframe._core.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Regularizer:
+    """An immutable value that prints, compares, hashes, pickles and clones by its fields."""
+
+    positively_homogeneous: ClassVar[bool] = True
+    has_degrees_of_freedom: ClassVar[bool] = True
+
+    def __init_subclass__(cls) -> None:
+        # A subclass's own @dataclass would replace these with versions that fail on arrays.
+        for name in ("__eq__", "__hash__", "__repr__"):
+            if name not in vars(cls):
+                setattr(cls, name, getattr(cls, name))
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the constructor's arguments by name, as scikit-learn expects."""
+        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.init}
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some arguments changed."""
+        known = self.get_params()
+        for name in changes:
+            if name not in known:
+                raise InputError(
+                    f"{type(self).__name__} has no parameter {name!r}. "
+                    f"Choose from {', '.join(known)}."
+                )
+        return dataclasses.replace(self, **changes)
+
+    def _store(self, name: str, value: object) -> None:
+        """Set a field to its checked form, during construction."""
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+        object.__setattr__(self, name, value)
+
+    def _identity(self) -> tuple[object, ...]:
+        return tuple(_comparable(value) for value in self.get_params().values())
+
+    def __sklearn_clone__(self) -> Self:
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash((type(self), self._identity()))
+
+    def __repr__(self) -> str:
+        shown = []
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, np.ndarray):
+                shown.append(f"{field.name}=<array of shape {value.shape}>")
+            elif field.init and value != field.default:
+                shown.append(f"{field.name}={value!r}")
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _comparable(value: object) -> object:
+    if isinstance(value, np.ndarray):
+        return value.shape, value.tobytes()
+    if isinstance(value, list | tuple):
+        return tuple(_comparable(each) for each in value)
+    return value

@@ -1,0 +1,1 @@
+"""PPDNA, ADMM and the certificate. Works on arrays, through the protocol alone."""

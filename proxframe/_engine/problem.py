@@ -1,0 +1,254 @@
+"""One block of the problem in rescaled coordinates, and its certificate.
+
+The substitution Θ = DΘ'D with D diagonal changes log det by a constant and gives each entry its
+own step in the prox. Regularizers are always called in the user's units, so their zeros and ties
+reach the result untouched.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from proxframe._core.arrays import Array, Indices, inner
+from proxframe._core.compilation import kernel
+from proxframe._core.packing import Packing
+from proxframe._engine.logdet import LogDet
+from proxframe._engine.splitting import Block, Splitting
+from proxframe._engine.terms import Prox, Steps
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The output Z of a prox, with the subgradient Y ∈ ∂P(Z) that the same call gives."""
+
+    primal: Array
+    point: Array  # the input, Z + step · Y
+    step: float
+    arguments: list[Array]  # the blocks of Z in the user's units
+
+    @cached_property
+    def dual(self) -> Array:
+        """Y."""
+        return (self.point - self.primal) / self.step
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """A candidate Θ in the user's units, and a bound on its distance from the optimal value."""
+
+    problem: "Problem"
+    pair: Pair
+    theta: Array
+    gap: float  # per variable
+    loss: float  # the objective without the penalty; infinite unless Θ is positive definite
+
+    def term_duals(self) -> Array:
+        """Return Y in the user's units, block by block."""
+        return self.pair.dual * self.problem.dual_unit
+
+    def objective(self) -> float:
+        """Return the objective at Θ."""
+        penalty = self.problem.penalty(self.theta)
+        # Without a value method, homogeneity gives P(Z) = ⟨Y, Z⟩.
+        return self.loss + (
+            inner(self.pair.dual, self.pair.primal) if np.isnan(penalty) else penalty
+        )
+
+    def is_better_than(self, other: "Certificate") -> bool:
+        """Compare by gap, or by objective while neither has a gap."""
+        if np.isfinite(min(self.gap, other.gap)):
+            return self.gap < other.gap
+        return bool(np.isfinite(self.loss)) and self.objective() < other.objective()
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise ⟨cost, Ω⟩ + h(Ω) + P(Z) subject to Z = AΩ."""
+
+    covariance: Array  # packed entries, in the user's units
+    packing: Packing
+    log_det: LogDet
+    splitting: Splitting
+    scale: Array  # the diagonal of D, with shape (K, p), (1, p) or (1, 1)
+
+    @cached_property
+    def unit(self) -> Array:
+        """The entry of Θ that corresponds to 1 in the rescaled, packed coordinates."""
+        return self._entry_scale / np.sqrt(self.packing.multiplicity)
+
+    @cached_property
+    def dual_unit(self) -> Array:
+        """The same for an entry of S or Y."""
+        return 1 / (self.unit * self.packing.multiplicity)
+
+    @cached_property
+    def cost(self) -> Array:
+        """w S, rescaled."""
+        return self.log_det.weights * self.covariance / self.dual_unit
+
+    @property
+    def total_weight(self) -> float:
+        """p Σ w, the divisor of the gap."""
+        return self.packing.size * float(self.log_det.weights.sum())
+
+    def prox(self, point: Array, step: float) -> Pair:
+        """Apply the prox of step · P."""
+        primal, unscaled = np.empty_like(point), np.empty_like(point)
+
+        def task(piece: tuple[tuple[slice, slice], Prox, Array, Array]) -> None:
+            where, prox, unit, steps = piece
+            unscaled[where] = prox(point[where] * unit, step * steps)
+            np.divide(unscaled[where], unit, out=primal[where])
+
+        workers = self.log_det.workers
+        workers.run(task, self._pieces, workers.n_threads if point.size > 30_000 else 1)
+        return Pair(primal, point, step, [unscaled[b.rows] for b in self.splitting.blocks])
+
+    def live_entries(self, pair: Pair) -> list[Indices]:
+        """Return, for each block, the entries on which the Jacobian can be non-zero.
+
+        A zero prox does not prove that an edge's Jacobian is zero. One at a point nearby does.
+        """
+        generic = np.sqrt(np.arange(2.0, len(pair.point) + 2))[:, None]
+        nearby = pair.point + generic * (1e-13 * np.abs(pair.point).max(0) + 1e-100)
+        proxes = zip(self.splitting.blocks, self.prox(nearby, pair.step).arguments, strict=True)
+        return [np.flatnonzero(x.any(0) | (not block.term.edgewise)) for block, x in proxes]
+
+    def jacobian(
+        self,
+        pair: Pair,
+        entries: list[Indices],
+        step: float | Array,
+        sides: float | Array | None = None,
+    ) -> Callable[[Array, Array], None]:
+        """Return a function that adds step · W[direction] to an array, touching live edges only.
+
+        W is the Jacobian of the prox with this step, at the point where it returns `pair`. Given
+        `sides`, the function subtracts sides · step · W[sides · direction] instead.
+        """
+        actions = []
+        for (block, unit, steps), live in zip(self._scaled_blocks, entries, strict=True):
+            if not live.size:
+                continue
+            primal, dual, unit, steps, here = (
+                _columns(x, live)
+                for x in (pair.primal[block.rows], pair.dual[block.rows], unit, steps, step)
+            )
+            apply = block.term.jacobian((primal + here * dual) * unit, here * steps, live)
+            before, after = here * unit, 1 / unit
+            if sides is not None:
+                before, after = before * _columns(sides, live), after * -_columns(sides, live)
+            actions.append((block.rows, live, before, after, apply))
+
+        def add(direction: Array, out: Array) -> None:
+            for rows, live, before, after, apply in actions:
+                image = apply(_gather(direction[rows], live, before))
+                _scatter(np.ascontiguousarray(image, np.float64), live, after, out[rows])
+
+        return add
+
+    def allowed_steps(self, steps: Array) -> Array:
+        """Average (K, m) steps over whatever the regularizer does not let them vary over."""
+        if self.splitting.steps == Steps.PER_ENTRY:
+            return steps
+        axis = 0 if self.splitting.steps == Steps.PER_EDGE else None
+        return np.asarray(steps.mean(axis, keepdims=True))
+
+    def penalty(self, theta: Array) -> float:
+        """Return P at packed entries in the user's units."""
+        return self.block_penalty(self._arguments_of(theta))
+
+    def block_penalty(self, arguments: list[Array]) -> float:
+        """Return Σ Q_j(Z_j)."""
+        blocks = zip(self.splitting.blocks, arguments, strict=True)
+        return sum(block.weight * block.term.value(x) for block, x in blocks)
+
+    def certify(self, pair: Pair) -> Certificate:
+        """Bound the error of the precision that a pair stands for, by the duality gap."""
+        theta = self.splitting.estimate(pair.arguments)
+        primal = pair.primal if self.splitting.is_simple else theta / self.unit
+        weights = self.log_det.weights
+        inverse = (self.cost + self.splitting.adjoint(pair.dual)) / weights
+        gap, loss = self.log_det.gap(primal, inverse)
+        if not self.splitting.is_simple and np.isfinite(gap):
+            # Y is a subgradient at Z, which AΘ only approaches: add the Fenchel-Young remainder.
+            mismatch = inner(pair.dual, self.splitting.lift(primal) - pair.primal)
+            gap += max(0.0, self.penalty(theta) - self.block_penalty(pair.arguments) - mismatch)
+        log_scale = 2 * self.packing.size * np.log(self.scale).mean(1, keepdims=True)
+        loss += inner(self.cost, primal) - float(np.sum(weights * log_scale))
+        gap, loss = (np.inf if np.isnan(number) else number for number in (gap, loss))
+        return Certificate(self, pair, theta, gap / self.total_weight, loss)
+
+    def balanced(self, precisions: Array, variances: Array) -> "Problem":
+        """Rescale so that Θ' and w S' get equal diagonals, given those in the user's units."""
+        logs = np.log(precisions / (self.log_det.weights * variances)) / 4
+        return replace(self, scale=np.exp(self.allowed_steps(logs)))
+
+    def rebalanced(self, omega: Array, inverse: Array) -> "Problem":
+        """Balance at an iterate Ω, whose inverse stands in for S + Y/w. Only diagonals are read."""
+        size = self.packing.size
+        unit = self.unit[:, :size]
+        return self.balanced(omega[:, :size] * unit, inverse[:, :size] / unit)
+
+    def carry(self, pair: Pair, source: "Problem", step: float) -> Pair:
+        """Return the same Z and Y as a pair of this problem, with another step."""
+        ratio = source.unit / self.unit
+        return self.prox(pair.primal * ratio + step * pair.dual / ratio, step)
+
+    @cached_property
+    def _entry_scale(self) -> Array:
+        return self.scale**2 if self.scale.size == 1 else self.packing.outer(self.scale)
+
+    @cached_property
+    def _scaled_blocks(self) -> list[tuple[Block, Array, Array]]:
+        """Each block with the unit of its argument and the multiplier of its step."""
+        if self.splitting.is_simple:
+            block = self.splitting.blocks[0]
+            return [(block, self.unit, block.weight * self._entry_scale**2)]
+        return [
+            (b, self.unit / b.gain, b.weight / b.term.copies * (self._entry_scale / b.gain) ** 2)
+            for b in self.splitting.blocks
+        ]
+
+    @cached_property
+    def _pieces(self) -> list[tuple[tuple[slice, slice], Prox, Array, Array]]:
+        return [
+            ((block.rows, at), prox, unit[:, at], steps if steps.size == 1 else steps[:, at])
+            for block, unit, steps in self._scaled_blocks
+            for at, prox in block.proxes
+        ]
+
+    def _arguments_of(self, theta: Array) -> list[Array]:
+        if self.splitting.is_simple:
+            return [theta]
+        return [block.matrix @ theta for block in self.splitting.blocks]
+
+
+def _columns(array: float | Array, entries: Indices) -> Array:
+    """Select entries from an array that may be constant over them."""
+    array = np.atleast_2d(array)
+    return array if array.shape[1] == 1 else array.take(entries, axis=1)
+
+
+def _gather(source: Array, live: Indices, factor: Array) -> Array:
+    out = np.empty((len(source), len(live)))
+    _gather_into(source, live, factor, out)
+    return out
+
+
+@kernel
+def _gather_into(source: Array, live: Indices, factor: Array, out: Array) -> None:
+    for k in range(len(out)):
+        factors = factor[k % len(factor)]
+        for e in range(len(live)):
+            out[k, e] = factors[e] * source[k, np.uintp(live[e])]
+
+
+@kernel
+def _scatter(image: Array, live: Indices, factor: Array, out: Array) -> None:
+    for k in range(len(out)):
+        factors = factor[k % len(factor)]
+        for e in range(len(live)):
+            out[k, np.uintp(live[e])] += factors[e] * image[k, e]

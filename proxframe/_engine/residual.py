@@ -1,0 +1,27 @@
+"""The paper's relative KKT residual η_P. It depends on units, so it is computed in the user's."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from proxframe._core.arrays import Array, inner
+from proxframe._engine.problem import Problem
+
+
+def kkt_squares(problem: Problem, theta: Array, term_duals: Array) -> Array:
+    """Return the squares of the two residuals and of ‖Θ‖, which add up over blocks."""
+    problem = replace(problem, scale=np.ones((1, 1)))
+    omega, dual = theta / problem.unit, term_duals / problem.dual_unit
+    lifted = problem.splitting.lift(omega)
+    shifted = omega - problem.cost - problem.splitting.adjoint(dual)
+    parts = (
+        lifted - problem.prox(lifted + dual, 1.0).primal,
+        omega - problem.log_det.prox(shifted, 1.0).omega,
+        omega,
+    )
+    return np.array([inner(part, part) for part in parts])
+
+
+def kkt_residual(squares: Array) -> float:
+    """Return η_P with Ω = Θ."""
+    return float(np.sqrt(squares[:2].max()) / (1 + np.sqrt(squares[2])))

@@ -1,0 +1,1 @@
+"""From covariances to a `Result`: checks, screening, the engine on each block, assembly."""

@@ -1,0 +1,208 @@
+"""`solve`: check the input, screen it into blocks, run the engine, assemble the result."""
+
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import closing
+from contextvars import ContextVar
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from proxframe._core.arrays import Array, nonnegative, require_choice, whole_number
+from proxframe._core.composite import simple_parts
+from proxframe._core.errors import ConvergenceWarning, InputError, InputTypeError
+from proxframe._core.protocol import is_edgewise, require_methods
+from proxframe._engine.monitor import Goal, Status
+from proxframe._engine.residual import kkt_residual, kkt_squares
+from proxframe._engine.threads import Workers, blas_limit
+from proxframe._engine.tuning import Tuning
+from proxframe._solve.block import Job, Outcome, unscaled_problem
+from proxframe._solve.covariances import Covariances, as_covariances, per_class
+from proxframe._solve.existence import require_variance
+from proxframe._solve.result import Result
+from proxframe._solve.schedule import Iterate, Plan, block_data, run_blocks
+from proxframe._solve.screening import screen
+from proxframe._solve.warm import guesses
+
+# Searches report all their failures at once. A warnings filter would not be thread-safe.
+_QUIET = ContextVar("quiet", default=False)
+
+_REMEDIES = {
+    Status.STALLED: "Rounding may forbid this tolerance: raise tol or lambda1, or standardise the "
+    "data. Run check_regularizer on a regularizer of your own.",
+    Status.ITERATION_LIMIT: "Raise max_iterations, or continue with warm_start=result.",
+    Status.TIME_LIMIT: "Raise time_limit, or continue with warm_start=result.",
+    Status.UNBOUNDED: "It has no solution, because a covariance is singular or indefinite where "
+    "the penalty is too weak. Raise lambda1 or add a ridge.",
+}
+
+
+def solve(
+    covariances: Covariances | ArrayLike,
+    regularizer: Any,
+    *,
+    class_weights: ArrayLike | Literal["sample_size"] | None = None,
+    method: Literal["ppdna", "admm"] = "ppdna",
+    tol: float = 1e-10,
+    admm_iterations: int | None = None,
+    stop_on: Literal["gap", "kkt"] = "gap",
+    max_iterations: int = 20_000,
+    time_limit: float | None = None,
+    warm_start: Result | tuple[ArrayLike, ArrayLike] | None = None,
+    screening: bool = True,
+    n_jobs: int | None = None,
+    callback: Callable[[Iterate], object] | None = None,
+    progress: bool = False,
+    tuning: Tuning | None = None,
+) -> Result:
+    """Minimise Σ_k w_k (⟨S_k, Θ_k⟩ − log det Θ_k) + P(Θ) over positive definite Θ_k.
+
+    Args:
+        covariances: The S_k: a stack of shape (K, p, p), a list of matrices, one matrix, or a
+            `Covariances`.
+        regularizer: P: any object with `value`, `prox` and `jacobian`, or a composite.
+        class_weights: The w_k, 1 by default. "sample_size" means n_k / Σ n.
+        method: "ppdna" is ADMM followed by Newton. "admm" is ADMM alone, and needs only a prox.
+        tol: The bound on `Result.gap`.
+        admm_iterations: A cap on the ADMM warm start. None decides from the progress; 0 is
+            Newton alone.
+        stop_on: "kkt" makes `tol` bound the paper's residual instead, which certifies nothing.
+        max_iterations: A cap on ADMM iterations plus Newton steps, for each block.
+        time_limit: A cap on the time, in seconds. It is checked between iterations.
+        warm_start: An earlier result of the same shape, or stacks (precision, dual).
+        screening: Split the problem into independent blocks if the regularizer is edgewise.
+        n_jobs: The number of threads, or of joblib workers for blocks. None follows the limit on
+            BLAS threads, which is normally all cores; -1 is all cores.
+        callback: Called with an `Iterate` after each step. A true return value ends the solve.
+        progress: Show a progress bar.
+        tuning: Switches for studying the method.
+
+    Returns:
+        The best iterate. Unless it has converged or you asked for the stop, a
+        `ConvergenceWarning` says why.
+
+    Raises:
+        InputError: An argument cannot be used, or the problem plainly has no solution.
+    """
+    started = time.time()
+    covariances = as_covariances(covariances)
+    require_choice("method", method, ("ppdna", "admm"))
+    require_choice("stop_on", stop_on, ("gap", "kkt"))
+    if callback is not None and not callable(callback):
+        raise InputTypeError("callback must be a function of one argument.")
+    if not isinstance(tuning, Tuning | None):
+        raise InputTypeError("tuning must be a proxframe.Tuning.")
+    goal = Goal(
+        nonnegative(tol, "tol", zero=False),
+        stop_on == "kkt",
+        whole_number(max_iterations, "max_iterations"),
+        np.inf if time_limit in (None, np.inf) else nonnegative(time_limit, "time_limit"),
+        started,
+    )
+    _require_capable(regularizer, method)
+    job = Job(
+        regularizer,
+        resolve_weights(class_weights, covariances),
+        covariances.class_labels,
+        goal,
+        method,
+        None if admm_iterations is None else whole_number(admm_iterations, "admm_iterations"),
+        tuning or Tuning(),
+    )
+    guess_for = guesses(warm_start, covariances)
+    require_variance(covariances, regularizer)
+
+    with blas_limit.hold() as allowed:
+        n_jobs = _job_count(n_jobs, allowed)
+        blocks, isolated = [np.arange(covariances.shape[1])], np.arange(0)
+        # The KKT residual is relative to the whole, so blocks could not each answer for it.
+        if screening and is_edgewise(regularizer) and not goal.by_kkt:
+            with closing(Workers(n_jobs)) as workers:
+                blocks, isolated = screen(covariances, regularizer, job.weights, workers)
+        plan = Plan(covariances, blocks, isolated, guess_for)
+        outcomes = run_blocks(job, plan, n_jobs, callback, progress)
+
+    result = _assemble(job, outcomes, covariances)
+    if result.status in _REMEDIES and not _QUIET.get():
+        what = "The problem is" if result.status is Status.UNBOUNDED else "The solve"
+        message = f"{what} {result.status.value}, with gap {result.gap:.1e} (tol {tol:.1e})."
+        warnings.warn(f"{message} {_REMEDIES[result.status]}", ConvergenceWarning, stacklevel=2)
+    return result
+
+
+def solve_quietly(covariances: Covariances, regularizer: Any, **options: Any) -> Result:
+    """Solve without the warning, for callers that report the status themselves."""
+    token = _QUIET.set(True)
+    try:
+        return solve(covariances, regularizer, **options)
+    finally:
+        _QUIET.reset(token)
+
+
+def resolve_weights(class_weights: ArrayLike | None, covariances: Covariances) -> Array:
+    """Return the `class_weights` argument as K positive numbers."""
+    if class_weights is None:
+        return np.ones(covariances.shape[0])
+    if not isinstance(class_weights, str):
+        return per_class(class_weights, covariances, "class_weights")
+    require_choice("class_weights", class_weights, ("sample_size",))
+    if covariances.sample_sizes is None:
+        raise InputError('class_weights="sample_size" needs Covariances(..., sample_sizes=...).')
+    return np.asarray(covariances.sample_sizes / covariances.sample_sizes.sum())
+
+
+def _require_capable(regularizer: Any, method: str) -> None:
+    for part in simple_parts(regularizer):
+        require_methods(part, "prox", remedy=", or pass one from the package `regularizers`")
+        if method == "ppdna":
+            remedy = ', or use method="admm", which needs only the prox'
+            require_methods(part, "jacobian", "value", remedy=remedy)
+        elif not getattr(part, "positively_homogeneous", True):
+            require_methods(part, "value", remedy=": only homogeneity gives it from the prox")
+
+
+def _job_count(n_jobs: int | None, allowed: int) -> int:
+    if n_jobs is None:
+        return allowed
+    if whole_number(n_jobs, "n_jobs", least=-1024) == 0:
+        raise InputError("n_jobs is 0. Give a positive number, or -1 for all cores.")
+    if n_jobs > 0:
+        return n_jobs
+    from joblib import cpu_count
+
+    return max(1, int(cpu_count()) + 1 + n_jobs)
+
+
+def _assemble(job: Job, outcomes: list[Outcome], source: Covariances) -> Result:
+    sizes = [len(outcome.block.variables) for outcome in outcomes]
+    gap = float(np.average([outcome.gap for outcome in outcomes], weights=sizes))
+    # Statuses are declared from the best to the worst.
+    status = max((outcome.status for outcome in outcomes), key=list(Status).index)
+    if status is Status.CONVERGED:
+        gap = min(gap, job.goal.tol)  # rounding in the mean of gaps that each meet it
+    elif gap <= job.goal.tol and not job.goal.by_kkt:
+        status = Status.CONVERGED
+    return Result(
+        status,
+        sum(outcome.objective for outcome in outcomes),
+        gap,
+        time.time() - job.goal.started,
+        tuple(step for outcome in outcomes for step in outcome.history),
+        job.regularizer,
+        source,
+        job.weights,
+        _blocks=tuple(outcome.block for outcome in outcomes),
+        _kkt_residual=_kkt_residual,
+    )
+
+
+def _kkt_residual(result: Result) -> float:
+    """Computed on demand, because it costs an eigendecomposition of every class."""
+    squares = np.zeros(3)
+    for block in result._blocks:
+        data = block_data(result.covariances, block.variables, diagonal=block.packing.is_diagonal)
+        problem = unscaled_problem(result.regularizer, result.class_weights, *data, Workers(1))
+        squares += kkt_squares(problem, block.theta, block.term_duals)
+    return kkt_residual(squares)

@@ -1,0 +1,1 @@
+"""`check_regularizer`: tests of the contract, for authors of regularizers."""

@@ -1,0 +1,21 @@
+"""The catalogue of regularizers. It uses only the public names of `proxframe`."""
+
+from regularizers._block import BlockFusedLasso
+from regularizers._column import ColumnFusedLasso
+from regularizers._group import GroupGraphicalLasso
+from regularizers._laplacian import LaplacianFusedLasso
+from regularizers._pairwise import PairwiseFusedLasso
+from regularizers._perturbed_node import PerturbedNodeLasso
+from regularizers._separate import SeparateLasso
+from regularizers._sequential import SequentialFusedLasso
+
+__all__ = [
+    "BlockFusedLasso",
+    "ColumnFusedLasso",
+    "GroupGraphicalLasso",
+    "LaplacianFusedLasso",
+    "PairwiseFusedLasso",
+    "PerturbedNodeLasso",
+    "SeparateLasso",
+    "SequentialFusedLasso",
+]

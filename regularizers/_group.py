@@ -1,0 +1,94 @@
+"""The group graphical lasso of Danaher, Wang and Witten (2014)."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from proxframe import Array, EdgewiseRegularizer, InputError, Operator, kernel
+from regularizers._layout import by_class, kernel_arguments
+
+
+@dataclass(frozen=True)
+class GroupGraphicalLasso(EdgewiseRegularizer):
+    """Classes share which edges exist, but not their values.
+
+    φ(x) = λ1 ‖x‖₁ + λ2 ‖x‖₂. The options are those of `EdgewiseRegularizer`.
+    """
+
+    entrywise_steps: ClassVar[bool] = True
+
+    @classmethod
+    def from_sparsity(cls, w1: float, w2: float, **options: Any) -> Self:
+        """Build from sparsity w1 = λ1 + λ2/√2 and similarity w2 = λ2 / (√2 w1), in [0, 1]."""
+        if not (w1 >= 0 and 0 <= w2 <= 1):
+            raise InputError(f"w1 is {w1} and w2 is {w2}. Give w1 ≥ 0, and w2 between 0 and 1.")
+        return cls(w1 * (1 - w2), np.sqrt(2) * w1 * w2, **options)
+
+    def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:
+        lengths = np.sqrt(np.einsum("ek,ek->e", x, x))
+        return np.asarray(lambda1[:, 0] * np.abs(x).sum(1) + lambda2[:, 0] * lengths)
+
+    def edge_prox(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Array:
+        theta = np.empty(x.shape[::-1])
+        _prox(*kernel_arguments(x, step, lambda1, lambda2), theta, np.empty(len(x)))
+        return theta.T
+
+    def edge_jacobian(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Operator:
+        # On the support, J⁻¹ = I + c (I − uuᵀ) with u = θ/‖θ‖ and c = step λ2/‖θ‖, entry by
+        # entry. By Sherman and Morrison, J is diagonal plus rank one.
+        theta = self.edge_prox(x, step, lambda1, lambda2)
+        lengths = np.sqrt(np.einsum("ek,ek->e", theta, theta))[:, None]
+        alive = (lengths > 0) | (lambda2 == 0)
+        lengths[lengths == 0] = 1
+        u, c = theta / lengths, step * lambda2 / lengths
+        diagonal = (alive & (np.abs(x) >= step * lambda1)) / (1 + c)
+        right = diagonal * u
+        overlap = np.einsum("ek,ek->e", right, u)[:, None]
+        left = c * right / np.where(overlap > 0, overlap, 1)
+        diagonal, left, right = by_class(diagonal), by_class(left), by_class(right)
+
+        def apply(direction: Array) -> Array:
+            d = by_class(direction)
+            return np.transpose(diagonal * d + left * np.einsum("ke,ke->e", right, d))
+
+        return apply
+
+
+@kernel
+def _prox(x: Array, step: Array, lambda1: Array, lambda2: Array, out: Array, pull: Array) -> None:
+    """Soft-threshold to v, then θ = v r / (r + step λ2), where r = ‖θ‖ solves a scalar equation."""
+    n_classes, n_edges = x.shape
+    for e in range(n_edges):
+        pull[e] = 0.0
+    for k in range(n_classes):
+        for e in range(n_edges):
+            threshold = step[k, e] * lambda1[e]
+            out[k, e] = x[k, e] - min(max(x[k, e], -threshold), threshold)
+            pull[e] += (out[k, e] / step[k, e]) ** 2
+    for e in range(n_edges):
+        if pull[e] == 0 or lambda2[e] == 0:
+            continue
+        if pull[e] <= lambda2[e] ** 2:
+            for k in range(n_classes):
+                out[k, e] = 0.0
+            continue
+        squares, widest = 0.0, 0.0
+        for k in range(n_classes):
+            squares += out[k, e] ** 2
+            widest = max(widest, step[k, e] if out[k, e] != 0 else 0.0)
+        # 1/‖v / (r + step λ2)‖ is concave in r, so Newton rises to the root from this lower bound
+        # and reaches it to rounding in a few steps. With equal steps the bound is the root.
+        r = max(np.sqrt(squares) - widest * lambda2[e], 0.0)
+        for _ in range(60):
+            total, slope = 0.0, 0.0
+            for k in range(n_classes):
+                inverse = 1 / (r + step[k, e] * lambda2[e])
+                total += (out[k, e] * inverse) ** 2
+                slope += (out[k, e] * inverse) ** 2 * inverse
+            change = total * (np.sqrt(total) - 1) / slope
+            r = max(r + change, 0.0)
+            if change <= 1e-8 * r:
+                break
+        for k in range(n_classes):
+            out[k, e] *= r / (r + step[k, e] * lambda2[e])

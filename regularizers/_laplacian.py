@@ -1,0 +1,147 @@
+"""The Laplacian penalty of Hallac, Park, Boyd and Leskovec (2017)."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from proxframe import Array, EdgewiseRegularizer, InputError, Operator, kernel
+from regularizers._layout import by_class, kernel_arguments
+
+
+@dataclass(frozen=True)
+class LaplacianFusedLasso(EdgewiseRegularizer):
+    """Ordered classes whose networks drift smoothly.
+
+    φ(x) = λ1 ‖x‖₁ + λ2 Σ_k (x[k + 1] − x[k])² / (t[k + 1] − t[k]). The other options are those of
+    `EdgewiseRegularizer`. The penalty is not homogeneous: λ2 has the units of a squared variance.
+
+    Args:
+        times: The increasing times t of the K classes. By default they are one apart.
+    """
+
+    _: KW_ONLY
+    times: ArrayLike | None = None
+
+    entrywise_steps: ClassVar[bool] = True
+    positively_homogeneous: ClassVar[bool] = False
+    has_degrees_of_freedom: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.times is not None:
+            times = np.array(self.times)
+            if times.dtype.kind not in "iuf" or times.ndim != 1:
+                raise InputError("times must be a list of numbers. Give dates as, say, days.")
+            times = times.astype(float)
+            if not (np.isfinite(times).all() and (np.diff(times) > 0).all()):
+                raise InputError(f"times is {times}. Give finite numbers in increasing order.")
+            object.__setattr__(self, "times", tuple(times.tolist()))
+
+    @property
+    def n_classes(self) -> int | None:
+        """The K that `times` was given for, if it was."""
+        return None if self.times is None else int(np.size(self.times))
+
+    def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:
+        roughness = np.diff(x, axis=1) ** 2 @ self._rates(x.shape[1])[:-1]
+        return np.asarray(lambda1[:, 0] * np.abs(x).sum(1) + lambda2[:, 0] * roughness)
+
+    def edge_prox(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Array:
+        theta, work = np.empty(x.shape[::-1]), np.empty((7, x.shape[1]))
+        _prox(*kernel_arguments(x, step, lambda1, lambda2), self._rates(x.shape[1]), theta, work)
+        return theta.T
+
+    def edge_jacobian(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Operator:
+        support = by_class((self.edge_prox(x, step, lambda1, lambda2) != 0) | (lambda1 == 0))
+        _, steps, _, strengths = kernel_arguments(x, step, lambda1, lambda2)
+        rates = self._rates(x.shape[1])
+
+        def apply(direction: Array) -> Array:
+            image, work = np.empty(x.shape[::-1]), np.empty((6, x.shape[1]))
+            _smooth(by_class(direction), steps, support, strengths, rates, image, work)
+            return image.T
+
+        return apply
+
+    def _rates(self, n_classes: int) -> Array:
+        """Return 1 / (t[k + 1] − t[k]), and 0 after the last class."""
+        times = np.arange(n_classes) if self.times is None else np.asarray(self.times)
+        if len(times) != n_classes:
+            raise InputError(f"times has {len(times)} entries. Give one per class: {n_classes}.")
+        return np.append(1 / np.diff(times), 0.0)
+
+
+@kernel
+def _prox(
+    x: Array, step: Array, lambda1: Array, lambda2: Array, rates: Array, out: Array, work: Array
+) -> None:
+    """Find the signs by block pivoting, which is finite (Júdice and Pires, 1994)."""
+    weight, spring, load, sign = work[0], work[1], work[2], work[3]
+    theta, pivot, wanted = work[4], work[5], work[6]
+    n = len(x)
+    for e in range(x.shape[1]):
+        for k in range(n):
+            weight[k], spring[k] = 1 / step[k, e], 2 * lambda2[e] * rates[k]
+            force = weight[k] * x[k, e]
+            sign[k] = np.sign(force) if abs(force) > lambda1[e] else 1.0 * (lambda1[e] == 0)
+        fewest, chances, wrong = n + 1, 0, 0
+        for _ in range(100 * n):
+            for k in range(n):
+                load[k] = weight[k] * x[k, e] - sign[k] * lambda1[e]
+            _solve_chain(weight, spring, load, sign, theta, pivot)
+            wrong, last = 0, 0
+            for k in range(n if lambda1[e] > 0 else 0):
+                left = spring[k - 1] * theta[k - 1]  # the last spring is 0, so this may wrap
+                right = spring[k] * theta[min(k + 1, n - 1)]
+                force = weight[k] * x[k, e] + left + right
+                rounding = 1e-14 * (abs(force) + abs(left) + abs(right))
+                wanted[k] = 0.0 if theta[k] * sign[k] < 0 else sign[k]
+                if sign[k] == 0 and abs(force) > lambda1[e] + rounding:
+                    wanted[k] = np.sign(force)
+                if wanted[k] != sign[k]:
+                    wrong, last = wrong + 1, k
+            if wrong == 0:
+                break
+            fewest, chances = min(fewest, wrong), n + 3 if wrong < fewest else chances - 1
+            # Changing only the last wrong sign is slow, but cannot cycle.
+            for k in range(0 if chances > 0 else last, n):
+                sign[k] = wanted[k]
+        for k in range(n):
+            out[k, e] = theta[k] if wrong == 0 else np.nan
+
+
+@kernel
+def _smooth(
+    d: Array, step: Array, support: Array, lambda2: Array, rates: Array, out: Array, work: Array
+) -> None:
+    weight, spring, load, free, theta, pivot = work[0], work[1], work[2], work[3], work[4], work[5]
+    for e in range(d.shape[1]):
+        for k in range(len(d)):
+            weight[k], spring[k] = 1 / step[k, e], 2 * lambda2[e] * rates[k]
+            load[k], free[k] = weight[k] * d[k, e], support[k, e]
+        _solve_chain(weight, spring, load, free, theta, pivot)
+        for k in range(len(d)):
+            out[k, e] = theta[k]
+
+
+@kernel
+def _solve_chain(
+    weight: Array, spring: Array, load: Array, free: Array, theta: Array, pivot: Array
+) -> None:
+    """Solve (diag(weight) + Laplacian) θ = load where `free`, with θ = 0 elsewhere.
+
+    The elimination only adds positive numbers, so stiff springs cost no digits.
+    """
+    stiffness, carried = 0.0, 0.0
+    for k in range(len(weight)):
+        if free[k] == 0:
+            theta[k], pivot[k], stiffness, carried = 0.0, 0.0, spring[k], 0.0
+            continue
+        held = weight[k] + stiffness
+        pivot[k] = 1 / (held + spring[k])
+        theta[k] = (load[k] + carried) * pivot[k]
+        stiffness, carried = spring[k] * held * pivot[k], spring[k] * theta[k]
+    for k in range(len(weight) - 2, -1, -1):
+        theta[k] += spring[k] * pivot[k] * theta[k + 1]

@@ -1,0 +1,125 @@
+"""The pairwise fused lasso of Danaher, Wang and Witten (2014)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from proxframe import Array, EdgewiseRegularizer, Operator, kernel
+from regularizers._fusion import averaging_jacobian, load_side, store_side
+from regularizers._layout import kernel_arguments
+
+
+@dataclass(frozen=True)
+class PairwiseFusedLasso(EdgewiseRegularizer):
+    """Unordered classes, most of which agree on the value of an edge.
+
+    φ(x) = λ1 ‖x‖₁ + λ2 Σ_{k<l} |x[k] − x[l]|. The options are those of `EdgewiseRegularizer`.
+    """
+
+    entrywise_steps: ClassVar[bool] = True
+
+    def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:
+        below = np.arange(1, x.shape[1])
+        spread = np.diff(np.sort(x, axis=1), axis=1) @ (below * below[::-1])
+        return np.asarray(lambda1[:, 0] * np.abs(x).sum(1) + lambda2[:, 0] * spread)
+
+    def edge_prox(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Array:
+        theta, size = np.zeros(x.shape[::-1]), x.shape[1]
+        work = np.empty((3, size)), np.empty((3, size), np.intp)
+        _prox(*kernel_arguments(x, step, lambda1, lambda2), theta, *work)
+        return theta.T
+
+    def edge_jacobian(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Operator:
+        theta = self.edge_prox(x, step, lambda1, lambda2)
+        return averaging_jacobian(theta, theta.argsort(axis=1), step, lambda1, lambda2)
+
+
+@kernel
+def _prox(
+    x: Array,
+    step: Array,
+    lambda1: Array,
+    lambda2: Array,
+    out: Array,
+    work: Array,
+    indices: NDArray[np.intp],
+) -> None:
+    target, weight, key = work[0], work[1], work[2]
+    order, ends, spare = indices[0], indices[1], indices[2]
+    for edge in range(x.shape[1]):
+        for sign in (1.0, -1.0):
+            if load_side(x, step, edge, sign, lambda1[edge], target, weight):
+                if lambda2[edge] > 0:
+                    _cluster(target, weight, lambda2[edge], key, order, ends, spare)
+                store_side(target, edge, sign, lambda1[edge], out)
+
+
+@kernel
+def _cluster(
+    y: Array,
+    weight: Array,
+    strength: float,
+    key: Array,
+    order: NDArray[np.intp],
+    ends: NDArray[np.intp],
+    spare: NDArray[np.intp],
+) -> None:
+    """Overwrite y with the minimiser of ½ Σ weight (θ − y)² + strength Σ_{k<l} |θ[k] − θ[l]|.
+
+    In sorted order the penalty is linear, which leaves an isotonic regression. It is solved by
+    partitioning: a run takes its common best value unless its lowest members gain by breaking
+    away. Equal weights keep the first sort valid; unequal ones can reorder a run.
+    """
+    n = len(y)
+    for k in range(n):
+        order[k] = k
+    start, ends[0] = 0, n
+    while start < n:
+        end = ends[start]
+        outside = strength * (n - end - start)  # the pull of the classes above, less those below
+        total, mass = 0.0, 0.0
+        for i in range(start, end):
+            total += weight[order[i]] * y[order[i]] + outside
+            mass += weight[order[i]]
+        mean = total / mass
+        for i in range(start, end):
+            key[order[i]] = weight[order[i]] * (y[order[i]] - mean) + outside
+        _sort(order, start, end, key, spare)
+        cut, best, running = start, 0.0, 0.0
+        for i in range(start + 1, end):
+            running += key[order[i - 1]]
+            gain = -running - strength * (i - start) * (end - i)
+            if gain > best:
+                cut, best = i, gain
+        if cut > start:
+            ends[start], ends[cut] = cut, end
+        else:
+            for i in range(start, end):
+                y[order[i]] = mean
+            start = end
+
+
+@kernel
+def _sort(
+    order: NDArray[np.intp], start: int, end: int, key: Array, spare: NDArray[np.intp]
+) -> None:
+    """Merge-sort order[start:end] by key, in linear time if it is sorted already."""
+    width = 1
+    while width < end - start:
+        for left in range(start, end - width, 2 * width):
+            middle, right = left + width, min(left + 2 * width, end)
+            if key[order[middle - 1]] <= key[order[middle]]:
+                continue
+            for i in range(left, middle):
+                spare[i] = order[i]
+            i, j = left, middle
+            while i < middle:
+                if j < right and key[order[j]] < key[spare[i]]:
+                    order[i + j - middle] = order[j]
+                    j += 1
+                else:
+                    order[i + j - middle] = spare[i]
+                    i += 1
+        width *= 2

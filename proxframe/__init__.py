@@ -1,0 +1,70 @@
+"""Certified joint estimation of related sparse networks, with pluggable regularizers."""
+
+from proxframe._check.check import check_regularizer
+from proxframe._core.arrays import Array, Operator
+from proxframe._core.compilation import kernel
+from proxframe._core.composite import CompositeRegularizer, Sum, Term, differences
+from proxframe._core.edgewise import EdgewiseRegularizer
+from proxframe._core.errors import (
+    ConvergenceWarning,
+    InputError,
+    ProblemTooLargeError,
+    RegularizerError,
+    SelectionWarning,
+)
+from proxframe._core.protocol import EdgeBatch, Edgewise, PositivelyHomogeneousRegularizer
+from proxframe._core.regularizer import Regularizer
+from proxframe._data.empirical import empirical_covariances
+from proxframe._engine.monitor import Status, Step
+from proxframe._engine.tuning import Tuning
+from proxframe._networks import Networks
+from proxframe._selection.compare import Comparison, compare
+from proxframe._selection.fit import Fit
+from proxframe._selection.path import Path, solve_path
+from proxframe._selection.resample import Frequencies, resample
+from proxframe._selection.select import Selection, select
+from proxframe._solve.covariances import Covariances
+from proxframe._solve.result import Result
+from proxframe._solve.schedule import Iterate
+from proxframe._solve.solve import solve
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Array",
+    "Comparison",
+    "CompositeRegularizer",
+    "ConvergenceWarning",
+    "Covariances",
+    "EdgeBatch",
+    "Edgewise",
+    "EdgewiseRegularizer",
+    "Fit",
+    "Frequencies",
+    "InputError",
+    "Iterate",
+    "Networks",
+    "Operator",
+    "Path",
+    "PositivelyHomogeneousRegularizer",
+    "ProblemTooLargeError",
+    "Regularizer",
+    "RegularizerError",
+    "Result",
+    "Selection",
+    "SelectionWarning",
+    "Status",
+    "Step",
+    "Sum",
+    "Term",
+    "Tuning",
+    "check_regularizer",
+    "compare",
+    "differences",
+    "empirical_covariances",
+    "kernel",
+    "resample",
+    "select",
+    "solve",
+    "solve_path",
+]

@@ -1,0 +1,108 @@
+"""The order of classes, which the sequential penalties depend on."""
+
+import datetime
+import math
+import re
+from collections.abc import Hashable, Iterable, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from proxframe._core.arrays import Indices
+from proxframe._core.errors import InputError, InputTypeError
+
+
+def plain_labels(labels: Any, n_rows: int, name: str) -> list[Any]:
+    """Return one label per row as a Python value, refusing missing ones."""
+    if isinstance(labels, str) or not hasattr(labels, "__len__"):
+        raise InputTypeError(f"{name} is {labels!r}. Give one value per row, or a column's name.")
+    if not isinstance(labels, list | tuple) and not hasattr(labels, "iloc"):
+        labels = labels if hasattr(labels, "categories") else np.asarray(labels)
+    if getattr(labels, "ndim", 1) != 1:
+        if labels.shape[1:] != (1,):
+            raise InputError(f"{name} has shape {labels.shape}. Give one value per row.")
+        labels = np.asarray(labels)[:, 0]
+    values = [plain(label) for label in labels]
+    if len(values) != n_rows:
+        raise InputError(f"{name} has {len(values)} entries for {n_rows} rows. Give one per row.")
+    for row, value in enumerate(values):
+        if _is_missing(value):
+            raise InputError(f"{name} is missing in row {row}. Fill it in, or drop the row.")
+    return values
+
+
+def plain(label: Any) -> Any:
+    """Turn NumPy scalars into Python ones, which print, compare and store better."""
+    if isinstance(label, np.datetime64) and np.datetime_data(label.dtype)[0] == "ns":
+        label = label.astype("datetime64[us]")
+    return label.item() if isinstance(label, np.generic) else label
+
+
+def rows_by_class(groups: Any, n_rows: int) -> dict[Hashable, Indices]:
+    """Return the rows of each class, with the classes in their natural order."""
+    rows: dict[Hashable, list[int]] = {}
+    for row, label in enumerate(plain_labels(groups, n_rows, "groups")):
+        rows.setdefault(label, []).append(row)
+    dtype = getattr(groups, "dtype", None)
+    if getattr(dtype, "ordered", False):
+        order = [plain(label) for label in groups.dtype.categories if plain(label) in rows]
+    else:
+        order = natural_order(rows)
+    return {label: np.array(rows[label]) for label in order}
+
+
+def rows_by_window(times: Any, n_rows: int, n_windows: int) -> dict[Hashable, Indices]:
+    """Cut the distinct times into equal runs, each labelled by its first time."""
+    by_time = rows_by_class(np.arange(n_rows) if times is None else times, n_rows)
+    if n_windows > len(by_time):
+        raise InputError(
+            f"{len(by_time)} distinct times cannot fill {n_windows} windows. Use fewer."
+        )
+    labels, rows = list(by_time), list(by_time.values())
+    return {
+        index if times is None else labels[run[0]]: np.concatenate([rows[i] for i in run])
+        for index, run in enumerate(np.array_split(np.arange(len(labels)), n_windows))
+    }
+
+
+def natural_order(labels: Iterable[Any]) -> list[Any]:
+    """Sort numbers and dates by value, and text so that "t2" comes before "t10"."""
+    labels = list(labels)
+    try:
+        numbers = {label: float(label) for label in labels if isinstance(label, str)}
+        if len(numbers) == len(labels) and all(map(math.isfinite, numbers.values())):
+            return sorted(labels, key=lambda label: (numbers[label], label))
+    except ValueError:
+        pass
+    try:
+        return sorted(labels, key=_sort_key)
+    except TypeError as error:
+        raise InputTypeError(
+            f"Class labels such as {labels[:3]} cannot be ordered. Give labels of one type."
+        ) from error
+
+
+def reordered(classes: dict[Hashable, Any], order: Sequence[Hashable]) -> dict[Hashable, Any]:
+    """Return the classes in the order that the user gave."""
+    order = [plain(label) for label in order]
+    if len(order) != len(classes) or set(order) != set(classes):
+        raise InputError(f"class_order is {order}. List each of {list(classes)} once.")
+    return {label: classes[label] for label in order}
+
+
+def _sort_key(label: Any) -> tuple[int, Any]:
+    if isinstance(label, str):
+        # A point between digits is a decimal point, unless there are more, as in 1.2.10.
+        parts = re.split(r"((?<![\d.])\d+\.\d+(?![\d.])|\d+)", label.casefold())
+        return 2, ([float(part) if i % 2 else part for i, part in enumerate(parts)], label)
+    if isinstance(label, tuple):
+        return 3, [_sort_key(part) for part in label]
+    return 0 if isinstance(label, Real | datetime.date) else 1, label
+
+
+def _is_missing(value: Any) -> bool:
+    try:
+        return value is None or bool(value != value)
+    except TypeError:  # pandas.NA has no truth value
+        return True

@@ -1,0 +1,284 @@
+"""From precisions to named edges, and what differs between classes."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from proxframe._core.arrays import Array, Indices, Mask, nonnegative, require_choice
+from proxframe._core.errors import InputError
+from proxframe._core.extras import optional
+from proxframe._solve.covariances import Covariances
+from proxframe._solve.memory import require_memory
+from proxframe._solve.result import Result, sparse_matrices
+
+
+class Networks:
+    """K networks on the same variables, stored sparsely. Tables need the extra `tables`.
+
+    Args:
+        source: A `Result`, or precision matrices in any form that `Covariances` takes.
+        variable_names: Names for the variables of plain matrices.
+        class_labels: Labels for their classes.
+
+    Attributes:
+        variable_names: A tuple of length p.
+        class_labels: A tuple of length K.
+        rows: For each of the n pairs that are an edge in some class, its first variable.
+        columns: Its second variable, which comes later.
+        values: The precisions of these pairs, with shape (K, n).
+        diagonal: The diagonals, with shape (K, p).
+    """
+
+    variable_names: tuple[Hashable, ...]
+    class_labels: tuple[Hashable, ...]
+
+    def __init__(
+        self,
+        source: Result | ArrayLike,
+        *,
+        variable_names: Iterable[Hashable] | None = None,
+        class_labels: Iterable[Hashable] | None = None,
+    ) -> None:
+        if isinstance(source, Result):
+            if variable_names is not None or class_labels is not None:
+                raise InputError("A Result has its own names. Give them to its Covariances.")
+            named, entries = source.covariances, source._entries()
+        else:
+            named = Covariances(source, variable_names=variable_names, class_labels=class_labels)
+            if not (named.variances > 0).all():
+                raise InputError("A diagonal entry is zero. Give precision matrices.")
+            rows, columns = np.nonzero(np.triu(named.matrices.any(0)))
+            entries = rows, columns, named.matrices[:, rows, columns]
+        self._set(*entries, named.variable_names, named.class_labels)
+
+    @classmethod
+    def _from_entries(cls, rows: Indices, columns: Indices, values: Array, named: Any) -> Self:
+        networks = cls.__new__(cls)
+        networks._set(rows, columns, values, named.variable_names, named.class_labels)
+        return networks
+
+    def _set(self, rows: Indices, columns: Indices, values: Array, names: Any, labels: Any) -> None:
+        order = np.lexsort((columns, rows))
+        on = rows[order] == columns[order]
+        self.rows, self.columns = rows[order[~on]], columns[order[~on]]
+        self.values, self.diagonal = values[:, order[~on]], values[:, order[on]]
+        self.variable_names, self.class_labels = names, labels
+
+    def _entries(self) -> tuple[Indices, Indices, Array]:
+        on = np.arange(len(self.variable_names))
+        values = np.concatenate([self.diagonal, self.values], axis=1)
+        return np.append(on, self.rows), np.append(on, self.columns), values
+
+    @property
+    def edge_counts(self) -> Indices:
+        """The number of edges in each class."""
+        return np.asarray(np.count_nonzero(self.values, axis=1))
+
+    def sparse_precision(self) -> list[csr_array]:
+        """Return each class's precision as a SciPy sparse matrix."""
+        return sparse_matrices(*self._entries(), len(self.variable_names))
+
+    def precision(self) -> Array:
+        """Return the dense stack Θ."""
+        return self._dense(self.values, self.diagonal)
+
+    def covariances(self) -> Array:
+        """Return the stack of the inverses of Θ: the covariances that the model implies."""
+        inverse = np.linalg.inv(self.precision())
+        return (inverse + inverse.transpose(0, 2, 1)) / 2
+
+    def partial_correlations(self) -> Array:
+        """Return the stack of −Θ_ij / √(Θ_ii Θ_jj), with ones on the diagonal."""
+        return self._dense(self._partials(), np.ones_like(self.diagonal))
+
+    def edges(self) -> Any:
+        """Return a DataFrame with one row per class and edge, in class and then variable order."""
+        classes, edges = np.nonzero(self.values)
+        return self._frame(
+            edges,
+            {
+                "precision": self.values[classes, edges],
+                "partial_correlation": self._partials()[classes, edges],
+            },
+            classes,
+        )
+
+    def shared_edges(self) -> Any:
+        """Return a DataFrame of the edges that every class has, with each class's values."""
+        return self._wide(np.flatnonzero(self.values.all(0)), self._classes(None), {})
+
+    def differential_edges(
+        self,
+        between: Sequence[Hashable] | None = None,
+        *,
+        by: Literal["value", "presence"] = "value",
+        threshold: float = 0.0,
+    ) -> Any:
+        """Return a DataFrame of the edges that differ, the largest spread first.
+
+        `difference` is "presence" if some class lacks the edge, else "sign" or "value". `spread`
+        is the range of its partial correlations. The test on precisions is exact, which suits
+        fused penalties; the group penalty makes no two values equal, so use "presence" there.
+
+        Args:
+            between: The labels of the classes to compare; by default all.
+            by: "presence" keeps only the edges that some class has and another lacks.
+            threshold: Leave out edges with a smaller spread.
+        """
+        classes = self._classes(between)
+        values, spread = self.values[classes], np.ptp(self._partials()[classes], axis=0)
+        edges = np.flatnonzero(
+            self._differs(classes, by) & (spread >= nonnegative(threshold, "threshold"))
+        )
+        edges = edges[np.argsort(-spread[edges], kind="stable")]
+        flips = (values.min(0) < 0) & (values.max(0) > 0)
+        kinds = np.where(values.all(0), np.where(flips, "sign", "value"), "presence")
+        return self._wide(edges, classes, {"difference": kinds[edges], "spread": spread[edges]})
+
+    def change_scores(self, *, per_variable: bool = False) -> Array:
+        """Return how much changes from each class to the next: K − 1 scores, or (K − 1, p).
+
+        A score is the Euclidean norm of the changes of the edges (of one variable), each divided
+        by √(θ_i θ_j), where θ is the mean diagonal. It is free of units, and 0 if all are fused.
+        """
+        scale = np.sqrt(self.diagonal.mean(0))
+        squares = (np.diff(self.values, axis=0) / (scale[self.rows] * scale[self.columns])) ** 2
+        if not per_variable:
+            return np.asarray(np.sqrt(squares.sum(1)))
+        totals = np.zeros((len(scale), len(squares)))
+        for ends in (self.rows, self.columns):
+            np.add.at(totals, ends, squares.T)
+        return np.sqrt(totals.T)
+
+    def to_networkx(self) -> dict[Hashable, Any]:
+        """Return a graph per label. Edges have `precision`, `partial_correlation` and `weight`.
+
+        The weight is the absolute partial correlation, since layouts need it positive.
+        """
+        networkx, names, graphs = optional("networkx", "tables"), self.variable_names, {}
+        for label, values, partials in zip(
+            self.class_labels, self.values, self._partials(), strict=True
+        ):
+            graphs[label] = graph = networkx.Graph()
+            graph.add_nodes_from(names)
+            for e in np.flatnonzero(values):
+                graph.add_edge(
+                    names[self.rows[e]],
+                    names[self.columns[e]],
+                    precision=float(values[e]),
+                    partial_correlation=float(partials[e]),
+                    weight=abs(float(partials[e])),
+                )
+        return graphs
+
+    def recovery(self, truth: "Networks | ArrayLike") -> dict[str, float]:
+        """Score the edges against known networks, pooled over the classes.
+
+        Returns:
+            `true_edges`, `false_edges`, `edge_precision`, `edge_recall`, `f1`, the
+            `squared_error` over i < j, and `true_changes`, `false_changes` and `change_f1` for
+            the edges whose value differs between neighbouring classes.
+        """
+        truth = truth if isinstance(truth, Networks) else Networks(truth)
+        truth._require_size(self.diagonal.shape)
+        _, (found, known) = on_common_edges([self, truth])
+        true, false, f1 = _confusion(found != 0, known != 0)
+        changes = _confusion(np.diff(found, axis=0) != 0, np.diff(known, axis=0) != 0)
+        return {
+            "true_edges": true,
+            "false_edges": false,
+            "edge_precision": true / (true + false) if true + false else 1.0,
+            "edge_recall": true / int(np.count_nonzero(known)) if known.any() else 1.0,
+            "f1": f1,
+            "squared_error": float(np.sum((found - known) ** 2)),
+            **dict(zip(("true_changes", "false_changes", "change_f1"), changes, strict=True)),
+        }
+
+    def __repr__(self) -> str:
+        return (
+            f"Networks({len(self.class_labels)} classes, {len(self.variable_names)} variables, "
+            f"{len(self.rows)} edges in any class, {self.values.all(0).sum()} in all)"
+        )
+
+    def _require_size(self, size: tuple[int, ...]) -> None:
+        if self.diagonal.shape != size:
+            raise InputError(
+                f"The truth has (K, p) = {self.diagonal.shape}, not {size}. Give precisions for "
+                "the same classes and variables."
+            )
+
+    def _partials(self) -> Array:
+        roots = np.sqrt(self.diagonal)
+        return np.asarray(0.0 - self.values / (roots[:, self.rows] * roots[:, self.columns]))
+
+    def _differs(self, classes: Indices | slice, by: str) -> Mask:
+        require_choice("by", by, ("value", "presence"))
+        compared = self.values[classes] if by == "value" else self.values[classes] != 0
+        return np.asarray((compared != compared[0]).any(0))
+
+    def _classes(self, labels: Sequence[Hashable] | None) -> Indices:
+        if labels is None:
+            return np.arange(len(self.class_labels))
+        if isinstance(labels, str) or not labels or not set(labels) <= set(self.class_labels):
+            raise InputError(
+                f"{labels!r} is not a list of classes. Choose from {self.class_labels}."
+            )
+        return np.array([self.class_labels.index(label) for label in labels])
+
+    def _dense(self, values: Array, diagonal: Array) -> Array:
+        n_classes, size = diagonal.shape
+        require_memory(8.0 * n_classes * size**2, "A dense stack", "Use edges() instead.")
+        stack = np.zeros((n_classes, size, size))
+        stack[:, self.rows, self.columns] = stack[:, self.columns, self.rows] = values
+        stack[:, np.arange(size), np.arange(size)] = diagonal
+        return stack
+
+    def _wide(self, edges: Indices, classes: Indices, first: dict[str, Any]) -> Any:
+        per_class = {
+            f"{name}_{self.class_labels[k]}": values[k, edges]
+            for name, values in (
+                ("partial_correlation", self._partials()),
+                ("precision", self.values),
+            )
+            for k in classes
+        }
+        return self._frame(edges, first | per_class)
+
+    def _frame(
+        self, edges: Indices, columns: dict[str, Any], classes: Indices | None = None
+    ) -> Any:
+        return edge_frame(self, self.rows[edges], self.columns[edges], columns, classes)
+
+
+def edge_frame(
+    named: Networks, rows: Indices, columns: Indices, data: dict[str, Any], classes: Indices | None
+) -> Any:
+    """Return a DataFrame of edges with their names, and their classes if given."""
+    pandas = optional("pandas", "tables")
+    names = pandas.Index(named.variable_names, tupleize_cols=False)
+    labels = pandas.Index(named.class_labels, tupleize_cols=False)
+    first = {} if classes is None else {"class": labels[classes]}
+    return pandas.DataFrame(
+        first | {"variable_1": names[rows], "variable_2": names[columns]} | data
+    )
+
+
+def on_common_edges(many: Sequence[Networks]) -> tuple[tuple[Indices, Indices], Iterable[Array]]:
+    """Return the pairs that are an edge anywhere, and each member's (K, n) values on them."""
+    size = len(many[0].variable_names)
+    keys = np.unique(np.concatenate([each.rows * size + each.columns for each in many]))
+
+    def spread(networks: Networks) -> Array:
+        values = np.zeros((len(networks.values), len(keys)))
+        values[:, np.searchsorted(keys, networks.rows * size + networks.columns)] = networks.values
+        return values
+
+    return (keys // size, keys % size), map(spread, many)
+
+
+def _confusion(found: Mask, known: Mask) -> tuple[int, int, float]:
+    true, total = int(np.sum(found & known)), int(found.sum() + known.sum())
+    return true, int(np.sum(found & ~known)), 2 * true / total if total else 1.0

@@ -1,0 +1,1 @@
+"""Many solves: paths, selection, comparison and resampling, all run through joblib."""

@@ -8,8 +8,8 @@ from enum import Enum
 
 import numpy as np
 
-from proxframe._core.arrays import inner
 from proxframe._engine.problem import Certificate, Pair, Problem
+from proxframe._engine.recession import is_unbounded
 from proxframe._engine.residual import kkt_residual, kkt_squares
 
 logger = logging.getLogger("proxframe")
@@ -117,7 +117,7 @@ class Monitor:
             self.status = Status.CONVERGED
         elif stop:
             self.status = Status.STOPPED
-        elif phase != "start" and np.isinf(self.best.gap) and _runs_away(found):
+        elif phase != "start" and self.best.gap > 0.01 and is_unbounded(found):
             self.status = Status.UNBOUNDED
         else:
             self.status = self.limit_reached()
@@ -126,26 +126,3 @@ class Monitor:
 
 def _kkt(found: Certificate) -> float:
     return kkt_residual(kkt_squares(found.problem, found.theta, found.term_duals()))
-
-
-def _runs_away(found: Certificate) -> bool:
-    """Whether the iterate points along a ray on which the objective falls without bound.
-
-    That holds for a semidefinite Θ with ⟨wS, Θ⟩ + P(cΘ)/c ≤ 0 as c grows. At a solution the
-    same sum is p Σ w, so only a matrix singular to working precision comes near the threshold.
-    """
-    problem = found.problem
-    ray = found.theta / problem.unit
-
-    def descends() -> bool:
-        far = 1e12
-        penalty = problem.penalty(far * ray * problem.unit) / far
-        if np.isnan(penalty):
-            penalty = inner(found.pair.dual, found.pair.primal)
-        return inner(problem.cost, ray) + penalty <= 1e-13 * inner(abs(problem.cost), abs(ray))
-
-    if not (ray.any() and np.isfinite(ray).all() and descends()):
-        return False
-    if np.isinf(found.loss):
-        ray[:, : problem.packing.size] += problem.log_det.negative_part(ray)
-    return descends()

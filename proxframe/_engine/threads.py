@@ -1,10 +1,12 @@
 """Classes on threads, with BLAS held to one thread unless a single large matrix needs them all."""
 
+import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from itertools import repeat
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,16 +15,24 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 
 # Below this many multiplications, waking a thread costs more than it saves.
-_WORTH_A_THREAD = 4e5
+_WORTH_A_THREAD = 2e5
 # From this size on, an eigendecomposition gains from several BLAS threads.
 _WORTH_BLAS_THREADS = 320
 # Matrices that a thread handles at once should stay in its cache together.
-_ENTRIES_AT_ONCE = 50_000
+_ENTRIES_AT_ONCE = 40_000
 
 
 @cache
 def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
+
+
+def _set_blas_threads(counts: Iterable[int]) -> None:
+    for library, count in zip(_blas().lib_controllers, counts, strict=False):
+        library.set_num_threads(count)
+    # threadpoolctl reserves OpenBLAS for the first thread that sets it, until a limit is left.
+    with _blas().limit(limits=None):
+        pass
 
 
 class _BlasLimit:
@@ -31,45 +41,42 @@ class _BlasLimit:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
-        self._allowed = 1
-        self._limiter: Any = None
+        self._original: list[int] = []
 
     @contextmanager
     def hold(self) -> Iterator[int]:
         """Hold BLAS to one thread, and yield how many the caller's environment allows."""
         with self._lock:
             if self._users == 0:
-                counts = [library.num_threads for library in _blas().lib_controllers]
-                self._allowed = min(counts, default=1)
-                self._limiter = _blas().limit(limits=1)
+                self._original = [library.num_threads for library in _blas().lib_controllers]
+                _set_blas_threads(repeat(1))
             self._users += 1
-            allowed = max(1, self._allowed // self._users)
+            allowed = max(1, min(self._original, default=os.cpu_count() or 1) // self._users)
         try:
             yield allowed
         finally:
             with self._lock:
                 self._users -= 1
                 if self._users == 0:
-                    self._limiter.restore_original_limits()
+                    _set_blas_threads(self._original)
 
-    @contextmanager
-    def widen(self, n_threads: int) -> Iterator[None]:
-        """Within `hold`, let BLAS use several threads."""
-        with _blas().limit(limits=n_threads):
-            yield
-        # A concurrent solve may have widened it too, so the value found on entry proves nothing.
-        _blas().limit(limits=1)
+    def set(self, n_threads: int) -> None:
+        """Change the limit from within `hold`."""
+        with self._lock:
+            _set_blas_threads(repeat(n_threads))
 
 
 blas_limit = _BlasLimit()
 
 
 class Workers:
-    """Runs a task over the classes of a stack. Results do not depend on the number of threads."""
+    """Runs a task over the classes of a stack."""
 
     def __init__(self, n_threads: int) -> None:
         self.n_threads = n_threads
-        self._pool = ThreadPoolExecutor(n_threads - 1) if n_threads > 1 else None
+        self._pool = None
+        if n_threads > 1:  # a BLAS built on OpenMP keeps one limit per thread
+            self._pool = ThreadPoolExecutor(n_threads - 1, "proxframe", blas_limit.set, (1,))
 
     def close(self) -> None:
         """End the threads."""
@@ -79,13 +86,16 @@ class Workers:
     def over_classes(self, task: Callable[[slice], None], n_classes: int, size: int) -> None:
         """Call `task` on slices that together cover the classes."""
         if self._pool is not None and n_classes == 1 and size >= _WORTH_BLAS_THREADS:
-            with blas_limit.widen(self.n_threads):
+            blas_limit.set(self.n_threads)
+            try:
                 return task(slice(0, 1))
-        n_threads = self.n_threads if n_classes * size**3 >= _WORTH_A_THREAD else 1
-        turns = -(-n_classes * size**2 // (_ENTRIES_AT_ONCE * n_threads))
-        n_slices = min(n_classes, turns * n_threads)
+            finally:
+                blas_limit.set(1)
+        # The slices depend on the shape alone, so rounding does not depend on the threads.
+        pairs = -(-n_classes * size**2 // (2 * _ENTRIES_AT_ONCE))
+        n_slices = min(n_classes, 2 * pairs) if n_classes * size**3 >= _WORTH_A_THREAD else 1
         bounds = [n_classes * index // n_slices for index in range(n_slices + 1)]
-        return self.run(task, list(map(slice, bounds, bounds[1:])), n_threads)
+        return self.run(task, list(map(slice, bounds, bounds[1:])), self.n_threads)
 
     def run(self, task: Callable[[Item], None], items: Sequence[Item], n_threads: int) -> None:
         """Call `task` on each item, on at most this many threads, the caller's among them."""

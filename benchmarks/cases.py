@@ -1,0 +1,137 @@
+"""The benchmark's problems, and an objective that owes nothing to any solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import regularizers
+from benchmarks.datasets import covariances_of, stock_covariances, text_covariances
+from proxframe import Array, simulate
+
+_KINDS = {
+    "group": regularizers.GroupGraphicalLasso,
+    "sequential": regularizers.SequentialFusedLasso,
+    "pairwise": regularizers.PairwiseFusedLasso,
+    "laplacian": regularizers.LaplacianFusedLasso,
+    "column": regularizers.ColumnFusedLasso,
+    "block": regularizers.BlockFusedLasso,
+    "node": regularizers.PerturbedNodeLasso,
+}
+_COUPLINGS: dict[str, Callable[[Array], float]] = {
+    "group": lambda x: np.sqrt((x**2).sum(0)).sum(),
+    "sequential": lambda x: np.abs(np.diff(x, axis=0)).sum(),
+    "pairwise": lambda x: sum(np.abs(x[k] - x[:k]).sum() for k in range(len(x))),
+    "laplacian": lambda x: (np.diff(x, axis=0) ** 2).sum(),
+    "column": lambda x: np.linalg.norm(np.diff(x, axis=0), axis=1).sum(),
+    "block": lambda x: np.abs(np.diff(x, axis=0)).max(1).sum(),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """One problem. With `diagonal`, both terms include the diagonal."""
+
+    load: Callable[[], Array]
+    penalty: str
+    lambda1: float
+    lambda2: float
+    diagonal: bool = False
+
+    @property
+    def regularizer(self) -> Any:
+        flags = {"penalize_diagonal": self.diagonal, "couple_diagonal": self.diagonal}
+        return _KINDS[self.penalty](self.lambda1, self.lambda2, **flags)
+
+    def divided_by(self, unit: float) -> "Case":
+        """Return the strengths that belong to covariances divided by `unit`."""
+        power = 2 if self.penalty == "laplacian" else 1
+        return replace(self, lambda1=self.lambda1 / unit, lambda2=self.lambda2 / unit**power)
+
+    def objective(self, covariances: Array, theta: Array) -> float:
+        """Return the objective, which is infinite unless `theta` is positive definite."""
+        theta = (theta + theta.transpose(0, 2, 1)) / 2
+        try:
+            log_det = 2 * np.log(np.einsum("kii->ki", np.linalg.cholesky(theta))).sum()
+        except np.linalg.LinAlgError:
+            return np.inf
+        x = theta if self.diagonal else theta * (1 - np.eye(theta.shape[1]))
+        penalty = self.lambda1 * np.abs(x).sum() + self.lambda2 * _COUPLINGS[self.penalty](x)
+        return float(np.sum(covariances * theta) - log_det + penalty)
+
+
+def simulated(networks: Callable[..., Array], *size: Any, n_samples: int) -> Array:
+    """Return the covariances of samples from simulated networks."""
+    x, groups = simulate.sample(networks(*size), n_samples)
+    return covariances_of([x[groups == k] for k in np.unique(groups)])
+
+
+def _text(corpus: str, split: str, size: int) -> Callable[[], Array]:
+    return partial(text_covariances, corpus, split, size)
+
+
+def _stocks(size: int, windows: int, correlation: bool = False) -> Callable[[], Array]:
+    return partial(stock_covariances, size, windows, correlation=correlation)
+
+
+REAL = {
+    "web-test-100": Case(_text("web", "test", 100), "group", 5e-3, 5e-4),
+    "web-train-300": Case(_text("web", "train", 300), "group", 1e-3, 1e-4),
+    "web-test-300": Case(_text("web", "test", 300), "group", 5e-4, 5e-5),
+    "news-comp-train-300": Case(_text("comp", "train", 300), "group", 1e-3, 1e-4),
+    "stocks-200x3": Case(_stocks(200, 3), "group", 5e-5, 5e-6),
+    "stocks-100x11": Case(_stocks(100, 11), "group", 5e-5, 5e-6),
+    "stocks-corr-452x5": Case(_stocks(452, 5, True), "group", 0.1, 0.01),
+    "stocks-100x11-sequential": Case(_stocks(100, 11), "sequential", 5e-5, 5e-5),
+    "stocks-corr-50x60-sequential": Case(_stocks(50, 60, True), "sequential", 0.1, 0.2),
+    "web-train-200-pairwise": Case(_text("web", "train", 200), "pairwise", 1e-3, 5e-4),
+    "stocks-corr-452x1": Case(_stocks(452, 1, True), "group", 0.2, 0.0),
+}
+
+# Problems that other peers can take too.
+SPECIAL = {
+    "stocks-corr-452x1-0.4": Case(_stocks(452, 1, True), "group", 0.4, 0.0),
+    "stocks-corr-452x1-0.05": Case(_stocks(452, 1, True), "group", 0.05, 0.0),
+    "stocks-corr-100x5-pure-group": Case(_stocks(100, 5, True), "group", 0.0, 0.2),
+}
+
+SIMULATED = {
+    "neighbors-200x3": Case(
+        partial(simulated, simulate.nearest_neighbor_networks, 200, 3, n_samples=150),
+        "group",
+        0.1,
+        0.1,
+    ),
+    "scale-free-100x5": Case(
+        partial(simulated, simulate.scale_free_networks, 100, 5, n_samples=60), "group", 0.05, 0.2
+    ),
+    "change-point-40x20": Case(
+        partial(simulated, simulate.change_point_networks, 40, 20, [10], n_samples=30),
+        "sequential",
+        0.05,
+        0.3,
+    ),
+}
+
+_SERIES = {
+    "stocks-corr-50x60": (_stocks(50, 60, True), 0.1, (0.2, 1.0, 1.0, 3.0, 2.0)),
+    "stocks-100x11": (_stocks(100, 11), 5e-5, (5e-5, 1e-7, 3e-4, 1e-3, 6e-4)),
+}
+# With the diagonal in both terms, which is the only model that regain solves.
+TIME_VARYING = {
+    f"{name}-{penalty}-diagonal": Case(load, penalty, lambda1, lambda2, diagonal=True)
+    for name, (load, lambda1, couplings) in _SERIES.items()
+    for penalty, lambda2 in zip(
+        ("sequential", "laplacian", "column", "block", "node"), couplings, strict=True
+    )
+}
+
+TINY = {
+    "tiny": Case(
+        partial(simulated, simulate.scale_free_networks, 12, 3, n_samples=30), "group", 0.1, 0.1
+    )
+}
+
+CASES = REAL | SPECIAL | SIMULATED | TIME_VARYING | TINY

@@ -1,0 +1,82 @@
+"""Public data sets, read from the folder that PROXFRAME_DATA names. See docs/performance.md."""
+
+import csv
+import gzip
+import os
+from collections import Counter
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from proxframe import Array
+
+
+class MissingDataError(FileNotFoundError):
+    """A data file is not on this machine."""
+
+
+def data_file(name: str) -> Path:
+    """Return the path of a data file."""
+    folder = os.environ.get("PROXFRAME_DATA")
+    if not folder or not (Path(folder) / name).exists():
+        raise MissingDataError(f"Set PROXFRAME_DATA to a folder that holds {name}.")
+    return Path(folder) / name
+
+
+def covariances_of(samples: list[Array], *, correlation: bool = False) -> Array:
+    """Return each class's covariance, centred and divided by its number of samples."""
+    if correlation:
+        return np.array([np.corrcoef(rows, rowvar=False) for rows in samples])
+    return np.array([np.cov(rows, rowvar=False, bias=True) for rows in samples])
+
+
+@cache
+def _documents(corpus: str, split: str) -> list[tuple[str, Counter[str]]]:
+    name = f"webkb-{split}-stemmed.txt.gz" if corpus == "web" else f"newsgroups-{split}.txt.gz"
+    with gzip.open(data_file(name), "rt", encoding="utf-8") as file:
+        lines = [line.partition("\t") for line in file]
+    prefix = "" if corpus == "web" else corpus
+    return [(c.strip(), Counter(words.split())) for c, _, words in lines if c.startswith(prefix)]
+
+
+@cache
+def text_samples(corpus: str, split: str, n_terms: int) -> tuple[dict[str, Array], list[str]]:
+    """Return log-entropy features by class, and their terms.
+
+    `corpus` is "web", or a newsgroup prefix such as "comp". The terms are the most frequent of
+    those that occur in every class.
+    """
+    documents = _documents(corpus, split)
+    by_class: dict[str, Counter[str]] = {}
+    totals: Counter[str] = Counter()
+    for label, words in documents:
+        by_class.setdefault(label, Counter()).update(words)
+        totals.update(words)
+    shared = set.intersection(*(set(words) for words in by_class.values()))
+    terms = sorted(shared, key=lambda term: (-totals[term], term))[:n_terms]
+    counts = np.array([[words.get(term, 0) for term in terms] for _, words in documents], float)
+    shares = counts / counts.sum(0)
+    entropy = (shares * np.log(np.where(shares > 0, shares, 1))).sum(0)
+    features = (1 + entropy / np.log(len(documents))) * np.log1p(counts)
+    labels = np.array([label for label, _ in documents])
+    return {label: features[labels == label] for label in sorted(by_class)}, terms
+
+
+def text_covariances(corpus: str, split: str, n_terms: int) -> Array:
+    """Return the covariances of `text_samples`."""
+    return covariances_of(list(text_samples(corpus, split, n_terms)[0].values()))
+
+
+@cache
+def stock_returns() -> tuple[Array, list[str]]:
+    """Return daily log returns, one column a stock, and the tickers."""
+    with gzip.open(data_file("sp500-prices.csv.gz"), "rt", encoding="utf-8") as file:
+        tickers, *prices = csv.reader(file)
+    return np.diff(np.log(np.array(prices, float)), axis=0), tickers
+
+
+def stock_covariances(n_stocks: int, n_windows: int, *, correlation: bool = False) -> Array:
+    """Return the covariances of the first stocks in consecutive windows."""
+    windows = np.array_split(stock_returns()[0][:, :n_stocks], n_windows)
+    return covariances_of(windows, correlation=correlation)

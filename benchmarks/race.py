@@ -1,0 +1,137 @@
+"""One solver on one problem, in a process of its own so that its peak memory is its own."""
+
+import contextlib
+import io
+import multiprocessing
+import resource
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks import peers
+from benchmarks.cases import Case
+from benchmarks.stopwatch import ACCURACY, Stopwatch
+from proxframe import Array, solve
+
+Returned = TypeVar("Returned")
+
+
+@dataclass(frozen=True)
+class Run:
+    """What one solver reached. Unless it has arrived, `seconds` is a lower bound."""
+
+    status: str
+    seconds: float
+    excess: float
+    iterations: str
+    peak_mib: float
+
+    @property
+    def arrived(self) -> bool:
+        return self.excess <= ACCURACY
+
+
+def in_new_process(
+    limit: float | None, function: Callable[..., Returned], *arguments: Any
+) -> Returned:
+    """Call a function in a fresh interpreter, which is ended after `limit` seconds."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply_async(function, arguments).get(limit)
+
+
+def peak_mib() -> float:
+    """Return this process's peak resident memory."""
+    if sys.platform == "linux":  # there, getrusage also counts the parent from before the fork
+        with open("/proc/self/status") as status:
+            return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def median_seconds(action: Callable[[], Returned], repeats: int = 3) -> tuple[float, Returned]:
+    """Return the median time of an action, and its result. Slow ones run once."""
+    times: list[float] = []
+    while len(times) < repeats and sum(times[:1]) < 8:
+        start = time.perf_counter()
+        result = action()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times)), result
+
+
+def warm_up(stack: Array, regularizer: Any) -> None:
+    """Load every kernel, so that no timing includes that."""
+    for options in ({"method": "admm"}, {"admm_iterations": 2}):
+        solve(
+            stack[:, :8, :8],
+            regularizer.replace(lambda1=regularizer.lambda1 / 4),
+            tol=1e-13,
+            **options,
+        )
+
+
+def ours(stack: Array, case: Case, optimum: float, tol: float) -> Run:
+    """Time proxframe at its defaults, in the units given."""
+    with warnings.catch_warnings(action="ignore"):
+        warm_up(stack, case.regularizer)
+    seconds, (result, theta) = median_seconds(
+        lambda: ((r := solve(stack, case.regularizer, tol=tol)), r.precision)
+    )
+    excess = (case.objective(stack, theta) - optimum) / stack[:, 0].size
+    return Run(
+        result.status.value,
+        seconds,
+        excess,
+        f"{result.admm_iterations} + {result.newton_steps}",
+        peak_mib(),
+    )
+
+
+def peer(name: str, stack: Array, case: Case, optimum: float, cap: float, tuned: bool) -> Run:
+    """Time a peer: at its defaults, or rescaled and with the better number of BLAS threads."""
+    unit = float(np.einsum("kii->ki", stack).mean()) if tuned else 1.0
+    problem = stack / unit, case.divided_by(unit)
+
+    def excess(theta: Array) -> float:
+        return (case.objective(stack, theta / unit) - optimum) / stack[:, 0].size
+
+    def attempt(n_threads: int, seconds: float, least_checks: int = 0) -> Stopwatch:
+        watch = Stopwatch(excess, seconds, least_checks)
+        with threadpool_limits(n_threads):
+            peers.run(name, *problem, watch, tuned)
+        return watch
+
+    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+        compiling = Stopwatch(lambda theta: np.inf, 0, 200 if "PPDNA" in name else 2)
+        with contextlib.suppress(Exception):
+            peers.run(name, problem[0][:, :5, :5].copy(), problem[1], compiling, True)
+        try:
+            watch = _with_better_threads(attempt, cap) if tuned else attempt(2, cap)
+        except ArithmeticError as error:
+            return Run(f"raised {type(error).__name__}", np.nan, np.inf, "", peak_mib())
+    seconds = watch.times[-1]
+    status = "arrived" if watch.best <= ACCURACY else "stopped" if seconds > cap else "gave up"
+    return Run(status, seconds, watch.best, str(len(watch.times)), peak_mib())
+
+
+def _with_better_threads(attempt: Callable[..., Stopwatch], cap: float) -> Stopwatch:
+    """Race one thread against two for a second each, and let the faster run to the end."""
+    pilots = [attempt(n_threads, min(1.0, cap), 2) for n_threads in (1, 2)]
+    if arrived := [watch for watch in pilots if watch.best <= ACCURACY]:
+        return min(arrived, key=lambda watch: watch.times[-1])
+    common = min(len(watch.times) for watch in pilots) - 1
+    return attempt(1 + int(pilots[1].times[common] < pilots[0].times[common]), cap)
+
+
+def race(name: str, stack: Array, case: Case, optimum: float, cap: float, tuned: bool) -> Run:
+    """Run a peer in its own process. One that is stuck within an iteration is ended."""
+    try:
+        return in_new_process(2 * cap + 90, peer, name, stack, case, optimum, cap, tuned)
+    except multiprocessing.TimeoutError:
+        return Run("stopped", cap, np.inf, "", np.nan)
+    except (ImportError, FileNotFoundError):
+        return Run("not installed", np.nan, np.inf, "", np.nan)

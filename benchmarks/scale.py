@@ -1,0 +1,99 @@
+"""Large problems: many blocks, one dense block, and growth with K and p."""
+
+import time
+import tracemalloc
+from argparse import Namespace
+from functools import partial
+
+import numpy as np
+
+from benchmarks.race import in_new_process, median_seconds, peak_mib, warm_up
+from benchmarks.report import table
+from proxframe import Array, empirical_covariances, solve
+from regularizers import GroupGraphicalLasso, SequentialFusedLasso
+
+
+def factor_samples(
+    n_classes: int, size: int, n_samples: int, width: int, loading: float
+) -> list[Array]:
+    """Return samples in which each run of `width` variables shares one factor."""
+    rng = np.random.default_rng(0)
+    return [
+        rng.standard_normal((n_samples, size))
+        + loading * np.repeat(rng.standard_normal((n_samples, size // width)), width, axis=1)
+        for _ in range(n_classes)
+    ]
+
+
+def _blocks(size: int) -> list[object]:
+    tables, regularizer = factor_samples(3, size, 200, 50, 0.8), GroupGraphicalLasso(0.35, 0.05)
+    solve(empirical_covariances([rows[:, :1200] for rows in tables], standardize=True), regularizer)
+
+    def tiles() -> None:
+        out = np.empty((1000, 1000))
+        for rows in tables:
+            for a in range(0, size, 1000):
+                for b in range(a, size, 1000):
+                    np.matmul(rows[:, a : a + 1000].T, rows[:, b : b + 1000], out=out)
+
+    baseline = median_seconds(tiles)[0]
+    seconds, result = median_seconds(
+        lambda: solve(empirical_covariances(tables, standardize=True), regularizer, tol=1e-8)
+    )
+    blocks = len({step.block for step in result.history})
+    return [
+        size,
+        blocks,
+        result.status.value,
+        seconds,
+        baseline,
+        seconds / baseline,
+        f"{peak_mib():.0f}",
+    ]
+
+
+def many_blocks(arguments: Namespace) -> str:
+    """From samples to the answer, against computing the upper covariance tiles alone."""
+    row = in_new_process(None, _blocks, 2000 if arguments.quick else 20_000)
+    return table(("p", "Blocks", "Status", "Seconds", "Tiles alone", "Ratio", "Peak MiB"), [row])
+
+
+def _one_block(n_classes: int, size: int, sequential: bool) -> list[object]:
+    tables = factor_samples(n_classes, size, 400, 10, 0.8)
+    stack = np.array([np.corrcoef(rows, rowvar=False) for rows in tables])
+    regularizer = (SequentialFusedLasso if sequential else GroupGraphicalLasso)(0.1, 0.02)
+    warm_up(stack, regularizer)
+    run = partial(solve, stack, regularizer, tol=1e-8, screening=False)
+    start = time.perf_counter()
+    result = run()
+    seconds, iterations = time.perf_counter() - start, result.admm_iterations + result.newton_steps
+    del result
+    tracemalloc.start()
+    status = run().status.value
+    stacks = tracemalloc.get_traced_memory()[1] / stack.nbytes
+    per_work = 1e9 * seconds / iterations / (n_classes * size**3)
+    name = "sequential" if sequential else "group"
+    return [
+        name,
+        n_classes,
+        size,
+        status,
+        seconds,
+        iterations,
+        per_work,
+        stacks,
+        f"{peak_mib():.0f}",
+    ]
+
+
+def growth(arguments: Namespace) -> str:
+    """Time per iteration over K p³, and memory over K p², at one and at ten times the size."""
+    sizes = [(20, 50, True), (200, 50, True), (3, 200, False), (3, 2000, False)]
+    rows = [
+        in_new_process(None, _one_block, *size) for size in sizes[: 1 if arguments.quick else 4]
+    ]
+    header = ("Seconds", "Iterations", "ns per iteration ÷ K p³", "Peak ÷ stack", "Process MiB")
+    return table(("Penalty", "K", "p", "Status", *header), rows)
+
+
+PARTS = (many_blocks, growth)

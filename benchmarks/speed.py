@@ -1,0 +1,231 @@
+"""proxframe against its peers and against its own ADMM. Run nothing else meanwhile."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from argparse import Namespace
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks import cases, race, scale
+from benchmarks.cases import Case
+from benchmarks.datasets import MissingDataError
+from benchmarks.peers import peers_for
+from benchmarks.race import Run, in_new_process, median_seconds
+from benchmarks.report import geometric_mean, main, table
+from benchmarks.stopwatch import ACCURACY
+from proxframe import Array, Networks, solve, solve_path
+
+_RUN_HEADER = (
+    "Case",
+    "Solver",
+    "Status",
+    "Seconds",
+    "Times ours",
+    "Excess",
+    "Iterations",
+    "Peak MiB",
+)
+
+
+def _available(arguments: Namespace, chosen: dict[str, Case]) -> Iterator[tuple[str, Case, Array]]:
+    for name, case in (cases.TINY if arguments.quick else chosen).items():
+        try:
+            yield name, case, case.load()
+        except MissingDataError as error:
+            print(f"Skipping {name}. {error}", file=sys.stderr)
+
+
+def _optimum(stack: Array, case: Case, tol: float = 1e-13) -> float:
+    """Return a certified lower bound on the optimum."""
+    result = solve(stack, case.regularizer, tol=tol)
+    return case.objective(stack, result.precision) - result.gap * stack[:, 0].size
+
+
+def _row(name: str, solver: str, run: Run, reference: float) -> list[object]:
+    bound = "> " if run.status == "stopped" else ""
+    times = [f"{bound}{number:.3g}" for number in (run.seconds, run.seconds / reference)]
+    row = [
+        name,
+        solver,
+        run.status,
+        *times,
+        f"{run.excess:.0e}",
+        run.iterations,
+        f"{run.peak_mib:.0f}",
+    ]
+    print(*row, sep=" | ", file=sys.stderr, flush=True)
+    return row
+
+
+def _round(stack: Array) -> float:
+    """One eigendecomposition of every class, spread perfectly over two cores."""
+    with threadpool_limits(1):
+        return median_seconds(partial(np.linalg.eigh, stack), 7)[0] / 2
+
+
+def against_peers(arguments: Namespace) -> str:
+    """Time every solver to the same accuracy, and every peer at its defaults."""
+    tuned, defaults, summary, ratios = [], [], [], {}
+    for name, case, stack in _available(arguments, cases.REAL | cases.SPECIAL | cases.SIMULATED):
+        problem = stack, case, _optimum(stack, case)
+        ours = in_new_process(None, race.ours, *problem, ACCURACY)
+        tuned.append(_row(name, "**proxframe**", ours, ours.seconds))
+        rounds, times = ours.seconds / _round(stack), {}
+        for solver in peers_for(case, len(stack)):
+            # GGLasso is judged by its faster method, so the second need not outlast the first.
+            cap = (
+                min(arguments.cap, times.get("GGLasso ADMM", np.inf))
+                if "PPDNA" in solver
+                else arguments.cap
+            )
+            run = race.race(solver, *problem, cap, True)
+            tuned.append(_row(name, solver, run, ours.seconds))
+            if run.status in ("arrived", "stopped"):
+                times[solver] = run.seconds
+            if "PPDNA" not in solver:
+                run = race.race(solver, *problem, arguments.cap, False)
+                defaults.append(
+                    [
+                        name,
+                        solver,
+                        run.status.replace("gave up", "returned"),
+                        run.seconds,
+                        f"{run.excess:.0e}",
+                    ]
+                )
+        if gglasso := [seconds for solver, seconds in times.items() if "GGLasso" in solver]:
+            ratios[name] = (
+                min(gglasso) / ours.seconds,
+                times.get("GGLasso ADMM", np.nan) / ours.seconds,
+            )
+        summary.append([name, ours.seconds, rounds, ratios.get(name, ("",))[0]])
+    real = [row for row in summary if row[0] in cases.REAL]
+    faster = [ratios[name][0] for name in cases.REAL if name in ratios]
+    group = [
+        ratios[n][1]
+        for n, case in cases.REAL.items()
+        if n in ratios and case.penalty == "group" and case.lambda2
+    ]
+    _plot({name: pair[0] for name, pair in ratios.items()}, arguments)
+    return (
+        f"On the real cases: {geometric_mean(faster):.3g} times GGLasso's faster method, at worst "
+        f"{min(faster, default=np.nan):.3g}; {geometric_mean(group):.3g} times its ADMM on the group "
+        f"cases with K > 1; {geometric_mean(row[2] for row in real):.3g} rounds.\n\n"
+        + table(("Case", "Seconds", "Rounds", "GGLasso / proxframe"), summary)
+        + "\n"
+        + table(_RUN_HEADER, tuned)
+        + "\n"
+        + table(("Case", "Peer at its defaults", "Status", "Seconds", "Excess"), defaults)
+    )
+
+
+def _plot(ratios: dict[str, float], arguments: Namespace) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure((7, 1 + 0.26 * len(ratios)), layout="constrained")
+    axes = figure.subplots()
+    axes.bar_label(
+        axes.barh(list(ratios), list(ratios.values()), color="#0072B2"), fmt="%.0f", padding=3
+    )
+    axes.invert_yaxis()
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.set_xlabel("Time of GGLasso's faster method ÷ time of proxframe")
+    figure.savefig(arguments.out / "speed.png", dpi=110)
+
+
+def against_admm(arguments: Namespace) -> str:
+    """PPDNA against our own accelerated ADMM."""
+    rows, tolerances = [], (1e-10, 1e-13)
+    for name, case, stack in _available(arguments, cases.REAL):
+        race.warm_up(stack, case.regularizer)
+        row: list[object] = [name]
+        for tol in tolerances:
+            # The two alternate, so that a slow spell of the machine hits both.
+            runs = [
+                solve(stack, case.regularizer, tol=tol, method=m) for m in ("admm", "ppdna") * 2
+            ]
+            admm, ppdna = (min(runs[i::2], key=lambda result: result.seconds) for i in (0, 1))
+            cg = sum(step.cg_iterations for step in ppdna.history)
+            steps = f"{ppdna.admm_iterations} + {ppdna.newton_steps} ({cg})"
+            row += [admm.admm_iterations, steps, admm.seconds / ppdna.seconds]
+        rows.append(row)
+    means = [cell for i in (3, 6) for cell in ("", "", geometric_mean(row[i] for row in rows))]
+    columns = [f"{what}, {tol:g}" for tol in tolerances for what in ("ADMM", "PPDNA", "Speed-up")]
+    return table(("Case", *columns), [*rows, ["Geometric mean", *means]])
+
+
+def paths(arguments: Namespace) -> str:
+    """A default path of 20 points against 20 cold solves."""
+    rows = []
+    chosen = {name: case for name, case in cases.REAL.items() if "452" not in name}
+    for name, case, stack in _available(arguments, chosen):
+        race.warm_up(stack, case.regularizer)
+        warm, path = median_seconds(partial(solve_path, stack, case.regularizer), 1)
+        cold = sum(
+            solve(stack, case.regularizer.replace(lambda1=fit.lambda1)).seconds for fit in path
+        )
+        rows.append([name, warm, cold, warm / cold])
+    mean = ["Geometric mean", "", "", geometric_mean(row[3] for row in rows)]
+    return table(("Case", "Path, seconds", "Cold, seconds", "Ratio"), [*rows, mean])
+
+
+def time_varying(arguments: Namespace) -> str:
+    """The penalties of Hallac et al. to gap 1e-8, and against regain at the accuracy it reaches."""
+    rows = []
+    for name, case, stack in _available(arguments, cases.TIME_VARYING):
+        race.warm_up(stack, case.regularizer)
+        seconds, result = median_seconds(partial(solve, stack, case.regularizer, tol=ACCURACY), 1)
+        networks = Networks(result)
+        changes = np.count_nonzero(np.diff(networks.values, axis=0))
+        row = [name, result.status.value, seconds, networks.edge_counts.sum(), changes]
+        if "regain" not in peers_for(case, len(stack)):
+            rows.append([*row, "", "", ""])
+            continue
+        # Our value is at most 1e-8 above the optimum, so taking it for the optimum favours regain.
+        run = race.race(
+            "regain", stack, case, case.objective(stack, result.precision), arguments.cap, True
+        )
+        if not run.arrived:
+            tol = min(run.excess, 0.1)
+            seconds = median_seconds(partial(solve, stack, case.regularizer, tol=tol), 1)[0]
+        rows.append([*row, run.seconds, f"{run.excess:.0e}", run.seconds / seconds])
+        print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
+    ours = ("Status", "Seconds", "Edges", "Changes")
+    return table(("Case", *ours, "regain, seconds", "Its excess", "Ratio at that excess"), rows)
+
+
+_SMALL_SOLVE = """
+import numpy, proxframe, regularizers
+x = numpy.random.default_rng(0).standard_normal((3, 30, 10))
+proxframe.solve(x.transpose(0, 2, 1) @ x / 30, regularizers.GroupGraphicalLasso(0.1, 0.05))
+"""
+
+
+def start_up(arguments: Namespace) -> str:
+    """Import and a small solve in a new process, with a cold and a warm kernel cache."""
+    with tempfile.TemporaryDirectory() as cache:
+
+        def seconds(code: str, repeats: int) -> float:
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            action = partial(
+                subprocess.run, [sys.executable, "-c", code], env=environment, check=True
+            )
+            return median_seconds(action, 1 if arguments.quick else repeats)[0]
+
+        first, ours, theirs = (
+            seconds(_SMALL_SOLVE, 1),
+            seconds(_SMALL_SOLVE, 7),
+            seconds("import sklearn.covariance", 7),
+        )
+    header = ("First run, seconds", "Later runs", "`import sklearn.covariance`", "Ratio")
+    return table(header, [[first, ours, theirs, ours / theirs]])
+
+
+if __name__ == "__main__":
+    parts = (against_peers, against_admm, paths, time_varying, start_up, *scale.PARTS)
+    main(__doc__, {part.__name__: part for part in parts}, time_cap=90)

@@ -1,0 +1,52 @@
+"""Timing a solver up to a given accuracy, without charging it for the checks."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from proxframe import Array
+
+ACCURACY = 1e-8
+
+
+class Finished(BaseException):
+    """Breaks out of a peer's loop, past any handler of its own."""
+
+
+class Stopwatch:
+    """Follows the excess of the objective over the optimum, per variable."""
+
+    def __init__(self, excess: Callable[[Array], float], cap: float, least_checks: int = 0) -> None:
+        self.cap, self._excess, self._least_checks = cap, excess, least_checks
+        self.restart()
+
+    def restart(self) -> None:
+        """Begin a new attempt."""
+        self.times: list[float] = []
+        self.best, self.best_time = np.inf, 0.0
+        self._origin = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._origin
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Do not count the time spent inside."""
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._origin += time.perf_counter() - start
+
+    def check(self, theta: Array, seconds: float | None = None) -> None:
+        """Record an iterate, and end the run once it has arrived or its time is up."""
+        self.times.append(self.seconds if seconds is None else seconds)
+        with self.paused():
+            if (excess := self._excess(theta)) < self.best:
+                self.best, self.best_time = excess, self.times[-1]
+        late = self.times[-1] > self.cap and len(self.times) >= self._least_checks
+        if self.best <= ACCURACY or late:
+            raise Finished

@@ -1,0 +1,118 @@
+"""Test problems, and the table of regularizers, which is built from the catalogue."""
+
+import numpy as np
+
+import regularizers
+from benchmarks.datasets import MissingDataError, data_file
+from proxframe import CompositeRegularizer, EdgewiseRegularizer
+
+CATALOGUE = [getattr(regularizers, name) for name in regularizers.__all__]
+EDGEWISE = [kind for kind in CATALOGUE if issubclass(kind, EdgewiseRegularizer)]
+COMPOSITE = [kind for kind in CATALOGUE if issubclass(kind, CompositeRegularizer)]
+DIAGONAL = {"penalize_diagonal": True, "couple_diagonal": True}
+
+
+def make(kind, lambda1, lambda2, **options):
+    if kind is regularizers.SeparateLasso:
+        return kind(lambda1, **options)
+    return kind(lambda1, lambda2, **options)
+
+
+def covariances(n_classes=3, size=6, n_samples=20, seed=0, spread=0.0):
+    """Related, correlated classes. `spread` gives each variable of each class its own units."""
+    rng = np.random.default_rng(seed)
+    common = np.eye(size) + 0.5 * rng.standard_normal((size, size)) * (
+        rng.random((size, size)) < 3 / size
+    )
+    stack = []
+    for _ in range(n_classes):
+        x = (
+            rng.standard_normal((n_samples, size))
+            @ common
+            * np.exp(spread * rng.standard_normal(size))
+        )
+        x -= x.mean(0)
+        stack.append(x.T @ x / n_samples)
+    return np.array(stack)
+
+
+def symmetric(shape, seed=0):
+    x = np.random.default_rng(seed).standard_normal(shape)
+    return (x + x.transpose(0, 2, 1)) / np.sqrt(2)
+
+
+def off_diagonal(stack):
+    return stack[:, ~np.eye(stack.shape[1], dtype=bool)]
+
+
+def objective(stack, theta, regularizer, weights=1.0):
+    losses = np.einsum("kij,kij->k", stack, theta) - np.linalg.slogdet(theta)[1]
+    return float(np.sum(weights * losses) + regularizer.value(theta))
+
+
+def assert_certified(result, stack, tol=1e-10):
+    """Recompute the gap from the returned precision and dual, in plain NumPy."""
+    theta, weights = result.precision, result.class_weights
+    assert result.converged
+    assert 0 <= result.gap <= tol
+    assert np.array_equal(theta, theta.transpose(0, 2, 1))
+    factor = np.linalg.cholesky(theta)
+    inverse = stack + result.dual / weights[:, None, None]
+    mu = np.linalg.eigvalsh(factor.transpose(0, 2, 1) @ inverse @ factor)
+    gap = weights @ (mu - 1 - np.log(mu)).sum(1) / (theta.shape[1] * weights.sum())
+    assert gap <= result.gap * 1.01 + 1e-15
+
+
+def reference_file(name):
+    """Other solvers' outputs lie in a folder `reference` beside the data."""
+    path = data_file("jgl-example.csv.gz").resolve().parents[1] / "reference" / name
+    if not path.exists():
+        raise MissingDataError(f"There is no reference/{name} beside PROXFRAME_DATA.")
+    return path
+
+
+class PlainLasso:
+    """Edgewise in fact, but with just the three methods."""
+
+    def __init__(self, strength):
+        self.strength = strength
+
+    def _thresholds(self, x):
+        return self.strength * (1 - np.eye(x.shape[1]))
+
+    def value(self, theta):
+        return float(np.sum(self._thresholds(theta) * np.abs(theta)))
+
+    def prox(self, x, step):
+        return np.sign(x) * np.maximum(np.abs(x) - step * self._thresholds(x), 0)
+
+    def jacobian(self, x, step):
+        kept = np.abs(x) >= step * self._thresholds(x)
+        return lambda d: kept * d
+
+
+class NuclearNorm:
+    """Not edgewise, and inherits from nothing: the sum of absolute eigenvalues."""
+
+    def __init__(self, strength):
+        self.strength = strength
+
+    def value(self, theta):
+        return float(self.strength * np.abs(np.linalg.eigvalsh(theta)).sum())
+
+    def _spectra(self, x, step):
+        values, q = np.linalg.eigh(x)
+        return values, np.sign(values) * np.maximum(np.abs(values) - step * self.strength, 0), q
+
+    def prox(self, x, step):
+        _, shrunk, q = self._spectra(x, step)
+        return (q * shrunk[:, None]) @ q.transpose(0, 2, 1)
+
+    def jacobian(self, x, step):
+        values, shrunk, q = self._spectra(x, step)
+        gaps = values[:, :, None] - values[:, None]
+        close = np.abs(gaps) <= 1e-7 * np.abs(values).max()
+        slopes = (shrunk[:, :, None] - shrunk[:, None]) / np.where(close, 1, gaps)
+        slopes = np.where(close, (shrunk != 0)[:, :, None] * (shrunk != 0)[:, None], slopes)
+        qt = q.transpose(0, 2, 1)
+        return lambda d: q @ (slopes * (qt @ d @ q)) @ qt

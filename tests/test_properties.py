@@ -1,0 +1,177 @@
+"""What must hold for every problem, and the awkward corners."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from proxframe import ConvergenceWarning, Status, solve
+from regularizers import GroupGraphicalLasso, LaplacianFusedLasso, PairwiseFusedLasso, SeparateLasso
+from tests.helpers import (
+    CATALOGUE,
+    DIAGONAL,
+    EDGEWISE,
+    PlainLasso,
+    assert_certified,
+    covariances,
+    make,
+    objective,
+    off_diagonal,
+)
+
+seeds = st.integers(0, 10_000)
+METHODS = [{}, {"method": "admm"}, {"admm_iterations": 0}]
+
+
+@pytest.mark.parametrize("kind", [*CATALOGUE, PlainLasso])
+@pytest.mark.parametrize("factor", [1e-12, 1e-5, 3.0, 1e12])
+def test_units_do_not_matter(kind, factor):
+    def build(c):
+        power = 2 if kind is LaplacianFusedLasso else 1
+        return kind(0.1 * c) if kind is PlainLasso else make(kind, 0.1 * c, 0.05 * c**power)
+
+    stack = covariances(spread=0.5)
+    plain, scaled = solve(stack, build(1)), solve(factor * stack, build(factor))
+    assert_certified(scaled, factor * stack)
+    assert np.allclose(scaled.precision * factor, plain.precision, rtol=1e-4, atol=1e-4)
+    assert np.array_equal(scaled.precision == 0, plain.precision == 0)
+
+
+@given(seeds, st.floats(-12, 12))
+def test_any_factor(seed, exponent):
+    stack, c = covariances(seed=seed, spread=1), 10.0**exponent
+    plain = solve(stack, GroupGraphicalLasso(0.1, 0.05), tol=1e-16).precision
+    scaled = solve(c * stack, GroupGraphicalLasso(0.1 * c, 0.05 * c), tol=1e-16).precision
+    assert np.abs(c * scaled - plain).max() <= 1e-6 * np.abs(plain).max()
+
+
+@given(seeds, st.sampled_from(EDGEWISE))
+def test_permutations(seed, kind):
+    rng, stack = np.random.default_rng(seed), covariances(4, 7, seed=seed)
+    order, weights = rng.permutation(7), rng.uniform(0.5, 2, 4)
+    ordered = kind not in (GroupGraphicalLasso, PairwiseFusedLasso, SeparateLasso)
+    classes = np.arange(4)[::-1] if ordered else rng.permutation(4)
+    index, regularizer = np.ix_(classes, order, order), make(kind, 0.1, 0.05)
+    a = solve(stack, regularizer, class_weights=weights, tol=1e-16)
+    b = solve(stack[index], regularizer, class_weights=weights[classes], tol=1e-16)
+    assert np.allclose(a.precision[index], b.precision, rtol=1e-6, atol=1e-6)
+
+
+@given(seeds, st.sampled_from(CATALOGUE), st.sampled_from(METHODS))
+def test_the_gap_is_never_below_the_error(seed, kind, method):
+    stack, weights = covariances(3, 5, 8, seed=seed, spread=0.3), np.array([1, 0.5, 2])
+    regularizer, seen = make(kind, 0.1, 0.1), []
+
+    def record(step):
+        if np.isfinite(step.gap):
+            seen.append((objective(stack, step.precision, regularizer, weights), step.gap))
+
+    best = solve(stack, regularizer, class_weights=weights, tol=1e-12).objective
+    solve(
+        stack,
+        regularizer,
+        class_weights=weights,
+        tol=1e-8,
+        callback=record,
+        screening=False,
+        **method,
+    )
+    assert seen
+    for value, gap in seen:
+        assert (value - best) / (5 * weights.sum()) <= gap + 1e-14
+
+
+@given(
+    seeds,
+    st.sampled_from(EDGEWISE),
+    st.integers(1, 5),
+    st.integers(1, 12),
+    st.sampled_from([2, 5, 50]),
+    st.sampled_from([1e-3, 0.1, 1.0]),
+    st.sampled_from([0, 1e-3, 0.1, 10]),
+    st.sampled_from([{}, DIAGONAL, {"couple_diagonal": True}]),
+)
+def test_random_problems_are_certified(seed, kind, n_classes, size, n, lambda1, lambda2, options):
+    stack = covariances(n_classes, size, n, seed, spread=1)
+    assert_certified(solve(stack, make(kind, lambda1, lambda2, **options)), stack)
+
+
+def duplicated_columns():
+    index = [0, 1, 2, 3, 0, 0]
+    return covariances()[np.ix_(range(3), index, index)]
+
+
+def slightly_indefinite():
+    return covariances(n_samples=4) - 0.005 * np.eye(6)
+
+
+CORNERS = {
+    "one variable": (covariances(size=1), 0.1, 0.1),
+    "one class": (covariances(1), 0.1, 0.1),
+    "one of each": (covariances(1, 1), 0.1, 0.1),
+    "two samples": (covariances(n_samples=2), 0.05, 0.05),
+    "duplicated columns": (duplicated_columns(), 0.02, 0.02),
+    "indefinite": (slightly_indefinite(), 0.1, 0.1),
+    "no sparsity": (covariances(), 0, 0.1),
+    "no coupling": (covariances(), 0.1, 0),
+    "identical classes": (covariances(1)[[0, 0, 0]], 0.1, 0.1),
+    "huge coupling": (covariances(), 0.1, 1e6),
+}
+
+
+@pytest.mark.parametrize("kind", CATALOGUE)
+@pytest.mark.parametrize("corner", CORNERS)
+@pytest.mark.parametrize("method", METHODS)
+def test_corners(kind, corner, method):
+    stack, lambda1, lambda2 = CORNERS[corner]
+    assert_certified(solve(stack, make(kind, lambda1, lambda2), **method), stack)
+
+
+@pytest.mark.parametrize("kind", CATALOGUE)
+@pytest.mark.parametrize("screening", [True, False])
+def test_a_large_strength_empties_the_graph(kind, screening):
+    stack = covariances()
+    result = solve(stack, make(kind, 1e6, 0.1), screening=screening)
+    assert not off_diagonal(result.precision).any()
+    bound = np.sqrt(2 * 18 * 1e-10)  # the relative error that the gap allows
+    assert np.allclose(
+        np.einsum("kii->ki", result.precision), 1 / np.einsum("kii->ki", stack), rtol=bound
+    )
+
+
+@pytest.mark.parametrize("kind", CATALOGUE)
+def test_no_penalty_gives_the_inverse(kind):
+    stack = covariances(spread=3)
+    assert np.allclose(solve(stack, make(kind, 0, 0)).precision @ stack, np.eye(6), atol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{"penalize_diagonal": True}, {"couple_diagonal": True}])
+@pytest.mark.parametrize("kind", [GroupGraphicalLasso, PairwiseFusedLasso])
+def test_zero_variance_is_solved_when_the_diagonal_is_held(kind, options):
+    stack = covariances()
+    stack[1, 2] = stack[1, :, 2] = 0
+    assert_certified(solve(stack, kind(0.1, 0.1, **options)), stack)
+
+
+@pytest.mark.parametrize("kind", CATALOGUE)
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("excess", [1.2, 3.0])
+def test_unbounded_problems_say_so_quickly(kind, method, excess):
+    stack = np.array([np.eye(4)] * 2)
+    stack[:, 0, 1] = stack[:, 1, 0] = excess
+    stack[:, 1, 2] = stack[:, 2, 1] = 0.3
+    with pytest.warns(ConvergenceWarning, match="unbounded"):
+        result = solve(stack, make(kind, 0.05, 0.05), **method)
+    assert result.status is Status.UNBOUNDED
+    assert not result.converged
+    assert result.admm_iterations + result.newton_steps < 200
+    assert np.linalg.eigvalsh(result.precision).min() > 0
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_singular_direction_that_the_weights_leave_free(method):
+    weights = np.ones((6, 6))
+    weights[0, 4] = weights[4, 0] = 0
+    with pytest.warns(ConvergenceWarning, match="unbounded"):
+        result = solve(duplicated_columns(), SeparateLasso(0.1, weights1=weights), **method)
+    assert result.admm_iterations + result.newton_steps < 2000

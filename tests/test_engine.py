@@ -127,9 +127,7 @@ def test_the_inner_iteration_is_superlinear(textbook, sigma):
         norms.append(np.linalg.norm(point.gradient))
         return norms[-1] < 1e-7
 
-    DualNewton(start, monitor, Tuning(textbook_newton=textbook), 30).solve(
-        sub, start.pair, 1, is_accurate
-    )
+    DualNewton(monitor, Tuning(textbook_newton=textbook), 30).solve(sub, start.pair, 1, is_accurate)
     ratios = [after / before for before, after in pairwise(norms)]
     assert norms[-1] < 1e-7
     # The paper's order 1 + τ with τ = 0.2. Under a linear rate the ratios would not shrink.

@@ -8,7 +8,7 @@ from proxframe._core.arrays import Array, norm
 from proxframe._engine.anderson import Anderson
 from proxframe._engine.logdet import Spectrum
 from proxframe._engine.monitor import Monitor, Status
-from proxframe._engine.problem import Certificate, Pair
+from proxframe._engine.problem import Pair
 from proxframe._engine.tuning import Tuning
 
 _RELAXATION = 1.8
@@ -19,9 +19,10 @@ _PATIENCE = 500
 
 
 class Admm:
-    """The state of the iteration, from a certified starting point on."""
+    """The state of the iteration, from the best iterate so far on."""
 
-    def __init__(self, start: Certificate, monitor: Monitor, tuning: Tuning) -> None:
+    def __init__(self, monitor: Monitor, tuning: Tuning) -> None:
+        start = monitor.best
         self.iterations = 0
         self._problem, self._pair = start.problem, start.pair
         self._monitor, self._tuning = monitor, tuning
@@ -33,7 +34,7 @@ class Admm:
         self._last_progress = 0
         self._next_balance, self._last_balanced = 4, start.pair
 
-    def run(self, limit: float, target: Callable[[int], float]) -> Certificate:
+    def run(self, limit: float, target: Callable[[int], float]) -> None:
         """Iterate until the monitor ends the solve, or up to `limit`, or to the gap `target`.
 
         A certificate costs a third of an iteration, so one is computed only when the residual
@@ -41,7 +42,7 @@ class Admm:
         """
         monitor, certified_at = self._monitor, 0
         gap_per_square = 0.5 / self._problem.total_weight
-        while self.iterations < monitor.goal.max_iterations + 1:
+        while self.iterations <= monitor.goal.max_iterations:
             self._iterate()
             since, wanted = self.iterations - certified_at, target(self.iterations)
             last = self.iterations >= limit or self._is_stalled()
@@ -49,22 +50,19 @@ class Admm:
             if not (last or due or gap_per_square * self._residual**2 <= wanted):
                 continue
             best = monitor.best.gap
-            found = monitor.observe(
+            gap = monitor.observe(
                 self._problem, self._pair, "admm", self._pair.step, self._residual, (since, 0, 0)
-            )
-            if found.gap < 0.9 * best:
+            ).gap
+            if gap < 0.9 * best:
                 self._last_progress = self.iterations
             if not monitor.status and self._is_stalled():
                 monitor.status = Status.STALLED
-            if monitor.status or self.iterations >= limit or self._has_reached(found, wanted):
-                break
+            handed_over = wanted > monitor.goal.tol and gap <= wanted
+            if monitor.status or self.iterations >= limit or handed_over:
+                return
             certified_at = self.iterations
-            measured = found.gap / max(self._residual**2, 1e-300)
+            measured = gap / max(self._residual**2, 1e-300)
             gap_per_square = measured if np.isfinite(measured) else 10 * gap_per_square
-        return found
-
-    def _has_reached(self, found: Certificate, wanted: float) -> bool:
-        return wanted > self._monitor.goal.tol and found.gap <= wanted
 
     def _is_stalled(self) -> bool:
         exhausted = not self._single and self._residual <= _DOUBLE_FLOOR * self._magnitude
@@ -80,6 +78,7 @@ class Admm:
         residual = problem.splitting.lift(spectrum.omega) - pair.primal
         if not self._accept(norm(residual), norm(reflected)):
             return
+        del reflected
         image = pair.point + _RELAXATION * residual
         if self.iterations >= self._next_balance and self._rebalance(spectrum, image):
             return

@@ -8,7 +8,7 @@ import numpy as np
 from proxframe._core.arrays import Array, Operator, inner, norm
 from proxframe._engine.cg import conjugate_gradient
 from proxframe._engine.monitor import Monitor
-from proxframe._engine.problem import Certificate, Pair
+from proxframe._engine.problem import Pair
 from proxframe._engine.subproblem import DualPoint, Subproblem
 from proxframe._engine.tuning import Tuning
 
@@ -30,10 +30,10 @@ class _Direction:
 class DualNewton:
     """Solves one subproblem after another, certifying every step on the way."""
 
-    def __init__(self, start: Certificate, monitor: Monitor, tuning: Tuning, patience: int) -> None:
+    def __init__(self, monitor: Monitor, tuning: Tuning, patience: int) -> None:
         self._monitor, self._tuning, self._patience = monitor, tuning, patience
-        self._short_step = start.pair.step
-        self._gap = self._least_gap = start.gap
+        self._short_step = monitor.best.pair.step
+        self._gap = self._least_gap = monitor.best.gap
         self._idle_steps = 0
 
     @property

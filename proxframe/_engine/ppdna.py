@@ -19,34 +19,33 @@ _SLOW_ADMM = 600
 _LARGEST_SIGMA = 1e8
 
 
-def admm_alone(start: Certificate, monitor: Monitor, tuning: Tuning) -> None:
-    """Run ADMM to the end."""
-    Admm(start, monitor, tuning).run(np.inf, lambda _: monitor.goal.tol)
+def admm_alone(monitor: Monitor, tuning: Tuning) -> None:
+    """Run ADMM to the end. Like every method here, it starts from the monitor's best iterate."""
+    Admm(monitor, tuning).run(np.inf, lambda _: monitor.goal.tol)
 
 
-def ppdna(start: Certificate, monitor: Monitor, tuning: Tuning, warm_up: int | None) -> None:
+def ppdna(monitor: Monitor, tuning: Tuning, warm_up: int | None) -> None:
     """Run at most `warm_up` ADMM iterations, then Newton. With None, ADMM may take over again."""
-    simple = start.problem.splitting.is_simple
+    simple = monitor.best.problem.splitting.is_simple
     handover = partial(_handover_gap, tol=monitor.goal.tol, simple=simple)
     patience = 100 if warm_up is not None else 6 if simple else 25
-    if warm_up != 0 and (start.gap > _SETTLED or not simple):
-        start = Admm(start, monitor, tuning).run(warm_up or np.inf, handover)
+    if warm_up != 0 and (monitor.best.gap > _SETTLED or not simple):
+        Admm(monitor, tuning).run(warm_up or np.inf, handover)
     if monitor.status in (None, Status.STALLED):
         monitor.status = None
-        proximal_point(start, monitor, tuning, patience)
+        proximal_point(monitor, tuning, patience)
     # Each round gains two digits or ends the solve.
     while warm_up is None and not monitor.status:
-        closer = partial(handover, ceiling=monitor.best.gap / 100)
-        start = Admm(monitor.best, monitor, tuning).run(np.inf, closer)
+        Admm(monitor, tuning).run(np.inf, partial(handover, ceiling=monitor.best.gap / 100))
         if not monitor.status:
-            proximal_point(start, monitor, tuning, patience)
+            proximal_point(monitor, tuning, patience)
 
 
-def proximal_point(start: Certificate, monitor: Monitor, tuning: Tuning, patience: int) -> None:
+def proximal_point(monitor: Monitor, tuning: Tuning, patience: int) -> None:
     """Solve subproblems with a growing σ, until the monitor ends the solve or Newton stalls."""
-    newton = DualNewton(start, monitor, tuning, patience)
-    problem, pair, step = start.problem, start.pair, start.pair.step
-    sigma = tuning.sigma or _first_sigma(start)
+    newton = DualNewton(monitor, tuning, patience)
+    problem, pair, step = monitor.best.problem, monitor.best.pair, monitor.best.pair.step
+    sigma = tuning.sigma or _first_sigma(monitor.best)
     for outer in range(1, monitor.goal.max_iterations + 1):
         sub = Subproblem.around(problem, pair, sigma, step, exact=tuning.textbook_newton)
         point, steps = newton.solve(sub, pair, outer, partial(_meets_criteria, sub, outer))

@@ -78,7 +78,7 @@ class Problem:
         """The entry of Θ that corresponds to 1 in the rescaled, packed coordinates."""
         return self._entry_scale / np.sqrt(self.packing.multiplicity)
 
-    @cached_property
+    @property
     def dual_unit(self) -> Array:
         """The same for an entry of S or Y."""
         return 1 / (self.unit * self.packing.multiplicity)
@@ -197,7 +197,7 @@ class Problem:
         ratio = source.unit / self.unit
         return self.prox(pair.primal * ratio + step * pair.dual / ratio, step)
 
-    @cached_property
+    @property
     def _entry_scale(self) -> Array:
         return self.scale**2 if self.scale.size == 1 else self.packing.outer(self.scale)
 

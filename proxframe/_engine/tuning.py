@@ -22,7 +22,7 @@ class Tuning:
 
     rescale: bool = True
     single_precision: bool = True
-    anderson_depth: int = 8
+    anderson_depth: int = 6
     sigma: float | None = None
     sigma_growth: float | None = None
     textbook_newton: bool = False

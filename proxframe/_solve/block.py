@@ -12,7 +12,7 @@ from proxframe._core.errors import RegularizerError
 from proxframe._engine.logdet import log_det_for
 from proxframe._engine.monitor import Goal, Monitor, Status, Step
 from proxframe._engine.ppdna import admm_alone, ppdna
-from proxframe._engine.problem import Certificate, Problem
+from proxframe._engine.problem import Certificate, Pair, Problem
 from proxframe._engine.splitting import Splitting
 from proxframe._engine.terms import Site
 from proxframe._engine.threads import Workers, blas_limit
@@ -75,21 +75,20 @@ def solve_block(
     """Run the chosen method on one block."""
     # Overflow in a trial point shows up as an infinite gap, and ends in a status.
     with blas_limit.hold(), closing(Workers(n_threads)) as workers, np.errstate(all="ignore"):
-        problem = unscaled_problem(
-            job.regularizer, job.weights, task.site, task.covariance, workers
-        )
-        inverse = unpenalized_solution(problem, task.names, job.labels)
-        guess = task.guess if inverse is None else Guess(inverse, np.zeros_like(inverse))
         monitor = Monitor(job.goal, task.index, listener)
-        problem, pair = starting_pair(
-            problem, guess or diagonal_guess(problem), rescale=job.tuning.rescale
-        )
-        monitor.observe(problem, pair, "start", pair.step)
+        monitor.observe(*_start(job, task, workers), "start", 1.0)
         if not monitor.status and job.method == "admm":
-            admm_alone(monitor.best, monitor, job.tuning)
+            admm_alone(monitor, job.tuning)
         elif not monitor.status:
-            ppdna(monitor.best, monitor, job.tuning, job.admm_iterations)
+            ppdna(monitor, job.tuning, job.admm_iterations)
         return _outcome(job, task, monitor)
+
+
+def _start(job: Job, task: Task, workers: Workers) -> tuple[Problem, Pair]:
+    problem = unscaled_problem(job.regularizer, job.weights, task.site, task.covariance, workers)
+    inverse = unpenalized_solution(problem, task.names, job.labels)
+    guess = task.guess if inverse is None else Guess(inverse, np.zeros_like(inverse))
+    return starting_pair(problem, guess or diagonal_guess(problem), rescale=job.tuning.rescale)
 
 
 def solved_block(found: Certificate, site: Site) -> SolvedBlock:

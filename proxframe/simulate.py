@@ -21,7 +21,13 @@ _SMALLEST_EIGENVALUE = 0.2
 
 
 def nearest_neighbor_networks(
-    n_variables: int, n_classes: int, *, n_neighbors: int = 5, extra: float = 0.25, seed: int = 0
+    n_variables: int,
+    n_classes: int,
+    *,
+    n_neighbors: int = 5,
+    extra: float = 0.25,
+    same_values: bool = True,
+    seed: int = 0,
 ) -> Array:
     """Return precisions that share a nearest-neighbour network (paper, section 5.4.1).
 
@@ -30,17 +36,24 @@ def nearest_neighbor_networks(
         n_classes: K.
         n_neighbors: Two points are linked if each is among this many nearest to the other.
         extra: Each class adds this many edges of its own, as a share of the common ones.
+        same_values: Whether a common edge has one value in all classes, or is drawn for each.
         seed: The random seed.
     """
     rng = np.random.default_rng(seed)
     points = rng.random((whole_number(n_variables, "n_variables", least=2), 2))
     distances = np.linalg.norm(points[:, None] - points, axis=2)
     near = distances.argsort(1).argsort(1) <= whole_number(n_neighbors, "n_neighbors", least=1)
-    return _with_own_edges(np.triu(near & near.T, 1), n_classes, extra, rng)
+    return _with_own_edges(np.triu(near & near.T, 1), n_classes, extra, same_values, rng)
 
 
 def scale_free_networks(
-    n_variables: int, n_classes: int, *, n_links: int = 1, extra: float = 0.25, seed: int = 0
+    n_variables: int,
+    n_classes: int,
+    *,
+    n_links: int = 1,
+    extra: float = 0.25,
+    same_values: bool = True,
+    seed: int = 0,
 ) -> Array:
     """Return precisions that share a network grown by preferential attachment.
 
@@ -49,6 +62,7 @@ def scale_free_networks(
         n_classes: K.
         n_links: The edges that each new variable brings.
         extra: Each class adds this many edges of its own, as a share of the common ones.
+        same_values: Whether a common edge has one value in all classes, or is drawn for each.
         seed: The random seed.
     """
     rng, size = np.random.default_rng(seed), whole_number(n_variables, "n_variables", least=2)
@@ -59,7 +73,7 @@ def scale_free_networks(
         chosen = rng.choice(new, count, replace=False, p=appeal / appeal.sum())
         linked[chosen, new], degrees[new] = True, count
         degrees[chosen] += 1
-    return _with_own_edges(linked, n_classes, extra, rng)
+    return _with_own_edges(linked, n_classes, extra, same_values, rng)
 
 
 def change_point_networks(
@@ -138,11 +152,15 @@ def _draw(allowed: Mask, count: int, rng: np.random.Generator) -> Array:
     return matrix
 
 
-def _with_own_edges(linked: Mask, n_classes: int, extra: float, rng: np.random.Generator) -> Array:
-    common = _draw(linked, linked.size, rng)
+def _with_own_edges(
+    linked: Mask, n_classes: int, extra: float, same_values: bool, rng: np.random.Generator
+) -> Array:
     count, free = int(np.ceil(nonnegative(extra, "extra") * linked.sum())), np.triu(~linked, 1)
-    classes = range(whole_number(n_classes, "n_classes", least=1))
-    return _definite(np.array([common + _draw(free, count, rng) for _ in classes]))
+    first, stack = _draw(linked, linked.size, rng), []
+    for _ in range(whole_number(n_classes, "n_classes", least=1)):
+        common = first if same_values else _draw(linked, linked.size, rng)
+        stack.append(common + _draw(free, count, rng))
+    return _definite(np.array(stack))
 
 
 def _definite(upper: Array) -> Array:

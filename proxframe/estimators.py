@@ -1,0 +1,232 @@
+"""scikit-learn estimators. They need the extra `sklearn`."""
+
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from proxframe._core.arrays import Array
+from proxframe._core.errors import InputError
+from proxframe._core.extras import optional
+from proxframe._data.empirical import empirical_covariances
+from proxframe._data.ordering import plain_labels
+from proxframe._data.samples import require_samples
+from proxframe._networks import Networks
+from proxframe._selection.criteria import class_losses, log_densities
+from proxframe._selection.family import constructor_arguments
+from proxframe._selection.select import select
+from proxframe._solve.covariances import Covariances
+from proxframe._solve.result import Result
+from proxframe._solve.solve import solve
+
+__all__ = ["JointGraphicalLasso", "TunedJointGraphicalLasso"]
+
+_validation = optional("sklearn.utils.validation", "sklearn")
+_multiclass = optional("sklearn.utils.multiclass", "sklearn")
+if TYPE_CHECKING:
+
+    class _Estimator:
+        def set_params(self, **params: Any) -> Self: ...
+else:
+    from sklearn.base import BaseEstimator, ClassifierMixin
+
+    # Being a classifier makes scikit-learn's searches stratify their folds by class.
+    class _Estimator(ClassifierMixin, BaseEstimator):
+        pass
+
+
+class _Gaussians(_Estimator):
+    """One Gaussian per class. A subclass says how the precisions are found."""
+
+    regularizer: Any
+    center: Any
+    standardize: Any
+    rank: Any
+    ridge: float
+    class_order: Sequence[Hashable] | None
+
+    def _estimate(self, covariances: Covariances) -> Result:
+        raise NotImplementedError
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Estimate one network per class of the labels `y`."""
+        samples, labels = _validation.validate_data(
+            self, X, y, dtype=np.float64, ensure_min_samples=2
+        )
+        if labels.dtype.kind in "fO" and not hasattr(y, "cat"):
+            _multiclass.check_classification_targets(labels)
+        covariances = empirical_covariances(
+            samples,
+            y if getattr(getattr(y, "dtype", None), "ordered", False) else labels,
+            class_order=self.class_order,
+            variable_names=getattr(self, "feature_names_in_", None),
+            center=self.center,
+            standardize=self.standardize,
+            rank=self.rank,
+            ridge=self.ridge,
+        )
+        self.result_ = self._estimate(covariances)
+        self.networks_ = Networks(self.result_)
+        self.classes_ = np.array(covariances.class_labels, dtype=labels.dtype)
+        self._log_dets = class_losses(self.result_)[1]
+        return self
+
+    @property
+    def precision_(self) -> Array:
+        """The stack of precisions, in the order of `classes_`."""
+        return self.result_.precision
+
+    @property
+    def covariance_(self) -> Array:
+        """Their inverses."""
+        return self.networks_.covariances()
+
+    def score(self, X: ArrayLike, y: ArrayLike) -> float:
+        """Return the mean log-likelihood of each sample under its own class. It is no accuracy."""
+        samples, labels = self._checked(X), self.result_.class_labels
+        given = plain_labels(y, len(samples), "y")
+        if unseen := set(given) - set(labels):
+            raise InputError(f"Class {unseen.pop()!r} was not seen in fit. Use stratified folds.")
+        tables = [samples[[each == label for each in given]] for label in labels]
+        return float(np.concatenate(self._log_densities(tables)).mean())
+
+    def predict_proba(self, X: ArrayLike) -> Array:
+        """Return each class's posterior probability, with the class frequencies as the prior."""
+        samples = self._checked(X)
+        joint = np.transpose(self._log_densities([samples] * len(self.classes_)))
+        odds = np.exp(joint - joint.max(1, keepdims=True)) * self.result_.covariances.sample_sizes
+        return np.asarray(odds / odds.sum(1, keepdims=True))
+
+    def predict(self, X: ArrayLike) -> Any:
+        """Return the most probable class of each sample."""
+        best = self.predict_proba(X).argmax(1)
+        return self.classes_[best]
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. Those of the regularizer, which is immutable, replace it by a copy."""
+        prefix = "regularizer__"
+        nested = {
+            k.removeprefix(prefix): params.pop(k) for k in list(params) if k.startswith(prefix)
+        }
+        super().set_params(**params)
+        if nested:
+            known = constructor_arguments(self.regularizer) or {}
+            if unknown := nested.keys() - known.keys():
+                raise InputError(
+                    f"{self.regularizer!r} keeps no argument {unknown.pop()!r}. Choose from "
+                    f"{list(known)}, or set the whole regularizer."
+                )
+            self.regularizer = type(self.regularizer)(**known | nested)
+        return self
+
+    def _checked(self, X: ArrayLike) -> Array:
+        _validation.check_is_fitted(self)
+        return np.asarray(_validation.validate_data(self, X, dtype=np.float64, reset=False))
+
+    def _log_densities(self, tables: list[Array]) -> list[Array]:
+        training = require_samples(self.result_.covariances, "Scoring")
+        return log_densities(training, self.networks_, self._log_dets, tables)
+
+
+class JointGraphicalLasso(_Gaussians):
+    """Related sparse precision matrices, one per class, at given strengths.
+
+    Args:
+        regularizer: Any regularizer.
+        center: As for `empirical_covariances`, and so are `standardize`, `rank`, `ridge` and
+            `class_order`.
+        class_weights: As for `solve`, and so are `method`, `tol` and `n_jobs`.
+
+    Attributes:
+        classes_: The labels, in class order.
+        precision_: The stack of precisions.
+        covariance_: Their inverses.
+        networks_: The same as `Networks`.
+        result_: The `Result`, with its certificate.
+    """
+
+    def __init__(
+        self,
+        regularizer: Any,
+        *,
+        center: str = "class",
+        standardize: bool | str = False,
+        rank: str | None = None,
+        ridge: float = 0.0,
+        class_order: Sequence[Hashable] | None = None,
+        class_weights: Any = None,
+        method: Any = "ppdna",
+        tol: float = 1e-10,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.regularizer, self.center, self.standardize = regularizer, center, standardize
+        self.rank, self.ridge, self.class_order = rank, ridge, class_order
+        self.class_weights, self.method, self.tol, self.n_jobs = class_weights, method, tol, n_jobs
+
+    def _estimate(self, covariances: Covariances) -> Result:
+        return solve(
+            covariances,
+            self.regularizer,
+            class_weights=self.class_weights,
+            method=self.method,
+            tol=self.tol,
+            n_jobs=self.n_jobs,
+        )
+
+
+class TunedJointGraphicalLasso(_Gaussians):
+    """`JointGraphicalLasso` with the strengths chosen by `select`.
+
+    Args:
+        regularizer: A regularizer, whose strengths are ignored.
+        criterion: As for `select`, and so are `lambda1`, `lambda2`, `folds`, `seed` and `n_jobs`.
+        center: As for `JointGraphicalLasso`, and so are the remaining arguments.
+
+    Attributes:
+        selection_: The `Selection`, with all scores.
+        regularizer_: The regularizer at the chosen strengths.
+    """
+
+    def __init__(
+        self,
+        regularizer: Any,
+        *,
+        criterion: Any = None,
+        lambda1: ArrayLike | None = None,
+        lambda2: ArrayLike | None = None,
+        folds: int = 5,
+        seed: int = 0,
+        center: str = "class",
+        standardize: bool | str = False,
+        rank: str | None = None,
+        ridge: float = 0.0,
+        class_order: Sequence[Hashable] | None = None,
+        class_weights: Any = None,
+        method: Any = "ppdna",
+        tol: float = 1e-10,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.criterion, self.lambda1, self.lambda2 = criterion, lambda1, lambda2
+        self.folds, self.seed = folds, seed
+        self.regularizer, self.center, self.standardize = regularizer, center, standardize
+        self.rank, self.ridge, self.class_order = rank, ridge, class_order
+        self.class_weights, self.method, self.tol, self.n_jobs = class_weights, method, tol, n_jobs
+
+    def _estimate(self, covariances: Covariances) -> Result:
+        names = (
+            "criterion",
+            "lambda1",
+            "lambda2",
+            "folds",
+            "seed",
+            "class_weights",
+            "method",
+            "tol",
+            "n_jobs",
+        )
+        self.selection_ = select(
+            covariances, self.regularizer, **{name: getattr(self, name) for name in names}
+        )
+        self.regularizer_ = self.selection_.regularizer
+        return self.selection_.result

@@ -1,0 +1,17 @@
+"""Figures. They need the extra `plot`. Each function takes axes, or makes them, and returns them.
+
+Colours are safe for colour-blind readers, and names are drawn as plain text.
+"""
+
+from proxframe.plot._charts import change_timeline, comparison, convergence, selection_surface
+from proxframe.plot._graphs import difference, heatmaps, networks
+
+__all__ = [
+    "change_timeline",
+    "comparison",
+    "convergence",
+    "difference",
+    "heatmaps",
+    "networks",
+    "selection_surface",
+]

@@ -1,0 +1,142 @@
+"""Figures of searches, changes and convergence."""
+
+from typing import Any
+
+import numpy as np
+
+from proxframe._core.errors import InputError
+from proxframe._core.extras import optional
+from proxframe._selection.compare import Comparison
+from proxframe._selection.select import Selection
+from proxframe._solve.result import Result
+from proxframe.plot._style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PLAIN,
+    as_networks,
+    name_ticks,
+    one_axes,
+    short,
+)
+
+_SCORES = {"cv": "held-out log-likelihood", "stars": "instability", "ebic": "extended BIC"}
+
+
+def selection_surface(selection: Selection, ax: Any = None) -> Any:
+    """Draw the score at every point tried, as a curve if only one strength varies."""
+    ax, criterion, best = one_axes(ax), selection.criterion, selection.best
+    first, second = np.array([(fit.lambda1, fit.lambda2) for fit in selection.path]).T
+    scores, label = selection.scores[criterion], _SCORES.get(criterion, criterion.upper())
+    if np.ptp(first) == 0 or np.ptp(second) == 0:
+        x, name = (second, "λ2") if np.ptp(second) else (first, "λ1")
+        order, y = np.argsort(x), scores
+        errors = selection.scores["cv_se"][order] if criterion == "cv" else None
+        ax.errorbar(x[order], y[order], errors, color=BLUE, marker="o", markersize=4, ecolor=GREY)
+        ax.set(xlabel=name, ylabel=label)
+    else:
+        x, y, colours = first, second, {"cmap": "viridis"}
+        if criterion != "stars":
+            # Scores differ by little near the winner and by a lot far away.
+            scores, label = np.abs(scores - scores[best]), f"{label}, distance from the best"
+            near = float(np.quantile(scores[scores > 0], 0.1)) if (scores > 0).any() else 1.0
+            scale = optional("matplotlib.colors", "plot").SymLogNorm(
+                near, vmin=0, vmax=max(np.nanmax(scores), near)
+            )
+            colours = {"cmap": "viridis_r", "norm": scale}
+        ax.figure.colorbar(
+            ax.scatter(x, y, c=scores, s=130, marker="s", **colours), ax=ax, label=label
+        )
+        if np.isnan(scores).any():
+            ax.scatter(x[np.isnan(scores)], y[np.isnan(scores)], marker="x", c=GREY, label="failed")
+        ax.set(xlabel="λ1", ylabel="λ2")
+        _logarithmic(ax.set_yscale, y)
+    _logarithmic(ax.set_xscale, x)
+    ax.scatter(
+        x[best], y[best], marker="*", s=200, c="white", edgecolors="black", zorder=5, label="chosen"
+    )
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, ncols=2)
+    return ax
+
+
+def _logarithmic(set_scale: Any, values: Any) -> None:
+    if values.all():
+        set_scale("log")
+    elif values.any():
+        set_scale("symlog", linthresh=values[values > 0].min())
+
+
+def comparison(compared: Comparison, ax: Any = None) -> Any:
+    """Draw how far each regularizer is behind the best, with the standard error over folds."""
+    ax, rows = one_axes(ax, 6, 1.2 + 0.5 * len(compared.rows)), list(compared.rows.values())
+    if "behind_best" in rows[0]:
+        behind, errors = ([row[name] for row in rows] for name in ("behind_best", "behind_best_se"))
+        ax.set_xlabel("held-out log-likelihood per sample behind the best")
+    else:
+        criterion = compared.selections[compared.best].criterion
+        behind, errors = [row[criterion] - rows[0][criterion] for row in rows], []
+        ax.set_xlabel(f"{_SCORES.get(criterion, criterion.upper())} above the best")
+    ax.errorbar(behind, range(len(rows)), xerr=errors or None, fmt="o", color=BLUE, capsize=3)
+    ax.axvline(0, color=GREY, linewidth=0.8, zorder=0)
+    names = [f"{short(name)}\n{row['edges']} edges" for name, row in compared.rows.items()]
+    ax.set_yticks(range(len(rows)), names, **PLAIN)
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    return ax
+
+
+def change_timeline(source: Any, ax: Any = None, *, per_variable: bool = False) -> Any:
+    """Draw `Networks.change_scores` between neighbouring classes.
+
+    Args:
+        source: A `Result`, `Networks`, or a stack of precisions.
+        ax: The axes.
+        per_variable: Draw one row for each of the 40 variables that change most.
+    """
+    found = as_networks(source)
+    count = len(found.class_labels)
+    if count < 2:
+        raise InputError("A timeline needs at least two classes.")
+    ax, scores = (
+        one_axes(ax, 7, 5 if per_variable else 3.5),
+        found.change_scores(per_variable=per_variable),
+    )
+    if per_variable:
+        shown = np.sort(np.argsort(-scores.max(0), kind="stable")[:40])
+        extent = (0, count - 1, len(shown) - 0.5, -0.5)
+        image = ax.imshow(
+            scores[:, shown].T,
+            cmap="Blues",
+            vmin=0,
+            aspect="auto",
+            extent=extent,
+            interpolation="nearest",
+        )
+        ax.figure.colorbar(image, ax=ax, label="change score")
+        name_ticks(ax.yaxis, [found.variable_names[i] for i in shown], 40, fontsize=7)
+    else:
+        ax.bar(np.arange(count - 1) + 0.5, scores, width=0.8, color=BLUE)
+        ax.set(ylabel="change score", ylim=(0, None), xlim=(-0.2, count - 0.8))
+    name_ticks(ax.xaxis, found.class_labels, 20, rotation=45, ha="right", fontsize=8)
+    return ax
+
+
+def convergence(result: Result, ax: Any = None) -> Any:
+    """Draw the certified gap of the largest block against time, by phase."""
+    ax = one_axes(ax)
+    steps = [step for step in result.history if step.block == 0 and np.isfinite(step.gap)]
+    seconds, gaps = (
+        np.array([(step.seconds, max(step.gap, 1e-33)) for step in steps]).reshape(-1, 2).T
+    )
+    ax.plot(seconds, gaps, color=GREY, linewidth=1)
+    for name, colour, marker in (
+        ("start", GREY, "D"),
+        ("ADMM", BLUE, "o"),
+        ("Newton", ORANGE, "^"),
+    ):
+        if any(chosen := [step.phase == name.lower() for step in steps]):
+            ax.plot(seconds[chosen], gaps[chosen], marker, color=colour, label=name)
+    ax.set(xlabel="seconds", ylabel="certified gap per variable", xlim=(0, None))
+    if steps:
+        ax.set_yscale("log")
+        ax.legend(frameon=False)
+    return ax

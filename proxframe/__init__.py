@@ -27,6 +27,8 @@ from proxframe._solve.covariances import Covariances
 from proxframe._solve.result import Result
 from proxframe._solve.schedule import Iterate
 from proxframe._solve.solve import solve
+from proxframe._storage.files import load, save
+from proxframe._storage.values import StoredRegularizer
 
 __version__ = "0.1.0"
 
@@ -55,6 +57,7 @@ __all__ = [
     "SelectionWarning",
     "Status",
     "Step",
+    "StoredRegularizer",
     "Sum",
     "Term",
     "Tuning",
@@ -63,7 +66,9 @@ __all__ = [
     "differences",
     "empirical_covariances",
     "kernel",
+    "load",
     "resample",
+    "save",
     "select",
     "solve",
     "solve_path",

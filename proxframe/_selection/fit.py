@@ -11,7 +11,7 @@ from proxframe._core.errors import InputError
 from proxframe._engine.monitor import Status
 from proxframe._networks import Networks
 
-_NUMBERS = ("objective", "gap", "seconds", "deviance", "held_out")
+_ENTRIES = ("rows", "columns", "values")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,25 +48,21 @@ class Fit:
         return self.status is Status.CONVERGED
 
 
-def fit_record(fit: Fit) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return a fit as JSON values and arrays."""
-    numbers = [fit.lambda1, fit.lambda2, *(getattr(fit, name) for name in _NUMBERS)]
-    arrays: dict[str, Any] = {"numbers": np.array(numbers, float)}
+def fit_record(fit: Fit) -> dict[str, Any]:
+    """Return a fit as numbers, text and arrays."""
+    record = {name: value for name, value in vars(fit).items() if name != "networks"}
     if fit.networks is not None:
-        arrays |= dict(zip(("rows", "columns", "values"), fit.networks._entries(), strict=True))
-    return {"status": fit.status and fit.status.name, "error": fit.error}, arrays
+        record |= dict(zip(_ENTRIES, fit.networks._entries(), strict=True))
+    return record | {"status": fit.status.name if fit.status else ""}
 
 
-def fit_from_record(record: dict[str, Any], arrays: dict[str, Any], named: Any) -> Fit:
+def fit_from_record(record: dict[str, Any], named: Any) -> Fit:
     """Undo `fit_record`. `named` has the variable names and class labels."""
-    lambda1, lambda2, *numbers = arrays["numbers"].tolist()
-    networks = None
-    if "values" in arrays:
-        networks = Networks._from_entries(
-            arrays["rows"], arrays["columns"], arrays["values"], named
-        )
-    status = Status[record["status"]] if record["status"] else None
-    return Fit(lambda1, lambda2, networks, status, record["error"], *numbers)
+    fields = {name: value for name, value in record.items() if name not in _ENTRIES}
+    if "values" in record:
+        rows, columns, values = (record[name] for name in _ENTRIES)
+        fields["networks"] = Networks._from_entries(rows, columns, values, named)
+    return Fit(**fields | {"status": Status[record["status"]] if record["status"] else None})
 
 
 @dataclass(frozen=True)
@@ -79,15 +75,17 @@ class Checkpoint:
     def load(self, lambda1: float, lambda2: float, named: Any) -> Fit | None:
         """Return the stored fit, if there is a sound one."""
         try:
-            return fit_from_record(*read_archive(self._file(lambda1, lambda2)), named)
+            arrays = read_archive(self._file(lambda1, lambda2))[1]
         except (FileNotFoundError, InputError):
             return None
+        record = {name: a if a.ndim else a.item() for name, a in arrays.items()}
+        return fit_from_record(record | {"lambda1": lambda1, "lambda2": lambda2}, named)
 
     def store(self, fit: Fit) -> None:
         """Keep a fit. A worker that cannot see the folder leaves that to the caller."""
         file = self._file(fit.lambda1, fit.lambda2)
         if fit.converged and self.folder.is_dir() and not file.exists():
-            write_archive(file, *fit_record(fit))
+            write_archive(file, {"format": "proxframe-checkpoint", "version": 1}, fit_record(fit))
 
     def _file(self, lambda1: float, lambda2: float) -> Path:
         return self.folder / f"{self.key}-{lambda1:.12e}-{lambda2:.12e}.zip"

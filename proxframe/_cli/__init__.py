@@ -1,0 +1,27 @@
+"""The command line: files, flags and terminal output around the library."""
+
+import sys
+
+from proxframe._core.extras import optional
+
+
+def main() -> None:
+    """Run the `proxframe` command."""
+    try:
+        for module in (
+            "click",
+            "charset_normalizer",
+            "openpyxl",
+            "pandas",
+            "networkx",
+            "matplotlib",
+        ):
+            optional(module, "cli")
+    except ImportError as error:
+        sys.exit(f"Error: {error}")
+    from proxframe._cli.commands import cli
+
+    # A name that the terminal cannot show must not end a finished run.
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
+    cli(prog_name="proxframe")

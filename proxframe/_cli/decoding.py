@@ -1,0 +1,152 @@
+"""From a file's bytes to text: compression, the size limit, and encodings."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Any
+
+from charset_normalizer import from_bytes
+
+from proxframe._core.errors import InputError
+
+MOST_BYTES = 500 * 2**20
+
+_OPENERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp932",
+    "gbk",
+    "cp949",
+    "cp950",
+    "mac_roman",
+]
+
+
+def content_of(path: Path) -> bytes:
+    """Return a file's bytes, uncompressed. What it is goes by its content, not by its name."""
+    _require_small(path, path.stat().st_size)
+    with path.open("rb") as file:
+        data = _read(path, file)
+    try:
+        for magic, opener in _OPENERS.items():
+            if re.match(magic, data):
+                with opener(io.BytesIO(data)) as file:
+                    data = _read(path, file)
+        return _unzipped(path, data) if is_zip(data) else data
+    except (
+        OSError,
+        EOFError,
+        zlib.error,
+        lzma.LZMAError,
+        zipfile.BadZipFile,
+        RuntimeError,
+    ) as error:
+        raise InputError(f"{path} cannot be unpacked ({error}). Copy or save it again.") from error
+
+
+def is_zip(data: bytes) -> bool:
+    """Whether this is a ZIP archive, as a workbook is."""
+    return data.startswith(b"PK\x03\x04")
+
+
+def _unzipped(path: Path, data: bytes) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        _require_small(path, sum(member.file_size for member in archive.infolist()))
+        if "[Content_Types].xml" in archive.namelist():
+            return data
+        names = [n for n in archive.namelist() if not re.search(r"/$|(^|/)(__MACOSX|\.)", n)]
+        if len(names) != 1:
+            raise InputError(
+                f"{path} is an archive of {len(names)} files. Give a CSV, TSV or xlsx table."
+            )
+        with archive.open(names[0]) as file:
+            inner = _read(path, file)
+    if is_zip(inner):
+        with zipfile.ZipFile(io.BytesIO(inner)) as archive:
+            _require_small(path, sum(member.file_size for member in archive.infolist()))
+    return inner
+
+
+def _read(path: Path, file: IO[bytes]) -> bytes:
+    chunks, size = [], 0
+    while chunk := file.read(2**24):
+        chunks.append(chunk)
+        size += len(chunk)
+        _require_small(path, size)
+    return b"".join(chunks)
+
+
+def _require_small(path: Path, size: int) -> None:
+    if size > MOST_BYTES:
+        raise InputError(
+            f"{path} holds more than {MOST_BYTES // 2**20} MiB uncompressed, which is the limit "
+            "here. Keep fewer rows or columns, or load it in Python and call the library."
+        )
+
+
+def text_of(path: Path, data: bytes, encoding: str | None, note: Callable[[str], None]) -> str:
+    """Decode a table. A code page has to be guessed, so the guess is reported."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            f"{path} is an old or password-protected workbook. Save it as xlsx or CSV."
+        )
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding)
+    if encoding is None and data[:2000].count(0) > len(data[:2000]) / 4:
+        encoding = "utf-16-le" if data[1:2000:2].count(0) > data[:2000:2].count(0) else "utf-16-be"
+    if encoding is None and not _decodes(data, "utf-8"):
+        encoding = _code_page(data)
+        note(
+            f"{path} is not UTF-8 and was read as {encoding}. If names look wrong, give --encoding."
+        )
+    try:
+        text = data.decode(encoding or "utf-8").replace("\ufeff", "").rstrip("\x1a\x00")
+    except LookupError as error:
+        raise InputError(f"{encoding!r} is no encoding. Try utf-8 or cp1252.") from error
+    except UnicodeError as error:
+        raise InputError(
+            f"{path} is not valid {encoding} ({error}). Give the right --encoding."
+        ) from error
+    if "\x00" in text:
+        raise InputError(f"{path} is not a text table. Give a CSV, TSV or xlsx file.")
+    return text
+
+
+def _code_page(data: bytes) -> str:
+    """Prefer Western European where that gives plausible words. Numbers would only mislead."""
+    words = b" ".join(list(dict.fromkeys(re.findall(rb"[^\x00-\x3f]+", data)))[:5000])
+    western = words.decode("cp1252", "replace")
+    if not re.search(r"\ufffd|[^\x00-\x7f]{3}|[a-z][^\x00-\x7fß-ÿ’´–—·°µšžœ\xa0][a-z]", western):
+        return "cp1252"
+    best = from_bytes(words, cp_isolation=_CODE_PAGES, threshold=1.0).best()
+    return best.encoding if best and _decodes(data, best.encoding) else "latin-1"
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeError:
+        return False
+    return True

@@ -1,0 +1,117 @@
+"""The flags that `fit` and `compare` share, in the order of their help."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from proxframe._cli.cells import DATE_ORDERS
+
+STRENGTH = click.FloatRange(min=0)
+_COUNT = click.IntRange(min=1)
+_NAMES: dict[str, Any] = {"multiple": True, "metavar": "A,B"}
+
+_SHARED = (
+    click.argument(
+        "files",
+        nargs=-1,
+        required=True,
+        type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    ),
+    click.option(
+        "--out",
+        required=True,
+        type=click.Path(file_okay=False, path_type=Path),
+        help="The folder for the results.",
+    ),
+    click.option("--overwrite", is_flag=True, help="Replace earlier results in that folder."),
+    click.option(
+        "--group-column", metavar="NAME", help="The column that says which class a row belongs to."
+    ),
+    click.option(
+        "--windows", type=_COUNT, help="Instead, cut the rows into this many time windows."
+    ),
+    click.option(
+        "--time-column", metavar="NAME", help="The dates or times to sort by before cutting."
+    ),
+    click.option(
+        "--class-order", **_NAMES, help="The order of the classes, if it is not the natural one."
+    ),
+    click.option("--columns", **_NAMES, help="Use only these columns as variables."),
+    click.option("--drop", **_NAMES, help="Leave these columns out."),
+    click.option("--keep", **_NAMES, help="Use these columns although they look like identifiers."),
+    click.option(
+        "--standardize",
+        is_flag=True,
+        help="Use correlations. Advised when variables have different units.",
+    ),
+    click.option(
+        "--rank",
+        type=click.Choice(["spearman", "kendall"]),
+        help="Use rank correlations, which resist outliers.",
+    ),
+    click.option(
+        "--center",
+        type=click.Choice(["class", "global", "none"]),
+        default="class",
+        help="Which mean to subtract.",
+    ),
+    click.option("--ridge", type=STRENGTH, default=0.0, help="Add this to every variance."),
+    click.option(
+        "--weight-by-size", is_flag=True, help="Weight each class by its share of the samples."
+    ),
+    click.option(
+        "--penalize-diagonal", is_flag=True, help="Extend the sparsity term to the diagonal."
+    ),
+    click.option(
+        "--couple-diagonal", is_flag=True, help="Extend the coupling term to the diagonal."
+    ),
+    click.option(
+        "--criterion",
+        type=click.Choice(["ebic", "bic", "aic", "cv", "stars"]),
+        help="How to choose strengths.",
+    ),
+    click.option(
+        "--folds", type=click.IntRange(min=2), default=5, help="Folds of cross-validation."
+    ),
+    click.option(
+        "--seed", type=click.IntRange(min=0), default=0, help="Seed of folds and subsamples."
+    ),
+    click.option(
+        "--tol",
+        type=click.FloatRange(min=0, min_open=True),
+        default=1e-10,
+        help="The certified gap to reach.",
+    ),
+    click.option(
+        "--max-iterations", type=click.IntRange(min=0), default=20_000, help="Limit for each solve."
+    ),
+    click.option("--time-limit", type=STRENGTH, metavar="SECONDS", help="Limit for each solve."),
+    click.option(
+        "--jobs", type=_COUNT, help="Processes for a search.  [default: all cores, if that pays]"
+    ),
+    click.option(
+        "--checkpoint",
+        type=click.Path(file_okay=False, path_type=Path),
+        help="A folder from which an interrupted search resumes.",
+    ),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option("--header-row", type=_COUNT, help="The row of column names, if it is not found."),
+    click.option("--encoding", metavar="NAME", help="Such as cp1250, if it is guessed wrongly."),
+    click.option(
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if it is ambiguous."
+    ),
+    click.option(
+        "--date-order",
+        type=click.Choice(DATE_ORDERS),
+        help="The order within dates, if it is ambiguous.",
+    ),
+)
+
+
+def shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the shared flags to a command."""
+    for option in reversed(_SHARED):
+        command = option(command)
+    return command

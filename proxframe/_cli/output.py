@@ -1,0 +1,133 @@
+"""The results folder: tables, GraphML, figures and the saved result."""
+
+import csv
+import io
+import re
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import networkx
+import numpy as np
+from matplotlib import pyplot
+
+from proxframe import plot
+from proxframe._core.errors import InputError
+from proxframe._networks import Networks
+from proxframe._selection.compare import Comparison
+from proxframe._selection.select import Selection
+from proxframe._solve.result import Result
+from proxframe._storage.files import save
+from proxframe._storage.registry import offered
+
+_FILES = (
+    "edges.csv", "differing_edges.csv", "network.graphml", "result.proxframe", "summary.txt",
+    "networks.png", "heatmaps.png", "difference.png", "changes.png",
+    "selection.csv", "selection.png", "selection.proxframe",
+    "comparison.csv", "comparison.png", "comparison.proxframe",
+)  # fmt: skip
+# More panels than this are too small to read.
+_MOST_PANELS = 36
+
+
+def _earlier_results(folder: Path) -> list[Path]:
+    places = [folder, *(folder / name for name in offered())]
+    return [place / name for place in places for name in _FILES if (place / name).is_file()]
+
+
+@contextmanager
+def results_folder(folder: Path, overwrite: bool, inputs: Iterable[Path]) -> Iterator[Path]:
+    """Yield a folder to fill. Its files move into `folder` only once all of them are written."""
+    earlier = _earlier_results(folder)
+    if clashes := [path for path in inputs if any(path.samefile(other) for other in earlier)]:
+        raise InputError(f"The results would replace the input {clashes[0]}. Choose another --out.")
+    if earlier and not overwrite:
+        raise InputError(f"{earlier[0]} exists. Choose another --out, or give --overwrite.")
+    is_new = not folder.exists()
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as staging:
+            yield Path(staging)
+            written = {
+                folder / path.relative_to(staging): path
+                for path in Path(staging).rglob("*.*")
+                if path.is_file()
+            }
+            for target, path in written.items():
+                target.parent.mkdir(exist_ok=True)
+                path.replace(target)
+            for stale in set(earlier) - set(written):
+                stale.unlink(missing_ok=True)
+    finally:
+        if is_new and not any(folder.iterdir()):
+            folder.rmdir()
+
+
+def write_result(folder: Path, result: Result, *, ordered: bool) -> None:
+    """Write one estimate. `ordered` classes also get a timeline."""
+    networks, n_classes = Networks(result), len(result.class_labels)
+    folder.mkdir(exist_ok=True)
+    save(result, folder / "result.proxframe")
+    _write_table(networks.edges(), folder / "edges.csv")
+    _write_table(networks.differential_edges(), folder / "differing_edges.csv")
+    networkx.write_graphml(_union_graph(networks), folder / "network.graphml")
+    if n_classes <= _MOST_PANELS:
+        _write_figure(plot.networks(networks), folder / "networks.png")
+        _write_figure(plot.heatmaps(networks), folder / "heatmaps.png")
+    if n_classes > 1:
+        _write_figure(plot.difference(networks), folder / "difference.png")
+    if n_classes > 2 and ordered:
+        _write_figure(plot.change_timeline(networks), folder / "changes.png")
+
+
+def write_selection(folder: Path, selection: Selection) -> None:
+    """Write the scores of a search."""
+    _write_table(selection.to_pandas(), folder / "selection.csv")
+    _write_figure(plot.selection_surface(selection), folder / "selection.png")
+
+
+def write_comparison(folder: Path, comparison: Comparison) -> None:
+    """Write the table of a comparison."""
+    save(comparison, folder / "comparison.proxframe")
+    _write_table(comparison.to_pandas().reset_index(), folder / "comparison.csv")
+    _write_figure(plot.comparison(comparison), folder / "comparison.png")
+
+
+def _write_table(frame: Any, path: Path) -> None:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow(map(_inert, frame.columns))
+    writer.writerows(map(_inert, row) for row in frame.itertuples(index=False))
+    content = buffer.getvalue()
+    # Excel needs the mark to read anything beyond ASCII.
+    path.write_text(content, "ascii" if content.isascii() else "utf-8-sig", newline="")
+
+
+def _inert(value: Any) -> Any:
+    """An apostrophe stops a spreadsheet from running a name as a formula."""
+    is_formula = isinstance(value, str) and re.match(r"[=@]|[+-](?!\d+\.?\d*$)", value)
+    return f"'{value}" if is_formula else value
+
+
+def _union_graph(networks: Networks) -> Any:
+    """One graph for all classes, so that a viewer lays it out once and filters by class."""
+    graph, names = networkx.Graph(), [str(name) for name in networks.variable_names]
+    graph.add_nodes_from((name, {"label": name}) for name in names)
+    columns = [f"partial_correlation_{label}" for label in networks.class_labels]
+    for i, j, partials in zip(networks.rows, networks.columns, networks._partials().T, strict=True):
+        summary = {
+            "weight": float(np.abs(partials).max()),
+            "classes": int(np.count_nonzero(partials)),
+        }
+        graph.add_edges_from(
+            [(names[i], names[j], summary | dict(zip(columns, partials.tolist(), strict=True)))]
+        )
+    return graph
+
+
+def _write_figure(axes: Any, path: Path) -> None:
+    figure = np.ravel(axes)[0].figure
+    figure.savefig(path, dpi=130)
+    pyplot.close(figure)

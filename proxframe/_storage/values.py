@@ -1,0 +1,145 @@
+"""Names, labels and regularizers as JSON values. Nothing that a file names is ever imported."""
+
+import datetime
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from proxframe._core.composite import Sum, Term, differences
+from proxframe._core.errors import RegularizerError
+from proxframe._core.regularizer import Regularizer
+from proxframe._selection.family import constructor_arguments
+from proxframe._storage.registry import offered
+
+# Stored under names that do not depend on where the code keeps them.
+_OWN: dict[str, Any] = {"Sum": Sum, "Term": Term, "differences": differences}
+_TIMES: dict[str, Any] = {
+    "datetime": datetime.datetime,
+    "date": datetime.date,
+    "time": datetime.time,
+}
+
+
+@dataclass(frozen=True)
+class StoredRegularizer:
+    """Stands in for a regularizer that a loaded file names, but that cannot be built here.
+
+    Attributes:
+        name: Its class's name.
+        package: The package that defined it.
+        parameters: The arguments that it was made with, as far as they could be stored.
+    """
+
+    name: str
+    package: str
+    parameters: dict[str, Any]
+
+    def prox(self, *arguments: Any) -> Any:
+        """Refuse to be solved with."""
+        raise RegularizerError(
+            f"{self.name} is not installed. Install or import {self.package}, and load again."
+        )
+
+    value = jacobian = prox
+
+
+class _Opaque(str):
+    """The printed form of a value that has no stored form."""
+
+
+def encode(value: Any, arrays: dict[str, Any]) -> Any:
+    """Return a JSON value. Arrays are added to `arrays` and referred to by name."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, _Opaque):
+        return {"text": str(value)}
+    if isinstance(value, float) and not np.isfinite(value):
+        return {"float": repr(value)}
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, np.ndarray) and value.dtype.kind != "O":
+        name = f"array{len(arrays)}"
+        arrays[name] = value
+        return {"array": name}
+    if isinstance(value, list):
+        return [encode(each, arrays) for each in value]
+    if isinstance(value, tuple):
+        return {"tuple": encode(list(value), arrays)}
+    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+        return {"dict": {str(key): encode(each, arrays) for key, each in value.items()}}
+    for name, kind in _TIMES.items():
+        if isinstance(value, kind):
+            return {name: value.isoformat()}
+    if isinstance(value, datetime.timedelta):
+        return {"timedelta": [value.days, value.seconds, value.microseconds]}
+    if value is differences:
+        return {"function": "differences"}
+    if hasattr(value, "prox") or isinstance(value, Regularizer):
+        return {"regularizer": _describe(value, arrays)}
+    return {"text": str(value)}
+
+
+def decode(stored: Any, arrays: dict[str, Any]) -> Any:
+    """Undo `encode`."""
+    if isinstance(stored, list):
+        return [decode(each, arrays) for each in stored]
+    if not isinstance(stored, dict):
+        return stored
+    ((tag, content),) = stored.items()
+    if tag in _TIMES:
+        return _TIMES[tag].fromisoformat(content)
+    readers: dict[str, Callable[[], Any]] = {
+        "text": lambda: _Opaque(content),
+        "float": lambda: float(content),
+        "array": lambda: arrays[content],
+        "tuple": lambda: tuple(decode(content, arrays)),
+        "dict": lambda: {key: decode(each, arrays) for key, each in content.items()},
+        "timedelta": lambda: datetime.timedelta(*content),
+        "function": lambda: _OWN[content],
+        "regularizer": lambda: _rebuild(content, arrays),
+    }
+    return readers[tag]()
+
+
+def _describe(regularizer: Any, arrays: dict[str, Any]) -> dict[str, Any]:
+    kind = type(regularizer)
+    name, package = kind.__qualname__, kind.__module__.partition(".")[0]
+    parameters = constructor_arguments(regularizer)
+    if isinstance(regularizer, StoredRegularizer):
+        name, package, parameters = regularizer.name, regularizer.package, regularizer.parameters
+    elif parameters is None:
+        parameters = {"description": _Opaque(repr(regularizer))}
+    return {
+        "name": name,
+        "package": package,
+        "parameters": {k: encode(v, arrays) for k, v in parameters.items()},
+    }
+
+
+def _rebuild(record: dict[str, Any], arrays: dict[str, Any]) -> Any:
+    parameters = {name: decode(value, arrays) for name, value in record["parameters"].items()}
+    stand_in = StoredRegularizer(record["name"], record["package"], parameters)
+    if any(isinstance(value, _Opaque) for value in parameters.values()):
+        return stand_in
+    try:
+        kind = _known_class(record["name"], record["package"])
+        return stand_in if kind is None else kind(**parameters)
+    except Exception:  # another package's code; whatever it does, the numbers must still open
+        return stand_in
+
+
+def _known_class(name: str, package: str) -> Any:
+    """Find a regularizer among our own, the entry points, and the modules already imported."""
+    if package == "proxframe":
+        return _OWN.get(name)
+    for entry in offered().values():
+        if entry.attr == name and entry.module.partition(".")[0] == package:
+            return entry.load()
+    for module_name, module in list(sys.modules.items()):
+        kind = vars(module).get(name) if module_name.partition(".")[0] == package else None
+        if isinstance(kind, type) and (hasattr(kind, "prox") or issubclass(kind, Regularizer)):
+            return kind
+    return None

@@ -88,7 +88,7 @@ def against_peers(arguments: Namespace) -> str:
             if run.status in ("arrived", "stopped"):
                 times[solver] = run.seconds
             if "PPDNA" not in solver:
-                run = race.race(solver, *problem, arguments.cap, False)
+                run = race.race(solver, *problem, arguments.cap / 3, False)
                 defaults.append(
                     [
                         name,
@@ -114,7 +114,8 @@ def against_peers(arguments: Namespace) -> str:
     _plot({name: pair[0] for name, pair in ratios.items()}, arguments)
     return (
         f"On the real cases: {geometric_mean(faster):.3g} times GGLasso's faster method, at worst "
-        f"{min(faster, default=np.nan):.3g}; {geometric_mean(group):.3g} times its ADMM on the group "
+        f"{min(faster, default=np.nan):.3g}; {geometric_mean(group):.3g} times its ADMM on the "
+        "group "
         f"cases with K > 1; {geometric_mean(row[2] for row in real):.3g} rounds.\n\n"
         + table(("Case", "Seconds", "Rounds", "GGLasso / proxframe"), summary)
         + "\n"

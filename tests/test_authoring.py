@@ -92,10 +92,13 @@ def test_broken_regularizers_fail_by_name(message, strength):
 @pytest.mark.parametrize(
     ("message", "edge_prox"),
     [
-        ("strengths that they are given", lambda s, x, t, a, b: Lasso.edge_prox(s, x, t, a + s.lambda1 * (a.max() == 0), b)),
+        (
+            "strengths that they are given",
+            lambda s, x, t, a, b: Lasso.edge_prox(s, x, t, a + s.lambda1 * (a.max() == 0), b),
+        ),
         ("is edgewise", lambda s, x, t, a, b: Lasso.edge_prox(s, x, t[0], a, b)),
     ],
-)  # fmt: skip
+)
 def test_broken_capabilities(message, edge_prox):
     with pytest.raises(RegularizerError, match=message):
         check_regularizer(broken(Lasso, edge_prox=edge_prox)(0.3, 0))

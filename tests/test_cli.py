@@ -1,0 +1,170 @@
+"""The commands, from flags to files."""
+
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import networkx
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+from benchmarks.datasets import data_file
+from proxframe import Networks, StoredRegularizer, empirical_covariances, load, simulate, solve
+from proxframe._cli.commands import cli
+from regularizers import GroupGraphicalLasso, SeparateLasso
+
+X, GROUPS = simulate.sample(simulate.scale_free_networks(5, 3), 80)
+NAMES = ["=SUM(A1)", "<b>", "$x_1", "größe", "名前"]
+FRAME = pd.DataFrame(X, columns=NAMES).assign(kind=np.array(["t10", "t2", "@t1"])[GROUPS])
+FIT = "fit data.csv --group-column kind --out out"
+FIXED = f"{FIT} --lambda1 0.1 --lambda2 0.05"
+
+
+@pytest.fixture(autouse=True)
+def _folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    FRAME.to_csv("data.csv", index=False)
+
+
+def run(command, code=0):
+    outcome = CliRunner().invoke(cli, command, catch_exceptions=False)
+    assert outcome.exit_code == code, outcome.output
+    return outcome.output
+
+
+def test_fit_writes_what_the_library_finds():
+    output = run(FIXED)
+    expected = solve(empirical_covariances(FRAME, "kind"), GroupGraphicalLasso(0.1, 0.05))
+    assert np.array_equal(load("out/result.proxframe").precision, expected.precision)
+    edges, wanted = (
+        pd.read_csv("out/edges.csv", dtype=str),
+        Networks(expected).edges(),
+    )
+    assert np.array_equal(edges.iloc[:, 3:].map(float), wanted.iloc[:, 3:])
+    assert list(edges["class"].unique()) == ["'@t1", "t2", "t10"]
+    assert set(edges["variable_1"]) | set(edges["variable_2"]) == {"'=SUM(A1)", *NAMES[1:]}
+    graph = networkx.read_graphml("out/network.graphml")
+    assert list(graph) == NAMES
+    assert sum(classes for *_, classes in graph.edges(data="classes")) == len(edges)
+    assert len(pd.read_csv("out/differing_edges.csv")) == len(
+        Networks(expected).differential_edges()
+    )
+    assert {path.name for path in Path("out").glob("*.png")} == {
+        "networks.png",
+        "heatmaps.png",
+        "difference.png",
+    }
+    assert "Certificate: converged" in output
+    assert "%|" not in output
+
+
+def test_fit_chooses_strengths_and_says_how():
+    assert "chosen by the extended BIC" in run(FIT)
+    selection = load("out/selection.proxframe")
+    assert len(pd.read_csv("out/selection.csv")) == len(selection.path)
+    assert "cross-validation" in run(f"{FIT} --regularizer laplacian --lambda2 0.1 --overwrite")
+    assert load("out/result.proxframe").regularizer.lambda2 == 0.1
+
+
+def test_compare():
+    output = run("compare data.csv --group-column kind --out out --folds 2")
+    table = pd.read_csv("out/comparison.csv")
+    best, *others = table["regularizer"]
+    assert {best, *others} == {"separate", "group", "pairwise", "sequential"}
+    assert f"Best: {best}" in output
+    assert load("out/comparison.proxframe").best == best
+    assert all(Path("out", name, "edges.csv").exists() for name in ["", *others])
+
+
+def test_results_are_not_overwritten_unless_asked():
+    run(f"{FIT} --regularizer separate")
+    Path("out/notes.txt").write_text("mine")
+    before = Path("out/edges.csv").read_bytes()
+    assert "--overwrite" in run(FIXED, 2)
+    run(f"{FIXED} --overwrite --drop nothing", 2)
+    assert Path("out/edges.csv").read_bytes() == before
+    run(f"{FIXED} --overwrite")
+    assert Path("out/edges.csv").read_bytes() != before
+    assert not Path("out/selection.csv").exists()
+    assert Path("out/notes.txt").read_text() == "mine"
+
+
+def test_no_convergence_exits_with_a_reason_and_keeps_the_iterate():
+    output = run(f"{FIXED} --max-iterations 1", 3)
+    assert "NOT CONVERGED: reached the iteration limit" in output
+    assert "Raise --max-iterations" in output
+    assert not load("out/result.proxframe").converged
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("fit absent.csv --out out", "does not exist"),
+        ("fit data.csv --group-column kinds --out out", "no column 'kinds'. It has 'kind'"),
+        ("fit data.csv --out out", "column 'kind'"),
+        (f"{FIT} --regularizer fused", "Choose from block, column"),
+        (f"{FIT} --lambda1 -1", "lambda1"),
+        (f"{FIT} --lambda1 nan --lambda2 1", "lambda1 is nan"),
+        (f"{FIT} --regularizer separate --lambda2 1", "no --lambda2"),
+        (f"{FIT} --regularizer column --criterion bic", "--criterion cv"),
+        (f"{FIT} --windows 3", "one way"),
+        (f"{FIT} --class-order t2,t10", "--class-order"),
+        (f"{FIT} --encoding klingon", "no encoding"),
+        ("fit data.csv --group-column kind --out data.csv/x", "Not a directory"),
+    ],
+)
+def test_mistakes_get_a_message_and_leave_nothing(command, message):
+    assert message in run(command, 2)
+    assert os.listdir() == ["data.csv"]
+
+
+def test_a_strangers_package(tmp_path):
+    source = Path(__file__).parent / "files" / "plugin"
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", ".", source]
+    subprocess.run(build, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall("site")
+
+    def proxframe(command):
+        environment = os.environ | {"PYTHONPATH": "site", "PYTHONUTF8": "1"}
+        arguments = [sys.executable, "-m", "proxframe", *command.split()]
+        return subprocess.run(
+            arguments, env=environment, check=True, capture_output=True, text=True
+        ).stdout
+
+    listing = dict(line.split(maxsplit=1) for line in proxframe("regularizers").splitlines())
+    assert listing["doubled"] == "A stranger's lasso of twice the strength."
+    assert "cannot be loaded" in listing["broken"]
+    assert "share which edges" in listing["group"]
+    proxframe(f"{FIT} --regularizer doubled --lambda1 0.05")
+    result = load("out/result.proxframe")
+    assert isinstance(result.regularizer, StoredRegularizer)
+    assert result.objective == pytest.approx(
+        solve(result.covariances, SeparateLasso(0.1)).objective
+    )
+
+
+def test_the_example_data_of_jgl():
+    file = data_file("jgl-example.csv.gz")
+    run(
+        [
+            "fit",
+            str(file),
+            "--group-column",
+            "group",
+            "--lambda1",
+            "0.25",
+            "--lambda2",
+            "0.1",
+            "--out",
+            "out",
+        ]
+    )
+    expected = solve(
+        empirical_covariances(pd.read_csv(file), "group"), GroupGraphicalLasso(0.25, 0.1)
+    )
+    assert load("out/result.proxframe").objective == pytest.approx(expected.objective)

@@ -1,0 +1,88 @@
+"""All code in the README, the manual and the examples runs, with warnings as errors."""
+
+import inspect
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import proxframe
+import regularizers
+from benchmarks.datasets import text_covariances
+from benchmarks.paper import PUBLISHED, density
+from proxframe import simulate
+from proxframe._cli.commands import cli
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+
+
+@pytest.fixture(autouse=True)
+def _folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_in_pages(page):
+    Path("page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
+    assert "__file__" in runpy.run_path("page.py", run_name="__main__")
+
+
+@pytest.mark.parametrize(
+    "command",
+    sorted(
+        {
+            line
+            for p in PAGES
+            for b in blocks(p, "sh")
+            for line in b.splitlines()
+            if line.startswith("proxframe ")
+        }
+    ),
+)
+def test_commands_in_pages(command):
+    x, groups = simulate.sample(simulate.scale_free_networks(4, 2), 60)
+    frame = pd.DataFrame(x, columns=list("abcd"))
+    frame.assign(diagnosis=groups).to_csv("data.csv", index=False)
+    frame.assign(date=pd.date_range("2024-01-01", periods=120)).to_csv("returns.csv", index=False)
+    frame[:60].to_excel("healthy.xlsx", index=False)
+    frame[60:].to_excel("ill.xlsx", index=False)
+    outcome = CliRunner().invoke(
+        cli, shlex.split(command, comments=True)[1:], catch_exceptions=False
+    )
+    assert outcome.exit_code == 0, outcome.output
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+def test_examples(script, capsys):
+    runpy.run_path(str(script), run_name="__main__")
+    assert capsys.readouterr().out
+
+
+def test_the_reference_lists_every_public_name():
+    page = (ROOT / "docs" / "api.md").read_text("utf-8")
+    for package in (proxframe, regularizers):
+        for name in package.__all__:
+            assert re.search(rf"\b{name}\b", page)
+            assert inspect.getdoc(getattr(package, name))
+
+
+def test_the_densities_of_the_papers_first_table():
+    for (split, size), densities in PUBLISHED.items():
+        stack = text_covariances("web", split, size)
+        for lambda1, published in densities.items():
+            result = proxframe.solve(
+                stack, regularizers.GroupGraphicalLasso(lambda1, lambda1 / 10), tol=1e-7
+            )
+            assert density(result.precision) == pytest.approx(published, abs=0.004)

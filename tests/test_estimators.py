@@ -1,0 +1,77 @@
+import pickle
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.datasets import load_wine
+from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from proxframe import InputError, empirical_covariances, solve
+from proxframe.estimators import JointGraphicalLasso, TunedJointGraphicalLasso
+from regularizers import GroupGraphicalLasso, SeparateLasso
+from tests.helpers import CATALOGUE, PlainLasso, make
+
+X, Y = load_wine(return_X_y=True, as_frame=True)
+GROUP = GroupGraphicalLasso(0.1, 0.05)
+
+
+@pytest.mark.filterwarnings("ignore::proxframe.SelectionWarning")
+@parametrize_with_checks(
+    [JointGraphicalLasso(GROUP), TunedJointGraphicalLasso(GROUP, lambda1=[0.1, 0.3], lambda2=0.1)]
+)
+def test_scikit_learn_conventions(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("kind", CATALOGUE)
+def test_fit_is_solve(kind):
+    regularizer = make(kind, 0.2, 0.1)
+    model = JointGraphicalLasso(regularizer, standardize=True).fit(X, Y)
+    assert np.array_equal(
+        model.precision_,
+        solve(empirical_covariances(X, Y, standardize=True), regularizer).precision,
+    )
+    assert np.allclose(model.covariance_ @ model.precision_, np.eye(13))
+    assert model.networks_.variable_names == tuple(model.feature_names_in_) == tuple(X.columns)
+    assert pickle.loads(pickle.dumps(model)).score(X, Y) == model.score(X, Y)
+
+
+def test_without_a_penalty_it_is_the_gaussian_model():
+    model = JointGraphicalLasso(SeparateLasso(0)).fit(X, Y)
+    log_dets = np.linalg.slogdet(model.precision_)[1][Y]
+    assert model.score(X, Y) == pytest.approx((log_dets.mean() - 13 - 13 * np.log(2 * np.pi)) / 2)
+    assert np.array_equal(model.predict(X), QuadraticDiscriminantAnalysis().fit(X, Y).predict(X))
+    with pytest.raises(InputError, match="Class 3 was not seen"):
+        model.score(X, Y + 1)
+
+
+def test_grid_search_in_a_pipeline():
+    pipeline = make_pipeline(StandardScaler(), JointGraphicalLasso(GROUP))
+    search = GridSearchCV(
+        pipeline, {"jointgraphicallasso__regularizer__lambda1": [0.02, 5.0]}, cv=3
+    ).fit(X, Y)
+    assert search.best_estimator_[-1].regularizer == GROUP.replace(lambda1=0.02)
+    assert GROUP.lambda1 == 0.1
+
+
+def test_nested_parameters():
+    model = JointGraphicalLasso(GROUP)
+    assert model.get_params()["regularizer__lambda2"] == 0.05
+    assert (
+        clone(model)
+        .set_params(regularizer=PlainLasso(1), regularizer__strength=2)
+        .regularizer.strength
+        == 2
+    )
+    with pytest.raises(ValueError, match="'alpha'"):
+        model.set_params(regularizer__alpha=1)
+
+
+def test_self_tuning():
+    model = TunedJointGraphicalLasso(SeparateLasso(0), criterion="cv", standardize=True).fit(X, Y)
+    assert model.regularizer_.lambda1 == model.selection_.path[model.selection_.best].lambda1 > 0
+    assert model.result_.converged

@@ -1,0 +1,185 @@
+import datetime
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import proxframe
+from proxframe import (
+    Covariances,
+    InputError,
+    Networks,
+    StoredRegularizer,
+    Sum,
+    Term,
+    compare,
+    differences,
+    empirical_covariances,
+    load,
+    resample,
+    save,
+    solve,
+    solve_path,
+)
+from regularizers import (
+    GroupGraphicalLasso,
+    LaplacianFusedLasso,
+    SeparateLasso,
+    SequentialFusedLasso,
+)
+from tests.helpers import CATALOGUE, PlainLasso, covariances, make
+from tests.test_scale import clustered
+from tests.test_selection import DATA
+
+NAMED = Covariances(
+    covariances(),
+    variable_names=["=SUM(A1)", "größe", 3, 2.5, ("a", 1), "3"],
+    class_labels=[datetime.date(2024, 1, 31), datetime.datetime(2024, 2, 1, 12), "x"],
+    sample_sizes=[20, 20, 20],
+)
+REGULARIZERS = [
+    *(make(kind, 0.1, 0.05, weights1=np.where(np.eye(6)[::-1], np.inf, 1)) for kind in CATALOGUE),
+    LaplacianFusedLasso(0.1, 0.1, times=[0, 1, 5]),
+    Sum(
+        [
+            SeparateLasso(0.1),
+            Term(SeparateLasso(1), differences, 0.1),
+            Term(SeparateLasso(1), [[1, 0, -1]], 0.1),
+        ]
+    ),
+]
+
+
+@pytest.fixture
+def round_trip(tmp_path):
+    def run(item):
+        save(item, tmp_path / "saved.proxframe", overwrite=True)
+        return load(tmp_path / "saved.proxframe")
+
+    return run
+
+
+def assert_same_result(a, b):
+    for name in (
+        "status",
+        "objective",
+        "gap",
+        "kkt_residual",
+        "seconds",
+        "variable_names",
+        "class_labels",
+    ):
+        assert getattr(a, name) == getattr(b, name)
+    for name in ("precision", "dual", "class_weights"):
+        assert np.array_equal(getattr(a, name), getattr(b, name))
+    assert [str(step) for step in a.history] == [str(step) for step in b.history]
+
+
+@pytest.mark.parametrize("regularizer", REGULARIZERS)
+def test_results(round_trip, regularizer):
+    result = solve(NAMED, regularizer, class_weights=[1, 2, 3], tol=1e-6)
+    loaded = round_trip(result)
+    assert_same_result(loaded, result)
+    assert loaded.regularizer == regularizer
+    assert solve(NAMED, loaded.regularizer, class_weights=[1, 2, 3], warm_start=loaded).converged
+
+
+def test_a_result_without_a_certificate(round_trip):
+    result = solve(covariances(n_samples=3), SeparateLasso(0.01), callback=lambda step: True)
+    assert result.gap == np.inf
+    assert_same_result(round_trip(result), result)
+
+
+def test_a_large_result_stays_small(round_trip, tmp_path):
+    result = solve(
+        empirical_covariances(clustered(1100, 40, 20, 2), standardize=True),
+        GroupGraphicalLasso(0.65, 0.05),
+    )
+    assert_same_result(round_trip(result), result)
+    assert (tmp_path / "saved.proxframe").stat().st_size < 8 * 1100**2 / 4
+
+
+@pytest.mark.filterwarnings("ignore::proxframe.SelectionWarning")
+def test_searches(round_trip):
+    comparison = compare(
+        DATA, [SeparateLasso, SequentialFusedLasso], n_lambda1=3, n_lambda2=2, refinements=0
+    )
+    loaded = round_trip(comparison)
+    assert loaded.rows == comparison.rows
+    for name, selection in comparison.selections.items():
+        for twin in (loaded.selections[name], round_trip(selection)):
+            assert twin.to_pandas().equals(selection.to_pandas())
+            assert_same_result(twin.result, selection.result)
+            assert twin.path[-1].networks.edges().equals(selection.path[-1].networks.edges())
+    path = solve_path(covariances(n_samples=3), SeparateLasso, lambda1=[0.1, 0])
+    assert round_trip(path).to_pandas().equals(path.to_pandas())
+    frequencies = resample(DATA, SeparateLasso(0.1), n_resamples=3)
+    assert round_trip(frequencies).edges().equals(frequencies.edges())
+    assert np.array_equal(round_trip(path[0].networks).precision(), path[0].networks.precision())
+
+
+def test_a_regularizer_that_is_not_installed(round_trip):
+    assert round_trip(solve(NAMED, PlainLasso(0.1))).regularizer.strength == 0.1
+    result = solve(NAMED, type("Gone", (PlainLasso,), {"__module__": "elsewhere"})(0.1))
+    loaded = round_trip(round_trip(result))
+    assert_same_result(loaded, result)
+    assert loaded.regularizer == StoredRegularizer("Gone", "elsewhere", {"strength": 0.1})
+    assert len(Networks(loaded).edges()) > 0
+    with pytest.raises(TypeError, match="Gone is not installed"):
+        solve(NAMED, loaded.regularizer)
+
+
+def test_nothing_is_lost(tmp_path, monkeypatch):
+    file, result = tmp_path / "result.proxframe", solve(NAMED, SeparateLasso(0.1))
+    save(result, file)
+    before = file.read_bytes()
+    with pytest.raises(FileExistsError, match="overwrite=True"):
+        save(result, file)
+
+    def full_disk(*arguments, **keywords):
+        raise OSError("No space left")
+
+    monkeypatch.setattr(np, "save", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        save(result, file, overwrite=True)
+    assert list(tmp_path.iterdir()) == [file]
+    assert file.read_bytes() == before
+
+
+def test_unreadable_files(tmp_path):
+    file = tmp_path / "result.proxframe"
+    save(solve(NAMED, SeparateLasso(0.1)), file)
+    whole = file.read_bytes()
+    for damaged in (
+        b"",
+        b"a,b\n1,2\n",
+        whole[: len(whole) // 2],
+        whole[:-30],
+        whole[:200] + b"xx" + whole[202:],
+    ):
+        file.write_bytes(damaged)
+        with pytest.raises(InputError, match="truncated, damaged or not a proxframe file"):
+            load(file)
+    for manifest, message in (({"version": 2}, "newer.*Upgrade"), ({"version": 1}, "damaged")):
+        with zipfile.ZipFile(file, "w") as archive:
+            archive.writestr("manifest.json", json.dumps({"format": "proxframe"} | manifest))
+        with pytest.raises(InputError, match=message):
+            load(file)
+
+
+def test_format_version_1_still_opens():
+    """This file must never be written again: it stands for what users have stored."""
+    comparison = load(Path(__file__).parent / "files" / "version-1.proxframe")
+    selection = comparison.selections["sequential"]
+    result = selection.result
+    assert isinstance(comparison, proxframe.Comparison)
+    assert result.regularizer == SequentialFusedLasso(0.1, 0.05)
+    assert (result.variable_names, result.class_labels) == (("a", "b", "c", "größe"), ("t1", "t2"))
+    assert result.converged
+    assert len(selection.path) == len(selection.scores["cv"]) == 2
+    again = solve(result.covariances, result.regularizer)
+    assert result.objective == pytest.approx(again.objective, abs=1e-9)
+    assert np.allclose(result.precision, again.precision, atol=1e-4)
+    assert np.allclose(result.dual, again.dual, atol=1e-4)

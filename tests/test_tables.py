@@ -1,0 +1,230 @@
+"""Files as people save them."""
+
+import bz2
+import datetime
+import gzip
+import lzma
+import re
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+
+from proxframe import InputError
+from proxframe._cli import decoding
+from proxframe._cli.dataset import Choices, read_covariances
+from proxframe._cli.rows import Reading
+
+VALUES = np.round(np.random.default_rng(0).standard_normal((12, 3)) * [1, 2000, 1], 2)
+NAMES, LABELS = ("größe", "weight", "pH"), ["ill", "well"] * 6
+HEADER = ["group", *NAMES]
+ROWS = [[label, *row] for label, row in zip(LABELS, VALUES.tolist(), strict=True)]
+DAYS = [datetime.date(2024, 1, 25) + datetime.timedelta(days=3 * i) for i in range(12)]
+
+
+def csv(header=HEADER, rows=ROWS, delimiter=","):
+    return "".join(delimiter.join(map(str, row)) + "\n" for row in [header, *rows])
+
+
+CLEAN = csv()
+SEMICOLONS = csv(delimiter=";").replace(".", ",")
+
+
+@pytest.fixture(autouse=True)
+def _folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def read(content, *, name="data.csv", reading=None, notes=None, **choices):
+    if content is not None:
+        Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
+    blank = {"group_column": "group", "time_column": None, "windows": None}
+    blank |= dict.fromkeys(("columns", "drop", "keep", "class_order"), ())
+    notes = [] if notes is None else notes
+    return read_covariances(
+        [Path(name)], Choices(**blank | choices), Reading(notes.append, **reading or {})
+    )
+
+
+def assert_clean(data):
+    assert (data.variable_names, data.class_labels) == (NAMES, ("ill", "well"))
+    assert np.array_equal(data.samples, [VALUES[::2], VALUES[1::2]])
+
+
+def numbered(name, make=lambda i: i + 1):
+    return csv([name, *HEADER], [[make(i), *row] for i, row in enumerate(ROWS)])
+
+
+FORMS = {
+    **{
+        f"encoding {e}": CLEAN.encode(e)
+        for e in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
+    },
+    **{f"packed {m.__name__}": m.compress(CLEAN.encode()) for m in (gzip, bz2, lzma)},
+    "windows line ends": CLEAN.replace("\n", "\r\n"),
+    "old mac line ends": CLEAN.replace("\n", "\r"),
+    "no last line end": CLEAN.rstrip(),
+    "tabs": csv(delimiter="\t"),
+    "spaces": csv(delimiter=" "),
+    "semicolons": SEMICOLONS,
+    "declared delimiter": "sep=;\r\n" + SEMICOLONS,
+    "tabs and decimal commas": SEMICOLONS.replace(";", "\t"),
+    "quoted decimal commas": re.sub(r"[^;\n]+", r'"\g<0>"', SEMICOLONS).replace(";", ","),
+    "thousands": csv(rows=[[r[0], r[1], f'"{r[2]:,}"', r[3]] for r in ROWS]),
+    "typographic minus": CLEAN.replace("-", "−"),
+    "decomposed accents": CLEAN.replace("ö", "o\u0308"),
+    "stray spaces": csv(delimiter=" ,\u00a0").replace("\n", " \n"),
+    "blank rows": "\n" + CLEAN.replace("\nwell", "\n\n,,,\nwell") + "\n\n",
+    "trailing delimiters": CLEAN.replace("\n", ",,\n"),
+    "empty first column": "," + CLEAN.replace("\n", "\n,"),
+    "title": "Study 7, by group,,,\nExported 2024\n\n" + CLEAN,
+    "footer": CLEAN + "Total,1,2,3\n\nSource: lab\n",
+    "repeated header": csv(rows=ROWS[:6]) + csv(rows=ROWS[6:]),
+    "row names": numbered(""),
+    "row names without a header cell": numbered("")[1:],
+    "identifier": numbered("Patient_ID", lambda i: 7 * i % 12),
+    "text identifier": numbered("who", lambda i: f"P{i}"),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_same_as_a_clean_file(form):
+    assert_clean(read(FORMS[form]))
+
+
+@pytest.mark.parametrize(
+    "form", ["encoding cp1252", "title", "footer", "row names", "identifier", "text identifier"]
+)
+def test_guesses_are_reported(form):
+    notes = []
+    read(FORMS[form], notes=notes)
+    assert notes
+
+
+def test_other_code_pages():
+    names = ("давление крови", "температура тела", "возраст пациента")
+    assert read(csv(["group", *names]).encode("cp1251")).variable_names == names
+    assert (
+        read(
+            csv(["group", "łąka", "b", "c"]).encode("cp1250"), reading={"encoding": "cp1250"}
+        ).variable_names[0]
+        == "łąka"
+    )
+
+
+def test_workbooks():
+    book = openpyxl.Workbook()
+    book.active.append(["Notes only"])
+    sheet = book.create_sheet("data")
+    for row in [["A title"], [], HEADER, *ROWS[:-1], [str(cell) for cell in ROWS[-1]]]:
+        sheet.append([None, *row])
+    book.save("data.xlsx")
+    assert_clean(read(None, name="data.xlsx"))
+    with zipfile.ZipFile("data.zip", "w") as archive:
+        archive.write("data.xlsx")
+    assert_clean(read(None, name="data.zip"))
+    book.copy_worksheet(sheet)["C5"] = "#DIV/0!"
+    book.save("data.xlsx")
+    with pytest.raises(InputError, match="--sheet"):
+        read(None, name="data.xlsx")
+    with pytest.raises(InputError, match=r"data\.xlsx, row 5, column 'größe': '#DIV/0!'"):
+        read(None, name="data.xlsx", reading={"sheet": "data Copy"})
+
+
+def dated(spelling, days=DAYS):
+    return csv(
+        ["day", *NAMES],
+        [[f'"{d:{spelling}}"', *r] for d, r in zip(days, VALUES.tolist(), strict=True)][::-1],
+    )
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%Y-%m-%d",
+        "%Y/%m/%d",
+        "%d/%m/%Y",
+        "%m/%d/%Y",
+        "%d.%m.%y",
+        "%d %b %Y",
+        "%B %d, %Y",
+        "%d-%b-%y",
+        "%Y-%m-%dT00:00:00Z",
+    ],
+)
+def test_date_spellings(spelling):
+    data = read(dated(spelling), group_column=None, time_column="day", windows=2)
+    assert data.class_labels == (DAYS[0], DAYS[6])
+    assert np.array_equal(data.samples, [VALUES[:6], VALUES[6:]])
+
+
+def test_day_and_month_are_never_guessed():
+    days = [datetime.date(2024, 2, day) for day in range(1, 13)]
+    windows = {"group_column": None, "time_column": "day", "windows": 2}
+    with pytest.raises(InputError, match=r"data\.csv, row 2, column 'day'.*--date-order"):
+        read(dated("%d/%m/%Y", days), **windows)
+    assert read(None, reading={"date_order": "dmy"}, **windows).class_labels == (days[0], days[6])
+    with pytest.raises(InputError, match="row 4, column 'day': 'soon' is no date"):
+        read(dated("%Y-%m-%d", days).replace("2024-02-10", "soon"), **windows)
+
+
+def with_cell(value):
+    return csv(rows=[*ROWS[:3], [*ROWS[3][:2], value, ROWS[3][3]], *ROWS[4:]])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (with_cell(""), "row 5, column 'weight': the cell is empty"),
+        *(
+            (with_cell(v), f"row 5, column 'weight': '{v}' is not a number")
+            for v in ("NA", "nan", "inf", "1_0", "5 kg", "1e999")
+        ),
+        (with_cell('"1,5"'), "row 5, column 'weight'.*decimal mark '.'"),
+        (with_cell("1,5"), "row 5, column 5"),
+        (CLEAN + "ill", "row 14, column 'größe': the cell is empty"),
+        (CLEAN.replace("\nwell", "\nWell", 1), "row 5, column 'group'.*case.*row 3"),
+        (CLEAN.replace("\nwell", "\n", 1), "row 3, column 'group': the class is missing"),
+        (CLEAN.replace("pH", "weight"), "row 1, column 4: 'weight' also names column 3"),
+        (CLEAN.replace("weight", ""), "row 1, column 3.*no name"),
+        (numbered("visit"), "column 'visit'.*identifier.*--drop or --keep"),
+        (
+            csv(rows=[[r[0], '"1,234"', i * i % 7, 3 * i % 5] for i, r in enumerate(ROWS)]),
+            "row 2, column 'größe'.*--decimal",
+        ),
+        (CLEAN.partition("\n")[2], "row 1, holds numbers"),
+        ("", "no records"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a text table"),
+        (gzip.compress(CLEAN.encode())[:-20], "cannot be unpacked"),
+        (b"\xd0\xcf\x11\xe0 old", "Save it as xlsx"),
+    ],
+    ids=lambda value: re.sub(r"\W+", " ", value)[:30] if isinstance(value, str) else "bytes",
+)
+def test_errors_name_the_file_the_row_and_the_column(content, message):
+    with pytest.raises(InputError, match=rf"data\.csv.*{message}"):
+        read(content)
+
+
+def test_choosing_columns():
+    assert read(numbered("id"), keep=["id"], drop=["weight,pH"]).variable_names == ("id", "größe")
+    assert read(None, columns=["pH", "weight"]).variable_names == ("pH", "weight")
+    assert read(None, class_order=["well,ill"]).class_labels == ("well", "ill")
+
+
+def test_one_file_per_class():
+    Path("t10.csv").write_text(csv(NAMES, VALUES[:6].tolist()), "utf-8")
+    Path("t2.tsv").write_text(csv(NAMES[::-1], VALUES[6:, ::-1].tolist(), "\t"), "utf-8")
+    data = read_covariances(
+        [Path("t10.csv"), Path("t2.tsv")], Choices(None, None, None, (), (), (), ()), Reading(print)
+    )
+    assert data.class_labels == ("t2", "t10")
+    assert np.array_equal(data.samples, [VALUES[6:], VALUES[:6]])
+
+
+def test_the_size_limit_counts_uncompressed_bytes(monkeypatch):
+    monkeypatch.setattr(decoding, "MOST_BYTES", 2**20)
+    for content in (CLEAN * 5000, gzip.compress(CLEAN.encode() * 5000)):
+        with pytest.raises(InputError, match="more than 1 MiB"):
+            read(content)

@@ -4,10 +4,12 @@ With `tuned`, a peer's own stopping rule is switched off, and the stopwatch sees
 Without it, the peer runs at its defaults and the stopwatch sees the answer.
 """
 
+import signal
 import subprocess
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -58,14 +60,11 @@ def gglasso_ppdna(stack: Array, case: Case, watch: Stopwatch, tuned: bool) -> No
     with (
         _watching(admm_solver, "kkt_stopping_criterion", watch, lambda *a: a[1]),
         _watching(ppdna_solver, "PPDNA_stopping_criterion", watch, lambda *a: a[1]),
+        # Its warm start would otherwise fail an assertion after 1,000 iterations.
+        patch.object(ppdna_solver, "ADMM_MGL", partial(admm_solver.ADMM_MGL, max_iter=_MANY)),
     ):
-        try:
-            ppdna_solver.warmPPDNA(
-                *problem, _identities(stack), eps=1e-15 if tuned else 1e-5, **settings
-            )
-        except AssertionError:  # its warm start gave up
-            watch.restart()
-            ppdna_solver.PPDNA(*problem, _identities(stack), eps_ppdna=1e-15, **settings)
+        eps = 1e-15 if tuned else 1e-5
+        ppdna_solver.warmPPDNA(*problem, _identities(stack), eps=eps, **settings)
 
 
 def scikit_learn(stack: Array, case: Case, watch: Stopwatch, tuned: bool) -> None:
@@ -98,7 +97,8 @@ def r_glasso(stack: Array, case: Case, watch: Stopwatch, tuned: bool) -> None:
         for threshold in 10.0 ** -np.arange(2, 11, 0.5) if tuned else [1e-4]:
             stack.tofile(data)
             numbers = map(str, (stack.shape[1], case.lambda1, threshold))
-            subprocess.run(["Rscript", script, data, *numbers], check=True, capture_output=True)
+            with watch.paused():
+                subprocess.run(["Rscript", script, data, *numbers], check=True, capture_output=True)
             output = np.fromfile(data)
             watch.check(output[1:].reshape(stack.shape), seconds=float(output[0]))
 
@@ -154,6 +154,19 @@ def peers_for(case: Case, n_classes: int) -> list[str]:
 
 def run(name: str, stack: Array, case: Case, watch: Stopwatch, tuned: bool) -> None:
     """Run a peer until it returns or the stopwatch ends it."""
+
+    def interrupt(*_: object) -> None:
+        # One outer iteration can outlast the cap many times over.
+        if watch.is_late():
+            watch.times.append(watch.seconds)
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            raise Finished
+
     watch.restart()
-    with suppress(Finished):
-        PEERS[name](stack, case, watch, tuned)
+    signal.signal(signal.SIGALRM, interrupt)
+    signal.setitimer(signal.ITIMER_REAL, watch.cap + 1, 1)
+    try:
+        with suppress(Finished):
+            PEERS[name](stack, case, watch, tuned)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)

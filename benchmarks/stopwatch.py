@@ -25,7 +25,7 @@ class Stopwatch:
     def restart(self) -> None:
         """Begin a new attempt."""
         self.times: list[float] = []
-        self.best, self.best_time = np.inf, 0.0
+        self.best, self._is_paused = np.inf, False
         self._origin = time.perf_counter()
 
     @property
@@ -35,18 +35,25 @@ class Stopwatch:
     @contextmanager
     def paused(self) -> Iterator[None]:
         """Do not count the time spent inside."""
-        start = time.perf_counter()
+        start, self._is_paused = time.perf_counter(), True
         try:
             yield
         finally:
             self._origin += time.perf_counter() - start
+            self._is_paused = False
 
     def check(self, theta: Array, seconds: float | None = None) -> None:
         """Record an iterate, and end the run once it has arrived or its time is up."""
         self.times.append(self.seconds if seconds is None else seconds)
         with self.paused():
-            if (excess := self._excess(theta)) < self.best:
-                self.best, self.best_time = excess, self.times[-1]
-        late = self.times[-1] > self.cap and len(self.times) >= self._least_checks
-        if self.best <= ACCURACY or late:
+            self.best = min(self.best, self._excess(theta))
+        if self.best <= ACCURACY or self.is_late():
             raise Finished
+
+    def is_late(self) -> bool:
+        """Whether the time is up."""
+        return (
+            not self._is_paused
+            and self.seconds > self.cap
+            and len(self.times) >= self._least_checks
+        )

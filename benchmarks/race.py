@@ -111,7 +111,9 @@ def peer(name: str, stack: Array, case: Case, optimum: float, cap: float, tuned:
             peers.run(name, problem[0][:, :5, :5].copy(), problem[1], compiling, True)
         try:
             watch = _with_better_threads(attempt, cap) if tuned else attempt(2, cap)
-        except ArithmeticError as error:
+        except (ImportError, FileNotFoundError):
+            return Run("not installed", np.nan, np.inf, "", np.nan)
+        except Exception as error:  # a peer's failure is a result
             return Run(f"raised {type(error).__name__}", np.nan, np.inf, "", peak_mib())
     seconds = watch.times[-1]
     status = "arrived" if watch.best <= ACCURACY else "stopped" if seconds > cap else "gave up"
@@ -133,5 +135,3 @@ def race(name: str, stack: Array, case: Case, optimum: float, cap: float, tuned:
         return in_new_process(2 * cap + 90, peer, name, stack, case, optimum, cap, tuned)
     except multiprocessing.TimeoutError:
         return Run("stopped", cap, np.inf, "", np.nan)
-    except (ImportError, FileNotFoundError):
-        return Run("not installed", np.nan, np.inf, "", np.nan)

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from proxframe import Tuning, solve
+from proxframe import Tuning, kernel, solve
 from proxframe._core.packing import packing_of, unpack
 from proxframe._engine.anderson import Anderson
 from proxframe._engine.logdet import LogDet, Spectrum, positive_root
@@ -132,6 +132,12 @@ def test_the_inner_iteration_is_superlinear(textbook, sigma):
     assert norms[-1] < 1e-7
     # The paper's order 1 + τ with τ = 0.2. Under a linear rate the ratios would not shrink.
     assert all(ratio <= norm**0.2 for ratio, norm in zip(ratios[-3:], norms[-4:-1], strict=True))
+
+
+def test_kernels_compile_where_nothing_can_be_cached():
+    namespace = {}
+    exec("def double(x): return 2 * x", namespace)  # without a file, Numba finds no cache folder
+    assert kernel(namespace["double"])(21) == 42
 
 
 def test_anderson_solves_a_linear_map_in_as_many_steps_as_it_has_rates():

@@ -85,6 +85,7 @@ FORMS = {
     "row names": numbered(""),
     "row names without a header cell": numbered("")[1:],
     "identifier": numbered("Patient_ID", lambda i: 7 * i % 12),
+    "remarks": numbered("Remarks", lambda i: ["", "checked", "ask again"][i % 3]),
     "text identifier": numbered("who", lambda i: f"P{i}"),
 }
 
@@ -195,6 +196,8 @@ def with_cell(value):
             "row 2, column 'größe'.*--decimal",
         ),
         (CLEAN.partition("\n")[2], "row 1, holds numbers"),
+        (CLEAN.encode() + "größe".encode() + b"\xe9", "UTF-8 except in row 14"),
+        (numbered("dose", lambda i: f"{i} mg"), "row 2, column 'dose'"),
         ("", "no records"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a text table"),
         (gzip.compress(CLEAN.encode())[:-20], "cannot be unpacked"),

@@ -26,6 +26,7 @@ _YEAR_AND_MONTH = re.compile(r"\d{4}[/-]\d{1,2}|\d{1,2}/\d{4}")
 _WITH_MONTH_NAME = re.compile(
     r"(?=.*\d).*(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.I
 )
+MISSING = {"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL"}
 DATE_ORDERS = ("ymd", "dmy", "mdy")
 
 

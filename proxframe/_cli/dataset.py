@@ -63,6 +63,12 @@ def read_covariances(
     names = _variables(sheet, choices, reading)
     values = sheet.numbers(names)
     if key is None and choices.windows is None:
+        # A column of words is then more likely the classes than a column of remarks.
+        for name in sheet.columns.keys() - _listed(choices.drop) - set(names):
+            if not choices.columns and len(set(sheet.columns[name])) <= len(values) / 2:
+                raise sheet.fault(
+                    0, name, "these look like classes. Give --group-column or --drop."
+                )
         reading.note("There is no --group-column or --windows, so all rows form one class.")
     try:
         return empirical_covariances(
@@ -120,15 +126,24 @@ def _variables(sheet: Sheet, choices: Choices, reading: Reading) -> list[str]:
             f"{sheet.path} has {len(names)} variables; the limit is {MOST_VARIABLES}. Keep fewer."
         )
     if not chosen:
-        identifiers = {name for name in names if name not in kept and _is_identifier(sheet, name)}
-        for name in sorted(identifiers):
-            reading.note(
-                f"{sheet.path}: left out {name!r} as an identifier. --keep makes it a variable."
-            )
-        names = [name for name in names if name not in identifiers]
+        left_out = {n: "because it holds only text" for n in names if _is_words(sheet.columns[n])}
+        for name in names:
+            if name not in kept and _is_identifier(sheet, name):
+                left_out[name] = "as an identifier. --keep makes it a variable"
+        for name, reason in left_out.items():
+            reading.note(f"{sheet.path}: left out {name!r} {reason}.")
+        names = [name for name in names if name not in left_out]
     if not names:
         raise InputError(f"{sheet.path} has no column left to use as a variable.")
     return names
+
+
+def _is_words(column: Sequence[cells.Cell]) -> bool:
+    """Whether a column holds remarks or categories, and not numbers that are badly written."""
+    if any(map(cells.is_number, column)):
+        return False
+    filled = [name for name in map(cells.text, column) if name and name not in cells.MISSING]
+    return 2 * sum(not re.search(r"\d", name) for name in filled) > len(filled)
 
 
 def _is_identifier(sheet: Sheet, name: str) -> bool:

@@ -117,6 +117,10 @@ def text_of(path: Path, data: bytes, encoding: str | None, note: Callable[[str],
     if encoding is None and data[:2000].count(0) > len(data[:2000]) / 4:
         encoding = "utf-16-le" if data[1:2000:2].count(0) > data[:2000:2].count(0) else "utf-16-be"
     if encoding is None and not _decodes(data, "utf-8"):
+        lenient = data.decode("utf-8", "replace")
+        if len(re.findall("[^\x00-\x7f\ufffd]", lenient)) > 3 * lenient.count("\ufffd"):
+            row = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+            raise InputError(f"{path} is UTF-8 except in row {row}. Retype the accents there.")
         encoding = _code_page(data)
         note(
             f"{path} is not UTF-8 and was read as {encoding}. If names look wrong, give --encoding."

@@ -17,8 +17,6 @@ from proxframe._cli.rows import Reading, read_rows
 from proxframe._core.arrays import Array
 from proxframe._core.errors import InputError
 
-_MISSING = {"NA", "N/A", "#N/A", "NaN", "nan", "NULL"}
-
 
 class Sheet:
     """Columns of cells by name. Every error names the file, the row and the column."""
@@ -64,7 +62,7 @@ class Sheet:
         labels = [text(cell) for cell in self.columns[name]]
         seen: dict[object, int] = {}
         for index, label in enumerate(labels):
-            if not label or (label in _MISSING and label not in allowed):
+            if not label or (label in cells.MISSING and label not in allowed):
                 remedy = ", or list it in --class-order if it is a class" if label else ""
                 raise self.fault(
                     index, name, f"the class is missing ({label!r}). Fill it in{remedy}."

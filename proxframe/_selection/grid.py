@@ -60,7 +60,9 @@ class Ranges:
         full = effect(self._unit * _SPAN)
         if full <= 1e-9 * norm(free):  # one class has nothing to fuse with
             return np.zeros(1)
-        top, bottom = (self._least(lambda s, f=f: effect(s) >= f * full) for f in (0.97, 0.1))  # type: ignore[misc]
+        # A homogeneous penalty saturates at a finite strength; a quadratic one only creeps there.
+        nearly_all = 0.999 if getattr(member(1.0), "positively_homogeneous", True) else 0.97
+        top, bottom = (self._least(lambda s, f=f: effect(s) >= f * full) for f in (nearly_all, 0.1))  # type: ignore[misc]
         return np.geomspace(top, bottom, count)
 
     def _least(self, is_enough: Callable[[float], bool]) -> float:

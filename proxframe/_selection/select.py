@@ -232,6 +232,9 @@ def _doubt(fits: Sequence[Fit], chosen: Fit) -> str:
         if len(values) == 1 or value == 0 or min(values) < value < max(values):
             continue
         # A strength that has saturated, so that halving or doubling it changes nothing, is fine.
+        fused = chosen.networks.values.shape[0] > 1 and not chosen.networks.change_scores().any()
+        if name == "lambda2" and value == max(values) and fused:
+            continue
         line = [fit for fit in fits if getattr(fit, other) == getattr(chosen, other)]
         inside = [fit for fit in line if not value / 2 < getattr(fit, name) < 2 * value]
         if not any(_is_alike(fit, chosen) for fit in inside):

@@ -50,8 +50,8 @@ def selection_surface(selection: Selection, ax: Any = None) -> Any:
         if np.isnan(scores).any():
             ax.scatter(x[np.isnan(scores)], y[np.isnan(scores)], marker="x", c=GREY, label="failed")
         ax.set(xlabel="λ1", ylabel="λ2")
-        _logarithmic(ax.set_yscale, y)
-    _logarithmic(ax.set_xscale, x)
+        _logarithmic(ax.set_yscale, ax.yaxis, y)
+    _logarithmic(ax.set_xscale, ax.xaxis, x)
     ax.scatter(
         x[best], y[best], marker="*", s=200, c="white", edgecolors="black", zorder=5, label="chosen"
     )
@@ -59,11 +59,18 @@ def selection_surface(selection: Selection, ax: Any = None) -> Any:
     return ax
 
 
-def _logarithmic(set_scale: Any, values: Any) -> None:
-    if values.all():
-        set_scale("log")
-    elif values.any():
+def _logarithmic(set_scale: Any, axis: Any, values: Any) -> None:
+    if not values.any():
+        return
+    if not values.all():
         set_scale("symlog", linthresh=values[values > 0].min())
+        return
+    set_scale("log")
+    ticker = optional("matplotlib.ticker", "plot")
+    if values.max() < 1e3 * values.min():
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
+        axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def comparison(compared: Comparison, ax: Any = None) -> Any:

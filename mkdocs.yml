@@ -1,0 +1,41 @@
+site_name: proxframe
+nav:
+  - Getting started: index.md
+  - Preparing data: data.md
+  - Choosing a regularizer: regularizers.md
+  - Choosing strengths: strengths.md
+  - Comparing variants: comparing.md
+  - Reading networks: networks.md
+  - Writing a regularizer: writing.md
+  - Accuracy and statuses: accuracy.md
+  - Large problems and clusters: large.md
+  - Command line: command-line.md
+  - File format: file-format.md
+  - Coming from other tools: migrating.md
+  - The algorithm: algorithm.md
+  - Performance: performance.md
+  - The paper's experiments: paper.md
+  - API reference: api.md
+  - Contributing: contributing.md
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            members_order: source
+            merge_init_into_class: true
+            heading_level: 3
+            filters: ["!^_"]
+            docstring_options:
+              warn_unknown_params: false
+              warn_missing_types: false

@@ -1,0 +1,46 @@
+"""Set up a private environment on first use, then run the example or the tests in it.
+
+python run.py example
+python run.py test [arguments for pytest]
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+TASKS = {
+    "example": ("sklearn", ["examples/fit_networks.py"]),
+    "test": ("test", ["-m", "pytest", "-n", "auto", "--maxprocesses", "4"]),
+    "install": ("test", ["-c", "pass"]),
+}
+
+
+def install(extra: str) -> None:
+    """Install the project with an extra, unless that is done for this pyproject.toml."""
+    stamp = ENVIRONMENT / f"installed-{extra}"
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    if stamp.exists() and stamp.read_text() == wanted:
+        return
+    if not PYTHON.exists():
+        venv.create(ENVIRONMENT, with_pip=True)
+    print(f"Installing proxframe[{extra}] into {ENVIRONMENT.name}. This happens once.", flush=True)
+    command = [PYTHON, "-m", "pip", "install", "--quiet", "--editable", f".[{extra}]"]
+    if subprocess.call(command, cwd=ROOT):
+        sys.exit("The installation failed; pip's message is above.")
+    stamp.write_text(wanted)
+
+
+if __name__ == "__main__":
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("proxframe needs Python 3.11 or later.")
+    if len(sys.argv) < 2 or sys.argv[1] not in TASKS:
+        sys.exit(__doc__)
+    extra, arguments = TASKS[sys.argv[1]]
+    install(extra)
+    sys.exit(subprocess.call([PYTHON, *arguments, *sys.argv[2:]], cwd=ROOT))

@@ -128,7 +128,11 @@ def select(
 
     refinements = whole_number(refinements, "refinements")
     search.add(grid_points(runner, lambda1, lambda2, n_lambda1, n_lambda2))
-    for _ in range(refinements):
+    # A winner on the boundary earns further rounds, each of which moves the boundary out.
+    for done in range(4 * refinements):
+        best = search.winner()
+        if best is None or (done >= refinements and not _doubt(search.fits, search.fits[best])):
+            break
         search.refine(first=lambda1 is None, second=lambda2 is None)
     report_failures(search.reported)
     best = search.winner()

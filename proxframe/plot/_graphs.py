@@ -21,6 +21,7 @@ from proxframe.plot._style import (
 )
 
 _MOST_NODES, _MOST_NAMES, _MOST_PIXELS = 450, 30, 600
+_NAME_LENGTH = 16
 
 
 def networks(source: Any, axes: Any = None, *, max_edges: int = 400) -> Any:
@@ -121,6 +122,7 @@ class _Layout:
         strength = np.bincount(ends.ravel(), np.tile(weights[edges], 2), size)
         ranked = np.argsort(-strength, kind="stable")
         self._on_circle = size <= _MOST_NAMES
+        self._longest_name = max(len(short(n, _NAME_LENGTH)) for n in found.variable_names)
         self._nodes = (
             np.arange(size) if self._on_circle else ranked[strength[ranked] > 0][:_MOST_NODES]
         )
@@ -169,7 +171,7 @@ class _Layout:
         )
         if named:
             self._name_nodes(ax)
-        reach = 1.75 if self._on_circle and named else 1.1
+        reach = 1.3 + 0.05 * self._longest_name if self._on_circle and named else 1.1
         ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
         ax.set_axis_off()
         return len(values)
@@ -177,7 +179,10 @@ class _Layout:
     def _name_nodes(self, ax: Any) -> None:
         taken: list[Array] = []
         for node in self._nodes:
-            point, name = self._positions[node], short(self._found.variable_names[node], 20)
+            point, name = (
+                self._positions[node],
+                short(self._found.variable_names[node], _NAME_LENGTH),
+            )
             if self._on_circle:
                 left = point[0] < -1e-9
                 turn = np.degrees(np.arctan2(point[1], point[0])) + 180 * left

@@ -1,5 +1,6 @@
 """Paths, criteria, comparison and resampling."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
@@ -31,6 +32,7 @@ from regularizers import (
     SeparateLasso,
     SequentialFusedLasso,
 )
+from tests import cvx
 from tests.helpers import CATALOGUE, NuclearNorm, PlainLasso, make
 
 TRUTH = simulate.nearest_neighbor_networks(8, 3, n_neighbors=3)
@@ -96,8 +98,15 @@ def test_information_criteria_follow_their_formulas():
     theta, upper = selection.result.precision, np.triu_indices(8, 1)
     edges = sum(len(set(edge) - {0}) for edge in theta[:, *upper].T)
     assert edges < np.count_nonzero(theta[:, *upper])
-    losses = np.einsum("kij,kij->k", DATA.matrices, theta) - np.linalg.slogdet(theta)[1]
-    deviance, freedom = losses @ [60, 80, 100], edges + 24
+
+    def pattern(_, thetas):
+        zeros = [cp.multiply(each == 0, t) == 0 for each, t in zip(theta, thetas, strict=True)]
+        ties = [
+            cp.multiply(theta[k] == theta[k + 1], thetas[k] - thetas[k + 1]) == 0 for k in (0, 1)
+        ]
+        return 0, zeros + ties
+
+    deviance, freedom = cvx.solve(DATA.matrices, None, [60, 80, 100], pattern)[0], edges + 24
     bic = deviance + freedom * np.log(240)
     expected = {
         "degrees_of_freedom": freedom,
@@ -201,8 +210,9 @@ def test_every_regularizer_can_be_compared():
 
 
 @small_grid
-def test_extended_bic_recovers_an_easy_network():
-    truth = simulate.nearest_neighbor_networks(30, 3, n_neighbors=3, extra=0)
+@pytest.mark.parametrize("seed", range(3))
+def test_extended_bic_recovers_an_easy_network(seed):
+    truth = simulate.nearest_neighbor_networks(30, 3, n_neighbors=3, extra=0, seed=seed)
     selection = select(empirical_covariances(*simulate.sample(truth, 1000)), GroupGraphicalLasso)
     assert Networks(selection.result).recovery(truth)["f1"] > 0.9
 

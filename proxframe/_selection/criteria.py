@@ -10,6 +10,7 @@ from proxframe._core.composite import Sum
 from proxframe._core.errors import InputError
 from proxframe._core.packing import unpack
 from proxframe._data.samples import SampleCovariances
+from proxframe._engine.threads import blas_limit
 from proxframe._networks import Networks, on_common_edges
 from proxframe._solve.result import Result
 
@@ -28,8 +29,15 @@ def class_losses(result: Result) -> tuple[Array, Array]:
             traces += np.einsum(
                 "kij,kij->k", theta, result.covariances.tile(block.variables, block.variables)
             )
-            log_dets += np.linalg.slogdet(theta)[1]
+            with blas_limit.hold():  # NumPy's own threads would spin on into the next solve
+                log_dets += np.linalg.slogdet(theta)[1]
     return traces, log_dets
+
+
+def deviance(result: Result) -> float:
+    """Return Σ n_k (⟨S_k, Θ_k⟩ − log det Θ_k), or NaN without sample sizes."""
+    sizes, (traces, log_dets) = result.covariances.sample_sizes, class_losses(result)
+    return np.nan if sizes is None else float(sizes @ (traces - log_dets))
 
 
 def log_densities(

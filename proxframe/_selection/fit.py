@@ -27,7 +27,7 @@ class Fit:
         objective: As in `Result`.
         gap: As in `Result`.
         seconds: As in `Result`.
-        deviance: Σ n_k (⟨S_k, Θ_k⟩ − log det Θ_k); NaN without sample sizes.
+        deviance: The D of an information criterion, if one was asked for.
         held_out: The mean log-likelihood of the samples left out of this fit, if any were.
     """
 

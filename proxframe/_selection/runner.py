@@ -4,7 +4,7 @@ import inspect
 import os
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,10 @@ from proxframe._core.errors import InputError, InputTypeError, SelectionWarning
 from proxframe._data.samples import require_samples
 from proxframe._engine.threads import blas_limit
 from proxframe._networks import Networks
-from proxframe._selection.criteria import class_losses, log_densities
+from proxframe._selection.criteria import class_losses, deviance, log_densities
 from proxframe._selection.family import Family
 from proxframe._selection.fit import Checkpoint, Fit
+from proxframe._selection.refit import refit
 from proxframe._selection.splits import Split
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.result import Result
@@ -39,6 +40,7 @@ class Runner:
     n_jobs: int | None
     progress: bool
     checkpoint: str | os.PathLike[str] | None
+    with_deviance: bool = False
 
     def __post_init__(self) -> None:
         if unknown := sorted(self.options.keys() - SOLVE_OPTIONS):
@@ -63,17 +65,9 @@ class Runner:
                     rows.setdefault((index, point[1]), []).append(point[0])
         # One row alone is best served by threads within each solve.
         parallel = len(rows) > 1 and effective_n_jobs(self.n_jobs) > 1
-        options = self.options | {"n_jobs": 1 if parallel else self.n_jobs}
+        worker = replace(self, n_jobs=1) if parallel else self
         tasks = [
-            (
-                self.covariances,
-                self.family,
-                options,
-                splits[index],
-                stores[index],
-                strengths,
-                lambda2,
-            )
+            (worker, splits[index], stores[index], strengths, lambda2)
             for (index, lambda2), strengths in rows.items()
         ]
         if parallel:
@@ -102,6 +96,7 @@ class Runner:
         folder.mkdir(parents=True, exist_ok=True)
         numbers = getattr(data, "samples", None) or data.matrices
         options = {name: self.options.get(name) for name in ("class_weights", "tol", "stop_on")}
+        options["with_deviance"] = self.with_deviance
         member = self.family.at(1.0, 1.0)
         try:
             identity = digest(member)
@@ -117,17 +112,16 @@ def _whole_row(*task: Any) -> list[Fit]:
 
 
 def _row(
-    covariances: Covariances,
-    family: Family,
-    options: dict[str, Any],
+    runner: Runner,
     split: Split | None,
     store: Checkpoint | None,
     strengths: list[float],
     lambda2: float,
 ) -> Iterator[Fit]:
-    data, held_out = covariances, None
+    data, held_out = runner.covariances, None
+    options = runner.options | {"n_jobs": runner.n_jobs}
     if split is not None:
-        samples = require_samples(covariances, "Resampling")
+        samples = require_samples(data, "Resampling")
         data = samples.subset(split.train)
         if split.test is not None:
             held_out = [
@@ -137,9 +131,13 @@ def _row(
     for lambda1 in strengths:
         try:
             start = Trend(trail, lambda1) if trail else None
-            result = solve_quietly(data, family.at(lambda1, lambda2), warm_start=start, **options)
-            with blas_limit.hold():
-                fit = _fit(result, lambda1, lambda2, held_out)
+            result = solve_quietly(
+                data, runner.family.at(lambda1, lambda2), warm_start=start, **options
+            )
+            fit = _fit(result, lambda1, lambda2, held_out)
+            if runner.with_deviance and split is None and fit.converged and fit.networks:
+                unpenalized = refit(data, fit.networks, runner.n_jobs) or result
+                fit = replace(fit, deviance=deviance(unpenalized))
         except Exception as error:  # a failed point must not cost the others
             fit = Fit(lambda1, lambda2, error=f"{type(error).__name__}: {error}")
         if fit.converged:
@@ -150,14 +148,13 @@ def _row(
 
 
 def _fit(result: Result, lambda1: float, lambda2: float, held_out: Any) -> Fit:
-    networks, (traces, log_dets) = Networks(result), class_losses(result)
-    sizes, score = result.covariances.sample_sizes, np.nan
-    deviance = np.nan if sizes is None else float(sizes @ (traces - log_dets))
+    networks, score = Networks(result), np.nan
     if held_out is not None:
         training = require_samples(result.covariances, "Cross-validation")
-        score = float(np.concatenate(log_densities(training, networks, log_dets, held_out)).mean())
-    numbers = result.objective, result.gap, result.seconds, deviance, score
-    return Fit(lambda1, lambda2, networks, result.status, "", *numbers)
+        densities = log_densities(training, networks, class_losses(result)[1], held_out)
+        score = float(np.concatenate(densities).mean())
+    numbers = result.objective, result.gap, result.seconds
+    return Fit(lambda1, lambda2, networks, result.status, "", *numbers, held_out=score)
 
 
 def report_failures(fits: Sequence[Fit]) -> None:

@@ -35,9 +35,9 @@ class Selection:
         result: The winner, solved on all the data to the full tolerance.
         criterion: The criterion that chose it.
         path: The fit on all the data at every point that was tried.
-        scores: By name, one value per fit; NaN where a solve failed. "aic", "bic", "ebic" and
-            "degrees_of_freedom" are kept wherever they are defined. Cross-validation adds "cv",
-            "cv_se" and "cv_folds", and StARS adds "stars".
+        scores: By name, one value per fit; NaN where a solve failed. An information
+            criterion gives "aic", "bic", "ebic" and "degrees_of_freedom". Cross-validation gives
+            "cv", "cv_se" and "cv_folds", and StARS gives "stars".
         best: The index of the winner in `path`.
     """
 
@@ -122,9 +122,10 @@ def select(
     else:
         criteria.require_information(criterion, family.at(1.0, 1.0), covariances.sample_sizes)
     searching = options | {"tol": nonnegative(search_tol, "search_tol", zero=False)}
-    runner = Runner(covariances, family, searching, n_jobs, progress, checkpoint)
+    informed = criterion in criteria.INFORMATION_CRITERIA
+    runner = Runner(covariances, family, searching, n_jobs, progress, checkpoint, informed)
     gamma, instability = nonnegative(gamma, "gamma"), nonnegative(instability, "instability")
-    search = _Search(runner, criterion, splits, gamma if defined else None, instability)
+    search = _Search(runner, criterion, splits, gamma if informed else None, instability)
 
     refinements = whole_number(refinements, "refinements")
     search.add(grid_points(runner, lambda1, lambda2, n_lambda1, n_lambda2))

@@ -133,5 +133,3 @@ TINY = {
         partial(simulated, simulate.scale_free_networks, 12, 3, n_samples=30), "group", 0.1, 0.1
     )
 }
-
-CASES = REAL | SPECIAL | SIMULATED | TIME_VARYING | TINY

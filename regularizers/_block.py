@@ -64,4 +64,4 @@ class BlockFusedLasso(TimeVaryingLasso):
     options of `EdgewiseRegularizer`, except `weights2`.
     """
 
-    change_norm: ClassVar[type[ChangeNorm]] = _ColumnMaxima
+    _change_norm: ClassVar[type[ChangeNorm]] = _ColumnMaxima

@@ -41,4 +41,4 @@ class ColumnFusedLasso(TimeVaryingLasso):
     `EdgewiseRegularizer`, except `weights2`.
     """
 
-    change_norm: ClassVar[type[ChangeNorm]] = _ColumnLengths
+    _change_norm: ClassVar[type[ChangeNorm]] = _ColumnLengths

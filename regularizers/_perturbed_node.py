@@ -64,4 +64,4 @@ class PerturbedNodeLasso(TimeVaryingLasso):
     with V + Vᵀ = X. It takes the options of `EdgewiseRegularizer`, except `weights2`.
     """
 
-    change_norm: ClassVar[type[ChangeNorm]] = _NodeOverlap
+    _change_norm: ClassVar[type[ChangeNorm]] = _NodeOverlap

@@ -60,7 +60,7 @@ class TimeVaryingLasso(CompositeRegularizer):
     weights1: ArrayLike | None = None
     forced_zeros: ArrayLike | None = None
 
-    change_norm: ClassVar[type[ChangeNorm]]
+    _change_norm: ClassVar[type[ChangeNorm]]
 
     def __post_init__(self) -> None:
         # The arguments are those of the group penalty, so let it check and normalise them.
@@ -71,7 +71,7 @@ class TimeVaryingLasso(CompositeRegularizer):
     def terms(self) -> list[Term]:
         """Return the sparsity term and the term on the differences."""
         options = {name: value for name, value in self.get_params().items() if name != "lambda2"}
-        change = self.change_norm(self.couple_diagonal)
+        change = self._change_norm(self.couple_diagonal)
         return [Term(SeparateLasso(**options)), Term(change, differences, self.lambda2)]
 
 

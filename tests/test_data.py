@@ -151,5 +151,5 @@ def test_the_remedies_work():
 def test_tiles_equal_the_matrices(options):
     wide = np.random.default_rng(1).standard_normal((2, 6, 1001))
     rows, columns = np.array([3, 5, 9]), np.array([0, 5, 7, 9])
-    expected = empirical_covariances(wide[:, :, :10], **options).tile(rows, columns)
-    assert np.allclose(empirical_covariances(wide, **options).tile(rows, columns), expected)
+    expected = empirical_covariances(wide[:, :, :10], **options)._tile(rows, columns)
+    assert np.allclose(empirical_covariances(wide, **options)._tile(rows, columns), expected)

@@ -159,7 +159,6 @@ def test_a_misleading_mixer_is_overruled(monkeypatch):
     [
         Tuning(rescale=False),
         Tuning(single_precision=False),
-        Tuning(anderson_depth=0),
         Tuning(sigma=1.0, sigma_growth=1.3, textbook_newton=True, rescale=False),
     ],
 )

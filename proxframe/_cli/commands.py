@@ -160,7 +160,7 @@ class _Run:
                 "Variances differ more than a thousandfold, so large variables will dominate. "
                 "Consider --standardize."
             )
-        samples = require_samples(data, "The summary").samples
+        samples = require_samples(data, "The summary")._samples
         classes = [f"{c} ({len(rows)})" for c, rows in zip(data.class_labels, samples, strict=True)]
         self.lines.append(f"{data.shape[1]} variables. Classes (samples): {_some(classes)}")
         return data

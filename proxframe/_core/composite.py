@@ -42,19 +42,6 @@ class Term(Regularizer):
         if self.linear_map is not None and not callable(self.linear_map):
             self._store("linear_map", real_array(self.linear_map, "linear_map"))
 
-    def matrix(self, n_classes: int) -> Array:
-        """Return A for this number of classes."""
-        if self.linear_map is None:
-            return np.eye(n_classes)
-        given = self.linear_map(n_classes) if callable(self.linear_map) else self.linear_map
-        matrix = real_array(given, "linear_map")
-        if matrix.ndim != 2 or matrix.shape[1] != n_classes or not np.isfinite(matrix).all():
-            raise InputError(
-                f"linear_map has shape {matrix.shape}. Give a finite matrix with one column "
-                f"for each of the {n_classes} classes."
-            )
-        return matrix
-
 
 @dataclass(frozen=True)
 class CompositeRegularizer(Regularizer):
@@ -109,8 +96,20 @@ class Sum(CompositeRegularizer):
 
 def active_terms(regularizer: CompositeRegularizer, n_classes: int) -> list[tuple[Term, Array]]:
     """Return the terms that can be non-zero, each with its matrix."""
-    pairs = [(term, term.matrix(n_classes)) for term in regularizer.terms()]
+    pairs = [(term, _matrix(term.linear_map, n_classes)) for term in regularizer.terms()]
     return [(term, matrix) for term, matrix in pairs if term.weight > 0 and matrix.any()]
+
+
+def _matrix(linear_map: Any, n_classes: int) -> Array:
+    if linear_map is None:
+        return np.eye(n_classes)
+    matrix = real_array(linear_map(n_classes) if callable(linear_map) else linear_map, "linear_map")
+    if matrix.ndim != 2 or matrix.shape[1] != n_classes or not np.isfinite(matrix).all():
+        raise InputError(
+            f"linear_map has shape {matrix.shape}. Give a finite matrix with one column "
+            f"for each of the {n_classes} classes."
+        )
+    return matrix
 
 
 def simple_parts(regularizer: object) -> list[Any]:

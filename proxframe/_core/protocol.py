@@ -10,7 +10,7 @@ from proxframe._core.errors import RegularizerError
 class PositivelyHomogeneousRegularizer(Protocol):
     """A convex penalty P on stacks of shape (K, p, p). No method may change its inputs.
 
-    Three optional attributes describe the penalty further:
+    Optional attributes describe the penalty further:
 
     - `positively_homogeneous` (default true): P(cΘ) = c P(Θ) for c > 0. The engine needs only
       convexity; `check_regularizer` tests the claim.
@@ -19,6 +19,7 @@ class PositivelyHomogeneousRegularizer(Protocol):
       can give every variable of every class its own scale.
     - `has_degrees_of_freedom` (default true): the distinct non-zero values of each edge count the
       free parameters, so information criteria apply.
+    - `n_classes` and `n_variables` (default None): the one K or p that it is made for.
     """
 
     def value(self, theta: Array) -> float:

@@ -37,36 +37,36 @@ class SampleCovariances(Covariances):
     ) -> None:
         sizes, size = [len(rows) for rows in samples], samples[0].shape[1]
         self._describe((len(samples), size), sizes, variable_names, class_labels)
-        self.samples, self.recipe = list(samples), recipe
-        self.locations = self._locations()
+        self._samples, self._recipe = list(samples), recipe
+        self._locations = self._find_locations()
         deviations = [self._deviations(k) for k in range(len(samples))]
         squares = np.array([np.einsum("ij,ij->j", d, d) / len(d) for d in deviations])
         constant = squares == 0
         if parent is None:
             self._refuse(constant)
-        self.scales = self._scales(squares)
-        self._variances = squares / self.scales**2 + recipe.ridge
+        self._scales = self._find_scales(squares)
+        self._variances = squares / self._scales**2 + recipe.ridge
         if parent is not None:
             # A rare variable can be constant in a fold. It borrows its spread and gets no edges.
-            self.scales = np.where(constant & (self.scales == 1), parent.scales, self.scales)
+            self._scales = np.where(constant & (self._scales == 1), parent._scales, self._scales)
             self._variances = np.where(constant, parent.variances, self._variances)
         if not np.isfinite(self._variances).all():
             raise InputError("A variance overflows. Divide the data by a large number.")
         self._factors = [
             np.ascontiguousarray((d / (scale * np.sqrt(len(d)))).T)
-            for d, scale in zip(deviations, self.scales, strict=True)
+            for d, scale in zip(deviations, self._scales, strict=True)
         ]
-        self.is_whole = False
+        self._is_whole = False
         if size <= _KEPT_WHOLE or min(sizes) >= size:
-            self._matrices, self.is_whole = self.matrices, True
+            self._matrices, self._is_whole = self.matrices, True
 
     @property
     def matrices(self) -> Array:
-        if self.is_whole:
+        if self._is_whole:
             return self._matrices
         remedy = "Pass the Covariances object itself to solve, which reads it tile by tile."
         require_memory(16 * np.prod(self.shape, dtype=float), "The dense covariances", remedy)
-        stack = self.tile(slice(None), slice(None))
+        stack = self._tile(slice(None), slice(None))
         stack += stack.transpose(0, 2, 1).copy()
         stack /= 2
         stack.flags.writeable = False
@@ -76,69 +76,73 @@ class SampleCovariances(Covariances):
     def variances(self) -> Array:
         return self._variances
 
-    def tile(self, rows: Indices | slice, columns: Indices | slice) -> Array:
-        if self.is_whole:
-            return super().tile(rows, columns)
+    def _tile(self, rows: Indices | slice, columns: Indices | slice) -> Array:
+        if self._is_whole:
+            return super()._tile(rows, columns)
         everything = np.arange(self.shape[1])
         row_ids, column_ids = everything[rows], everything[columns]
         tile = np.empty((self.shape[0], len(row_ids), len(column_ids)))
         for factor, out in zip(self._factors, tile, strict=True):
-            if self.recipe.rank == "kendall":
+            if self._recipe.rank == "kendall":
                 out[:] = np.sin(np.pi / 2 * _kendall_tau(factor[rows], factor[columns]))
             else:
                 np.matmul(factor[rows], factor[columns].T, out=out)
-        if self.recipe.rank == "spearman":
+        if self._recipe.rank == "spearman":
             tile = 2 * np.sin(np.pi / 6 * tile)
         shared, i, j = np.intersect1d(row_ids, column_ids, True, return_indices=True)
         tile[:, i, j] = self._variances[:, shared]
         return tile
 
-    def subset(self, rows: Sequence[Indices]) -> "SampleCovariances":
+    def _subset(self, rows: Sequence[Indices]) -> "SampleCovariances":
         """Return the covariances of some rows of each class, by the same recipe."""
-        samples = [table[chosen] for table, chosen in zip(self.samples, rows, strict=True)]
-        return SampleCovariances(samples, self.recipe, self.variable_names, self.class_labels, self)
+        samples = [table[chosen] for table, chosen in zip(self._samples, rows, strict=True)]
+        return SampleCovariances(
+            samples, self._recipe, self.variable_names, self.class_labels, self
+        )
 
-    def transform(self, k: int, new: Array) -> tuple[Array, float]:
+    def _transform(self, k: int, new: Array) -> tuple[Array, float]:
         """Treat new samples as those of class k were. Also return the log Jacobian of that map."""
-        if self.recipe.rank is None:
-            return (new - self.locations[k]) / self.scales[k], -float(np.log(self.scales[k]).sum())
+        if self._recipe.rank is None:
+            return (new - self._locations[k]) / self._scales[k], -float(
+                np.log(self._scales[k]).sum()
+            )
         from scipy.special import ndtri
 
-        ordered = np.sort(self.samples[k], axis=0)
+        ordered = np.sort(self._samples[k], axis=0)
         return ndtri((_ranks(ordered, new) + 0.5) / (len(ordered) + 1)), 0.0
 
-    def _locations(self) -> Array:
-        means = np.array([rows.mean(0) for rows in self.samples])
-        if self.recipe.center == "global":
+    def _find_locations(self) -> Array:
+        means = np.array([rows.mean(0) for rows in self._samples])
+        if self._recipe.center == "global":
             means[:] = np.average(means, axis=0, weights=self.sample_sizes)
-        return means if self.recipe.center != "none" else np.zeros_like(means)
+        return means if self._recipe.center != "none" else np.zeros_like(means)
 
     def _deviations(self, k: int) -> Array:
-        rows = self.samples[k]
-        if self.recipe.rank is not None:
+        rows = self._samples[k]
+        if self._recipe.rank is not None:
             return _ranks(np.sort(rows, axis=0), rows) - len(rows) / 2
-        deviations: Array = rows - self.locations[k]
+        deviations: Array = rows - self._locations[k]
         # What is left of a constant after centring is rounding, not variance.
         deviations[:, _is_rounding(deviations, rows)] = 0
-        if self.recipe.center == "class":
+        if self._recipe.center == "class":
             deviations[:, np.ptp(rows, axis=0) == 0] = 0
         return deviations
 
-    def _scales(self, squares: Array) -> Array:
-        if self.recipe.standardize == "pooled" and self.recipe.rank is None:
+    def _find_scales(self, squares: Array) -> Array:
+        if self._recipe.standardize == "pooled" and self._recipe.rank is None:
             squares = 0 * squares + np.average(squares, axis=0, weights=self.sample_sizes)
-        elif not (self.recipe.standardize or self.recipe.rank):
+        elif not (self._recipe.standardize or self._recipe.rank):
             return np.ones_like(squares)
         return np.where(squares > 0, np.sqrt(squares), 1.0)
 
     def _refuse(self, constant: Mask) -> None:
-        for label, rows, flags in zip(self.class_labels, self.samples, constant, strict=True):
-            if len(rows) == 1 and (self.recipe.center == "class" or self.recipe.rank):
+        for label, rows, flags in zip(self.class_labels, self._samples, constant, strict=True):
+            if len(rows) == 1 and (self._recipe.center == "class" or self._recipe.rank):
                 raise InputError(
                     f"Class {label!r} has one sample, which leaves nothing after centring per "
                     'class. Drop or merge the class, or use center="global" or "none".'
                 )
-            if flags.any() and self.recipe.ridge == 0:
+            if flags.any() and self._recipe.ridge == 0:
                 others = f" (and so are {flags.sum() - 1} more)" if flags.sum() > 1 else ""
                 raise InputError(
                     f"Variable {self.variable_names[int(flags.argmax())]!r} is constant in class "

@@ -12,6 +12,7 @@ from proxframe._engine.problem import Pair
 from proxframe._engine.tuning import Tuning
 
 _RELAXATION = 1.8
+_MIXING_DEPTH = 6
 # Residuals, relative to the matrix that is decomposed, at which each precision gives out.
 _SINGLE_FLOOR, _DOUBLE_FLOOR = 3e-6, 3e-15
 # Iterations without a smaller gap or residual after which more of them are pointless.
@@ -26,7 +27,7 @@ class Admm:
         self.iterations = 0
         self._problem, self._pair = start.problem, start.pair
         self._monitor, self._tuning = monitor, tuning
-        self._mixer = Anderson(tuning.anderson_depth, start.pair.point.shape)
+        self._mixer = Anderson(_MIXING_DEPTH, start.pair.point.shape)
         self._single = tuning.single_precision
         self._unmixed: Array | None = None  # where to go instead if the mixed point is bad
         self._residual = self._least_residual = np.inf

@@ -24,7 +24,7 @@ class Anderson:
     def mix(self, image: Array, residual: Array) -> Array:
         """Return the next point, given the map's latest image and residual."""
         previous, self._previous = self._previous, (image, residual)
-        if previous is None or not self._depth:
+        if previous is None:
             return image
         slot, used = self._count % self._depth, min(self._count + 1, self._depth)
         self._count += 1

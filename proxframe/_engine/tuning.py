@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from proxframe._core.arrays import nonnegative, whole_number
+from proxframe._core.arrays import nonnegative
 from proxframe._core.errors import InputError
 
 
@@ -13,7 +13,6 @@ class Tuning:
     Attributes:
         rescale: Balance the variables, and the classes where the regularizer allows it.
         single_precision: Use float32 where the result is later checked in float64.
-        anderson_depth: How many earlier iterates ADMM mixes; 0 gives plain ADMM.
         sigma: The first proximal parameter σ. None chooses it from the starting point.
         sigma_growth: The factor between one σ and the next. None adapts it to the progress.
         textbook_newton: Run Algorithm 1 as the paper states it: no preconditioner, no
@@ -22,13 +21,11 @@ class Tuning:
 
     rescale: bool = True
     single_precision: bool = True
-    anderson_depth: int = 6
     sigma: float | None = None
     sigma_growth: float | None = None
     textbook_newton: bool = False
 
     def __post_init__(self) -> None:
-        whole_number(self.anderson_depth, "anderson_depth")
         if self.sigma is not None:
             nonnegative(self.sigma, "sigma", zero=False)
         if self.sigma_growth is not None and nonnegative(self.sigma_growth, "sigma_growth") < 1:

@@ -27,7 +27,7 @@ def class_losses(result: Result) -> tuple[Array, Array]:
         else:
             theta = unpack(block.theta, len(block.variables))
             traces += np.einsum(
-                "kij,kij->k", theta, result.covariances.tile(block.variables, block.variables)
+                "kij,kij->k", theta, result.covariances._tile(block.variables, block.variables)
             )
             with blas_limit.hold():  # NumPy's own threads would spin on into the next solve
                 log_dets += np.linalg.slogdet(theta)[1]
@@ -46,7 +46,7 @@ def log_densities(
     """Return the Gaussian log-density of the rows of the k-th table under the k-th class."""
     densities = []
     for k, (table, theta) in enumerate(zip(tables, networks.sparse_precision(), strict=True)):
-        z, log_jacobian = training.transform(k, table)
+        z, log_jacobian = training._transform(k, table)
         constant = log_dets[k] - z.shape[1] * np.log(2 * np.pi)
         densities.append((constant - np.einsum("ij,ji->i", z, theta @ z.T)) / 2 + log_jacobian)
     return densities

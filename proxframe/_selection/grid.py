@@ -111,7 +111,7 @@ class Ranges:
 
     def _edges_among(self, rows: Indices, columns: Indices) -> tuple[Any, ...]:
         i, j = np.nonzero(rows[:, None] < columns)
-        edges = self._weights * self._covariances.tile(rows, columns)[:, i, j]
+        edges = self._weights * self._covariances._tile(rows, columns)[:, i, j]
         return rows[i], columns[j], np.ascontiguousarray(edges)
 
 

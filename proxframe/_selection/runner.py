@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from proxframe._core.errors import InputError, InputTypeError, SelectionWarning
-from proxframe._data.samples import require_samples
+from proxframe._data.samples import SampleCovariances, require_samples
 from proxframe._engine.threads import blas_limit
 from proxframe._networks import Networks
 from proxframe._selection.criteria import class_losses, deviance, log_densities
@@ -94,7 +94,9 @@ class Runner:
 
         folder, data = Path(self.checkpoint).resolve(), self.covariances
         folder.mkdir(parents=True, exist_ok=True)
-        numbers = getattr(data, "samples", None) or data.matrices
+        numbers = (
+            (data._samples, data._recipe) if isinstance(data, SampleCovariances) else data.matrices
+        )
         options = {name: self.options.get(name) for name in ("class_weights", "tol", "stop_on")}
         options["with_deviance"] = self.with_deviance
         member = self.family.at(1.0, 1.0)
@@ -102,8 +104,7 @@ class Runner:
             identity = digest(member)
         except Exception:  # a class defined inside a function does not pickle
             identity = digest((type(member).__qualname__, repr(self.family.arguments)))
-        inputs = numbers, getattr(data, "recipe", None), data.sample_sizes, split, options, identity
-        return Checkpoint(folder, digest(inputs))
+        return Checkpoint(folder, digest((numbers, data.sample_sizes, split, options, identity)))
 
 
 def _whole_row(*task: Any) -> list[Fit]:
@@ -122,10 +123,10 @@ def _row(
     options = runner.options | {"n_jobs": runner.n_jobs}
     if split is not None:
         samples = require_samples(data, "Resampling")
-        data = samples.subset(split.train)
+        data = samples._subset(split.train)
         if split.test is not None:
             held_out = [
-                table[rows] for table, rows in zip(samples.samples, split.test, strict=True)
+                table[rows] for table, rows in zip(samples._samples, split.test, strict=True)
             ]
     trail: list[tuple[float, Result]] = []
     for lambda1 in strengths:

@@ -44,10 +44,10 @@ def subsamples(
 
 
 def _sizes(data: SampleCovariances, purpose: str) -> list[int]:
-    for label, rows in zip(data.class_labels, data.samples, strict=True):
+    for label, rows in zip(data.class_labels, data._samples, strict=True):
         if len(rows) < 3:
             raise InputError(
                 f"{purpose} needs at least 3 samples per class, and class {label!r} has "
                 f'{len(rows)}. Merge or drop it, or use criterion="ebic".'
             )
-    return [len(rows) for rows in data.samples]
+    return [len(rows) for rows in data._samples]

@@ -61,7 +61,7 @@ class Covariances:
         """The diagonals, with shape (K, p)."""
         return np.diagonal(self._matrices, axis1=1, axis2=2)
 
-    def tile(self, rows: Indices | slice, columns: Indices | slice) -> Array:
+    def _tile(self, rows: Indices | slice, columns: Indices | slice) -> Array:
         """Return the covariances between two sets of variables, in every class."""
         if isinstance(rows, slice) or isinstance(columns, slice):
             return self._matrices[:, rows, columns]

@@ -133,7 +133,7 @@ class Result:
 
     def _dual_of(self, variables: Indices) -> Array:
         # Between blocks the inverse of Θ is zero.
-        stack = -self.class_weights[:, None, None] * self.covariances.tile(variables, variables)
+        stack = -self.class_weights[:, None, None] * self.covariances._tile(variables, variables)
         for block in self._blocks:
             block.write(block.dual, variables, stack)
         return np.ascontiguousarray(stack)

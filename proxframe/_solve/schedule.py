@@ -83,7 +83,7 @@ def block_data(
     if diagonal:
         return site, covariances.variances.take(variables, axis=1)
     chosen = slice(0, size) if len(variables) == size else variables
-    return site, site.packing.entries(covariances.tile(chosen, chosen))
+    return site, site.packing.entries(covariances._tile(chosen, chosen))
 
 
 def run_blocks(

@@ -32,7 +32,7 @@ def screen(
     links: list[Indices] = []
 
     def visit(corner: tuple[slice, slice]) -> None:
-        tile = covariances.tile(*corner)
+        tile = covariances._tile(*corner)
         rows, columns = np.nonzero(_outside(tile, bounds, corner[0] == corner[1]))
         edges = -weights[:, None] * np.ascontiguousarray(tile[:, rows, columns])
         ends = np.array([rows + corner[0].start, columns + corner[1].start])

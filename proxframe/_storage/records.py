@@ -29,8 +29,8 @@ def _names(named: Any) -> Record:
 
 def _covariances(covariances: Covariances) -> Record:
     record = _names(covariances) | {"sample_sizes": covariances.sample_sizes}
-    if isinstance(covariances, SampleCovariances) and not covariances.is_whole:
-        return record | {"samples": covariances.samples, "recipe": vars(covariances.recipe)}
+    if isinstance(covariances, SampleCovariances) and not covariances._is_whole:
+        return record | {"samples": covariances._samples, "recipe": vars(covariances._recipe)}
     return record | {"matrices": covariances.matrices}
 
 

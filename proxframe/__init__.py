@@ -24,8 +24,8 @@ from proxframe._selection.path import Path, solve_path
 from proxframe._selection.resample import Frequencies, resample
 from proxframe._selection.select import Selection, select
 from proxframe._solve.covariances import Covariances
+from proxframe._solve.progress import Iterate
 from proxframe._solve.result import Result
-from proxframe._solve.schedule import Iterate
 from proxframe._solve.solve import solve
 from proxframe._storage.files import load, save
 from proxframe._storage.values import StoredRegularizer

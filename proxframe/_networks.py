@@ -97,14 +97,9 @@ class Networks:
     def edges(self) -> Any:
         """Return a DataFrame with one row per class and edge, in class and then variable order."""
         classes, edges = np.nonzero(self.values)
-        return self._frame(
-            edges,
-            {
-                "precision": self.values[classes, edges],
-                "partial_correlation": self._partials()[classes, edges],
-            },
-            classes,
-        )
+        both = {"precision": self.values, "partial_correlation": self._partials()}
+        data = {name: values[classes, edges] for name, values in both.items()}
+        return edge_frame(self, self.rows[edges], self.columns[edges], data, classes)
 
     def shared_edges(self) -> Any:
         """Return a DataFrame of the edges that every class has, with each class's values."""
@@ -130,9 +125,8 @@ class Networks:
         """
         classes = self._classes(between)
         values, spread = self.values[classes], np.ptp(self._partials()[classes], axis=0)
-        edges = np.flatnonzero(
-            self._differs(classes, by) & (spread >= nonnegative(threshold, "threshold"))
-        )
+        large = spread >= nonnegative(threshold, "threshold")
+        edges = np.flatnonzero(differs(values, by) & large)
         edges = edges[np.argsort(-spread[edges], kind="stable")]
         flips = (values.min(0) < 0) & (values.max(0) > 0)
         kinds = np.where(values.all(0), np.where(flips, "sign", "value"), "presence")
@@ -214,11 +208,6 @@ class Networks:
         roots = np.sqrt(self.diagonal)
         return np.asarray(0.0 - self.values / (roots[:, self.rows] * roots[:, self.columns]))
 
-    def _differs(self, classes: Indices | slice, by: str) -> Mask:
-        require_choice("by", by, ("value", "presence"))
-        compared = self.values[classes] if by == "value" else self.values[classes] != 0
-        return np.asarray((compared != compared[0]).any(0))
-
     def _classes(self, labels: Sequence[Hashable] | None) -> Indices:
         if labels is None:
             return np.arange(len(self.class_labels))
@@ -237,20 +226,13 @@ class Networks:
         return stack
 
     def _wide(self, edges: Indices, classes: Indices, first: dict[str, Any]) -> Any:
+        both = {"partial_correlation": self._partials(), "precision": self.values}
         per_class = {
             f"{name}_{self.class_labels[k]}": values[k, edges]
-            for name, values in (
-                ("partial_correlation", self._partials()),
-                ("precision", self.values),
-            )
+            for name, values in both.items()
             for k in classes
         }
-        return self._frame(edges, first | per_class)
-
-    def _frame(
-        self, edges: Indices, columns: dict[str, Any], classes: Indices | None = None
-    ) -> Any:
-        return edge_frame(self, self.rows[edges], self.columns[edges], columns, classes)
+        return edge_frame(self, self.rows[edges], self.columns[edges], first | per_class, None)
 
 
 def edge_frame(
@@ -264,6 +246,13 @@ def edge_frame(
     return pandas.DataFrame(
         first | {"variable_1": names[rows], "variable_2": names[columns]} | data
     )
+
+
+def differs(values: Array, by: str) -> Mask:
+    """Return which of the (K, n) edges are not the same in all classes, by value or presence."""
+    require_choice("by", by, ("value", "presence"))
+    compared = values if by == "value" else values != 0
+    return np.asarray((compared != compared[0]).any(0))
 
 
 def on_common_edges(many: Sequence[Networks]) -> tuple[tuple[Indices, Indices], Iterable[Array]]:

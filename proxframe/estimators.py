@@ -22,6 +22,8 @@ from proxframe._solve.solve import solve
 
 __all__ = ["JointGraphicalLasso", "TunedJointGraphicalLasso"]
 
+_SOLVE_OPTIONS = ("class_weights", "method", "tol", "n_jobs")
+
 _validation = optional("sklearn.utils.validation", "sklearn")
 _multiclass = optional("sklearn.utils.multiclass", "sklearn")
 if TYPE_CHECKING:
@@ -165,14 +167,8 @@ class JointGraphicalLasso(_Gaussians):
         self.class_weights, self.method, self.tol, self.n_jobs = class_weights, method, tol, n_jobs
 
     def _estimate(self, covariances: Covariances) -> Result:
-        return solve(
-            covariances,
-            self.regularizer,
-            class_weights=self.class_weights,
-            method=self.method,
-            tol=self.tol,
-            n_jobs=self.n_jobs,
-        )
+        options = {name: getattr(self, name) for name in _SOLVE_OPTIONS}
+        return solve(covariances, self.regularizer, **options)
 
 
 class TunedJointGraphicalLasso(_Gaussians):
@@ -214,19 +210,8 @@ class TunedJointGraphicalLasso(_Gaussians):
         self.class_weights, self.method, self.tol, self.n_jobs = class_weights, method, tol, n_jobs
 
     def _estimate(self, covariances: Covariances) -> Result:
-        names = (
-            "criterion",
-            "lambda1",
-            "lambda2",
-            "folds",
-            "seed",
-            "class_weights",
-            "method",
-            "tol",
-            "n_jobs",
-        )
-        self.selection_ = select(
-            covariances, self.regularizer, **{name: getattr(self, name) for name in names}
-        )
+        search = ("criterion", "lambda1", "lambda2", "folds", "seed")
+        options = {name: getattr(self, name) for name in (*search, *_SOLVE_OPTIONS)}
+        self.selection_ = select(covariances, self.regularizer, **options)
         self.regularizer_ = self.selection_.regularizer
         return self.selection_.result

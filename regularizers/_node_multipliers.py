@@ -69,9 +69,8 @@ def _newton_step(x: Array, step: Array, mu: Array, work: Array, free: NDArray[np
             curvature += trial[i]
         for b in range(a + 1):
             hessian[a, b] = trial[free[b]]
-        hessian[a, a] += curvature * (
-            1 + 1e-12
-        )  # singular where the changes form a bipartite graph
+        # Without the margin it is singular where the changes form a bipartite graph.
+        hessian[a, a] += curvature * (1 + 1e-12)
         direction[a] = squares - 0.25
     _solve_definite(hessian, direction, n)
     to_boundary, length = 1.0, 1.0

@@ -4,18 +4,13 @@ import sys
 
 from proxframe._core.extras import optional
 
+_NEEDED = ("click", "charset_normalizer", "openpyxl", "pandas", "networkx", "matplotlib")
+
 
 def main() -> None:
     """Run the `proxframe` command."""
     try:
-        for module in (
-            "click",
-            "charset_normalizer",
-            "openpyxl",
-            "pandas",
-            "networkx",
-            "matplotlib",
-        ):
+        for module in _NEEDED:
             optional(module, "cli")
     except ImportError as error:
         sys.exit(f"Error: {error}")

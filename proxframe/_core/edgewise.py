@@ -10,10 +10,11 @@ from proxframe._core.arrays import Array, Indices, Mask, Operator, nonnegative, 
 from proxframe._core.errors import InputError, InputTypeError
 from proxframe._core.protocol import EdgeBatch
 from proxframe._core.regularizer import Regularizer
+from proxframe._core.stack_methods import StackMethods
 
 
 @dataclass(frozen=True)
-class EdgewiseRegularizer(Regularizer):
+class EdgewiseRegularizer(Regularizer, StackMethods):
     """P(Θ) = Σ_{i≠j} φ(Θ[:, i, j]), with φ = λ1 φ1 + λ2 φ2 written by a subclass.
 
     The subclass defines `edge_value`, `edge_prox` and `edge_jacobian`. Each receives `x` of shape
@@ -94,30 +95,9 @@ class EdgewiseRegularizer(Regularizer):
             uniform=not tables,
         )
 
-    def value(self, theta: Array) -> float:
-        """Return P(theta)."""
-        return float(self._on_stack(theta).value(_as_edges(theta)).sum())
-
-    def prox(self, x: Array, step: float | Array) -> Array:
-        """Return the minimiser of step · P(θ) + ½ ‖θ − x‖²."""
-        edges = self._on_stack(x).prox(_as_edges(x), _edge_steps(step, x))
-        return edges.T.reshape(np.shape(x))
-
-    def jacobian(self, x: Array, step: float | Array) -> Operator:
-        """Return a function that applies one surrogate Jacobian of the prox to a stack."""
-        apply = self._on_stack(x).jacobian(_as_edges(x), _edge_steps(step, x))
-        return lambda direction: apply(_as_edges(direction)).T.reshape(np.shape(direction))
-
     def _tables(self) -> dict[str, Array]:
         names = ("weights1", "weights2", "forced_zeros")
         return {name: table for name in names if (table := getattr(self, name)) is not None}
-
-    def _on_stack(self, stack: Array) -> EdgeBatch:
-        shape = np.shape(stack)
-        if len(shape) != 3 or shape[1] != shape[2]:
-            raise InputError(f"Got an array of shape {shape}. Give a stack of shape (K, p, p).")
-        rows, columns = np.indices(shape[1:]).reshape(2, -1)
-        return self.on_edges(rows, columns, shape[1])
 
 
 @dataclass(frozen=True)
@@ -143,16 +123,6 @@ class _Batch:
 
     def _masked(self, edges: Array) -> Array:
         return edges if self.forced is None else np.where(self.forced[:, None], 0.0, edges)
-
-
-def _as_edges(stack: Array) -> Array:
-    return np.ascontiguousarray(stack, dtype=np.float64).reshape(len(stack), -1).T
-
-
-def _edge_steps(step: float | Array, stack: Array) -> Array:
-    if np.ndim(step) == 0:
-        return np.full((np.size(stack[0]), 1), nonnegative(step, "step", zero=False))
-    return _as_edges(np.broadcast_to(step, np.shape(stack)).copy())
 
 
 def _edge_table(value: object, name: str) -> Array:

@@ -11,6 +11,8 @@ from proxframe._core.errors import InputError, InputTypeError
 from proxframe._data.ordering import plain, plain_labels, rows_by_class, rows_by_window
 from proxframe._solve.covariances import distinct_names
 
+_TIMES = ("datetime64", "datetime", "date", "period")
+
 
 @dataclass(frozen=True)
 class Table:
@@ -45,9 +47,6 @@ def split_classes(
             plain_labels(times, n_rows, "times")
         rows = rows_by_window(times, n_rows, whole_number(windows, "windows", least=1))
     return {label: table.values[chosen] for label, chosen in rows.items()}, table.names
-
-
-_TIMES = ("datetime64", "datetime", "date", "period")
 
 
 def _is_collection(data: Any) -> bool:
@@ -116,30 +115,34 @@ def _aligned(given: dict[Any, Any]) -> tuple[dict[Hashable, Array], tuple[Hashab
         plain(label): _table(data, f"Class {plain(label)!r}") for label, data in given.items()
     }
     first_label, first = next(iter(tables.items()))
-    classes = {}
     for label, table in tables.items():
-        problem, order = "", slice(None)
-        if (table.names is None) != (first.names is None):
-            problem = "only one of them has column names"
-        elif table.names is not None and first.names is not None:
-            position = {name: index for index, name in enumerate(table.names)}
-            lacking = [name for name in first.names if name not in position]
-            extra = sorted(position.keys() - set(first.names), key=position.__getitem__)
-            problem = " and ".join(
-                f"it {verb} {_few(names)}"
-                for verb, names in (("lacks", lacking), ("adds", extra))
-                if names
-            )
-            order = [position.get(name) for name in first.names]  # type: ignore[assignment]
-        elif table.values.shape[1] != first.values.shape[1]:
-            problem = f"it has {table.values.shape[1]} columns, not {first.values.shape[1]}"
-        if problem:
+        if problem := _mismatch(table, first):
             raise InputError(
                 f"Class {label!r} does not match class {first_label!r}: {problem}. Give every "
                 "class the same variables."
             )
-        classes[label] = table.values[:, order]
-    return classes, first.names
+    return {label: _in_order(table, first.names) for label, table in tables.items()}, first.names
+
+
+def _mismatch(table: Table, first: Table) -> str:
+    if table.names is not None and first.names is not None:
+        own, wanted = set(table.names), set(first.names)
+        faults = {
+            "lacks": [name for name in first.names if name not in own],
+            "adds": [name for name in table.names if name not in wanted],
+        }
+        return " and ".join(f"it {verb} {_few(names)}" for verb, names in faults.items() if names)
+    if table.names or first.names:
+        return "only one of them has column names"
+    found, expected = table.values.shape[1], first.values.shape[1]
+    return "" if found == expected else f"it has {found} columns, not {expected}"
+
+
+def _in_order(table: Table, names: Sequence[Hashable] | None) -> Array:
+    if names is None or table.names is None:
+        return table.values
+    position = {name: index for index, name in enumerate(table.names)}
+    return table.values[:, [position[name] for name in names]]
 
 
 def _few(names: Sequence[Hashable]) -> str:

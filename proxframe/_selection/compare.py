@@ -12,11 +12,11 @@ from proxframe._core.arrays import Array
 from proxframe._core.errors import InputError, InputTypeError
 from proxframe._core.extras import optional
 from proxframe._data.samples import SampleCovariances
-from proxframe._networks import Networks
+from proxframe._networks import Networks, differs
 from proxframe._selection import criteria
 from proxframe._selection.family import family_of
 from proxframe._selection.runner import SOLVE_OPTIONS, Runner, report_failures
-from proxframe._selection.select import Criterion, Selection, select, standard_error
+from proxframe._selection.select import Criterion, Selection, select
 from proxframe._selection.splits import stratified_folds
 from proxframe._solve.covariances import Covariances, as_covariances
 
@@ -114,9 +114,9 @@ def compare(
         behind = held_out[order[0]] - scores
         rows[name] = {
             "log_likelihood": float(scores.mean()),
-            "standard_error": standard_error(scores),
+            "standard_error": criteria.standard_error(scores),
             "behind_best": float(behind.mean()),
-            "behind_best_se": standard_error(behind),
+            "behind_best_se": criteria.standard_error(behind),
         } | rows[name]
     return Comparison(
         {name: selections[name] for name in order}, {name: rows[name] for name in order}
@@ -136,19 +136,15 @@ def _named(regularizers: Mapping[str, Any] | Sequence[Any]) -> dict[str, Any]:
 
 
 def _row(selection: Selection, truth: Networks | None) -> dict[str, float]:
-    networks, fit, everyone = (
-        Networks(selection.result),
-        selection.path[selection.best],
-        slice(None),
-    )
+    networks, fit = Networks(selection.result), selection.path[selection.best]
     row: dict[str, float] = {
         "lambda1": fit.lambda1,
         "lambda2": fit.lambda2,
         selection.criterion: float(selection.scores[selection.criterion][selection.best]),
         "edges": int(networks.edge_counts.sum()),
         "shared": int(networks.values.all(0).sum()),
-        "differing": int(networks._differs(everyone, "presence").sum()),
-        "unequal": int(networks._differs(everyone, "value").sum()),
+        "differing": int(differs(networks.values, "presence").sum()),
+        "unequal": int(differs(networks.values, "value").sum()),
         "gap": selection.result.gap,
     }
     return row if truth is None else row | networks.recovery(truth)

@@ -98,6 +98,11 @@ def instability(resampled: Sequence[Networks]) -> float:
     )
 
 
+def standard_error(values: Array) -> float:
+    """Return the standard error of the mean."""
+    return float(np.std(values, ddof=1) / np.sqrt(len(values)))
+
+
 def _distinct_values(entries: Array) -> int:
     ordered = np.sort(entries, axis=0)
     return int(np.count_nonzero((np.diff(ordered, axis=0, prepend=np.nan) != 0) & (ordered != 0)))

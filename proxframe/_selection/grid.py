@@ -62,7 +62,8 @@ class Ranges:
             return np.zeros(1)
         # A homogeneous penalty saturates at a finite strength; a quadratic one only creeps there.
         nearly_all = 0.999 if getattr(member(1.0), "positively_homogeneous", True) else 0.97
-        top, bottom = (self._least(lambda s, f=f: effect(s) >= f * full) for f in (nearly_all, 0.1))  # type: ignore[misc]
+        top = self._least(lambda strength: effect(strength) >= nearly_all * full)
+        bottom = self._least(lambda strength: effect(strength) >= 0.1 * full)
         return np.geomspace(top, bottom, count)
 
     def _least(self, is_enough: Callable[[float], bool]) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 
 from proxframe._core.arrays import Array, Indices, Operator
 from proxframe._core.errors import InputError
+from proxframe._core.stack_methods import StackMethods
 from proxframe._networks import Networks
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.result import Result
@@ -33,7 +34,7 @@ def refit(covariances: Covariances, networks: Networks, n_jobs: int | None) -> R
     return result if result.converged else None
 
 
-class _Pattern:
+class _Pattern(StackMethods):
     """The indicator of the stacks that have these zeros and ties, as an edgewise regularizer."""
 
     entrywise_steps = True
@@ -44,7 +45,7 @@ class _Pattern:
         self._keys, self._values = np.sort(keys), values.T[np.argsort(keys)]
 
     def on_edges(self, rows: Indices, columns: Indices, n_variables: int) -> "_Subspaces":
-        keys = rows * n_variables + columns
+        keys = np.minimum(rows, columns) * n_variables + np.maximum(rows, columns)
         places = np.searchsorted(self._keys, keys)  # the last diagonal entry bounds them all
         present = np.flatnonzero(self._keys[places] == keys)
         values = self._values[places[present]]
@@ -52,9 +53,6 @@ class _Pattern:
         # Complex numbers sort by their real part first, so equal ones are ties within an edge.
         _, first, ties = np.unique(edges + 1j * values[edges, classes], True, True)
         return _Subspaces((present[edges], classes), ties, first)
-
-    # The engine reaches these through `on_edges`, and only asks that they exist.
-    value = prox = jacobian = on_edges
 
 
 @dataclass(frozen=True)

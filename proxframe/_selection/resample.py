@@ -9,7 +9,7 @@ import numpy as np
 
 from proxframe._core.errors import InputError
 from proxframe._data.samples import require_samples
-from proxframe._networks import Networks, edge_frame, on_common_edges
+from proxframe._networks import Networks, differs, edge_frame, on_common_edges
 from proxframe._selection.family import family_of
 from proxframe._selection.runner import Runner, report_failures
 from proxframe._selection.splits import subsamples
@@ -44,8 +44,8 @@ class Frequencies:
         (rows, columns), members = on_common_edges(self.networks)
         presence, value = np.zeros((2, len(rows)))
         for values in members:
-            presence += values[classes].any(0) & ~values[classes].all(0)
-            value += np.ptp(values[classes], axis=0) > 0
+            presence += differs(values[classes], "presence")
+            value += differs(values[classes], "value")
         edges, count = np.flatnonzero(value), len(self.networks)
         data = {"presence": presence[edges] / count, "value": value[edges] / count}
         return edge_frame(self.networks[0], rows[edges], columns[edges], data, None)

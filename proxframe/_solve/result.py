@@ -37,9 +37,8 @@ class SolvedBlock:
         elif len(here) == len(self.variables) == len(variables):
             out[:] = unpack(packed, len(here))
         elif len(here):
-            out[:, there[:, None], there] = unpack(packed, len(self.variables))[
-                :, here[:, None], here
-            ]
+            whole = unpack(packed, len(self.variables))
+            out[:, there[:, None], there] = whole[:, here[:, None], here]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,53 +4,24 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from proxframe._core.arrays import Array, Indices
 from proxframe._core.composite import simple_parts
-from proxframe._core.packing import packing_of, unpack
-from proxframe._engine.monitor import Status, Step
-from proxframe._engine.problem import Certificate
+from proxframe._core.packing import packing_of
+from proxframe._engine.monitor import Status
 from proxframe._engine.terms import Site
-from proxframe._solve.block import Job, Outcome, Task, solve_block, solved_block
+from proxframe._solve.block import Job, Outcome, Task, solve_block
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.memory import require_memory
+from proxframe._solve.progress import Bar, Iterate, listen
 from proxframe._solve.start import Guess
 
 # The peak of one block in units of its covariance stack: measured, and rounded up.
 _STACKS_AT_PEAK = 25
 # Starting joblib takes as long as solving blocks whose sizes cubed add up to this.
 _WORTH_JOBLIB = 2e5
-
-
-@dataclass(frozen=True, eq=False)
-class Iterate(Step):
-    """A `Step` as a callback sees it, with the iterate of its block.
-
-    Attributes:
-        variables: The indices of the block's variables.
-    """
-
-    variables: Indices
-    _found: Certificate
-    _site: Site
-
-    @property
-    def precision(self) -> Array:
-        """The block's current precision, as a stack."""
-        return self._stack(self._found.theta)
-
-    @property
-    def dual(self) -> Array:
-        """The block's current dual, as a stack."""
-        return self._stack(solved_block(self._found, self._site).dual)
-
-    def _stack(self, packed: Array) -> Array:
-        if self._site.packing.is_diagonal:
-            return packed[:, :, None] * np.eye(len(self.variables))
-        return unpack(packed, len(self.variables))
 
 
 @dataclass(frozen=True)
@@ -100,10 +71,10 @@ def run_blocks(
     n_first = len(plan) if callback or n_jobs == 1 or in_turn.all() else int(np.argmin(in_turn))
     _require_room(job, [len(block) for block in plan.blocks], n_first, n_jobs)
     outcomes: list[Outcome] = []
-    with closing(_Bar(plan.covariances.shape[1], job.goal.tol, progress)) as bar:
+    with closing(Bar(plan.covariances.shape[1], job.goal.tol, progress)) as bar:
         for index in range(n_first):
             task = plan.task(index)
-            listener = partial(_listen, task.site, bar, callback)
+            listener = partial(listen, task.site, bar, callback)
             outcomes.append(solve_block(job, task, n_jobs, listener))
             bar.finish(len(task.names))
             if outcomes[-1].status is Status.STOPPED:
@@ -132,45 +103,3 @@ def _require_room(job: Job, sizes: list[int], n_first: int, n_jobs: int) -> None
         "Raise lambda1, so that the problem splits into smaller blocks, or use fewer variables "
         "or classes.",
     )
-
-
-def _listen(
-    site: Site,
-    bar: "_Bar",
-    callback: Callable[[Iterate], object] | None,
-    step: Step,
-    found: Certificate,
-) -> object:
-    bar.show(len(site.variables), step)
-    if callback is None:
-        return False
-    return callback(Iterate(**vars(step), variables=site.variables, _found=found, _site=site))
-
-
-class _Bar:
-    """Counts variables: those of finished blocks, and the current block's by its digits."""
-
-    def __init__(self, size: int, tol: float, shown: bool) -> None:
-        self._done, self._digits = 0, np.log(min(tol, 0.1))
-        self._bar: Any = None
-        if shown:
-            from tqdm.auto import tqdm
-
-            self._bar = tqdm(
-                total=size, desc="solve", bar_format="{l_bar}{bar}| {elapsed}{postfix}"
-            )
-
-    def show(self, size: int, step: Step) -> None:
-        if self._bar is not None:
-            share = np.clip(np.log(max(step.gap, 1e-300)) / self._digits, 0, 1)
-            self._bar.set_postfix_str(f"{step.phase}, gap {step.gap:.1e}", refresh=False)
-            self._bar.update(max(0, self._done + int(size * share) - self._bar.n))
-
-    def finish(self, size: int) -> None:
-        self._done += size
-        if self._bar is not None:
-            self._bar.update(self._done - self._bar.n)
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()

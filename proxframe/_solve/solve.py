@@ -21,8 +21,9 @@ from proxframe._engine.tuning import Tuning
 from proxframe._solve.block import Job, Outcome, unscaled_problem
 from proxframe._solve.covariances import Covariances, as_covariances, per_class
 from proxframe._solve.existence import require_variance
+from proxframe._solve.progress import Iterate
 from proxframe._solve.result import Result
-from proxframe._solve.schedule import Iterate, Plan, block_data, run_blocks
+from proxframe._solve.schedule import Plan, block_data, run_blocks
 from proxframe._solve.screening import screen
 from proxframe._solve.warm import guesses
 

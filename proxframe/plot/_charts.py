@@ -103,10 +103,8 @@ def change_timeline(source: Any, ax: Any = None, *, per_variable: bool = False) 
     count = len(found.class_labels)
     if count < 2:
         raise InputError("A timeline needs at least two classes.")
-    ax, scores = (
-        one_axes(ax, 7, 5 if per_variable else 3.5),
-        found.change_scores(per_variable=per_variable),
-    )
+    ax = one_axes(ax, 7, 5 if per_variable else 3.5)
+    scores = found.change_scores(per_variable=per_variable)
     if per_variable:
         shown = np.sort(np.argsort(-scores.max(0), kind="stable")[:40])
         extent = (0, count - 1, len(shown) - 0.5, -0.5)

@@ -37,17 +37,9 @@ def panels(axes: Any, count: int) -> Any:
         return np.ravel(axes)[:count]
     columns = count if count <= 3 else int(np.ceil(np.sqrt(count)))
     rows, side = -(-count // columns), min(4.6, 16 / columns)
-    grid = (
-        optional("matplotlib.pyplot", "plot")
-        .subplots(
-            rows,
-            columns,
-            figsize=(side * columns + 0.5, side * rows + 0.5),
-            layout="constrained",
-            squeeze=False,
-        )[1]
-        .ravel()
-    )
+    size = (side * columns + 0.5, side * rows + 0.5)
+    figure = optional("matplotlib.pyplot", "plot").figure(figsize=size, layout="constrained")
+    grid = figure.subplots(rows, columns, squeeze=False).ravel()
     for unused in grid[count:]:
         unused.remove()
     return grid[:count]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxframe import Array, Operator, kernel
-from regularizers._layout import by_class
+from regularizers._layout import by_class, kernel_arguments
 
 
 @kernel
@@ -42,18 +42,46 @@ def averaging_jacobian(
 
     `order` lists the classes of each edge so that those which can fuse are neighbours.
     """
-    values = np.take_along_axis(theta, order, axis=1)
-    starts = np.ones(theta.shape, bool)
-    starts[:, 1:] = (values[:, 1:] != values[:, :-1]) | (lambda2 == 0)
-    runs = np.empty(theta.shape, np.intp)
-    np.put_along_axis(runs, order, starts.cumsum().reshape(theta.shape) - 1, axis=1)
-    runs = np.ascontiguousarray(runs.T)
-    weights = by_class(np.broadcast_to(1 / step, theta.shape))
-    totals = np.bincount(runs.ravel(), weights.ravel())
-    shares = weights / totals[runs] * ((theta != 0) | (lambda1 == 0)).T
+    leaders, shares = np.empty(theta.shape[::-1], np.intp), np.empty(theta.shape[::-1])
+    _find_runs(*kernel_arguments(theta, step, lambda1, lambda2), order.T.copy(), leaders, shares)
 
     def apply(direction: Array) -> Array:
-        means = np.bincount(runs.ravel(), (shares * direction.T).ravel())
-        return np.asarray(means.take(runs).T, np.float64)
+        means = np.zeros(shares.shape)
+        _average(by_class(direction), leaders, shares, means)
+        return means.T
 
     return apply
+
+
+@kernel
+def _find_runs(
+    theta: Array,
+    step: Array,
+    lambda1: Array,
+    lambda2: Array,
+    order: NDArray[np.intp],
+    leaders: NDArray[np.intp],
+    shares: Array,
+) -> None:
+    """Give each entry the first class of its run, and its share in the run's mean."""
+    totals = np.zeros(theta.shape)
+    for position in range(len(theta)):
+        for e in range(theta.shape[1]):
+            k, before = order[position, e], order[position - 1, e]
+            fused = position > 0 and lambda2[e] > 0 and theta[k, e] == theta[before, e]
+            leaders[k, e] = leaders[before, e] if fused else k
+            totals[leaders[k, e], e] += 1 / step[k, e]
+    for k in range(len(theta)):
+        for e in range(theta.shape[1]):
+            free = theta[k, e] != 0 or lambda1[e] == 0
+            shares[k, e] = free / (step[k, e] * totals[leaders[k, e], e])
+
+
+@kernel
+def _average(d: Array, leaders: NDArray[np.intp], shares: Array, means: Array) -> None:
+    for k in range(len(d)):
+        for e in range(d.shape[1]):
+            means[np.uintp(leaders[k, e]), e] += shares[k, e] * d[k, e]
+    for k in range(len(d)):
+        for e in range(d.shape[1]):
+            means[k, e] = means[np.uintp(leaders[k, e]), e]

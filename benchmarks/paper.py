@@ -43,20 +43,20 @@ def _table(rows: Iterable[tuple[str, Array, float, float | None]], arguments: Na
         ours = solve(stack, regularizer)
         admm, warm = dual_admm(stack, regularizer, arguments.cap)
         outcomes = (
-            textbook_ppdna(stack, regularizer, warm, arguments.cap),
+            *textbook_ppdna(stack, regularizer, warm, arguments.cap),
             admm,
-            proximal_newton(stack, regularizer, ours, arguments.cap / 2),
+            proximal_newton(stack, regularizer, ours, arguments.cap / 3),
             Outcome(
                 f"{ours.admm_iterations} + {ours.newton_steps}", ours.seconds, ours.kkt_residual
             ),
         )
         densities = f"{density(ours.precision):.3f}" + (f" ({published:.3f})" if published else "")
-        cells = [f"{each.iterations}, {each.seconds:.2g} s, {each.error:.0e}" for each in outcomes]
-        lines.append([name, f"{lambda1:g}", densities, *cells])
+        lines.append([name, f"{lambda1:g}", densities, *outcomes])
         print(*lines[-1], sep=" | ", file=sys.stderr, flush=True)
         if arguments.quick:
             break
-    return table(("Problem", "λ1", "Density", "PPDNA", "ADMM", "MGL", "Defaults"), lines)
+    methods = ("PPDNA to η_P", "PPDNA to η_A", "ADMM", "MGL", "Defaults")
+    return table(("Problem", "λ1", "Density", *methods), lines)
 
 
 def table1(arguments: Namespace) -> str:
@@ -71,11 +71,12 @@ def table1(arguments: Namespace) -> str:
 
 def table2(arguments: Namespace) -> str:
     """Newsgroups, from another preparation of the corpus than the paper's."""
-    size, settings = 40 if arguments.quick else 300, (("test", 5e-3), ("train", 1e-3))
+    size, strengths = 40 if arguments.quick else 300, {"test": (5e-3, 5e-4), "train": (1e-3,)}
     rows = (
         (f"NG{topic} {split} {size} × {len(stack)}", stack, lambda1, None)
-        for (split, lambda1), topic in product(settings, ("comp", "rec", "sci", "talk"))
+        for topic, split in product(("comp", "rec", "sci", "talk"), strengths)
         for stack in [text_covariances(topic, split, size)]
+        for lambda1 in strengths[split]
     )
     return _table(rows, arguments)
 
@@ -83,9 +84,11 @@ def table2(arguments: Namespace) -> str:
 def table3(arguments: Namespace) -> str:
     """Stock returns, from other years than the paper's."""
     sizes = (20,) if arguments.quick else (100, 200)
+    strengths = {3: (1e-4, 5e-5, 2e-5), 11: (5e-4, 1e-4, 5e-5)}
     rows = (
         (f"Stocks {size} × {windows}", stock_covariances(size, windows), lambda1, None)
-        for windows, size, lambda1 in product((3, 11), sizes, (1e-4, 5e-5))
+        for windows, size in product(strengths, sizes)
+        for lambda1 in strengths[windows]
     )
     return _table(rows, arguments)
 
@@ -203,5 +206,5 @@ if __name__ == "__main__":
     main(
         __doc__,
         {part.__name__: part for part in (table1, table2, table3, figure2, figure3)},
-        time_cap=20,
+        time_cap=60,
     )

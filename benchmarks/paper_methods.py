@@ -10,22 +10,25 @@ import numpy as np
 from numpy.linalg import norm
 from threadpoolctl import threadpool_limits
 
-from proxframe import Array, PositivelyHomogeneousRegularizer, Result, Tuning, solve
+from proxframe import Array, Iterate, PositivelyHomogeneousRegularizer, Result, Tuning, solve
 
 EPSILON = 1e-6
-# The paper starts from σ = 1 and leaves the factor open. Doubling gives about its iteration counts.
+# The paper starts from σ = 1 and leaves the factor open. Tripling gives about its outer iterations.
 _TEXTBOOK = Tuning(
-    rescale=False, single_precision=False, sigma=1.0, sigma_growth=2.0, textbook_newton=True
+    rescale=False, single_precision=False, sigma=1.0, sigma_growth=3.0, textbook_newton=True
 )
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """One method's three cells of a table."""
+    """One method's cell of a table."""
 
     iterations: str
     seconds: float
     error: float
+
+    def __str__(self) -> str:
+        return f"{self.iterations}, {self.seconds:.2g} s, {self.error:.0e}"
 
 
 @dataclass(frozen=True)
@@ -79,17 +82,36 @@ def dual_admm(
 
 def textbook_ppdna(
     s: Array, regularizer: PositivelyHomogeneousRegularizer, warm: WarmStart, cap: float
-) -> Outcome:
-    """Algorithm 2 from ADMM's warm start, whose time counts, until η_P ≤ ε."""
-    with warnings.catch_warnings(action="ignore"):  # the error column tells
-        result = solve(
-            s, regularizer, warm_start=(warm.theta, warm.dual), admm_iterations=0,
-            stop_on="kkt", tol=EPSILON, time_limit=cap, tuning=_TEXTBOOK,
+) -> tuple[Outcome, Outcome]:
+    """Algorithm 2 from ADMM's warm start, whose time counts: until η_P ≤ ε, and until η_A ≤ ε.
+
+    Its iterates (Θ, X) are exact pairs of the prox. With Ω = Θ and Z = S + X, each criterion has
+    one term left.
+    """
+    by_p: list[Outcome] = []
+    by_a: list[Outcome] = []
+
+    def record(step: Iterate) -> bool:
+        theta, z = step.precision, s + step.dual
+        counts, seconds = f"{step.outer_iteration}({len(by_a)})", warm.seconds + step.seconds
+        # By Moreau's identity the two terms have one numerator.
+        residual = norm(z - _log_det_prox(z - theta, 1.0, pool))
+        by_p.append(Outcome(counts, seconds, residual / (1 + norm(theta))))
+        by_a.append(Outcome(counts, seconds, residual / (1 + norm(z))))
+        return max(by_p[-1].error, by_a[-1].error) <= EPSILON
+
+    # A run that the cap ends shows in its error.
+    with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(2) as pool:
+        solve(
+            s, regularizer, warm_start=(warm.theta, warm.dual), admm_iterations=0, tol=1e-30,
+            screening=False, time_limit=max(cap - warm.seconds, 0), tuning=_TEXTBOOK,
+            callback=record,
         )  # fmt: skip
-    outer = max(step.outer_iteration for step in result.history)
-    return Outcome(
-        f"{outer}({result.newton_steps})", warm.seconds + result.seconds, result.kkt_residual
-    )
+    return _first_within(by_p), _first_within(by_a)
+
+
+def _first_within(outcomes: list[Outcome]) -> Outcome:
+    return next((each for each in outcomes if each.error <= EPSILON), outcomes[-1])
 
 
 def _objective(s: Array, theta: Array, regularizer: PositivelyHomogeneousRegularizer) -> float:

@@ -45,7 +45,7 @@ class SampleCovariances(Covariances):
         if parent is None:
             self._refuse(constant)
         self._scales = self._find_scales(squares)
-        self._variances = squares / self._scales**2 + recipe.ridge
+        self._variances: Array = squares / self._scales**2 + recipe.ridge
         if parent is not None:
             # A rare variable can be constant in a fold. It borrows its spread and gets no edges.
             self._scales = np.where(constant & (self._scales == 1), parent._scales, self._scales)
@@ -161,7 +161,7 @@ def _ranks(ordered: Array, values: Array) -> Array:
         np.searchsorted(column, wanted, "left") + np.searchsorted(column, wanted, "right")
         for column, wanted in zip(ordered.T, values.T, strict=True)
     ]
-    return np.transpose(counts) / 2
+    return np.asarray(np.transpose(counts) / 2)
 
 
 def _kendall_tau(a: Array, b: Array) -> Array:

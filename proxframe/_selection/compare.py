@@ -99,7 +99,7 @@ def compare(
     selections, rows, held_out = {}, {}, {}
     for name, regularizer in named.items():
         started = time.perf_counter()
-        own = options | ({} if families[name].is_coupled else {"lambda2": None})
+        own: dict[str, Any] = options if families[name].is_coupled else options | {"lambda2": None}
         selection = select(
             covariances, regularizer, criterion=criterion, folds=folds, seed=seed, **own
         )

@@ -62,7 +62,8 @@ def fit_from_record(record: dict[str, Any], named: Any) -> Fit:
     if "values" in record:
         rows, columns, values = (record[name] for name in _ENTRIES)
         fields["networks"] = Networks._from_entries(rows, columns, values, named)
-    return Fit(**fields | {"status": Status[record["status"]] if record["status"] else None})
+    fields["status"] = Status[record["status"]] if record["status"] else None
+    return Fit(**fields)
 
 
 @dataclass(frozen=True)

@@ -99,9 +99,8 @@ def _selection(selection: Selection) -> Record:
 
 
 def _read_selection(record: Record) -> Selection:
-    return Selection(
-        **record | {"result": _read_result(record["result"]), "path": _read_path(record["path"])}
-    )
+    parts: Record = {"result": _read_result(record["result"]), "path": _read_path(record["path"])}
+    return Selection(**record | parts)
 
 
 def _comparison(comparison: Comparison) -> Record:

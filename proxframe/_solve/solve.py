@@ -177,8 +177,9 @@ def _job_count(n_jobs: int | None, allowed: int) -> int:
 
 
 def _assemble(job: Job, outcomes: list[Outcome], source: Covariances) -> Result:
-    sizes = [len(outcome.block.variables) for outcome in outcomes]
-    gap = float(np.average([outcome.gap for outcome in outcomes], weights=sizes))
+    sizes = np.array([len(outcome.block.variables) for outcome in outcomes])
+    # Shares come first, so that a single block keeps its gap to the last digit.
+    gap = float(sizes / sizes.sum() @ [outcome.gap for outcome in outcomes])
     # Statuses are declared from the best to the worst.
     status = max((outcome.status for outcome in outcomes), key=list(Status).index)
     if status is Status.CONVERGED:

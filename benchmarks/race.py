@@ -56,11 +56,13 @@ def peak_mib() -> float:
 def median_seconds(action: Callable[[], Returned], repeats: int = 3) -> tuple[float, Returned]:
     """Return the median time of an action, and its result. Slow ones run once."""
     times: list[float] = []
-    while len(times) < repeats and sum(times[:1]) < 8:
+    while True:
         start = time.perf_counter()
         result = action()
         times.append(time.perf_counter() - start)
-    return float(np.median(times)), result
+        if len(times) == repeats or times[0] >= 8:
+            return float(np.median(times)), result
+        del result  # or it would count in the next run's peak memory
 
 
 def warm_up(stack: Array, regularizer: Any) -> None:

@@ -211,18 +211,20 @@ def start_up(arguments: Namespace) -> str:
     """Import and a small solve in a new process, with a cold and a warm kernel cache."""
     with tempfile.TemporaryDirectory() as cache:
 
-        def seconds(code: str, repeats: int) -> float:
+        def seconds(code: str) -> float:
             environment = os.environ | {"NUMBA_CACHE_DIR": cache}
             action = partial(
                 subprocess.run, [sys.executable, "-c", code], env=environment, check=True
             )
-            return median_seconds(action, 1 if arguments.quick else repeats)[0]
+            return median_seconds(action, 1)[0]
 
-        first, ours, theirs = (
-            seconds(_SMALL_SOLVE, 1),
-            seconds(_SMALL_SOLVE, 7),
-            seconds("import sklearn.covariance", 7),
-        )
+        first = seconds(_SMALL_SOLVE)
+        # In turns, so that a drift in the machine's speed falls on both.
+        pairs = [
+            (seconds(_SMALL_SOLVE), seconds("import sklearn.covariance"))
+            for _ in range(1 if arguments.quick else 7)
+        ]
+    ours, theirs = np.median(pairs, axis=0)
     header = ("First run, seconds", "Later runs", "`import sklearn.covariance`", "Ratio")
     return table(header, [[first, ours, theirs, ours / theirs]])
 

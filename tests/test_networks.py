@@ -125,6 +125,20 @@ def test_plots_draw_names_as_plain_text(size, strength):
     assert ("Newton" in render(plot.convergence(result))) == (strength < 1)
 
 
+@pytest.mark.parametrize(("n_classes", "size"), [(2, 13), (3, 13), (3, 60), (5, 6), (12, 6)])
+@pytest.mark.parametrize("draw", [plot.networks, plot.difference, plot.heatmaps])
+def test_plots_are_not_cut_off(draw, n_classes, size):
+    names = [f"a rather long name {i}" for i in range(size)]
+    x, groups = simulate.sample(simulate.scale_free_networks(size, n_classes), 40)
+    data = empirical_covariances(x, groups, variable_names=names)
+    axes = draw(solve(data, SequentialFusedLasso(0.1, 0.05)))
+    render(axes)
+    figure = np.ravel(axes)[0].figure
+    drawn, page = figure.get_tightbbox(), figure.bbox_inches.padded(0.02)
+    assert page.contains(*drawn.min)
+    assert page.contains(*drawn.max)
+
+
 def test_plots_use_the_axes_given():
     _, axes = plt.subplots(1, 2)
     assert list(plot.networks(NETWORKS, axes)) == list(axes)

@@ -38,7 +38,8 @@ def panels(axes: Any, count: int) -> Any:
     columns = count if count <= 3 else int(np.ceil(np.sqrt(count)))
     rows, side = -(-count // columns), min(4.6, 16 / columns)
     size = (side * columns + 0.5, side * rows + 0.5)
-    figure = optional("matplotlib.pyplot", "plot").figure(figsize=size, layout="constrained")
+    # The panels are square, and with those the constrained layout cuts off titles.
+    figure = optional("matplotlib.pyplot", "plot").figure(figsize=size, layout="compressed")
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
     for unused in grid[count:]:
         unused.remove()

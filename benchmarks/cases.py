@@ -8,7 +8,12 @@ from typing import Any
 import numpy as np
 
 import regularizers
-from benchmarks.datasets import covariances_of, stock_covariances, text_covariances
+from benchmarks.datasets import (
+    covariances_of,
+    gene_correlations,
+    stock_covariances,
+    text_covariances,
+)
 from proxframe import Array, simulate
 
 _KINDS = {
@@ -88,6 +93,15 @@ REAL = {
     "stocks-corr-50x60-sequential": Case(_stocks(50, 60, True), "sequential", 0.1, 0.2),
     "web-train-200-pairwise": Case(_text("web", "train", 200), "pairwise", 1e-3, 5e-4),
     "stocks-corr-452x1": Case(_stocks(452, 1, True), "group", 0.2, 0.0),
+}
+
+GENES = {
+    "genes-500": Case(partial(gene_correlations, 500), "group", 0.3, 0.1),
+    "genes-1000": Case(partial(gene_correlations, 1000), "group", 0.5, 0.1),
+    "genes-2000": Case(partial(gene_correlations, 2000), "group", 0.5, 0.1),
+    "genes-2000x1": Case(partial(gene_correlations, 2000, one_class=True), "group", 0.5, 0.0),
+    "genes-1000-sequential": Case(partial(gene_correlations, 1000), "sequential", 0.5, 0.2),
+    "genes-1000-pairwise": Case(partial(gene_correlations, 1000), "pairwise", 0.45, 0.05),
 }
 
 # Problems that other peers can take too.

@@ -80,3 +80,25 @@ def stock_covariances(n_stocks: int, n_windows: int, *, correlation: bool = Fals
     """Return the covariances of the first stocks in consecutive windows."""
     windows = np.array_split(stock_returns()[0][:, :n_stocks], n_windows)
     return covariances_of(windows, correlation=correlation)
+
+
+@cache
+def _leukaemia() -> tuple[Array, Array]:
+    """Return the log expressions, and each patient's class: BCR/ABL, other B, or T."""
+    with gzip.open(data_file("leukaemia.csv.gz"), "rt", encoding="utf-8") as file:
+        _, *rows = csv.reader(file)
+    classes = [2 if row[0] == "T" else int(row[2] != "BCR/ABL") for row in rows]
+    return np.array([row[3:] for row in rows], float), np.array(classes)
+
+
+def gene_samples(n_genes: int) -> list[Array]:
+    """Return the most variable genes, in the file's order, for each class of patients."""
+    expression, classes = _leukaemia()
+    chosen = np.sort(np.argsort(-expression.var(0))[:n_genes])
+    return [expression[classes == k][:, chosen] for k in range(3)]
+
+
+def gene_correlations(n_genes: int, *, one_class: bool = False) -> Array:
+    """Return the correlations of `gene_samples`, or of the largest class alone."""
+    samples = gene_samples(n_genes)
+    return covariances_of(samples[1:2] if one_class else samples, correlation=True)

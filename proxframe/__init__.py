@@ -3,6 +3,7 @@
 from proxframe._check.check import check_regularizer
 from proxframe._core.arrays import Array, Operator
 from proxframe._core.compilation import kernel
+from proxframe._core.compiled import CompiledProx
 from proxframe._core.composite import CompositeRegularizer, Sum, Term, differences
 from proxframe._core.edgewise import EdgewiseRegularizer
 from proxframe._core.errors import (
@@ -35,6 +36,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Array",
     "Comparison",
+    "CompiledProx",
     "CompositeRegularizer",
     "ConvergenceWarning",
     "Covariances",

@@ -13,26 +13,21 @@ from regularizers._layout import by_class, kernel_arguments
 
 
 @kernel
-def load_side(
-    x: Array, step: Array, edge: int, sign: float, lambda1: float, target: Array, weight: Array
-) -> bool:
+def load_side(x: Array, step: Array, sign: float, lambda1: float, target: Array) -> bool:
     """Set up pure fusion for the part of an edge with this sign. False if that part is zero."""
     needed = lambda1 == 0 and sign > 0
-    for k in range(len(target)):
-        target[k] = sign * x[k, edge] - step[k, edge] * lambda1
-        needed |= lambda1 > 0 and target[k] > 0
-    if needed:
-        for k in range(len(target)):
-            weight[k] = 1 / step[k, edge]
+    for k in range(len(x)):
+        target[k] = sign * x[k] - step[k] * lambda1
+        needed |= (lambda1 > 0) & (target[k] > 0)
     return needed
 
 
 @kernel
-def store_side(fused: Array, edge: int, sign: float, lambda1: float, out: Array) -> None:
+def store_side(fused: Array, sign: float, lambda1: float, out: Array) -> None:
     """Write the part of an edge with this sign. Without the ℓ1 term one side is the whole."""
-    for k in range(len(fused)):
+    for k in range(len(out)):
         if fused[k] > 0 or lambda1 == 0:
-            out[k, edge] = sign * fused[k]
+            out[k] = sign * fused[k]
 
 
 def averaging_jacobian(

@@ -5,8 +5,37 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from proxframe import Array, EdgewiseRegularizer, InputError, Operator, kernel
-from regularizers._layout import by_class, kernel_arguments
+from proxframe import Array, CompiledProx, EdgewiseRegularizer, InputError, Operator
+from regularizers._layout import by_class
+
+
+def _prox(x: Array, step: Array, parameters: Array, out: Array, work: Array) -> None:
+    """Soft-threshold to v, then θ = v r / (r + step λ2), where r = ‖θ‖ solves a scalar equation."""
+    lambda1, lambda2 = parameters[0], parameters[1]
+    squares, narrowest, widest = 0.0, np.inf, 0.0
+    for k in range(len(x)):
+        threshold = step[k] * lambda1
+        out[k] = x[k] - min(max(x[k], -threshold), threshold)
+        squares += out[k] ** 2
+        narrowest = min(narrowest, step[k] if out[k] != 0 else np.inf)
+        widest = max(widest, step[k] if out[k] != 0 else 0.0)
+    if widest == 0 or lambda2 == 0:
+        return
+    # 1/‖v / (r + step λ2)‖ is concave in r, so Newton rises to the root from this lower bound
+    # and reaches it to rounding in a few steps. With equal steps the bound is the root.
+    r = max(np.sqrt(squares) - widest * lambda2, 0.0)
+    for _ in range(60 if narrowest < widest else 0):
+        total, slope = 0.0, 0.0
+        for k in range(len(x)):
+            inverse = 1 / (r + step[k] * lambda2)
+            total += (out[k] * inverse) ** 2
+            slope += (out[k] * inverse) ** 2 * inverse
+        change = total * (np.sqrt(total) - 1) / slope
+        r = max(r + change, 0.0)
+        if change <= 1e-8 * r:
+            break
+    for k in range(len(x)):
+        out[k] = out[k] * (r / (r + step[k] * lambda2)) if r > 0 else 0.0
 
 
 @dataclass(frozen=True)
@@ -29,10 +58,7 @@ class GroupGraphicalLasso(EdgewiseRegularizer):
         lengths = np.sqrt(np.einsum("ek,ek->e", x, x))
         return np.asarray(lambda1[:, 0] * np.abs(x).sum(1) + lambda2[:, 0] * lengths)
 
-    def edge_prox(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Array:
-        theta = np.empty(x.shape[::-1])
-        _prox(*kernel_arguments(x, step, lambda1, lambda2), theta, np.empty(len(x)))
-        return theta.T
+    edge_prox = CompiledProx(_prox)
 
     def edge_jacobian(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Operator:
         # On the support, J⁻¹ = I + c (I − uuᵀ) with u = θ/‖θ‖ and c = step λ2/‖θ‖, entry by
@@ -53,42 +79,3 @@ class GroupGraphicalLasso(EdgewiseRegularizer):
             return np.transpose(diagonal * d + left * np.einsum("ke,ke->e", right, d))
 
         return apply
-
-
-@kernel
-def _prox(x: Array, step: Array, lambda1: Array, lambda2: Array, out: Array, pull: Array) -> None:
-    """Soft-threshold to v, then θ = v r / (r + step λ2), where r = ‖θ‖ solves a scalar equation."""
-    n_classes, n_edges = x.shape
-    for e in range(n_edges):
-        pull[e] = 0.0
-    for k in range(n_classes):
-        for e in range(n_edges):
-            threshold = step[k, e] * lambda1[e]
-            out[k, e] = x[k, e] - min(max(x[k, e], -threshold), threshold)
-            pull[e] += (out[k, e] / step[k, e]) ** 2
-    for e in range(n_edges):
-        if pull[e] == 0 or lambda2[e] == 0:
-            continue
-        if pull[e] <= lambda2[e] ** 2:
-            for k in range(n_classes):
-                out[k, e] = 0.0
-            continue
-        squares, widest = 0.0, 0.0
-        for k in range(n_classes):
-            squares += out[k, e] ** 2
-            widest = max(widest, step[k, e] if out[k, e] != 0 else 0.0)
-        # 1/‖v / (r + step λ2)‖ is concave in r, so Newton rises to the root from this lower bound
-        # and reaches it to rounding in a few steps. With equal steps the bound is the root.
-        r = max(np.sqrt(squares) - widest * lambda2[e], 0.0)
-        for _ in range(60):
-            total, slope = 0.0, 0.0
-            for k in range(n_classes):
-                inverse = 1 / (r + step[k, e] * lambda2[e])
-                total += (out[k, e] * inverse) ** 2
-                slope += (out[k, e] * inverse) ** 2 * inverse
-            change = total * (np.sqrt(total) - 1) / slope
-            r = max(r + change, 0.0)
-            if change <= 1e-8 * r:
-                break
-        for k in range(n_classes):
-            out[k, e] *= r / (r + step[k, e] * lambda2[e])

@@ -6,8 +6,43 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe import Array, EdgewiseRegularizer, InputError, Operator, kernel
+from proxframe import Array, CompiledProx, EdgewiseRegularizer, InputError, Operator, kernel
 from regularizers._layout import by_class, kernel_arguments
+
+
+def _prox(x: Array, step: Array, parameters: Array, out: Array, work: Array) -> None:
+    """Find the signs by block pivoting, which is finite (Júdice and Pires, 1994)."""
+    lambda1, lambda2, rates = parameters[0], parameters[1], parameters[2:]
+    weight, spring, load, sign, pivot, wanted = work[0], work[1], work[2], work[3], work[4], work[5]
+    n = len(x)
+    for k in range(n):
+        weight[k], spring[k] = 1 / step[k], 2 * lambda2 * rates[k]
+        force = weight[k] * x[k]
+        sign[k] = np.sign(force) if abs(force) > lambda1 else 1.0 * (lambda1 == 0)
+    fewest, chances = n + 1, 0
+    for _ in range(100 * n):
+        for k in range(n):
+            load[k] = weight[k] * x[k] - sign[k] * lambda1
+        _solve_chain(weight, spring, load, sign, out, pivot)
+        wrong, last = 0, 0
+        for k in range(n if lambda1 > 0 else 0):
+            left = spring[k - 1] * out[k - 1]  # the last spring is 0, so this may wrap
+            right = spring[k] * out[min(k + 1, n - 1)]
+            force = weight[k] * x[k] + left + right
+            rounding = 1e-14 * (abs(force) + abs(left) + abs(right))
+            wanted[k] = 0.0 if out[k] * sign[k] < 0 else sign[k]
+            if sign[k] == 0 and abs(force) > lambda1 + rounding:
+                wanted[k] = np.sign(force)
+            if wanted[k] != sign[k]:
+                wrong, last = wrong + 1, k
+        if wrong == 0:
+            return
+        fewest, chances = min(fewest, wrong), n + 3 if wrong < fewest else chances - 1
+        # Changing only the last wrong sign is slow, but cannot cycle.
+        for k in range(0 if chances > 0 else last, n):
+            sign[k] = wanted[k]
+    for k in range(n):
+        out[k] = np.nan
 
 
 @dataclass(frozen=True)
@@ -48,10 +83,11 @@ class LaplacianFusedLasso(EdgewiseRegularizer):
         roughness = np.diff(x, axis=1) ** 2 @ self._rates(x.shape[1])[:-1]
         return np.asarray(lambda1[:, 0] * np.abs(x).sum(1) + lambda2[:, 0] * roughness)
 
-    def edge_prox(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Array:
-        theta, work = np.empty(x.shape[::-1]), np.empty((7, x.shape[1]))
-        _prox(*kernel_arguments(x, step, lambda1, lambda2), self._rates(x.shape[1]), theta, work)
-        return theta.T
+    edge_prox = CompiledProx(
+        _prox,
+        work=lambda n_classes: (6, n_classes),
+        constants=lambda self, n_classes: self._rates(n_classes),
+    )
 
     def edge_jacobian(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Operator:
         support = by_class((self.edge_prox(x, step, lambda1, lambda2) != 0) | (lambda1 == 0))
@@ -71,45 +107,6 @@ class LaplacianFusedLasso(EdgewiseRegularizer):
         if len(times) != n_classes:
             raise InputError(f"times has {len(times)} entries. Give one per class: {n_classes}.")
         return np.append(1 / np.diff(times), 0.0)
-
-
-@kernel
-def _prox(
-    x: Array, step: Array, lambda1: Array, lambda2: Array, rates: Array, out: Array, work: Array
-) -> None:
-    """Find the signs by block pivoting, which is finite (Júdice and Pires, 1994)."""
-    weight, spring, load, sign = work[0], work[1], work[2], work[3]
-    theta, pivot, wanted = work[4], work[5], work[6]
-    n = len(x)
-    for e in range(x.shape[1]):
-        for k in range(n):
-            weight[k], spring[k] = 1 / step[k, e], 2 * lambda2[e] * rates[k]
-            force = weight[k] * x[k, e]
-            sign[k] = np.sign(force) if abs(force) > lambda1[e] else 1.0 * (lambda1[e] == 0)
-        fewest, chances, wrong = n + 1, 0, 0
-        for _ in range(100 * n):
-            for k in range(n):
-                load[k] = weight[k] * x[k, e] - sign[k] * lambda1[e]
-            _solve_chain(weight, spring, load, sign, theta, pivot)
-            wrong, last = 0, 0
-            for k in range(n if lambda1[e] > 0 else 0):
-                left = spring[k - 1] * theta[k - 1]  # the last spring is 0, so this may wrap
-                right = spring[k] * theta[min(k + 1, n - 1)]
-                force = weight[k] * x[k, e] + left + right
-                rounding = 1e-14 * (abs(force) + abs(left) + abs(right))
-                wanted[k] = 0.0 if theta[k] * sign[k] < 0 else sign[k]
-                if sign[k] == 0 and abs(force) > lambda1[e] + rounding:
-                    wanted[k] = np.sign(force)
-                if wanted[k] != sign[k]:
-                    wrong, last = wrong + 1, k
-            if wrong == 0:
-                break
-            fewest, chances = min(fewest, wrong), n + 3 if wrong < fewest else chances - 1
-            # Changing only the last wrong sign is slow, but cannot cycle.
-            for k in range(0 if chances > 0 else last, n):
-                sign[k] = wanted[k]
-        for k in range(n):
-            out[k, e] = theta[k] if wrong == 0 else np.nan
 
 
 @kernel

@@ -6,9 +6,21 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from proxframe import Array, EdgewiseRegularizer, Operator, kernel
+from proxframe import Array, CompiledProx, EdgewiseRegularizer, Operator, kernel
 from regularizers._fusion import averaging_jacobian, load_side, store_side
-from regularizers._layout import kernel_arguments
+
+
+def _prox(x: Array, step: Array, parameters: Array, out: Array, work: Array) -> None:
+    lambda1, lambda2 = parameters[0], parameters[1]
+    target, weight, key = work[0], work[1], work[2]
+    order, ends, spare = work[3].view(np.int64), work[4].view(np.int64), work[5].view(np.int64)
+    for k in range(len(x)):
+        out[k], weight[k] = 0.0, 1 / step[k]
+    for sign in (1.0, -1.0):
+        if load_side(x, step, sign, lambda1, target):
+            if lambda2 > 0:
+                _cluster(target, weight, lambda2, key, order, ends, spare)
+            store_side(target, sign, lambda1, out)
 
 
 @dataclass(frozen=True)
@@ -25,35 +37,11 @@ class PairwiseFusedLasso(EdgewiseRegularizer):
         spread = np.diff(np.sort(x, axis=1), axis=1) @ (below * below[::-1])
         return np.asarray(lambda1[:, 0] * np.abs(x).sum(1) + lambda2[:, 0] * spread)
 
-    def edge_prox(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Array:
-        theta, size = np.zeros(x.shape[::-1]), x.shape[1]
-        work = np.empty((3, size)), np.empty((3, size), np.intp)
-        _prox(*kernel_arguments(x, step, lambda1, lambda2), theta, *work)
-        return theta.T
+    edge_prox = CompiledProx(_prox, work=lambda n_classes: (6, n_classes))
 
     def edge_jacobian(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Operator:
         theta = self.edge_prox(x, step, lambda1, lambda2)
         return averaging_jacobian(theta, theta.argsort(axis=1), step, lambda1, lambda2)
-
-
-@kernel
-def _prox(
-    x: Array,
-    step: Array,
-    lambda1: Array,
-    lambda2: Array,
-    out: Array,
-    work: Array,
-    indices: NDArray[np.intp],
-) -> None:
-    target, weight, key = work[0], work[1], work[2]
-    order, ends, spare = indices[0], indices[1], indices[2]
-    for edge in range(x.shape[1]):
-        for sign in (1.0, -1.0):
-            if load_side(x, step, edge, sign, lambda1[edge], target, weight):
-                if lambda2[edge] > 0:
-                    _cluster(target, weight, lambda2[edge], key, order, ends, spare)
-                store_side(target, edge, sign, lambda1[edge], out)
 
 
 @kernel
@@ -62,9 +50,9 @@ def _cluster(
     weight: Array,
     strength: float,
     key: Array,
-    order: NDArray[np.intp],
-    ends: NDArray[np.intp],
-    spare: NDArray[np.intp],
+    order: NDArray[np.int64],
+    ends: NDArray[np.int64],
+    spare: NDArray[np.int64],
 ) -> None:
     """Overwrite y with the minimiser of ½ Σ weight (θ − y)² + strength Σ_{k<l} |θ[k] − θ[l]|.
 
@@ -103,7 +91,7 @@ def _cluster(
 
 @kernel
 def _sort(
-    order: NDArray[np.intp], start: int, end: int, key: Array, spare: NDArray[np.intp]
+    order: NDArray[np.int64], start: int, end: int, key: Array, spare: NDArray[np.int64]
 ) -> None:
     """Merge-sort order[start:end] by key, in linear time if it is sorted already."""
     width = 1

@@ -5,7 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from proxframe import Array, EdgewiseRegularizer, Operator
+from proxframe import Array, CompiledProx, EdgewiseRegularizer, Operator
+
+
+def _prox(x: Array, step: Array, parameters: Array, out: Array, work: Array) -> None:
+    for k in range(len(x)):
+        threshold = step[k] * parameters[0]
+        out[k] = x[k] - min(max(x[k], -threshold), threshold)
 
 
 @dataclass(frozen=True)
@@ -21,9 +27,7 @@ class SeparateLasso(EdgewiseRegularizer):
     def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:
         return np.asarray(lambda1[:, 0] * np.abs(x).sum(1))
 
-    def edge_prox(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Array:
-        threshold = step * lambda1
-        return np.asarray(x - np.minimum(np.maximum(x, -threshold), threshold))
+    edge_prox = CompiledProx(_prox)
 
     def edge_jacobian(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Operator:
         kept = np.abs(x) >= step * lambda1

@@ -5,9 +5,22 @@ from typing import ClassVar
 
 import numpy as np
 
-from proxframe import Array, EdgewiseRegularizer, Operator, kernel
+from proxframe import Array, CompiledProx, EdgewiseRegularizer, Operator, kernel
 from regularizers._fusion import averaging_jacobian, load_side, store_side
-from regularizers._layout import kernel_arguments
+
+
+def _prox(x: Array, step: Array, parameters: Array, out: Array, work: Array) -> None:
+    lambda1, lambda2 = parameters[0], parameters[1]
+    target, weight = work[0, : len(x)], work[1]
+    for k in range(len(x)):
+        out[k], weight[k] = 0.0, 1 / step[k]
+    for sign in (1.0, -1.0):
+        if load_side(x, step, sign, lambda1, target):
+            if lambda1 > 0 and not _rises(target, weight, lambda2):
+                continue
+            if lambda2 > 0:
+                _total_variation(target, weight, lambda2, work[2], work[3], work[4], work[5])
+            store_side(target, sign, lambda1, out)
 
 
 @dataclass(frozen=True)
@@ -23,29 +36,12 @@ class SequentialFusedLasso(EdgewiseRegularizer):
         variation = np.abs(np.diff(x, axis=1)).sum(1)
         return np.asarray(lambda1[:, 0] * np.abs(x).sum(1) + lambda2[:, 0] * variation)
 
-    def edge_prox(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Array:
-        theta, work = np.zeros(x.shape[::-1]), np.empty((6, 2 * x.shape[1]))
-        _prox(*kernel_arguments(x, step, lambda1, lambda2), theta, work)
-        return theta.T
+    edge_prox = CompiledProx(_prox, work=lambda n_classes: (6, 2 * n_classes))
 
     def edge_jacobian(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Operator:
         theta = self.edge_prox(x, step, lambda1, lambda2)
         order = np.broadcast_to(np.arange(x.shape[1]), x.shape)
         return averaging_jacobian(theta, order, step, lambda1, lambda2)
-
-
-@kernel
-def _prox(x: Array, step: Array, lambda1: Array, lambda2: Array, out: Array, work: Array) -> None:
-    target, weight = work[0, : len(x)], work[1]
-    low, high, knot, jump = work[2], work[3], work[4], work[5]
-    for edge in range(x.shape[1]):
-        for sign in (1.0, -1.0):
-            if load_side(x, step, edge, sign, lambda1[edge], target, weight):
-                if lambda1[edge] > 0 and not _rises(target, weight, lambda2[edge]):
-                    continue
-                if lambda2[edge] > 0:
-                    _total_variation(target, weight, lambda2[edge], low, high, knot, jump)
-                store_side(target, edge, sign, lambda1[edge], out)
 
 
 @kernel

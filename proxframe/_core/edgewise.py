@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from proxframe._core.arrays import Array, Indices, Mask, Operator, nonnegative, real_array
+from proxframe._core.compiled import CompiledEdges, CompiledProx
 from proxframe._core.errors import InputError, InputTypeError
 from proxframe._core.protocol import EdgeBatch
 from proxframe._core.regularizer import Regularizer
@@ -21,6 +22,7 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
     (n, K), one edge a row, and `step`, `lambda1` and `lambda2` as columns of shape (n, 1). Use
     these strengths, not the object's own: they carry the weights and the diagonal options, and
     may be 0. A subclass that sets `entrywise_steps = True` also accepts a step of shape (n, K).
+    `edge_prox` may be a `CompiledProx` instead of a method.
 
     Args:
         lambda1: Strength of the first term, usually sparsity.
@@ -123,6 +125,19 @@ class _Batch:
 
     def _masked(self, edges: Array) -> Array:
         return edges if self.forced is None else np.where(self.forced[:, None], 0.0, edges)
+
+
+def compiled_form(batch: EdgeBatch, n_classes: int) -> CompiledEdges | None:
+    """Return the compiled prox behind a batch, if there is one."""
+    if not isinstance(batch, _Batch):
+        return None
+    prox = getattr(batch.owner.edge_prox, "__func__", None)
+    if not isinstance(prox, CompiledProx):
+        return None
+    strengths = np.concatenate([batch.lambda1, batch.lambda2], axis=1)
+    if batch.forced is not None:
+        strengths[batch.forced, 0] = np.inf
+    return prox.bind(batch.owner, strengths, n_classes)
 
 
 def _edge_table(value: object, name: str) -> Array:

@@ -1,0 +1,135 @@
+"""A prox of one edge, compiled once for both its uses: whole batches, and column sweeps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from types import FunctionType, MethodType
+from typing import Any, Protocol, Self, TypeAlias, overload
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike
+
+from proxframe._core.arrays import Array
+from proxframe._core.compilation import kernel
+from proxframe._core.errors import RegularizerError
+
+# Its arguments are x, step, parameters, out and work.
+EdgeFunction: TypeAlias = Callable[[Array, Array, Array, Array, Array], None]
+
+
+class _BoundProx(Protocol):
+    def __call__(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Array: ...
+
+
+@dataclass(frozen=True)
+class CompiledEdges:
+    """A compiled prox with all that it needs for n chosen edges."""
+
+    function: EdgeFunction
+    strengths: Array  # (n, 2); the first is infinite where the edge is forced to zero
+    constants: Array
+    work_shape: tuple[int, int]
+
+
+class CompiledProx:
+    """The `edge_prox` of an `EdgewiseRegularizer`, written for one edge and compiled with Numba.
+
+    Assign it in the class body: `edge_prox = CompiledProx(function)`. It serves as the usual
+    method on batches, and column sweeps call it directly, which makes them several times faster.
+
+    Args:
+        function: A plain `function(x, step, parameters, out, work)` that writes the minimiser of
+            φ(θ) + ½ Σ (θ − x)² / step to every entry of `out`, and changes nothing else but `work`.
+            `x`, `step` and `out` have length K. The steps are equal unless the class declares
+            `entrywise_steps`. `parameters` holds the edge's λ1 and λ2, and then the constants.
+        work: A function of K that returns the shape (rows, columns) of the scratch array.
+        constants: A function of the regularizer and K that returns further parameters.
+    """
+
+    def __init__(
+        self,
+        function: EdgeFunction,
+        *,
+        work: Callable[[int], tuple[int, int]] | None = None,
+        constants: Callable[[Any, int], ArrayLike] | None = None,
+    ) -> None:
+        if not isinstance(function, FunctionType):
+            raise RegularizerError(
+                f"CompiledProx got a {type(function).__name__}. Pass a plain function, without "
+                "@kernel or another decorator: it is compiled here."
+            )
+        self._function, self._work, self._constants = function, work, constants
+
+    @overload
+    def __get__(self, owner: None, kind: type) -> Self: ...
+    @overload
+    def __get__(self, owner: object, kind: type | None = None) -> _BoundProx: ...
+    def __get__(self, owner: object, kind: type | None = None) -> Self | _BoundProx:
+        return self if owner is None else MethodType(self, owner)
+
+    def __call__(
+        self, owner: object, x: Array, step: Array, lambda1: Array, lambda2: Array
+    ) -> Array:
+        """Return the prox of each row of `x`."""
+        n_edges, n_classes = x.shape
+        edges = self.bind(owner, np.empty((0, 2)), n_classes)
+        points, steps, first, second = (
+            np.require(each.T, np.float64, ["C", "W"]) for each in (x, step, lambda1, lambda2)
+        )
+        if first.shape != (1, n_edges) or second.shape != (1, n_edges) or len(step) != n_edges:
+            raise RegularizerError("step, lambda1 and lambda2 need one row for each row of x.")
+        theta, parameters = np.empty_like(points), np.append([0.0, 0.0], edges.constants)
+        scratch = np.empty((3, n_classes)), np.empty(edges.work_shape)
+        _on_batch(edges.function, points, steps, first[0], second[0], parameters, theta, *scratch)
+        return theta.T
+
+    def bind(self, owner: object, strengths: Array, n_classes: int) -> CompiledEdges:
+        """Return the function with its arguments for edges of these strengths."""
+        constants = () if self._constants is None else self._constants(owner, n_classes)
+        shape = (0, 0) if self._work is None else self._work(n_classes)
+        return CompiledEdges(self._compiled, strengths, np.ravel(constants).astype(float), shape)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_compiled"}
+
+    @cached_property
+    def _compiled(self) -> EdgeFunction:
+        # Kernels call it by address, so they are compiled and cached once for all regularizers.
+        vector = numba.float64[::1]
+        signature = numba.void(vector, vector, vector, vector, numba.float64[:, ::1])
+        compiled: EdgeFunction
+        try:
+            compiled = numba.cfunc(signature, cache=True, error_model="numpy")(self._function)
+        except RuntimeError:  # no folder is writable
+            compiled = numba.cfunc(signature, error_model="numpy")(self._function)
+        except numba.NumbaError as error:
+            raise RegularizerError(
+                f"Numba cannot compile {self._function.__name__}(x, step, parameters, out, work). "
+                f"Mend it, or write edge_prox as a method in NumPy. Numba said: {error}"
+            ) from error
+        return compiled
+
+
+@kernel
+def _on_batch(
+    prox: EdgeFunction,
+    points: Array,
+    steps: Array,
+    lambda1: Array,
+    lambda2: Array,
+    parameters: Array,
+    theta: Array,
+    edge: Array,
+    work: Array,
+) -> None:
+    x, step, out = edge[0], edge[1], edge[2]
+    last_step = len(steps) - 1
+    for e in range(points.shape[1]):
+        for k in range(len(x)):
+            # A function that raises, or skips an entry, must not pass for an answer.
+            x[k], step[k], out[k] = points[k, e], steps[min(k, last_step), e], np.nan
+        parameters[0], parameters[1] = lambda1[e], lambda2[e]
+        prox(x, step, parameters, out, work)
+        for k in range(len(x)):
+            theta[k, e] = out[k]

@@ -18,6 +18,8 @@ def _prox(x: Array, step: Array, parameters: Array, out: Array, work: Array) -> 
         out[k], weight[k] = 0.0, 1 / step[k]
     for sign in (1.0, -1.0):
         if load_side(x, step, sign, lambda1, target):
+            if lambda1 > 0 and not _may_rise(target, weight, lambda2):
+                continue
             if lambda2 > 0:
                 _cluster(target, weight, lambda2, key, order, ends, spare)
             store_side(target, sign, lambda1, out)
@@ -42,6 +44,16 @@ class PairwiseFusedLasso(EdgewiseRegularizer):
     def edge_jacobian(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Operator:
         theta = self.edge_prox(x, step, lambda1, lambda2)
         return averaging_jacobian(theta, theta.argsort(axis=1), step, lambda1, lambda2)
+
+
+@kernel
+def _may_rise(y: Array, weight: Array, strength: float) -> bool:
+    """A quick test for most zero edges. Unless all classes rise above zero, K − 1 pairs part."""
+    gain, total = 0.0, 0.0
+    for k in range(len(y)):
+        gain += max(weight[k] * y[k], 0.0)
+        total += weight[k] * y[k]
+    return total > 0 or gain > strength * (len(y) - 1)
 
 
 @kernel

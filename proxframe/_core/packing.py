@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import DTypeLike
+from scipy.sparse import csr_array
 
 from proxframe._core.arrays import Array, Indices
 from proxframe._core.compilation import kernel
@@ -30,6 +31,15 @@ class Packing:
         """Return the upper triangles of a stack, with shape (K, m)."""
         return stack.reshape(len(stack), -1).take(self.rows * self.size + self.columns, axis=1)
 
+    def matrix(self, entries: Array) -> csr_array:
+        """Return the sparse symmetric matrix with these entries, of shape (m,)."""
+        kept = np.flatnonzero(entries)
+        mirrored = kept[kept >= self.size]
+        rows = np.append(self.rows[kept], self.columns[mirrored])
+        columns = np.append(self.columns[kept], self.rows[mirrored])
+        values = np.append(entries[kept], entries[mirrored])
+        return csr_array((values, (rows, columns)), shape=(self.size, self.size))
+
     def outer(self, factors: Array) -> Array:
         """Return factors[k, i] · factors[k, j] for every packed entry (i, j)."""
         product: Array = factors.take(self.rows, axis=1)
@@ -45,10 +55,21 @@ def packing_of(size: int, *, diagonal: bool = False) -> Packing:
     return _triangle(size) if size <= 256 else _triangle.__wrapped__(size)
 
 
+def sparse_packing(size: int, rows: Indices, columns: Indices) -> Packing:
+    """Return the packing of some entries: the whole diagonal, and then others with row < column."""
+    return Packing(size, rows, columns, np.where(rows == columns, 1.0, 2.0))
+
+
+def packed_index(size: int, rows: Indices, columns: Indices) -> Indices:
+    """Return where entries of a symmetric matrix lie in its whole packed triangle."""
+    low, high = np.minimum(rows, columns), np.maximum(rows, columns)
+    return np.where(low == high, low, size + low * (2 * size - low - 1) // 2 + high - low - 1)
+
+
 @lru_cache(maxsize=32)
 def _triangle(size: int) -> Packing:
     rows, columns = (np.concatenate([np.arange(size), at]) for at in np.triu_indices(size, 1))
-    return Packing(size, rows, columns, np.where(rows == columns, 1.0, 2.0))
+    return sparse_packing(size, rows, columns)
 
 
 def unpack(packed: Array, size: int, factor: float = 1.0, dtype: DTypeLike = np.float64) -> Array:

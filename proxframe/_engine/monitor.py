@@ -5,9 +5,11 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
+from typing import TypeAlias
 
 import numpy as np
 
+from proxframe._engine.columns.certificate import SparseCertificate
 from proxframe._engine.problem import Certificate, Pair, Problem
 from proxframe._engine.recession import is_unbounded
 from proxframe._engine.residual import kkt_residual, kkt_squares
@@ -29,16 +31,18 @@ class Status(Enum):
 
 @dataclass(frozen=True)
 class Step:
-    """The work between one certificate and the next.
+    """One column sweep, a few ADMM iterations, or one Newton step.
 
     Attributes:
-        phase: "start", "admm" (a few iterations) or "newton" (one step).
-        gap: The certified gap of the block, per variable; infinite while there is none.
-        sigma: ADMM's step or the proximal parameter σ, in rescaled units.
+        phase: "start", "columns", "admm" or "newton".
+        gap: The certified gap of the block, per variable; infinite while there is none. Without
+            a callback, a sweep is certified only if it may be the last.
+        sigma: ADMM's step or the proximal parameter σ, in rescaled units; NaN for a sweep.
         admm_iterations: ADMM iterations in this step.
         cg_iterations: Conjugate gradient iterations in this step.
         outer_iteration: The proximal point iteration that a Newton step belongs to, from 1.
-        residual: The norm of ADMM's residual or of the Newton gradient, in rescaled units.
+        residual: The norm of ADMM's residual or of the Newton gradient, in rescaled units. For a
+            sweep, an estimate of the root of the gap, which certifies nothing.
         seconds: Time since the solve began.
         block: The block of variables that the step worked on.
     """
@@ -63,23 +67,34 @@ class Goal:
     max_iterations: int
     time_limit: float
     started: float  # wall-clock time, which means the same on every machine of a cluster
+    watched: bool = False  # a callback wants to see every iterate
+
+
+Candidate: TypeAlias = Certificate | SparseCertificate
+Listener: TypeAlias = Callable[[Step, Candidate | None], object]
 
 
 class Monitor:
     """Certifies iterates, keeps the best one, and sets `status` once the method should end."""
 
-    def __init__(
-        self, goal: Goal, block: int, listener: Callable[[Step, Certificate], object] | None
-    ) -> None:
+    def __init__(self, goal: Goal, block: int, listener: Listener | None) -> None:
         self.goal = goal
         self.status: Status | None = None
         self.history: list[Step] = []
-        self.best: Certificate
+        self.answer: Candidate | None = None
+        self._best: Certificate | None = None
         self._block, self._listener = block, listener
         self._iterations = 0
 
+    @property
+    def best(self) -> Certificate:
+        """The best iterate that ADMM and Newton can go on from."""
+        if self._best is None:
+            raise RuntimeError("No starting point has been observed.")
+        return self._best
+
     def count_iteration(self) -> None:
-        """Count one ADMM iteration or Newton step."""
+        """Count one sweep, ADMM iteration or Newton step."""
         self._iterations += 1
 
     def limit_reached(self) -> Status | None:
@@ -103,25 +118,46 @@ class Monitor:
     ) -> Certificate:
         """Certify a pair and record the step. `counts` are those of `Step`, in its order."""
         found = problem.certify(pair)
-        seconds = time.time() - self.goal.started
-        step = Step(phase, found.gap, sigma, *counts, residual, seconds, self._block)
-        if not self.history or found.is_better_than(self.best):
-            self.best = found
+        self.record(found, phase, sigma, residual, counts)
+        return found
+
+    def record(
+        self,
+        found: Candidate | None,
+        phase: str,
+        sigma: float = np.nan,
+        residual: float = np.nan,
+        counts: tuple[int, int, int] = (0, 0, 0),
+    ) -> None:
+        """Record a step, with its certificate if it has one, and decide whether to go on."""
+        gap, seconds = np.inf if found is None else found.gap, time.time() - self.goal.started
+        step = Step(phase, gap, sigma, *counts, residual, seconds, self._block)
+        if found is not None and (self.answer is None or is_better(found, self.answer)):
+            self.answer = found
+        dense = found if isinstance(found, Certificate) else None
+        if dense is not None and (self._best is None or is_better(dense, self._best)):
+            self._best = dense
         self.history.append(step)
         logger.debug("%s", step)
         stop = self._listener is not None and self._listener(step, found)
-        if self.goal.by_kkt and np.isfinite(found.loss) and _kkt(found) <= self.goal.tol:
-            self.best = found
-            self.status = Status.CONVERGED if found.gap <= self.goal.tol else Status.KKT_TOLERANCE
-        elif found.gap <= self.goal.tol and not self.goal.by_kkt:
+        if dense and self.goal.by_kkt and np.isfinite(dense.loss) and _kkt(dense) <= self.goal.tol:
+            self.answer = dense
+            self.status = Status.CONVERGED if gap <= self.goal.tol else Status.KKT_TOLERANCE
+        elif gap <= self.goal.tol and not self.goal.by_kkt:
             self.status = Status.CONVERGED
         elif stop:
             self.status = Status.STOPPED
-        elif phase != "start" and self.best.gap > 0.01 and is_unbounded(found):
+        elif dense and phase != "start" and self.best.gap > 0.01 and is_unbounded(dense):
             self.status = Status.UNBOUNDED
-        else:
+        elif found is not None:
             self.status = self.limit_reached()
-        return found
+
+
+def is_better(one: Candidate, other: Candidate) -> bool:
+    """Compare by gap, or by objective while neither has a gap."""
+    if np.isfinite(min(one.gap, other.gap)):
+        return one.gap < other.gap
+    return bool(np.isfinite(one.loss)) and one.objective() < other.objective()
 
 
 def _kkt(found: Certificate) -> float:

@@ -52,15 +52,16 @@ class Certificate:
         """Return the objective at Θ."""
         penalty = self.problem.penalty(self.theta)
         # Without a value method, homogeneity gives P(Z) = ⟨Y, Z⟩.
-        return self.loss + (
-            inner(self.pair.dual, self.pair.primal) if np.isnan(penalty) else penalty
-        )
+        return self.loss + (self.slope if np.isnan(penalty) else penalty)
 
-    def is_better_than(self, other: "Certificate") -> bool:
-        """Compare by gap, or by objective while neither has a gap."""
-        if np.isfinite(min(self.gap, other.gap)):
-            return self.gap < other.gap
-        return bool(np.isfinite(self.loss)) and self.objective() < other.objective()
+    def along_ray(self, factor: float) -> float:
+        """Return the penalty at a multiple of Z."""
+        return self.problem.block_penalty([factor * x for x in self.pair.arguments])
+
+    @property
+    def slope(self) -> float:
+        """⟨Y, Z⟩."""
+        return inner(self.pair.dual, self.pair.primal)
 
 
 @dataclass(frozen=True)

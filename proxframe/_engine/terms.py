@@ -110,7 +110,7 @@ class _EdgeTerm:
 
     def _prox(self, batch: EdgeBatch, x: Array, step: Array) -> Array:
         edges = batch.prox(x.T, _per_edge(step, x).T)
-        return _checked(edges, x.T.shape, self._regularizer).T
+        return checked_prox(edges, x.T.shape, self._regularizer).T
 
     def _batch(self, entries: Indices | slice) -> EdgeBatch:
         packing, variables = self._site.packing, self._site.variables
@@ -144,7 +144,7 @@ class _StackTerm:
     def _prox(self, x: Array, step: Array) -> Array:
         stack = self._stack(x)
         theta = self._regularizer.prox(stack, self._step(step))
-        return self._packed(_checked(theta, stack.shape, self._regularizer))
+        return self._packed(checked_prox(theta, stack.shape, self._regularizer))
 
     def jacobian(self, x: Array, step: Array, entries: Indices) -> Operator:
         apply = self._regularizer.jacobian(self._stack(x), self._step(step))
@@ -172,7 +172,8 @@ def _per_edge(step: Array, x: Array) -> Array:
     return step if step.shape[1] == x.shape[1] else np.full((1, x.shape[1]), step[0, 0])
 
 
-def _checked(result: object, shape: tuple[int, ...], regularizer: object) -> Array:
+def checked_prox(result: object, shape: tuple[int, ...], regularizer: object) -> Array:
+    """Return the result of a prox in double precision, if it has the shape of its input."""
     array = np.asarray(result)
     if array.shape != shape:
         raise RegularizerError(

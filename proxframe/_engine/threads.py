@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -18,6 +19,8 @@ Item = TypeVar("Item")
 _WORTH_A_THREAD = 2e5
 # From this size on, an eigendecomposition gains from several BLAS threads.
 _WORTH_BLAS_THREADS = 320
+# From this size on, a dense matrix for each thread would add too much to the peak memory.
+_ONE_AT_A_TIME = 4000
 # Matrices that a thread handles at once should stay in its cache together.
 _ENTRIES_AT_ONCE = 40_000
 
@@ -97,6 +100,14 @@ class Workers:
         bounds = [n_classes * index // n_slices for index in range(n_slices + 1)]
         return self.run(task, list(map(slice, bounds, bounds[1:])), self.n_threads)
 
+    def over_factors(self, task: Callable[[int], None], n_classes: int, size: int) -> None:
+        """Call `task` on each class. It may hold a dense matrix, so large ones go in turn."""
+        if size < _ONE_AT_A_TIME:
+            return self.run(task, range(n_classes), self.n_threads)
+        for k in range(n_classes):
+            self.over_classes(lambda _, k=k: task(k), 1, size)  # type: ignore[misc]
+        return None
+
     def run(self, task: Callable[[Item], None], items: Sequence[Item], n_threads: int) -> None:
         """Call `task` on each item, on at most this many threads, the caller's among them."""
         remaining = iter(items)
@@ -108,6 +119,9 @@ class Workers:
 
         n_helpers = min(n_threads, len(items)) - 1
         helpers = [self._pool.submit(drain) for _ in range(n_helpers)] if self._pool else []
-        drain()
+        try:
+            drain()
+        finally:
+            deque(remaining, 0)  # after an error or Ctrl-C, the helpers find nothing left
         for helper in helpers:
             helper.result()

@@ -11,6 +11,8 @@ class Tuning:
     """Switches for studying the method. They change the time taken, never the certificate.
 
     Attributes:
+        sweeps: Let the default method begin with column sweeps where they pay. Changing any
+            switch below but `single_precision` leaves them out too, since those concern PPDNA.
         rescale: Balance the variables, and the classes where the regularizer allows it.
         single_precision: Use float32 where the result is later checked in float64.
         sigma: The first proximal parameter σ. None chooses it from the starting point.
@@ -19,6 +21,7 @@ class Tuning:
             search along an arc, and the paper's tolerances for CG and for (A′) and (B′).
     """
 
+    sweeps: bool = True
     rescale: bool = True
     single_precision: bool = True
     sigma: float | None = None

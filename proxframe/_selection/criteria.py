@@ -10,8 +10,10 @@ from proxframe._core.composite import Sum
 from proxframe._core.errors import InputError
 from proxframe._core.packing import unpack
 from proxframe._data.samples import SampleCovariances
+from proxframe._engine.sparse import Factor
 from proxframe._engine.threads import blas_limit
 from proxframe._networks import Networks, on_common_edges
+from proxframe._solve.parts import part_of
 from proxframe._solve.result import Result
 
 INFORMATION_CRITERIA = ("aic", "bic", "ebic")
@@ -21,9 +23,14 @@ def class_losses(result: Result) -> tuple[Array, Array]:
     """Return ⟨S_k, Θ_k⟩ and log det Θ_k for each class, block by block."""
     traces, log_dets = np.zeros((2, len(result.class_labels)))
     for block in result._blocks:
-        if block.packing.is_diagonal:
+        if block.is_diagonal:
             traces += (block.theta * result.covariances.variances[:, block.variables]).sum(1)
             log_dets += np.log(block.theta).sum(1)
+        elif block.is_sparse:
+            edges = part_of(result.covariances, block.variables).edges(*result._model)
+            traces += (block.theta * edges.entries(block.packing)) @ block.packing.multiplicity
+            with blas_limit.hold():
+                log_dets += [Factor(block.packing.matrix(each)).log_det for each in block.theta]
         else:
             theta = unpack(block.theta, len(block.variables))
             traces += np.einsum(

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from proxframe._core.arrays import Array, Indices, real_array
+from proxframe._core.compilation import kernel
 from proxframe._core.errors import InputError, InputTypeError
 
 # On the scale of correlations. It admits matrices that were computed in single precision.
@@ -47,8 +48,8 @@ class Covariances:
         self._matrices = _as_stack(matrices)
         self._describe(self._matrices.shape[:2], sample_sizes, variable_names, class_labels)
         for k, matrix in enumerate(self._matrices):
-            self._check(k, matrix)
-            matrix[:] = matrix / 2 + matrix.T / 2
+            if not _symmetrise(matrix):
+                self._check(k, matrix)
         self._matrices.flags.writeable = False
 
     @property
@@ -65,7 +66,7 @@ class Covariances:
         """Return the covariances between two sets of variables, in every class."""
         if isinstance(rows, slice) or isinstance(columns, slice):
             return self._matrices[:, rows, columns]
-        return self._matrices[:, rows[:, None], columns]
+        return take_tile(self._matrices, rows, columns)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.matrices, dtype) if copy else np.asarray(self.matrices, dtype)
@@ -122,6 +123,13 @@ class Covariances:
 def as_covariances(value: Any) -> Covariances:
     """Return `value` as `Covariances`."""
     return value if isinstance(value, Covariances) else Covariances(value)
+
+
+def take_tile(stack: Array, rows: Indices, columns: Indices) -> Array:
+    """Return some rows and columns of every matrix."""
+    tile = np.empty((len(stack), len(rows), len(columns)))
+    _take_tile(stack, np.require(rows, np.intp, "CW"), np.require(columns, np.intp, "CW"), tile)
+    return tile
 
 
 def per_class(values: ArrayLike, covariances: Covariances, name: str) -> Array:
@@ -194,3 +202,31 @@ def _as_stack(matrices: Any) -> Array:
             "or use empirical_covariances on samples."
         )
     return stack.reshape(-1, *stack.shape[-2:])
+
+
+@kernel
+def _take_tile(stack: Array, rows: Indices, columns: Indices, tile: Array) -> None:
+    for k in range(len(stack)):
+        for i in range(len(rows)):
+            for j in range(len(columns)):
+                tile[k, i, j] = stack[k, np.uintp(rows[i]), np.uintp(columns[j])]
+
+
+@kernel
+def _symmetrise(matrix: Array) -> bool:
+    """Average a matrix with its transpose. Stop, with False, at an entry that `_check` refuses."""
+    size = len(matrix)
+    for i in range(size):
+        if not 0 <= matrix[i, i] < np.inf:
+            return False
+    for first in range(0, size, 16):  # in strips, so that the columns read stay in cache
+        for i in range(first + 1, size):
+            for j in range(first, first + 16 if first + 16 < i else i):
+                lower, upper = matrix[np.uintp(i), np.uintp(j)], matrix[np.uintp(j), np.uintp(i)]
+                if lower - upper != 0:
+                    scale = np.sqrt(matrix[i, i]) * np.sqrt(matrix[j, j])
+                    allowed = _ROUNDING * max(scale, min(abs(lower), abs(upper)))
+                    if not abs(lower - upper) <= allowed < np.inf:
+                        return False
+                    matrix[i, j] = matrix[j, i] = lower / 2 + upper / 2
+    return True

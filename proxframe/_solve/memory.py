@@ -2,10 +2,37 @@
 
 from pathlib import Path
 
+from proxframe._core.composite import simple_parts
 from proxframe._core.errors import ProblemTooLargeError
 
 # Below this, asking the system costs more than the answer is worth.
 _ALWAYS_FITS = 32 * 2**20
+# The peak of the dense methods in units of a block's covariance stack: measured, and rounded up.
+_STACKS_AT_PEAK = 25
+# The bytes, for each variable and class, of the lists of edges and of the certificate's entries.
+_LISTS = 4000
+
+SMALLER_BLOCKS = (
+    "Raise lambda1, so that the problem splits into smaller blocks, or use fewer variables or "
+    "classes."
+)
+
+
+def of_dense_methods(regularizer: object, n_classes: int, size: int) -> float:
+    """Return the bytes that ADMM and Newton need for a block."""
+    copies = 2 * len(simple_parts(regularizer)) - 1  # further terms bring their own rows
+    return 8.0 * n_classes * size**2 * copies * _STACKS_AT_PEAK
+
+
+def of_sweeps(n_classes: int, size: int, *, single: bool, uniform: bool) -> float:
+    """Return the bytes that column sweeps need at first: S, W, one factor, tables of weights."""
+    per_entry = (8 if single else 16) * n_classes + 8 + (0 if uniform else 24)
+    return float(per_entry) * size**2 + _LISTS * n_classes * size
+
+
+def fits(n_bytes: float) -> bool:
+    """Whether this many more bytes are available."""
+    return n_bytes <= _ALWAYS_FITS or n_bytes <= _available()
 
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:

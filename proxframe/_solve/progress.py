@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from proxframe._core.arrays import Array, Indices
-from proxframe._core.packing import unpack
-from proxframe._engine.monitor import Step
-from proxframe._engine.problem import Certificate
-from proxframe._engine.terms import Site
+from proxframe._engine.columns.certificate import SparseCertificate
+from proxframe._engine.monitor import Candidate, Step
 from proxframe._solve.block import solved_block
+from proxframe._solve.job import Part
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +22,8 @@ class Iterate(Step):
     """
 
     variables: Indices
-    _found: Certificate
-    _site: Site
+    _found: Candidate
+    _part: Part
 
     @property
     def precision(self) -> Array:
@@ -34,26 +33,29 @@ class Iterate(Step):
     @property
     def dual(self) -> Array:
         """The block's current dual, as a stack."""
-        return self._stack(solved_block(self._found, self._site).dual)
+        block = solved_block(self._found, self._part)
+        if isinstance(self._found, SparseCertificate):
+            return block.whole_dual(self._found.edges)
+        return self._stack(block.dual)
 
     def _stack(self, packed: Array) -> Array:
-        if self._site.packing.is_diagonal:
-            return packed[:, :, None] * np.eye(len(self.variables))
-        return unpack(packed, len(self.variables))
+        stack = np.zeros((len(packed), len(self.variables), len(self.variables)))
+        solved_block(self._found, self._part).write(packed, self.variables, stack)
+        return stack
 
 
 def listen(
-    site: Site,
+    part: Part,
     bar: "Bar",
     callback: Callable[[Iterate], object] | None,
     step: Step,
-    found: Certificate,
+    found: Candidate | None,
 ) -> object:
     """Pass a step on to the bar and the callback, and return the latter's wish to stop."""
-    bar.show(len(site.variables), step)
-    if callback is None:
+    bar.show(len(part.variables), step)
+    if callback is None or found is None:
         return False
-    return callback(Iterate(**vars(step), variables=site.variables, _found=found, _site=site))
+    return callback(Iterate(**vars(step), variables=part.variables, _found=found, _part=part))
 
 
 class Bar:
@@ -71,8 +73,10 @@ class Bar:
 
     def show(self, size: int, step: Step) -> None:
         if self._bar is not None:
-            share = np.clip(np.log(max(step.gap, 1e-300)) / self._digits, 0, 1)
-            self._bar.set_postfix_str(f"{step.phase}, gap {step.gap:.1e}", refresh=False)
+            guessed = step.phase == "columns" and np.isinf(step.gap) and step.residual >= 0
+            gap, label = (step.residual**2, "gap about") if guessed else (step.gap, "gap")
+            share = np.clip(np.log(max(gap, 1e-300)) / self._digits, 0, 1)
+            self._bar.set_postfix_str(f"{step.phase}, {label} {gap:.1e}", refresh=False)
             self._bar.update(max(0, self._done + int(size * share) - self._bar.n))
 
     def finish(self, size: int) -> None:

@@ -9,36 +9,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from proxframe._core.arrays import Array, Indices
-from proxframe._core.packing import Packing, packing_of, unpack
 from proxframe._engine.monitor import Status, Step
+from proxframe._engine.residual import kkt_residual
 from proxframe._solve.covariances import Covariances
+from proxframe._solve.kkt import block_squares
 from proxframe._solve.memory import require_memory
-
-
-@dataclass(frozen=True, eq=False)
-class SolvedBlock:
-    """The packed precision and dual of some variables that are independent of all others."""
-
-    variables: Indices
-    theta: Array
-    dual: Array
-    term_duals: Array  # the dual split over the terms of a composite; otherwise `dual` again
-
-    @property
-    def packing(self) -> Packing:
-        """Where the entries lie within the block."""
-        return packing_of(len(self.variables), diagonal=self.theta.shape[1] == len(self.variables))
-
-    def write(self, packed: Array, variables: Indices, out: Array) -> None:
-        """Copy what this block knows of the sorted `variables` into their stack `out`."""
-        _, here, there = np.intersect1d(self.variables, variables, True, return_indices=True)
-        if packed.shape[1] == len(self.variables):
-            out[:, there, there] = packed[:, here]
-        elif len(here) == len(self.variables) == len(variables):
-            out[:] = unpack(packed, len(here))
-        elif len(here):
-            whole = unpack(packed, len(self.variables))
-            out[:, there[:, None], there] = whole[:, here[:, None], here]
+from proxframe._solve.parts import part_of
+from proxframe._solve.solved import SolvedBlock
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +27,7 @@ class Result:
         objective: The objective at `precision`.
         gap: A bound on (objective − optimum) / (p Σ w), from a feasible dual point.
         seconds: The time that the solve took.
-        history: One `Step` per certificate, block after block.
+        history: One `Step` per sweep or certificate, block after block.
         regularizer: The regularizer that was used.
         covariances: The input.
         class_weights: The weights w.
@@ -65,7 +42,8 @@ class Result:
     covariances: Covariances
     class_weights: Array
     _blocks: tuple[SolvedBlock, ...] = field(kw_only=True)
-    _kkt_residual: Any = field(kw_only=True)  # a number, or a function of this result
+    # From a file: the KKT residual, or else the squares that all but the sparse blocks add to it.
+    _saved_kkt: float | Array | None = field(default=None, kw_only=True)
 
     @property
     def converged(self) -> bool:
@@ -80,15 +58,29 @@ class Result:
 
     @cached_property
     def dual(self) -> Array:
-        """The subgradient Y of the penalty. At the optimum, S + Y/w is the inverse of Θ."""
-        self._require_dense("dual")
-        return self._dual_of(np.arange(self.covariances.shape[1]))
+        """The subgradient Y of the penalty. At the optimum, S + Y/w is the inverse of Θ.
+
+        A large sparse answer stores Y only near its edges. The rest takes dense work to fill in.
+        """
+        self._require_dense("dual", stacks=2)
+        stack = self._dual_of(np.arange(self.covariances.shape[1]))
+        for block in self._blocks:
+            if block.is_sparse:
+                edges = part_of(self.covariances, block.variables).edges(*self._model)
+                stack[:, block.variables[:, None], block.variables] = block.whole_dual(edges)
+        return stack
 
     @cached_property
     def kkt_residual(self) -> float:
         """The paper's relative KKT residual η_P. Unlike the gap, it depends on units."""
-        known = self._kkt_residual
-        return float(known(self) if callable(known) else known)
+        if isinstance(self._saved_kkt, float):
+            return self._saved_kkt
+        return kkt_residual(self._dense_kkt_squares + self._kkt_squares(sparse=True))
+
+    @property
+    def sweeps(self) -> int:
+        """The number of column sweeps, over all blocks."""
+        return sum(step.phase == "columns" for step in self.history)
 
     @property
     def newton_steps(self) -> int:
@@ -116,12 +108,7 @@ class Result:
 
     def _entries(self) -> tuple[Indices, Indices, Array]:
         """Return the rows, columns and (K, n) values of the non-zero entries with i ≤ j."""
-        rows, columns, values = [], [], []
-        for block in self._blocks:
-            kept, packing = block.theta.any(0), block.packing
-            rows.append(block.variables[packing.rows[kept]])
-            columns.append(block.variables[packing.columns[kept]])
-            values.append(block.theta[:, kept])
+        rows, columns, values = zip(*(block.nonzeros() for block in self._blocks), strict=True)
         return np.concatenate(rows), np.concatenate(columns), np.concatenate(values, axis=1)
 
     def _precision_of(self, variables: Indices) -> Array:
@@ -131,15 +118,30 @@ class Result:
         return stack
 
     def _dual_of(self, variables: Indices) -> Array:
+        """Return the dual on sorted variables, except for what sparse blocks do not store."""
         # Between blocks the inverse of Θ is zero.
         stack = -self.class_weights[:, None, None] * self.covariances._tile(variables, variables)
         for block in self._blocks:
             block.write(block.dual, variables, stack)
         return np.ascontiguousarray(stack)
 
-    def _require_dense(self, name: str) -> None:
+    @property
+    def _model(self) -> tuple[Any, Array]:
+        return self.regularizer, self.class_weights
+
+    @cached_property
+    def _dense_kkt_squares(self) -> Array:
+        saved = self._saved_kkt
+        return saved if isinstance(saved, np.ndarray) else self._kkt_squares(sparse=False)
+
+    def _kkt_squares(self, *, sparse: bool) -> Array:
+        chosen = [block for block in self._blocks if block.is_sparse == sparse]
+        return sum((block_squares(b, self.covariances, *self._model) for b in chosen), np.zeros(3))
+
+    def _require_dense(self, name: str, stacks: int = 1) -> None:
+        n_bytes = 8 * stacks * np.prod(self.covariances.shape, dtype=float)
         remedy = "Use sparse_precision() or Networks(result) instead."
-        require_memory(8 * np.prod(self.covariances.shape, dtype=float), f"A dense {name}", remedy)
+        require_memory(n_bytes, f"A dense {name}", remedy)
 
     def __repr__(self) -> str:
         n_classes, size, _ = self.covariances.shape
@@ -150,8 +152,8 @@ class Result:
             f"Result: {self.status.value}, gap {self.gap:.1e} per variable\n"
             f"  {self.regularizer!r} on {n_classes} × {size} × {size}\n"
             f"  objective {self.objective:.10g}; edges per class: {edges}\n"
-            f"  {self.admm_iterations} ADMM iterations, {self.newton_steps} Newton steps, "
-            f"{self.seconds:.2g} s"
+            f"  {self.sweeps} sweeps, {self.admm_iterations} ADMM iterations, "
+            f"{self.newton_steps} Newton steps, {self.seconds:.2g} s"
         )
 
 

@@ -7,19 +7,16 @@ from functools import partial
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices
-from proxframe._core.composite import simple_parts
-from proxframe._core.packing import packing_of
+from proxframe._core.arrays import Indices
 from proxframe._engine.monitor import Status
-from proxframe._engine.terms import Site
-from proxframe._solve.block import Job, Outcome, Task, solve_block
+from proxframe._solve import memory
+from proxframe._solve.block import Outcome, solve_block
 from proxframe._solve.covariances import Covariances
-from proxframe._solve.memory import require_memory
+from proxframe._solve.job import Job, Task
+from proxframe._solve.parts import detached, part_of
 from proxframe._solve.progress import Bar, Iterate, listen
-from proxframe._solve.start import Guess
+from proxframe._solve.warm import WarmStart
 
-# The peak of one block in units of its covariance stack: measured, and rounded up.
-_STACKS_AT_PEAK = 25
 # Starting joblib takes as long as solving blocks whose sizes cubed add up to this.
 _WORTH_JOBLIB = 2e5
 
@@ -31,30 +28,19 @@ class Plan:
     covariances: Covariances
     blocks: list[Indices]
     isolated: Indices
-    guess_for: Callable[[Site], Guess] | None = None
+    guess_for: WarmStart | None = None
 
     def __len__(self) -> int:
         return len(self.blocks) + bool(len(self.isolated))
 
-    def task(self, index: int) -> Task:
+    def task(self, index: int, job: Job, *, to_send: bool = False) -> Task:
         """Gather the data of one block."""
         diagonal = index == len(self.blocks)
         variables = self.isolated if diagonal else self.blocks[index]
-        site, covariance = block_data(self.covariances, variables, diagonal=diagonal)
+        part = part_of(self.covariances, variables, diagonal=diagonal)
         names = [self.covariances.variable_names[i] for i in variables]
-        return Task(index, site, covariance, names, self.guess_for and self.guess_for(site))
-
-
-def block_data(
-    covariances: Covariances, variables: Indices, *, diagonal: bool
-) -> tuple[Site, Array]:
-    """Return where a block lies, and its packed covariances."""
-    size = covariances.shape[1]
-    site = Site(packing_of(len(variables), diagonal=diagonal), variables, size)
-    if diagonal:
-        return site, covariances.variances.take(variables, axis=1)
-    chosen = slice(0, size) if len(variables) == size else variables
-    return site, site.packing.entries(covariances._tile(chosen, chosen))
+        guess = self.guess_for(part, job.may_sweep) if self.guess_for else None
+        return Task(index, detached(part) if to_send else part, names, guess)
 
 
 def run_blocks(
@@ -69,12 +55,12 @@ def run_blocks(
     remaining = np.cumsum(work[::-1])[::-1]
     in_turn = (work * n_jobs > 1.3 * remaining) | (remaining * len(job.weights) < _WORTH_JOBLIB)
     n_first = len(plan) if callback or n_jobs == 1 or in_turn.all() else int(np.argmin(in_turn))
-    _require_room(job, [len(block) for block in plan.blocks], n_first, n_jobs)
+    _require_room(job, plan, n_first, n_jobs)
     outcomes: list[Outcome] = []
     with closing(Bar(plan.covariances.shape[1], job.goal.tol, progress)) as bar:
         for index in range(n_first):
-            task = plan.task(index)
-            listener = partial(listen, task.site, bar, callback)
+            task = plan.task(index, job)
+            listener = partial(listen, task.part, bar, callback)
             outcomes.append(solve_block(job, task, n_jobs, listener))
             bar.finish(len(task.names))
             if outcomes[-1].status is Status.STOPPED:
@@ -89,17 +75,21 @@ def _side_by_side(job: Job, plan: Plan, first: int, n_jobs: int) -> Iterator[Out
     if first < len(plan):
         from joblib import Parallel, delayed
 
-        calls = (delayed(solve_block)(job, plan.task(index)) for index in range(first, len(plan)))
+        tasks = (plan.task(index, job, to_send=True) for index in range(first, len(plan)))
+        calls = (delayed(solve_block)(job, task) for task in tasks)
         yield from Parallel(n_jobs, prefer="threads", return_as="generator")(calls)
 
 
-def _require_room(job: Job, sizes: list[int], n_first: int, n_jobs: int) -> None:
-    squares = [size**2 for size in sizes] or [0]
-    at_once = max(squares[0], sum(squares[n_first : n_first + n_jobs]))
-    copies = 2 * len(simple_parts(job.regularizer)) - 1  # further terms bring their own rows
-    require_memory(
-        8.0 * len(job.weights) * (copies * _STACKS_AT_PEAK * at_once + sum(squares[1:])),
-        f"Solving a block of {max(sizes, default=0)} linked variables",
-        "Raise lambda1, so that the problem splits into smaller blocks, or use fewer variables "
-        "or classes.",
-    )
+def _require_room(job: Job, plan: Plan, n_first: int, n_jobs: int) -> None:
+    sizes, n_classes = [len(block) for block in plan.blocks] or [0], len(job.weights)
+    needed = partial(memory.of_dense_methods, job.regularizer, n_classes)
+    if job.may_sweep and plan.blocks:
+        uniform = (
+            part_of(plan.covariances, plan.blocks[0]).edges(job.regularizer, job.weights).uniform
+        )
+        single = job.tuning.single_precision
+        needed = partial(memory.of_sweeps, n_classes, single=single, uniform=uniform)
+    at_once = max(needed(sizes[0]), sum(map(needed, sizes[n_first : n_first + n_jobs])))
+    others = 8.0 * n_classes * sum(size**2 for size in sizes[1:])
+    what = f"Solving a block of {sizes[0]} linked variables"
+    memory.require_memory(at_once + others, what, memory.SMALLER_BLOCKS)

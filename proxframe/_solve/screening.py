@@ -4,46 +4,59 @@ Variables i and j may lie in different blocks exactly when −w S[:, i, j] is a 
 zero, that is, when its prox vanishes. The covariances are visited tile by tile.
 """
 
-from itertools import product
+import threading
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from proxframe._core.arrays import Array, Indices
-from proxframe._core.compilation import kernel
+from proxframe._core.arrays import Array, Indices, Mask
+from proxframe._core.compilation import lean_kernel
+from proxframe._engine.edges import outside
 from proxframe._engine.threads import Workers
 from proxframe._solve.covariances import Covariances
+from proxframe._solve.parts import part_of
 
-_ENTRIES_IN_A_TILE = 600_000
 # Up to this size a solve is mostly overhead, so small components are solved together.
 _BATCH_SIZE = 32
+# Below this size, testing every edge costs less than finding those that need no test.
+_WORTH_A_RADIUS = 64
 
 
 def screen(
     covariances: Covariances, regularizer: Any, weights: Array, workers: Workers
 ) -> tuple[list[Indices], Indices]:
     """Return the blocks, largest first, and the variables that have no edge at all."""
-    n_classes, size, _ = covariances.shape
-    width = max(32, int(np.sqrt(_ENTRIES_IN_A_TILE / n_classes)))
-    spans = [slice(start, min(start + width, size)) for start in range(0, size, width)]
-    bounds = _dead_radius(covariances, regularizer, weights) / weights
-    links: list[Indices] = []
+    size = covariances.shape[1]
+    edges = part_of(covariances, np.arange(size)).edges(regularizer, weights)
+    bounds = (edges.proven_radius if size >= _WORTH_A_RADIUS else 0.0) / weights
+    labels, lock = np.arange(size), threading.Lock()
+
+    def link(tile: Array, corner: tuple[slice, slice], rows: Indices, columns: Indices) -> None:
+        x = -weights[:, None] * tile.reshape(len(tile), -1)[:, rows * tile.shape[2] + columns]
+        rows, columns = rows + corner[0].start, columns + corner[1].start
+        alive = edges.prox(edges.batch(rows, columns), x, np.ones((1, len(rows)))).any(0)
+        if alive.any():
+            with lock:
+                _merge(labels, rows, columns, alive)
 
     def visit(corner: tuple[slice, slice]) -> None:
-        tile = covariances._tile(*corner)
-        rows, columns = np.nonzero(_outside(tile, bounds, corner[0] == corner[1]))
-        edges = -weights[:, None] * np.ascontiguousarray(tile[:, rows, columns])
-        ends = np.array([rows + corner[0].start, columns + corner[1].start])
-        if len(rows):
-            batch = regularizer.on_edges(ends[0], ends[1], size)
-            alive = np.any(batch.prox(edges.T, np.ones((len(rows), 1))), axis=1)
-            links.append(_thinned(ends[:, alive], size))
+        if (labels[corner[0]] == 0).all() and (labels[corner[1]] == 0).all():
+            return
+        tile = np.ascontiguousarray(covariances._tile(*corner))
+        flags = outside(tile, bounds, upper_only=corner[0] == corner[1])
+        if np.count_nonzero(flags) > 8 * len(flags):
+            # The strongest edge of each row and column joins most, and then few need a test.
+            strength = np.abs(tile).max(0) * flags
+            rows = np.append(np.arange(len(flags)), strength.argmax(0))
+            columns = np.append(strength.argmax(1), np.arange(flags.shape[1]))
+            link(tile, corner, rows[flags[rows, columns]], columns[flags[rows, columns]])
+        with lock:
+            down, across = labels[corner[0]].copy(), labels[corner[1]].copy()
+        link(
+            tile, corner, *np.divmod(np.flatnonzero(flags & (down[:, None] != across)), len(across))
+        )
 
-    corners = [(a, b) for index, a in enumerate(spans) for b in spans[index:]]
-    workers.run(visit, corners, workers.n_threads)
-    labels = _components(np.concatenate([np.empty((2, 0), np.intp), *links], axis=1), size)
+    workers.run(visit, edges.corners(), workers.n_threads)
     counts = np.bincount(labels)
     linked = np.flatnonzero(counts[labels] > 1)
     members = linked[np.argsort(labels[linked], kind="stable")]
@@ -51,52 +64,19 @@ def screen(
     return _batched(components), np.flatnonzero(counts[labels] == 1)
 
 
-def _dead_radius(covariances: Covariances, regularizer: Any, weights: Array) -> float:
-    """Return the half-width of a cube on which the prox of every edge vanishes, or 0.
-
-    The set where it vanishes is convex, so testing the corners is enough.
-    """
-    n_classes, size, _ = covariances.shape
-    if size < 500 or n_classes > 8:
-        return 0.0
-    radii = (weights * covariances.variances.max(1)).max() * 0.9 ** np.arange(200)
-    corners = np.array(list(product((-1.0, 1.0), repeat=n_classes))).T
-    edges = (corners[:, None, :] * radii[:, None]).reshape(n_classes, -1)
-    first = np.zeros(edges.shape[1], np.intp)
-    batch = regularizer.on_edges(first, first + 1, size)
-    alive = np.any(batch.prox(edges.T, np.ones((len(first), 1))).reshape(len(radii), -1), axis=1)
-    return float(radii[~alive].max(initial=0)) if batch.uniform else 0.0
-
-
-def _outside(tile: Array, bounds: Array, on_diagonal: bool) -> Any:
-    flags = np.zeros(tile.shape[1:], bool) if bounds.any() else np.ones(tile.shape[1:], bool)
-    if bounds.any():
-        _flag_outside(np.require(tile, requirements=["C", "W"]), bounds, flags)
-    return np.triu(flags, 1) if on_diagonal else flags
-
-
-@kernel
-def _flag_outside(tile: Array, bounds: Array, flags: Any) -> None:
-    for k in range(len(tile)):
-        bound = bounds[k]
-        for i in range(tile.shape[1]):
-            for j in range(tile.shape[2]):
-                flags[i, j] |= abs(tile[k, i, j]) > bound
-
-
-def _components(ends: Indices, size: int) -> Indices:
-    graph = coo_array((np.ones(ends.shape[1], bool), (ends[0], ends[1])), shape=(size, size))
-    return np.asarray(connected_components(graph, directed=False)[1], np.intp)
-
-
-def _thinned(ends: Indices, size: int) -> Indices:
-    """Replace many links by a few with the same components, so that memory stays linear in p."""
-    if ends.shape[1] <= 2 * size:
-        return ends
-    labels = _components(ends, size)
-    roots = np.unique(labels, return_index=True)[1][labels]
-    moved = np.flatnonzero(roots != np.arange(size))
-    return np.array([moved, roots[moved]])
+@lean_kernel
+def _merge(labels: Indices, rows: Indices, columns: Indices, alive: Mask) -> None:
+    """Join the ends of the live edges. A variable's label is the first member of its component."""
+    for e in range(len(rows)):
+        a, b = rows[e], columns[e]
+        while alive[e] and labels[a] != labels[b]:
+            if labels[a] < labels[b]:
+                a, b = b, a
+            # Rem's algorithm: hang the later branch on the earlier one, and go on from its parent.
+            parent, labels[a] = labels[a], labels[b]
+            a = parent
+    for i in range(len(labels)):
+        labels[i] = labels[labels[i]]
 
 
 def _batched(components: list[Indices]) -> list[Indices]:

@@ -12,18 +12,18 @@ from numpy.typing import ArrayLike
 
 from proxframe._core.arrays import Array, nonnegative, require_choice, whole_number
 from proxframe._core.composite import simple_parts
-from proxframe._core.errors import ConvergenceWarning, InputError, InputTypeError
+from proxframe._core.errors import ConvergenceWarning, InputError, InputTypeError, RegularizerError
 from proxframe._core.protocol import is_edgewise, require_methods
 from proxframe._engine.monitor import Goal, Status
-from proxframe._engine.residual import kkt_residual, kkt_squares
 from proxframe._engine.threads import Workers, blas_limit
 from proxframe._engine.tuning import Tuning
-from proxframe._solve.block import Job, Outcome, unscaled_problem
+from proxframe._solve.block import Outcome
 from proxframe._solve.covariances import Covariances, as_covariances, per_class
 from proxframe._solve.existence import require_variance
+from proxframe._solve.job import Job
 from proxframe._solve.progress import Iterate
 from proxframe._solve.result import Result
-from proxframe._solve.schedule import Plan, block_data, run_blocks
+from proxframe._solve.schedule import Plan, run_blocks
 from proxframe._solve.screening import screen
 from proxframe._solve.warm import guesses
 
@@ -45,7 +45,7 @@ def solve(
     regularizer: Any,
     *,
     class_weights: ArrayLike | Literal["sample_size"] | None = None,
-    method: Literal["ppdna", "admm"] = "ppdna",
+    method: Literal["ppdna", "admm", "columns"] = "ppdna",
     tol: float = 1e-10,
     admm_iterations: int | None = None,
     stop_on: Literal["gap", "kkt"] = "gap",
@@ -65,18 +65,22 @@ def solve(
             `Covariances`.
         regularizer: P: any object with `value`, `prox` and `jacobian`, or a composite.
         class_weights: The w_k, 1 by default. "sample_size" means n_k / Σ n.
-        method: "ppdna" is ADMM followed by Newton. "admm" is ADMM alone, and needs only a prox.
+        method: "ppdna" begins with column sweeps or with ADMM, whichever suits the problem, and
+            leaves to Newton what converges slowly. "admm" is ADMM alone. "columns" is sweeps alone,
+            for an edgewise regularizer; only where they cannot go on does ADMM take over. Both
+            need only a prox.
         tol: The bound on `Result.gap`.
-        admm_iterations: A cap on the ADMM warm start. None decides from the progress; 0 is
-            Newton alone.
+        admm_iterations: Make "ppdna" run at most this many ADMM iterations and then Newton,
+            without sweeps. 0 is Newton alone.
         stop_on: "kkt" makes `tol` bound the paper's residual instead, which certifies nothing.
-        max_iterations: A cap on ADMM iterations plus Newton steps, for each block.
+        max_iterations: A cap on sweeps plus ADMM iterations plus Newton steps, for each block.
         time_limit: A cap on the time, in seconds. It is checked between iterations.
         warm_start: An earlier result of the same shape, or stacks (precision, dual).
         screening: Split the problem into independent blocks if the regularizer is edgewise.
         n_jobs: The number of threads, or of joblib workers for blocks. None follows the limit on
             BLAS threads, which is normally all cores; -1 is all cores.
         callback: Called with an `Iterate` after each step. A true return value ends the solve.
+            Every sweep is then certified, which can double its cost.
         progress: Show a progress bar.
         tuning: Switches for studying the method.
 
@@ -89,7 +93,7 @@ def solve(
     """
     started = time.time()
     covariances = as_covariances(covariances)
-    require_choice("method", method, ("ppdna", "admm"))
+    require_choice("method", method, ("ppdna", "admm", "columns"))
     require_choice("stop_on", stop_on, ("gap", "kkt"))
     if callback is not None and not callable(callback):
         raise InputTypeError("callback must be a function of one argument.")
@@ -101,6 +105,7 @@ def solve(
         whole_number(max_iterations, "max_iterations"),
         np.inf if time_limit in (None, np.inf) else nonnegative(time_limit, "time_limit"),
         started,
+        watched=callback is not None,
     )
     _require_capable(regularizer, method)
     job = Job(
@@ -162,6 +167,11 @@ def _require_capable(regularizer: Any, method: str) -> None:
             require_methods(part, "jacobian", "value", remedy=remedy)
         elif not getattr(part, "positively_homogeneous", True):
             require_methods(part, "value", remedy=": only homogeneity gives it from the prox")
+    if method == "columns" and not is_edgewise(regularizer):
+        raise RegularizerError(
+            f'method="columns" needs an edgewise regularizer, and {type(regularizer).__name__} is '
+            'not one. Leave the method out, or use method="admm".'
+        )
 
 
 def _job_count(n_jobs: int | None, allowed: int) -> int:
@@ -196,15 +206,4 @@ def _assemble(job: Job, outcomes: list[Outcome], source: Covariances) -> Result:
         source,
         job.weights,
         _blocks=tuple(outcome.block for outcome in outcomes),
-        _kkt_residual=_kkt_residual,
     )
-
-
-def _kkt_residual(result: Result) -> float:
-    """Computed on demand, because it costs an eigendecomposition of every class."""
-    squares = np.zeros(3)
-    for block in result._blocks:
-        data = block_data(result.covariances, block.variables, diagonal=block.packing.is_diagonal)
-        problem = unscaled_problem(result.regularizer, result.class_weights, *data, Workers(1))
-        squares += kkt_squares(problem, block.theta, block.term_duals)
-    return kkt_residual(squares)

@@ -1,11 +1,21 @@
 """The first iterate of a block, and the scales that suit it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from proxframe._core.arrays import Array
+from proxframe._core.packing import packed_index, packing_of, sparse_packing
+from proxframe._engine.logdet import log_det_for
 from proxframe._engine.problem import Pair, Problem
+from proxframe._engine.sparse import Factor, SparseStack
+from proxframe._engine.splitting import Splitting
+from proxframe._engine.terms import Site
+from proxframe._engine.threads import Workers
+
+# Up to this size, or from this share of edges on, whole matrices are the cheaper form.
+_SMALL, _FULL = 128, 1 / 3
 
 
 @dataclass(frozen=True)
@@ -15,6 +25,42 @@ class Guess:
     theta: Array
     dual: Array
     term_duals: Array | None = None
+
+
+def is_dense(size: int, n_edges: int) -> bool:
+    """Whether a block with so many edges is best held as whole matrices."""
+    return size <= _SMALL or n_edges >= _FULL * size * (size - 1) / 2
+
+
+def unscaled_problem(
+    regularizer: Any, weights: Array, site: Site, covariance: Array, workers: Workers
+) -> Problem:
+    """Return a block as the engine's problem, in the user's units."""
+    log_det = log_det_for(site.packing, weights[:, None], workers)
+    splitting = Splitting(regularizer, site, len(weights))
+    return Problem(covariance, site.packing, log_det, splitting, np.ones((1, 1)))
+
+
+def sparse_guess(guess: Guess | SparseStack, size: int) -> SparseStack:
+    """Return the non-zero entries of a guess's precision."""
+    if isinstance(guess, SparseStack):
+        return guess
+    kept, whole = guess.theta.any(0), packing_of(size)
+    packing = sparse_packing(size, whole.rows[kept], whole.columns[kept])
+    return SparseStack(packing, guess.theta[:, kept])
+
+
+def dense_guess(problem: Problem, sparse: SparseStack) -> Guess | None:
+    """Return a precision with the dual that its inverse implies, if it is definite."""
+    packing, size = sparse.packing, sparse.packing.size
+    theta, inverses = np.zeros_like(problem.covariance), np.empty((len(sparse.values), size, size))
+    theta[:, packed_index(size, packing.rows, packing.columns)] = sparse.values
+    for values, inverse in zip(sparse.values, inverses, strict=True):
+        if not np.isfinite((factor := Factor(packing.matrix(values))).log_det):
+            return None
+        factor.invert_into(inverse)
+    excess = problem.packing.entries(inverses) - problem.covariance
+    return Guess(theta, problem.log_det.weights * excess)
 
 
 def diagonal_guess(problem: Problem) -> Guess:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from proxframe._core.packing import sparse_packing, unpack
 from proxframe._data.samples import Recipe, SampleCovariances
 from proxframe._engine.monitor import Status, Step
 from proxframe._networks import Networks
@@ -16,7 +17,8 @@ from proxframe._selection.path import Path
 from proxframe._selection.resample import Frequencies
 from proxframe._selection.select import Selection
 from proxframe._solve.covariances import Covariances
-from proxframe._solve.result import Result, SolvedBlock
+from proxframe._solve.result import Result
+from proxframe._solve.solved import SolvedBlock
 
 Record = dict[str, Any]
 
@@ -31,27 +33,52 @@ def _covariances(covariances: Covariances) -> Record:
     record = _names(covariances) | {"sample_sizes": covariances.sample_sizes}
     if isinstance(covariances, SampleCovariances) and not covariances._is_whole:
         return record | {"samples": covariances._samples, "recipe": vars(covariances._recipe)}
-    return record | {"matrices": covariances.matrices}
+    matrices, size = covariances.matrices, covariances.shape[1]
+    rows = [matrices[:, i, i + 1 :] for i in range(size)]
+    return record | {"triangles": np.hstack([np.einsum("kii->ki", matrices), *rows])}
 
 
 def _read_covariances(record: Record) -> Covariances:
+    if "triangles" in record:
+        triangles, size = record.pop("triangles"), len(record["variable_names"])
+        if triangles.shape[1:] != (size * (size + 1) // 2,):
+            raise ValueError("the covariances do not match the variables")
+        return Covariances(unpack(triangles, size), **record)
     if "matrices" in record:
         return Covariances(**record)
     names = record["variable_names"], record["class_labels"]
     return SampleCovariances(record["samples"], Recipe(**record["recipe"]), *names)
 
 
+def _block(block: SolvedBlock) -> Record:
+    record = {"variables": block.variables, "precision": block.theta, "dual": block.dual}
+    if block.term_duals is not block.dual:
+        record["term_duals"] = block.term_duals
+    if block.pattern is not None:
+        record |= {"rows": block.pattern.rows, "columns": block.pattern.columns}
+    return record
+
+
+def _read_block(record: Record) -> SolvedBlock:
+    variables, theta, dual = record["variables"], record["precision"], record["dual"]
+    pattern = None
+    if "rows" in record:
+        rows, columns = record["rows"], record["columns"]
+        in_range = (rows >= 0) & (rows <= columns) & (columns < len(variables))
+        if not in_range.all() or in_range.shape != theta.shape[1:] or dual.shape != theta.shape:
+            raise ValueError("the entries of a block do not match its variables")
+        pattern = sparse_packing(len(variables), rows.astype(np.intp), columns.astype(np.intp))
+    return SolvedBlock(variables, theta, dual, record.get("term_duals", dual), pattern)
+
+
 def _result(result: Result) -> Record:
-    blocks = [
-        {"variables": block.variables, "precision": block.theta, "dual": block.dual}
-        | ({} if block.term_duals is block.dual else {"term_duals": block.term_duals})
-        for block in result._blocks
-    ]
+    # For a sparse block the residual costs far more than the solve, and needs no regularizer.
+    is_deferred = any(block.is_sparse for block in result._blocks)
     return {
         "status": result.status.name,
         "objective": result.objective,
         "gap": result.gap,
-        "kkt_residual": result.kkt_residual,
+        "kkt_residual": result._dense_kkt_squares if is_deferred else result.kkt_residual,
         "seconds": result.seconds,
         "regularizer": result.regularizer,
         "class_weights": result.class_weights,
@@ -60,7 +87,7 @@ def _result(result: Result) -> Record:
             name: np.array([getattr(step, name) for step in result.history])
             for name in _STEP_FIELDS
         },
-        "blocks": blocks,
+        "blocks": [_block(block) for block in result._blocks],
     }
 
 
@@ -75,11 +102,8 @@ def _read_result(record: Record) -> Result:
         record["regularizer"],
         _read_covariances(record["covariances"]),
         record["class_weights"],
-        _blocks=tuple(
-            SolvedBlock(b["variables"], b["precision"], b["dual"], b.get("term_duals", b["dual"]))
-            for b in record["blocks"]
-        ),
-        _kkt_residual=record["kkt_residual"],
+        _blocks=tuple(_read_block(block) for block in record["blocks"]),
+        _saved_kkt=record["kkt_residual"],
     )
 
 

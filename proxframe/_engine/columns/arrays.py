@@ -1,0 +1,70 @@
+"""The arrays that the kernels of a sweep work on.
+
+Variables are in the order of the sweep, and divided by their deviations σ, so that W has about
+a unit diagonal. Only the prox sees the user's units.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from proxframe._core.arrays import Array, Indices, Mask
+from proxframe._core.machine import LANES
+
+
+class Matrices(NamedTuple):
+    """Whole rows, padded with zeros, and all in single or all in double precision."""
+
+    covariance: Array  # S, (K, p, width)
+    inverse: Array  # W, likewise
+    spread: Array  # (K, width): spread_i · spread_j turns W − S into Y, in the radius's unit
+    radius: Array  # (1 or p, width): an edge whose Y stays below this is taken to be zero
+    precision: Array  # (K, width): d as the sweep found it
+    fresh: Array  # (batch, K, width): the new rows of a batch, before they go into W
+
+
+class Columns(NamedTuple):
+    """The regression of each variable, and what its last visit did."""
+
+    counts: Indices  # (p,)
+    members: NDArray[np.uint32]  # (p, capacity)
+    slopes: Array  # β, (p, capacity, K)
+    diagonal: Array  # d, (p, K)
+    ridge: Array  # (p, K): what the penalty adds to the diagonal of S
+    drift: Array  # (p, K): the last relative step of d, beside what all classes shared
+    stiffness: Array  # (p,): how far the penalty is taken to hold the classes' values together
+    change: Array  # (p,): the squared change of the row of W, in the norm of the gap
+    effort: Array  # (p,): all the work so far, in about nanoseconds
+    infeasible: Mask  # (p,): no row both met the constraints and kept W definite
+
+
+class Units(NamedTuple):
+    """What leads from the scaled problem to the user's."""
+
+    deviations: Array  # σ, (p, K)
+    weights: Array  # w, (K,)
+    entrywise: bool
+    homogeneous: bool
+
+
+class Pace(NamedTuple):
+    """The settings of one sweep."""
+
+    tolerance: float  # a regression is solved once a pass changes it by less
+    overshoot: float  # a row moves by this share more than its regression asks for
+    batch: int
+    seed: int
+
+
+def padded(count: int) -> int:
+    """Return the length of a row that holds `count` numbers."""
+    return -(-count // LANES) * LANES
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Return zeros that begin at a cache line."""
+    count = int(np.prod(shape))
+    flat: Array = np.zeros(count + LANES, dtype)
+    start = -flat.ctypes.data % 64 // flat.itemsize
+    return flat[start : start + count].reshape(shape)

@@ -1,0 +1,30 @@
+"""What sweeps and the dense methods cost, in about nanoseconds of one core.
+
+Work is counted and never timed, so that a problem takes the same path on every run.
+"""
+
+from proxframe._core.compilation import inner_kernel
+
+# For one number of one class: a prox call with its bookkeeping, a read from a scattered place, a
+# step of a product of rows, and the several passes over a new row.
+PROX, GATHERED, STREAMED, SCANNED = 25.0, 1.5, 0.12, 2.5
+# One call of a prox in NumPy, with the array operations around it.
+NUMPY_CALL = 1e5
+
+
+@inner_kernel
+def of_a_row(n_classes: int, size: int, n_slopes: int, n_suspects: int) -> float:
+    """Return the effort of forming the new rows of a column, and of testing its suspects."""
+    return size * (STREAMED * n_slopes + SCANNED * n_classes) + PROX * n_classes * n_suspects
+
+
+def of_a_visit(n_classes: int, size: int, degree: float) -> float:
+    """Return the effort of visiting a column that needs only one pass."""
+    per_member = PROX + GATHERED * degree + STREAMED * size
+    return n_classes * (SCANNED * size + per_member * degree)
+
+
+def of_dense_methods(n_classes: int, size: int) -> float:
+    """Return the effort of ADMM and Newton from a cold start."""
+    eigendecomposition = 90 * size**2 + 0.12 * size**3
+    return 50 * n_classes * eigendecomposition + 2e7

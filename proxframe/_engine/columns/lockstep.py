@@ -1,0 +1,285 @@
+"""Sweeps with a prox in NumPy, which is too slow to call for a single edge.
+
+All columns of a batch take proximal gradient steps together, on their whole lists, so that one
+call serves thousands of edges. Each has its own step length, by the rule of Barzilai and Borwein.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from proxframe._core.arrays import Array, Indices, Mask
+from proxframe._core.compilation import lean_kernel
+from proxframe._core.machine import LANES, add_multiple
+from proxframe._engine.columns import effort
+from proxframe._engine.columns.arrays import Columns, Matrices, Pace, Units
+from proxframe._engine.columns.diagonal import accept_diagonal, propose_diagonal
+from proxframe._engine.columns.rows import (
+    MOST_ROUNDS,
+    admit,
+    commit,
+    find_suspects,
+    finish,
+    gather,
+    is_sound,
+    predict,
+    reconcile,
+)
+from proxframe._engine.edges import Edges
+from proxframe._engine.threads import Workers
+
+_MOST_STEPS = 200
+# The unfinished columns go on alone once they hold less than this share of the edges.
+_WORTH_A_NEW_BATCH = 0.4
+_COLUMNS_IN_A_TASK = 16
+
+
+class _Problems(NamedTuple):
+    """Regressions side by side. The edges of each are followed by its diagonal entry."""
+
+    owners: Indices
+    starts: Indices  # where each begins among the n edges
+    gram_starts: Indices
+    gram: Array  # (K, ·): W among the members, each row gathered when first needed
+    gathered: Mask  # (K, n)
+    gradient: Array  # (K, ·): Wβ − S, padded column by column
+    gradient_starts: Indices
+    x: Array  # (K, n)
+    step: Array  # (K, n)
+    lengths: Array  # the step of each, as a multiple of the step for one edge alone
+    solved: Mask
+
+
+class Lockstep:
+    """Visits columns with a prox on batches of edges."""
+
+    largest_batch = 128
+    columns_per_batch_member = 8
+
+    def __init__(self, edges: Edges, workers: Workers) -> None:
+        self._edges, self._workers = edges, workers
+
+    def run(
+        self, matrices: Matrices, columns: Columns, units: Units, pace: Pace, start: int, stop: int
+    ) -> int:
+        """Visit the batches from column `start` to `stop`. Return the first column not done."""
+        for first in range(start, stop, pace.batch):
+            owners = batch = np.arange(first, min(first + pace.batch, self._edges.size))
+            columns.stiffness[batch] = 1.0
+            for _ in range(MOST_ROUNDS):
+                self._regress(matrices, columns, units, pace, owners)
+                gains, fitted = self._extend(matrices, columns, units, first, owners)
+                if not fitted:
+                    return first
+                wanting = gains > pace.tolerance * len(units.weights)
+                if not len(owners := owners[wanting & ~columns.infeasible[owners]]):
+                    break
+            _close(matrices, columns, units, pace, first, len(batch), matrices.spread[0].copy())
+        return stop
+
+    def _regress(
+        self, matrices: Matrices, columns: Columns, units: Units, pace: Pace, owners: Indices
+    ) -> None:
+        """Solve the regressions of some columns on their lists."""
+        edges, n_steps = self._edges, 0
+        while len(owners) and n_steps < _MOST_STEPS:
+            problems, sizes = _problems(matrices, columns, owners), columns.counts[owners] + 1
+            rows = owners.repeat(sizes)
+            places = np.arange(len(rows)) - problems.starts.repeat(sizes)
+            members = columns.members[rows, np.minimum(places, columns.members.shape[1] - 1)]
+            batch = edges.batch(rows, np.where(places == columns.counts[rows], rows, members))
+            step = problems.step if edges.entrywise else problems.step[:1]
+            _advance(matrices, columns, units, pace, problems, problems.x, True)
+            per_step = effort.NUMPY_CALL / len(owners) + effort.PROX * len(problems.x) * sizes
+            while n_steps < _MOST_STEPS and ~problems.solved @ sizes > _WORTH_A_NEW_BATCH * len(
+                rows
+            ):
+                theta = np.require(edges.prox(batch, problems.x, step), requirements=["C", "W"])
+                _advance(matrices, columns, units, pace, problems, theta, False)
+                columns.effort[owners] += per_step
+                n_steps += 1
+            owners = owners[~problems.solved]
+
+    def _extend(
+        self, matrices: Matrices, columns: Columns, units: Units, first: int, owners: Indices
+    ) -> tuple[Array, bool]:
+        """Form new rows and add the edges they call for. Return the gains, and whether all fit."""
+        edges, workers = self._edges, self._workers
+        suspects = np.empty((len(owners), edges.size + 1), np.uint32)
+        counts = np.empty(len(owners), np.intp)
+
+        def survey(start: int) -> None:
+            part, row = slice(start, start + _COLUMNS_IN_A_TASK), matrices.spread[0].copy()
+            _survey(matrices, columns, first, owners[part], suspects[part], counts[part], row)
+
+        workers.run(survey, range(0, len(owners), _COLUMNS_IN_A_TASK), workers.n_threads)
+        rows = owners.repeat(counts)
+        listed = np.concatenate([each[:n] for each, n in zip(suspects, counts, strict=True)])
+        others, weights = listed.astype(np.intp), units.weights[:, None]
+        unit = (units.deviations[rows] * units.deviations[others]).T
+        excess = matrices.fresh[rows - first, :, others].T - matrices.covariance[:, rows, others]
+        step = edges.allowed(columns.diagonal[rows].T / (weights * unit**2))
+        theta = edges.prox(edges.batch(rows, others), step * weights * unit * excess, step)
+        gains, totals = np.sum(theta**2 / (step * weights), axis=0), np.empty(len(owners))
+        return totals, _admit_all(columns, owners, listed, gains, counts, totals)
+
+
+def _problems(matrices: Matrices, columns: Columns, owners: Indices) -> _Problems:
+    n_classes, dtype, counts = len(matrices.inverse), matrices.inverse.dtype, columns.counts[owners]
+    widths, shape = -(-counts // LANES) * LANES, (n_classes, int(counts.sum()) + len(owners))
+    return _Problems(
+        owners=owners,
+        starts=np.cumsum(counts + 1) - (counts + 1),
+        gram_starts=np.cumsum(counts * widths) - counts * widths,
+        gram=np.empty((n_classes, counts @ widths), dtype),
+        gathered=np.zeros(shape, bool),
+        gradient=np.zeros((n_classes, widths.sum()), dtype),
+        gradient_starts=np.cumsum(widths) - widths,
+        x=np.empty(shape),
+        step=np.empty(shape),
+        lengths=1 / np.sqrt(1 + counts),
+        solved=np.zeros(len(owners), bool),
+    )
+
+
+def _advance(
+    matrices: Matrices,
+    columns: Columns,
+    units: Units,
+    pace: Pace,
+    problems: _Problems,
+    theta: Array,
+    begin: bool,
+) -> None:
+    scratch = np.empty((5, len(theta))), np.empty((2, columns.members.shape[1]))
+    _take_steps(matrices, columns, units, pace, problems, theta, begin, *scratch)
+
+
+@lean_kernel
+def _take_steps(
+    matrices: Matrices,
+    columns: Columns,
+    units: Units,
+    pace: Pace,
+    problems: _Problems,
+    theta: Array,
+    begin: bool,
+    edge: Array,
+    entries: Array,
+) -> None:
+    """Move the slopes to the prox's θ, unless this is the beginning, and set its next arguments."""
+    x, step, n_classes = problems.x, problems.step, len(theta)
+    residual, explained, own_x, own_step, own_theta = edge[0], edge[1], edge[2], edge[3], edge[4]
+    shifts, before = entries[0], entries[1]
+    for c in range(len(problems.owners)):
+        if problems.solved[c]:
+            continue
+        j, start = problems.owners[c], problems.starts[c]
+        count, members, slopes = columns.counts[j], columns.members[j], columns.slopes[j]
+        width, d, sigma = (count + LANES - 1) & -LANES, columns.diagonal[j], units.deviations
+        error, curvature, length = 0.0, 0.0, 0.0
+        for k in range(n_classes):
+            gradient = problems.gradient[k, problems.gradient_starts[c] :]
+            s, from_user = matrices.covariance[k, j], -sigma[j, k] / d[k]
+            for i in range(count):
+                if begin:
+                    gradient[i], shifts[i] = -s[members[i]], slopes[i, k]
+                else:
+                    slope = theta[k, start + i] * from_user * sigma[members[i], k]
+                    shifts[i], slopes[i, k] = slope - slopes[i, k], slope
+                before[i] = gradient[i]
+            for i in range(count):
+                if shifts[i] != 0:
+                    gram = problems.gram[k, problems.gram_starts[c] + i * width :]
+                    if not problems.gathered[k, start + i]:
+                        gather(matrices.inverse[k, members[i]], members, count, gram)
+                        problems.gathered[k, start + i] = True
+                    add_multiple(gradient, gram, shifts[i], width)
+            residual[k], explained[k] = s[j], 0.0
+            for i in range(count):
+                explained[k] += slopes[i, k] * (gradient[i] + s[members[i]])
+                if not begin and (shifts[i] != 0 or slopes[i, k] != 0):
+                    e, unit = start + i, sigma[j, k] * sigma[members[i], k]
+                    to_dual = units.weights[k] * unit
+                    dual = (x[k, e] - theta[k, e]) / (step[k, e] * to_dual)
+                    residual[k] -= 2 * slopes[i, k] * (s[members[i]] + dual)
+                    error += d[k] * (gradient[i] - dual) ** 2
+                    curvature += units.weights[k] * d[k] * shifts[i] * (gradient[i] - before[i])
+                    length += step[k, e] * (to_dual * (gradient[i] - before[i])) ** 2
+            residual[k] = 1 / d[k] - columns.ridge[j, k] if begin else residual[k] + explained[k]
+        if not begin:
+            for k in range(n_classes):
+                own_x[k], own_step[k] = x[k, start + count], step[k, start + count]
+                own_theta[k] = theta[k, start + count]
+            error += accept_diagonal(columns, units, j, explained, own_x, own_step, own_theta)
+            if curvature > 0 and length > 0:
+                problems.lengths[c] *= curvature / length
+        propose_diagonal(matrices, columns, units, j, residual, explained, own_x, own_step)
+        settled = error <= pace.tolerance * n_classes and is_sound(matrices, columns, j, explained)
+        problems.solved[c] = not begin and (settled or columns.infeasible[j] or np.isnan(error))
+        for k in range(n_classes):
+            x[k, start + count], step[k, start + count] = own_x[k], own_step[k]
+        for i in range(count):
+            e, member, shortest = start + i, members[i], np.inf
+            for k in range(n_classes):
+                unit = sigma[j, k] * sigma[member, k]
+                step[k, e] = problems.lengths[c] * d[k] / (units.weights[k] * unit * unit)
+                shortest = step[k, e] if step[k, e] < shortest else shortest
+            for k in range(n_classes):
+                unit = sigma[j, k] * sigma[member, k]
+                step[k, e] = step[k, e] if units.entrywise else shortest
+                pull = (
+                    units.weights[k] * unit * problems.gradient[k, problems.gradient_starts[c] + i]
+                )
+                x[k, e] = step[k, e] * pull - slopes[i, k] * d[k] / unit
+
+
+@lean_kernel
+def _survey(
+    matrices: Matrices,
+    columns: Columns,
+    first: int,
+    owners: Indices,
+    suspects: NDArray[np.uint32],
+    counts: Indices,
+    row: Array,
+) -> None:
+    for c in range(len(owners)):
+        j, rows = owners[c], matrices.fresh[owners[c] - first]
+        used = predict(matrices.inverse, columns, j, rows, row)
+        counts[c] = find_suspects(matrices, columns, j, rows, row, suspects[c])
+        columns.effort[j] += effort.of_a_row(len(rows), len(row), used, counts[c])
+        columns.effort[j] += effort.GATHERED * used * columns.counts[j]
+
+
+@lean_kernel
+def _admit_all(
+    columns: Columns,
+    owners: Indices,
+    suspects: NDArray[np.uint32],
+    gains: Array,
+    counts: Indices,
+    totals: Array,
+) -> bool:
+    start, all_fitted = 0, True
+    for c in range(len(owners)):
+        totals[c], fitted = admit(columns, owners[c], suspects[start:], gains[start:], counts[c])
+        start, all_fitted = start + counts[c], all_fitted and fitted
+    return all_fitted
+
+
+@lean_kernel
+def _close(
+    matrices: Matrices,
+    columns: Columns,
+    units: Units,
+    pace: Pace,
+    first: int,
+    count: int,
+    row: Array,
+) -> None:
+    for j in range(first, first + count):
+        finish(matrices, columns, units, pace, j, row)
+    reconcile(matrices, columns, pace, first, count)
+    commit(matrices, first, count, first - first, len(columns.counts))

@@ -1,0 +1,212 @@
+"""The iterate of the sweeps: how it starts, how it grows, and what it says in the user's units."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from proxframe._core.arrays import Array
+from proxframe._core.packing import Packing, packed_index
+from proxframe._engine.columns.arrays import Columns, Matrices, Units, aligned_zeros, padded
+from proxframe._engine.columns.diagonal import solve_diagonal
+from proxframe._engine.edges import Edges
+from proxframe._engine.sparse import Factor, SparseStack
+from proxframe._engine.threads import Workers
+
+_FIRST_CAPACITY = 64
+_ENTRIES_IN_A_STRIP = 200_000
+
+
+class State:
+    """W, and the regression of every column.
+
+    Attributes:
+        order: The block's variables in the order of the sweep, in which neighbours are far apart.
+        edges: The block in that order.
+    """
+
+    def __init__(
+        self,
+        edges: Edges,
+        batch: int,
+        dtype: DTypeLike,
+        workers: Workers,
+        reserve: Callable[[float], None],
+    ) -> None:
+        """Read the block. `reserve` is told of further bytes before they are taken."""
+        size, self.workers, self._reserve = edges.size, workers, reserve
+        self.order = np.argsort(np.arange(size) % -(-size // batch), kind="stable")
+        self.edges = edges = edges.reordered(self.order)
+        homogeneous = bool(getattr(edges.regularizer, "positively_homogeneous", True))
+        deviations = np.ascontiguousarray(solve_diagonal(edges)[0].T ** -0.5)
+        self.units = Units(deviations, np.array(edges.weights), edges.entrywise, homogeneous)
+        self.matrices = self._read(batch, dtype)
+        self.columns = self._empty_columns()
+
+    def start_cold(self) -> None:
+        """Start without edges, from W = A S A with its diagonal restored.
+
+        That is definite if S is semidefinite. The diagonal matrix A shrinks each variable as far
+        as the penalty allows on all its edges.
+        """
+        self.columns = self._empty_columns()
+        s, w, spread, radius = self.matrices[:4]
+        size, factors = self.edges.size, np.zeros_like(spread)
+
+        def measure(rows: slice) -> None:
+            pressure = np.abs(s[:, rows]) * spread[:, None]
+            pressure /= radius[rows if len(radius) > 1 else slice(1)]
+            pressure[:, np.arange(rows.stop - rows.start), np.arange(rows.start, rows.stop)] = 0
+            largest = np.fmax.reduce(pressure, axis=2) * spread[:, rows]
+            factors[:, rows] = np.sqrt(1 - 1 / np.maximum(largest, 1))
+
+        def shrink(rows: slice) -> None:
+            np.multiply(factors[:, rows, None], factors[:, None], out=w[:, rows])
+            w[:, rows] *= s[:, rows]
+
+        for task in (measure, shrink):
+            self.workers.run(task, self._strips(), self.workers.n_threads)
+        everyone = np.arange(size)
+        w[:, everyone, everyone] = np.maximum(s[:, everyone, everyone], 1)
+
+    def start_at(self, theta: SparseStack) -> bool:
+        """Start from a precision and its inverse. False unless it is definite."""
+        theta, size = theta.renumbered(np.argsort(self.order)), self.edges.size
+        packing, w = theta.packing, self.matrices.inverse
+        scaled = theta.values * packing.outer(self.units.deviations.T)
+        definite = np.zeros(len(w), bool)
+
+        def invert(k: int) -> None:
+            factor = Factor(packing.matrix(scaled[k]))
+            if np.isfinite(factor.log_det):
+                factor.invert_into(w[k])
+                definite[k] = True
+
+        self.workers.over_factors(invert, len(w), size)
+        if definite.all():
+            self._fill_lists(packing, scaled)
+            self._approach_feasibility(theta)
+        return bool(definite.all())
+
+    def use_double(self) -> None:
+        """Go on in double precision."""
+        inverse, batch = self.matrices.inverse, len(self.matrices.fresh)
+        if inverse.dtype == np.float64:
+            return
+        self._reserve(3 * inverse.nbytes)
+        del self.matrices
+        self.matrices = self._read(batch, np.float64)
+        self.matrices.inverse[:] = inverse
+
+    def rounding(self) -> float:
+        """Return about the change of a sweep that only rounds W anew."""
+        d, unit_error = self.columns.diagonal, 0.1 * np.finfo(self.matrices.inverse.dtype).eps
+        return float(np.mean(d.sum(0) * d.mean(0)) * float(unit_error) ** 2)
+
+    def make_room(self, needed: int) -> None:
+        """Let every list hold this many members, or as many as there are."""
+        old, size = self.columns, self.edges.size
+        have, capacity = old.members.shape[1], min(padded(needed), size)
+        if capacity > have:
+            grams = self.workers.n_threads * capacity * self.matrices.inverse.itemsize
+            self._reserve(len(self.units.weights) * capacity * (10.0 * size + grams))
+            members = np.zeros((size, capacity), np.uint32)
+            slopes = np.zeros((size, capacity, old.slopes.shape[2]))
+            members[:, :have], slopes[:, :have] = old.members, old.slopes
+            self.columns = old._replace(members=members, slopes=slopes)
+
+    def precision(self) -> SparseStack:
+        """Return Θ, in the order of the sweep: for each edge, the mean of its two regressions."""
+        columns, everyone = self.columns, np.arange(self.edges.size)
+        rows, places = np.nonzero(np.arange(columns.members.shape[1]) < columns.counts[:, None])
+        halves = columns.slopes[rows, places] * columns.diagonal[rows] / -2
+        rows, others = np.append(everyone, rows), np.append(everyone, columns.members[rows, places])
+        theta = SparseStack.of(len(everyone), rows, others, np.r_[columns.diagonal, halves].T)
+        unit = theta.packing.outer(self.units.deviations.T)
+        return SparseStack(theta.packing, theta.values / unit)
+
+    def packed(self, packing: Packing) -> tuple[Array, Array]:
+        """Return Θ and W, packed in the order of the block."""
+        size, numbers = self.edges.size, np.argsort(self.order)
+        sparse = self.precision()
+        ends = self.order[sparse.packing.rows], self.order[sparse.packing.columns]
+        theta = np.zeros((len(sparse.values), len(packing.rows)))
+        theta[:, packed_index(size, *ends)] = sparse.values
+        w = self.matrices.inverse
+        places = numbers[packing.rows] * w.shape[2] + numbers[packing.columns]
+        unit = packing.outer(self.units.deviations[numbers].T)
+        return theta, w.reshape(len(w), -1).take(places, axis=1) * unit
+
+    def _read(self, batch: int, dtype: DTypeLike) -> Matrices:
+        edges, deviations = self.edges, self.units.deviations.T
+        (n_classes, size), width = deviations.shape, padded(edges.size)
+        covariance, inverse = (aligned_zeros((n_classes, size, width), dtype) for _ in range(2))
+        spread, precision = (aligned_zeros((n_classes, width), dtype) for _ in range(2))
+        spreads = deviations * np.sqrt(edges.weights)[:, None]
+        typical = np.exp(np.log(spreads).mean())
+        spread[:, :size] = spreads / typical
+        radius = aligned_zeros((1 if edges.uniform else size, width), dtype)
+        radius[:] = edges.first_radius / typical**2
+
+        def read(corner: tuple[slice, slice]) -> None:
+            rows, columns = corner
+            unit = deviations[:, rows, None] * deviations[:, None, columns]
+            np.divide(edges.tile(rows, columns), unit, out=covariance[:, rows, columns])
+            covariance[:, columns, rows] = covariance[:, rows, columns].transpose(0, 2, 1)
+            if not edges.uniform:
+                i, j = np.mgrid[rows, columns].reshape(2, -1)
+                radius[i, j] = radius[j, i] = edges.reach(i, j) * edges.dead_share / typical**2
+
+        self.workers.run(read, edges.corners(), self.workers.n_threads)
+        fresh = aligned_zeros((batch, n_classes, width), dtype)
+        return Matrices(covariance, inverse, spread, radius, precision, fresh)
+
+    def _empty_columns(self) -> Columns:
+        size, n_classes = self.units.deviations.shape
+        capacity = min(_FIRST_CAPACITY, size)
+        return Columns(
+            counts=np.zeros(size, np.intp),
+            members=np.zeros((size, capacity), np.uint32),
+            slopes=np.zeros((size, capacity, n_classes)),
+            diagonal=np.ones((size, n_classes)),
+            ridge=np.ascontiguousarray(1 - self.edges.variances.T / self.units.deviations**2),
+            drift=np.zeros((size, n_classes)),
+            stiffness=np.ones(size),
+            change=np.zeros(size),
+            effort=np.zeros(size),
+            infeasible=np.zeros(size, bool),
+        )
+
+    def _fill_lists(self, packing: Packing, scaled: Array) -> None:
+        size = packing.size
+        ends = packing.rows[size:], packing.columns[size:]
+        rows, others = np.append(*ends), np.append(*ends[::-1])
+        order, counts = np.argsort(rows, kind="stable"), np.bincount(rows, minlength=size)
+        self.make_room(int(1.5 * counts.max()) + 16)
+        rows, columns = rows[order], self.columns
+        places = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+        columns.counts[:], columns.diagonal[:] = counts, scaled[:, :size].T
+        columns.members[rows, places] = others[order]
+        values = scaled.T[size + order % max(len(ends[0]), 1)]
+        columns.slopes[rows, places] = -values / columns.diagonal[rows]
+
+    def _approach_feasibility(self, theta: SparseStack) -> None:
+        """Move W towards S, if the start belongs to a stronger penalty. It stays definite."""
+        edges, (s, w) = self.edges, self.matrices[:2]
+        size, rows, columns = edges.size, theta.packing.rows, theta.packing.columns
+        unit = edges.weights[:, None] * theta.packing.outer(self.units.deviations.T)
+        dual = unit * (w[:, rows, columns] - s[:, rows, columns])
+        step = edges.allowed(theta.packing.outer(theta.values[:, :size]) / edges.weights[:, None])
+        x = theta.values + step * dual
+        allowed = (x - edges.prox(edges.batch(rows, columns), x, step)) / step
+        self.columns.ridge[:] = (allowed / unit)[:, :size].T
+        share = np.sum((step * allowed * dual)[:, size:]) / np.sum((step * dual**2)[:, size:])
+        if not share > 0.98:
+            share = max(share, 0.0) if len(rows) > size else 0.0
+            for strip in self._strips():
+                w[:, strip] = float(share) * w[:, strip] + float(1 - share) * s[:, strip]
+
+    def _strips(self) -> list[slice]:
+        n_classes, size, width = self.matrices.inverse.shape
+        height = max(1, _ENTRIES_IN_A_STRIP // (n_classes * width))
+        return [slice(start, min(start + height, size)) for start in range(0, size, height)]

@@ -1,0 +1,226 @@
+"""The loop of sweeps: how hard each one tries, when to certify, and when to give way to ADMM."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from proxframe._engine.columns.arrays import Pace
+from proxframe._engine.columns.descent import Descent, is_compiled
+from proxframe._engine.columns.lockstep import Lockstep
+from proxframe._engine.columns.state import State
+from proxframe._engine.edges import Edges
+from proxframe._engine.monitor import Candidate, Monitor
+from proxframe._engine.sparse import SparseStack
+from proxframe._engine.threads import Workers
+
+# A regression is solved to this share of the last sweep's change, or of 1 in the first sweep.
+_INNER_ACCURACY = 2e-3
+# The first sweeps move far, and overshooting there would risk the definiteness of W.
+_PLAIN_SWEEPS = 2
+_FIRST_OVERSHOOT, _LARGEST_OVERSHOOT = 0.2, 0.8
+# The gap is about this share of a sweep's change, until a certificate has measured it.
+_GAP_PER_CHANGE = 0.08
+# Sweeps without a smaller change, or with infeasible columns, after which more are pointless.
+_PATIENCE = 10
+# A cold solve costs about this many times its first sweep.
+_FIRST_SWEEPS_IN_ALL = 4
+# From a good start, the dense methods still cost this share of a cold solve.
+_COST_OF_FINISHING = 0.6
+# Kernels return after about this effort, so that limits and Ctrl-C are seen.
+_EFFORT_IN_A_CALL = 2e8
+_MOST_PAUSES = 100
+
+
+class Ending(Enum):
+    """Why the sweeps ended."""
+
+    DONE = auto()  # the monitor has set a status
+    SLOW = auto()  # ADMM and Newton are expected to finish sooner
+    STALLED = auto()  # the iterate is sound, but no longer improves
+    BROKEN = auto()  # W is not definite, or has no feasible row
+
+
+@dataclass(frozen=True)
+class Means:
+    """What the sweeps get from their caller."""
+
+    workers: Workers
+    certify: Callable[[State], Candidate]
+    reserve: Callable[[float], None]  # raises if this many more bytes do not fit
+    rival: float  # the effort of the dense methods; infinite if they are no option
+    single_precision: bool
+
+
+class Sweeps:
+    """Sweeps on one block.
+
+    Attributes:
+        state: The iterate.
+        count: The number of whole sweeps since the last start.
+    """
+
+    def __init__(self, edges: Edges, monitor: Monitor, means: Means) -> None:
+        self._monitor, self._means = monitor, means
+        kind = Descent if is_compiled(edges) else Lockstep
+        fitting = max(edges.size // kind.columns_per_batch_member, 1)
+        self._batch = min(kind.largest_batch, 2 ** int(np.log2(fitting)))
+        dtype = np.float32 if means.single_precision else np.float64
+        self.state = State(edges, self._batch, dtype, means.workers, means.reserve)
+        self._visitor = kind(self.state.edges, means.workers)
+        self.count = 0
+
+    def run(self, start: SparseStack | None) -> Ending:
+        """Sweep from a warm start, or else from a cold one, or else with every precaution."""
+        if start is not None and self.state.start_at(start):
+            if (ending := self._attempt(_INNER_ACCURACY, warm=True)) is not Ending.BROKEN:
+                return ending
+        self.state.start_cold()
+        if (ending := self._attempt(_INNER_ACCURACY, warm=False)) is not Ending.BROKEN:
+            return ending
+        if np.isfinite(self._means.rival):
+            return ending
+        self._batch = 1
+        self.state.use_double()
+        self.state.start_cold()
+        return self._attempt(_INNER_ACCURACY**2, warm=False)
+
+    def _attempt(self, accuracy: float, *, warm: bool) -> Ending:
+        monitor, state, self.count = self._monitor, self.state, 0
+        if not monitor.history:
+            wanted = monitor.goal.watched or monitor.limit_reached()
+            monitor.record(self._means.certify(state) if wanted else None, "start")
+        trend = _Trend(warm)
+        while not monitor.status:
+            tolerance = accuracy * min(trend.least_change, 1.0)
+            pace = Pace(tolerance, trend.overshoot, self._batch, self.count * state.edges.size)
+            spent = -state.columns.effort.sum()
+            if ending := self._sweep(pace, warm):
+                return ending
+            self.count += 1
+            monitor.count_iteration()
+            trend.add(float(state.columns.change.mean()), bool(state.columns.infeasible.any()))
+            if trend.is_broken:
+                return Ending.BROKEN
+            ending = self._judge(trend, spent + state.columns.effort.sum())
+            self._record(trend, last=ending is not None)
+            if ending and not monitor.status:
+                return ending
+        return Ending.DONE
+
+    def _sweep(self, pace: Pace, warm: bool) -> Ending | None:
+        """Visit every column once, unless time runs out or the first ones show it is too slow."""
+        state, size = self.state, self.state.edges.size
+        state.matrices.precision[:, :size] = state.columns.diagonal.T
+        before, done, pauses = state.columns.effort.sum(), 0, 0
+        span = max(size // 16, 1) if self.count == 0 else self._span(before / self.count / size)
+        while done < size:
+            stop = min(done + -(-span // pace.batch) * pace.batch, size)
+            done = self._visitor.run(state.matrices, state.columns, state.units, pace, done, stop)
+            if done < stop:
+                state.make_room(int(1.5 * state.columns.counts.max()) + 16)
+                pauses += 1
+            per_column = (state.columns.effort.sum() - before) / min(
+                done + (done < stop) * pace.batch, size
+            )
+            span = self._span(per_column)
+            if (
+                pauses > _MOST_PAUSES + done // pace.batch
+                or not np.isfinite(state.columns.change).all()
+            ):
+                return Ending.BROKEN
+            if done < size and self._monitor.out_of_time():
+                self._monitor.record(self._means.certify(state), "columns")
+                return Ending.DONE
+            expected = _FIRST_SWEEPS_IN_ALL * per_column * size
+            if self.count == 0 and done < size / 2 and expected > self._means.rival:
+                return Ending.SLOW
+        return None
+
+    def _span(self, effort_per_column: float) -> int:
+        return max(1, int(_EFFORT_IN_A_CALL / max(effort_per_column, 1)))
+
+    def _judge(self, trend: "_Trend", spent: float) -> Ending | None:
+        """Decide whether to go on, and in which precision."""
+        state, tol = self.state, self._monitor.goal.tol
+        single = state.matrices.inverse.dtype == np.float32
+        near_floor = trend.change < 30 * state.rounding()
+        if single and (trend.idle >= _PATIENCE // 2 or (near_floor and trend.gap > tol)):
+            state.use_double()
+            trend.idle = 0
+        elif trend.idle >= (2 if near_floor else _PATIENCE):
+            return Ending.STALLED
+        if self.count > _PLAIN_SWEEPS + 1:
+            if spent * trend.sweeps_to(tol) > _COST_OF_FINISHING * self._means.rival:
+                return Ending.SLOW
+        return None
+
+    def _record(self, trend: "_Trend", *, last: bool) -> None:
+        """Record a sweep, with a certificate if someone needs it or it may be good enough."""
+        monitor, goal = self._monitor, self._monitor.goal
+        wanted = last or goal.watched or goal.by_kkt or monitor.limit_reached()
+        found = self._means.certify(self.state) if wanted or trend.gap <= goal.tol else None
+        residual = float(np.sqrt(trend.gap))
+        if found is not None and trend.gap <= goal.tol:
+            trend.calibrate(found.gap)
+        monitor.record(found, "columns", residual=residual)
+
+
+class _Trend:
+    """What the changes of the sweeps so far say about the gap, the rate and the best overshoot."""
+
+    def __init__(self, warm: bool) -> None:
+        self.change, self.least_change = np.inf, 1e-2 if warm else np.inf
+        self.overshoot, self.idle = 0.0, 0
+        self._changes: list[float] = []
+        self._ceiling, self._gap_per_change, self._infeasible = (
+            _LARGEST_OVERSHOOT,
+            _GAP_PER_CHANGE,
+            0,
+        )
+        self._plain = 1 if warm else _PLAIN_SWEEPS
+
+    @property
+    def gap(self) -> float:
+        """The gap that the last change suggests."""
+        return self._gap_per_change * self.change
+
+    @property
+    def is_broken(self) -> bool:
+        """Whether the iterate is lost."""
+        return not np.isfinite(self.change) or self._infeasible >= _PATIENCE
+
+    def add(self, change: float, infeasible: bool) -> None:
+        """Take note of a sweep, and choose the overshoot of the next."""
+        rate, self.change = change / max(self.change, 1e-300), change
+        self._infeasible += infeasible
+        self.idle = 0 if change < 0.99 * min(self._changes, default=np.inf) else self.idle + 1
+        self._changes.append(change)
+        self.least_change = min(self._changes)
+        if len(self._changes) == self._plain:
+            self.overshoot = _FIRST_OVERSHOOT
+        elif len(self._changes) > self._plain and not rate < 1:
+            self.overshoot = self._ceiling = self.overshoot / 2
+        elif len(self._changes) > self._plain:
+            self.overshoot = min(max(self.overshoot, self._best_overshoot(rate)), self._ceiling)
+
+    def calibrate(self, gap: float) -> None:
+        """Learn from a certificate that came too early."""
+        measured = gap / max(self.change, 1e-300)
+        self._gap_per_change = measured if np.isfinite(measured) else 10 * self._gap_per_change
+
+    def sweeps_to(self, tol: float) -> float:
+        """Return the number of sweeps to a gap, at the rate of the last three."""
+        rate = (self.change / max(self._changes[-4], 1e-300)) ** (1 / 3)
+        if self.gap <= tol:
+            return 0.0
+        return float(np.log(tol / self.gap) / np.log(rate)) if rate < 1 else np.inf
+
+    def _best_overshoot(self, rate: float) -> float:
+        """Young's optimum for over-relaxation. Each entry of W is renewed twice in a sweep."""
+        omega, contraction = 1 + self.overshoot, rate**0.25
+        if contraction <= self.overshoot:
+            return self.overshoot
+        jacobi = (contraction + self.overshoot) ** 2 / (contraction * omega**2)
+        return float(2 / (1 + np.sqrt(max(1 - jacobi, 0))) - 1)

@@ -1,0 +1,156 @@
+"""A block with an edgewise penalty, read tile by tile and edge by edge instead of as a whole."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from proxframe._core.arrays import Array, Indices, Mask
+from proxframe._core.compilation import lean_kernel
+from proxframe._core.packing import Packing
+from proxframe._core.protocol import EdgeBatch, Edgewise, has_entrywise_steps, has_method
+from proxframe._engine.terms import checked_prox
+
+_ENTRIES_IN_A_TILE = 300_000
+# Up to this many classes all corners of a cube are tested, and beyond it a sample of them.
+_ALL_CORNERS = 9
+# The shares of a penalty's reach at which a cube is tried.
+_SHARES = (0.999, 0.95, 0.85, 0.7, 0.5, 0.3, 0.1, 0.01)
+
+
+@dataclass(frozen=True)
+class Edges:
+    """The covariances and the penalty of some variables, which are numbered from 0 here."""
+
+    regularizer: Edgewise
+    weights: Array
+    variables: Indices  # their numbers for the regularizer
+    n_variables: int
+    variances: Array  # (K, p)
+    read: Callable[[Indices, Indices], Array]  # the covariances between two sets of `variables`
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return len(self.variables)
+
+    @cached_property
+    def entrywise(self) -> bool:
+        """Whether each class may have its own step."""
+        return has_entrywise_steps(self.regularizer)
+
+    @cached_property
+    def uniform(self) -> bool:
+        """Whether all edges off the diagonal have one penalty."""
+        return self.size < 2 or self.batch(np.array([0]), np.array([1])).uniform
+
+    def reordered(self, order: Indices) -> "Edges":
+        """Return the same block with its variables in another order."""
+        return replace(self, variables=self.variables[order], variances=self.variances[:, order])
+
+    def corners(self) -> list[tuple[slice, slice]]:
+        """Return the rows and columns of tiles that cover the upper triangle."""
+        widest = max(32, int(np.sqrt(_ENTRIES_IN_A_TILE / len(self.weights))))
+        count = -(-self.size // widest)
+        spans = [slice(self.size * i // count, self.size * (i + 1) // count) for i in range(count)]
+        return [(a, b) for index, a in enumerate(spans) for b in spans[index:]]
+
+    def tile(self, rows: slice, columns: slice) -> Array:
+        """Return covariances, with shape (K, rows, columns)."""
+        return self.read(self.variables[rows], self.variables[columns])
+
+    def entries(self, packing: Packing) -> Array:
+        """Return the covariances of some entries on or above the diagonal, with shape (K, n)."""
+        found, i, j = (
+            np.empty((len(self.weights), len(packing.rows))),
+            packing.rows,
+            packing.columns,
+        )
+        for down, across in self.corners():
+            at = (down.start <= i) & (i < down.stop) & (across.start <= j) & (j < across.stop)
+            found[:, at] = self.tile(down, across)[:, i[at] - down.start, j[at] - across.start]
+        return found
+
+    def batch(self, rows: Indices, columns: Indices) -> EdgeBatch:
+        """Return the penalty of some edges. The regularizer sees each above the diagonal."""
+        ends = self.variables[rows], self.variables[columns]
+        return self.regularizer.on_edges(np.minimum(*ends), np.maximum(*ends), self.n_variables)
+
+    def prox(self, batch: EdgeBatch, x: Array, step: Array) -> Array:
+        """Apply a batch's prox to arrays that hold one class a row."""
+        if not x.size:
+            return x
+        return checked_prox(batch.prox(x.T, step.T), x.T.shape, self.regularizer).T
+
+    def allowed(self, steps: Array) -> Array:
+        """Shorten (K, n) steps to one per edge, unless each class may have its own."""
+        return steps if self.entrywise else np.asarray(steps.min(0, keepdims=True))
+
+    def value(self, batch: EdgeBatch, x: Array) -> Array:
+        """Return the penalty of each edge, or NaN if the author gave only a prox."""
+        if not has_method(self.regularizer, "value"):
+            return np.full(x.shape[1], np.nan)
+        return batch.value(x.T)
+
+    def reach(self, rows: Indices, columns: Indices) -> Array:
+        """Return for each edge the largest Y that leaves it zero, if Y is alike in all classes."""
+        step = np.full((1, len(rows)), 1e-6 / self._far**2)
+        batch, reaches = self.batch(rows, columns), []
+        for sign in (1, -1):
+            x = np.repeat(sign * self._far * step, len(self.weights), axis=0)
+            reaches.append(np.mean((x - self.prox(batch, x, step)) / step, axis=0) * sign)
+        return np.asarray(np.nan_to_num(np.minimum(*reaches)).clip(0, None))
+
+    @cached_property
+    def dead_share(self) -> float:
+        """The share of its reach up to which an edge stays zero whatever the signs, or 0.
+
+        The set of such Y is convex, so the corners of a cube decide. They are tested on a few
+        edges, which proves it only for `proven_radius`.
+        """
+        n_classes, rng = len(self.weights), np.random.default_rng(0)
+        if n_classes <= _ALL_CORNERS:
+            signs = np.array(list(product((-1.0, 1.0), repeat=n_classes))).T
+        else:
+            signs = np.c_[rng.choice((-1.0, 1.0), (n_classes, 16)), 2 * np.tri(n_classes) - 1]
+        rows = np.array([0]) if self.uniform else rng.integers(self.size - 1, size=16)
+        x = (signs[:, None] * self.reach(rows, rows + 1)[:, None]).reshape(n_classes, -1)
+        rows = rows.repeat(signs.shape[1])
+        batch, step = self.batch(rows, rows + 1), np.ones((1, len(rows)))
+        return next((s for s in _SHARES if not self.prox(batch, s * x, step).any()), 0.0)
+
+    @cached_property
+    def first_radius(self) -> float:
+        """The half-width of the cube for the edge between the first two variables."""
+        return self.dead_share * float(self.reach(np.array([0]), np.array([1]))[0])
+
+    @property
+    def proven_radius(self) -> float:
+        """The half-width of a cube of Y on which the prox of every edge vanishes, or 0."""
+        known = self.size > 1 and self.uniform and len(self.weights) <= _ALL_CORNERS
+        return self.first_radius if known else 0.0
+
+    @cached_property
+    def _far(self) -> float:
+        """A Y that is larger than any which the data can call for."""
+        return 4 * float(np.max(self.weights[:, None] * self.variances)) or 1.0
+
+
+def outside(tile: Array, bounds: Array, *, upper_only: bool) -> Mask:
+    """Flag the edges of a tile that reach the bound of some class."""
+    flags = np.zeros(tile.shape[1:], bool)
+    _flag_outside(np.require(tile, requirements=["C", "W"]), bounds, upper_only, flags)
+    return flags
+
+
+@lean_kernel
+def _flag_outside(tile: Array, bounds: Array, upper_only: bool, flags: Mask) -> None:
+    for k in range(len(tile)):
+        bound = bounds[k]
+        for i in range(tile.shape[1]):
+            start = i + 1 if upper_only else 0
+            source, target = tile[k, i, start:], flags[i, start:]
+            for j in range(len(source)):
+                target[j] |= not abs(source[j]) < bound

@@ -1,0 +1,76 @@
+"""What a block is given: the settings of the solve, and its own data."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from proxframe._core.arrays import Array, Indices
+from proxframe._core.packing import packing_of
+from proxframe._core.protocol import is_edgewise
+from proxframe._engine.edges import Edges
+from proxframe._engine.monitor import Goal
+from proxframe._engine.sparse import SparseStack
+from proxframe._engine.terms import Site
+from proxframe._engine.tuning import Tuning
+from proxframe._solve.start import Guess
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all blocks of a solve have in common."""
+
+    regularizer: Any
+    weights: Array
+    labels: tuple[Hashable, ...]
+    goal: Goal
+    method: str
+    admm_iterations: int | None
+    tuning: Tuning
+
+    @property
+    def may_sweep(self) -> bool:
+        """Whether column sweeps come first. An option that concerns PPDNA asks for PPDNA."""
+        plain = Tuning(single_precision=self.tuning.single_precision)
+        free = self.admm_iterations is None and self.tuning == plain and not self.goal.by_kkt
+        chosen = self.method == "columns" or (self.method == "ppdna" and free)
+        return chosen and is_edgewise(self.regularizer)
+
+
+@dataclass(frozen=True)
+class Part:
+    """The covariances of a block. With `diagonal`, its variables are known to have no edges."""
+
+    variables: Indices
+    diagonal: bool
+    n_variables: int
+    variances: Array
+    read: Callable[[Indices, Indices], Array]
+
+    @cached_property
+    def site(self) -> Site:
+        """Where the block lies."""
+        packing = packing_of(len(self.variables), diagonal=self.diagonal)
+        return Site(packing, self.variables, self.n_variables)
+
+    def packed(self) -> Array:
+        """Return the covariances as the dense methods need them."""
+        if self.diagonal:
+            return self.variances
+        return self.site.packing.entries(self.read(self.variables, self.variables))
+
+    def edges(self, regularizer: Any, weights: Array) -> Edges:
+        """Return them with an edgewise penalty, as sweeps need them."""
+        return Edges(
+            regularizer, weights, self.variables, self.n_variables, self.variances, self.read
+        )
+
+
+@dataclass(frozen=True)
+class Task:
+    """One block, with its warm start."""
+
+    index: int
+    part: Part
+    names: list[Hashable]
+    guess: Guess | SparseStack | None

@@ -1,0 +1,136 @@
+"""Which methods work on a block, and in which order."""
+
+from functools import cached_property
+
+import numpy as np
+
+from proxframe._engine.columns import effort
+from proxframe._engine.columns.certificate import certify
+from proxframe._engine.columns.diagonal import solve_diagonal
+from proxframe._engine.columns.state import State
+from proxframe._engine.columns.sweeps import Ending, Means, Sweeps
+from proxframe._engine.edges import Edges
+from proxframe._engine.monitor import Candidate, Monitor
+from proxframe._engine.ppdna import admm_alone, ppdna
+from proxframe._engine.problem import Pair, Problem
+from proxframe._engine.sparse import SparseStack
+from proxframe._engine.threads import Workers
+from proxframe._solve import memory
+from proxframe._solve.existence import unpenalized_solution
+from proxframe._solve.job import Job, Task
+from proxframe._solve.start import (
+    Guess,
+    dense_guess,
+    diagonal_guess,
+    is_dense,
+    sparse_guess,
+    starting_pair,
+    unscaled_problem,
+)
+
+
+class Phases:
+    """The methods of one block, up to the monitor's verdict."""
+
+    def __init__(self, job: Job, task: Task, monitor: Monitor, workers: Workers) -> None:
+        self._job, self._task, self._monitor, self._workers = job, task, monitor, workers
+        self._size = len(task.part.variables)
+        self._has_dense_start = False
+
+    def run(self) -> None:
+        """Sweep where that is allowed, and leave the rest to ADMM and Newton."""
+        job, monitor, guess = self._job, self._monitor, self._task.guess
+        if not job.may_sweep:
+            self._start(guess)
+        elif self._task.part.diagonal:
+            self._start(Guess(*solve_diagonal(self._edges)))
+        else:
+            if is_dense(self._size, 0) or self._may_be_unpenalized():
+                self._start(guess)
+            if monitor.status or not self._sweep():
+                return
+        if not monitor.status and job.method == "ppdna":
+            ppdna(monitor, job.tuning, job.admm_iterations)
+        elif not monitor.status:
+            admm_alone(monitor, job.tuning)
+
+    def _sweep(self) -> bool:
+        """Run sweeps. Return whether the dense methods take over, and give them their start."""
+        job, monitor, guess = self._job, self._monitor, self._task.guess
+        has_rival = job.method == "ppdna" and self._dense_fits
+        rival = effort.of_dense_methods(len(job.weights), self._size) if has_rival else np.inf
+        means = Means(
+            self._workers, self._certify, self._reserve, rival, job.tuning.single_precision
+        )
+        sweeps = Sweeps(self._edges, monitor, means)
+        ending = sweeps.run(None if guess is None else sparse_guess(guess, self._size))
+        is_certified = monitor.answer is not None and np.isfinite(monitor.answer.gap)
+        if ending is Ending.DONE or (ending is Ending.STALLED and is_certified and not has_rival):
+            return False
+        if not self._dense_fits:
+            if is_certified:
+                return False
+            what = f"Column sweeps fail on a block of {self._size} linked variables, and ADMM"
+            memory.require_memory(self._dense_bytes, what, memory.SMALLER_BLOCKS)
+        if sweeps.count and ending is not Ending.BROKEN and not self._has_dense_start:
+            guess = self._guess_at(sweeps.state)
+        del sweeps
+        if not self._has_dense_start:
+            self._start(guess)
+        return True
+
+    def _start(self, guess: Guess | SparseStack | None) -> None:
+        """Certify a starting point of the dense methods."""
+        problem = self._problem
+        inverse = unpenalized_solution(problem, self._task.names, self._job.labels)
+        if inverse is not None:
+            guess = Guess(inverse, np.zeros_like(inverse))
+        elif isinstance(guess, SparseStack):
+            guess = dense_guess(problem, guess)
+        self._monitor.observe(*self._pair(guess or diagonal_guess(problem)), "start", 1.0)
+        self._has_dense_start = True
+
+    def _certify(self, state: State) -> Candidate:
+        """For a small or dense answer, the exact gap of the dense methods is also the cheaper."""
+        dense = is_dense(self._size, int(state.columns.counts.sum()) // 2) and self._dense_fits
+        self._has_dense_start = dense or self._job.goal.by_kkt
+        if not self._has_dense_start:
+            return certify(state)
+        problem, pair = self._pair(self._guess_at(state))
+        return problem.certify(pair)
+
+    def _guess_at(self, state: State) -> Guess:
+        theta, inverse = state.packed(self._problem.packing)
+        return Guess(theta, self._job.weights[:, None] * (inverse - self._problem.covariance))
+
+    def _pair(self, guess: Guess) -> tuple[Problem, Pair]:
+        return starting_pair(self._problem, guess, rescale=self._job.tuning.rescale)
+
+    def _may_be_unpenalized(self) -> bool:
+        """Whether equal values in all classes cost nothing on a chain of edges."""
+        chain, shape = np.arange(self._size - 1), (len(self._job.weights), self._size - 1)
+        costs = self._edges.value(self._edges.batch(chain, chain + 1), np.ones(shape))
+        return not costs.any() and self._dense_fits
+
+    def _reserve(self, n_bytes: float) -> None:
+        what = f"Going on with a block of {self._size} linked variables"
+        memory.require_memory(n_bytes, what, memory.SMALLER_BLOCKS)
+
+    @cached_property
+    def _edges(self) -> Edges:
+        return self._task.part.edges(self._job.regularizer, self._job.weights)
+
+    @cached_property
+    def _problem(self) -> Problem:
+        job, part = self._job, self._task.part
+        return unscaled_problem(
+            job.regularizer, job.weights, part.site, part.packed(), self._workers
+        )
+
+    @cached_property
+    def _dense_bytes(self) -> float:
+        return memory.of_dense_methods(self._job.regularizer, len(self._job.weights), self._size)
+
+    @cached_property
+    def _dense_fits(self) -> bool:
+        return memory.fits(self._dense_bytes)

@@ -1,0 +1,88 @@
+"""The answer for one block, as a result keeps it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxframe._core.arrays import Array, Indices
+from proxframe._core.packing import Packing, packing_of, unpack
+from proxframe._core.protocol import is_edgewise
+from proxframe._engine.completion import complete
+from proxframe._engine.edges import Edges, outside
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedBlock:
+    """The packed precision and dual of some variables that are independent of all others."""
+
+    variables: Indices
+    theta: Array
+    dual: Array
+    term_duals: Array  # the dual split over the terms of a composite; otherwise `dual` again
+    pattern: Packing | None = None  # the stored entries, if those are not all of them
+
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether only the diagonal is stored, because there are no edges."""
+        return self.theta.shape[1] == len(self.variables)
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether some edges are stored, but not all."""
+        return self.pattern is not None and not self.is_diagonal
+
+    @property
+    def packing(self) -> Packing:
+        """Where the entries lie within the block."""
+        return self.pattern or packing_of(len(self.variables), diagonal=self.is_diagonal)
+
+    def nonzeros(self) -> tuple[Indices, Indices, Array]:
+        """Return the rows, columns and (K, n) values of the non-zero entries with i ≤ j."""
+        kept, packing = self.theta.any(0), self.packing
+        rows, columns = self.variables[packing.rows[kept]], self.variables[packing.columns[kept]]
+        return rows, columns, self.theta[:, kept]
+
+    def write(self, packed: Array, variables: Indices, out: Array) -> None:
+        """Copy the stored entries that concern the sorted `variables` into their stack `out`."""
+        _, here, there = np.intersect1d(self.variables, variables, True, return_indices=True)
+        if self.is_diagonal:
+            out[:, there, there] = packed[:, here]
+        elif self.pattern is not None:
+            places = np.full(len(self.variables), -1)
+            places[here] = there
+            rows, columns = places[self.pattern.rows], places[self.pattern.columns]
+            inside = (rows >= 0) & (columns >= 0)
+            rows, columns = rows[inside], columns[inside]
+            out[:, rows, columns] = out[:, columns, rows] = packed[:, inside]
+        elif len(here) == len(self.variables) == len(variables):
+            out[:] = unpack(packed, len(here))
+        elif len(here):
+            whole = unpack(packed, len(self.variables))
+            out[:, there[:, None], there] = whole[:, here[:, None], here]
+
+    def whole_dual(self, edges: Edges) -> Array:
+        """Return the dual of a sparse block as a stack, which takes dense work."""
+        rows, columns = self.packing.rows, self.packing.columns
+        dual = np.array(edges.read(self.variables, self.variables))
+        for s, theta, stored, weight in zip(
+            dual, self.theta, self.dual, edges.weights, strict=True
+        ):
+            s[:] = weight * (complete(self.packing, theta, s[rows, columns] + stored / weight) - s)
+        dual[:, rows, columns] = dual[:, columns, rows] = 0
+        if is_edgewise(edges.regularizer):  # a saved one may not be installed
+            _make_feasible(dual, edges)
+        dual[:, rows, columns] = dual[:, columns, rows] = self.dual
+        return dual
+
+
+def _make_feasible(dual: Array, edges: Edges) -> None:
+    """Project on the subgradients at zero. The margin of a certified answer leaves little to do."""
+    bounds = np.full(len(dual), edges.proven_radius)
+    for down, across in edges.corners():
+        i, j = np.nonzero(outside(dual[:, down, across], bounds, upper_only=down == across))
+        i, j = i + down.start, j + across.start
+        # A short step, so that the part of a penalty that curves has no say.
+        step = edges.allowed(1e-6 / (edges.weights[:, None] * edges.variances.max()) ** 2)
+        step = step.repeat(len(i), axis=1)
+        dual[:, i, j] -= edges.prox(edges.batch(i, j), step * dual[:, i, j], step) / step
+        dual[:, j, i] = dual[:, i, j]

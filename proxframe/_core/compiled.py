@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from types import FunctionType, MethodType
 from typing import Any, Protocol, Self, TypeAlias, overload
 
@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from proxframe._core.arrays import Array
-from proxframe._core.compilation import kernel
+from proxframe._core.compilation import lean_kernel
 from proxframe._core.errors import RegularizerError
+from proxframe._core.machine import PROX_SIGNATURE, call_prox, short_loops
 
 # Its arguments are x, step, parameters, out and work.
 EdgeFunction: TypeAlias = Callable[[Array, Array, Array, Array, Array], None]
@@ -26,7 +27,7 @@ class _BoundProx(Protocol):
 class CompiledEdges:
     """A compiled prox with all that it needs for n chosen edges."""
 
-    function: EdgeFunction
+    address: int
     strengths: Array  # (n, 2); the first is infinite where the edge is forced to zero
     constants: Array
     work_shape: tuple[int, int]
@@ -81,39 +82,38 @@ class CompiledProx:
             raise RegularizerError("step, lambda1 and lambda2 need one row for each row of x.")
         theta, parameters = np.empty_like(points), np.append([0.0, 0.0], edges.constants)
         scratch = np.empty((3, n_classes)), np.empty(edges.work_shape)
-        _on_batch(edges.function, points, steps, first[0], second[0], parameters, theta, *scratch)
+        _on_batch(edges.address, points, steps, first[0], second[0], parameters, theta, *scratch)
         return theta.T
 
     def bind(self, owner: object, strengths: Array, n_classes: int) -> CompiledEdges:
         """Return the function with its arguments for edges of these strengths."""
         constants = () if self._constants is None else self._constants(owner, n_classes)
+        address = self._compiled.address
         shape = (0, 0) if self._work is None else self._work(n_classes)
-        return CompiledEdges(self._compiled, strengths, np.ravel(constants).astype(float), shape)
+        return CompiledEdges(address, strengths, np.ravel(constants).astype(float), shape)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_compiled"}
 
     @cached_property
-    def _compiled(self) -> EdgeFunction:
+    def _compiled(self) -> Any:
         # Kernels call it by address, so they are compiled and cached once for all regularizers.
-        vector = numba.float64[::1]
-        signature = numba.void(vector, vector, vector, vector, numba.float64[:, ::1])
-        compiled: EdgeFunction
         try:
-            compiled = numba.cfunc(signature, cache=True, error_model="numpy")(self._function)
-        except RuntimeError:  # no folder is writable
-            compiled = numba.cfunc(signature, error_model="numpy")(self._function)
+            compiler = partial(numba.cfunc, PROX_SIGNATURE, error_model="numpy")
+            try:
+                return compiler(cache=True)(self._function)
+            except RuntimeError:  # no folder is writable
+                return compiler()(self._function)
         except numba.NumbaError as error:
             raise RegularizerError(
                 f"Numba cannot compile {self._function.__name__}(x, step, parameters, out, work). "
                 f"Mend it, or write edge_prox as a method in NumPy. Numba said: {error}"
             ) from error
-        return compiled
 
 
-@kernel
+@lean_kernel
 def _on_batch(
-    prox: EdgeFunction,
+    prox: int,
     points: Array,
     steps: Array,
     lambda1: Array,
@@ -123,6 +123,7 @@ def _on_batch(
     edge: Array,
     work: Array,
 ) -> None:
+    short_loops()
     x, step, out = edge[0], edge[1], edge[2]
     last_step = len(steps) - 1
     for e in range(points.shape[1]):
@@ -130,6 +131,6 @@ def _on_batch(
             # A function that raises, or skips an entry, must not pass for an answer.
             x[k], step[k], out[k] = points[k, e], steps[min(k, last_step), e], np.nan
         parameters[0], parameters[1] = lambda1[e], lambda2[e]
-        prox(x, step, parameters, out, work)
+        call_prox(prox, x, step, parameters, out, work)
         for k in range(len(x)):
             theta[k, e] = out[k]

@@ -3,7 +3,7 @@
 import ctypes
 import sys
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from llvmlite import binding, ir
 from numba import types
@@ -12,37 +12,43 @@ from numba.extending import intrinsic
 
 from proxframe._core.arrays import Array, Indices
 
-Parameters = ParamSpec("Parameters")
-Returned = TypeVar("Returned")
+Declared = TypeVar("Declared")
 
 # Rows are padded to whole vectors of this many numbers: one cache line in single precision.
 LANES = 16
+PROX_SIGNATURE = types.void(*[types.float64[::1]] * 4, types.float64[:, ::1])
 
 
-def _emitted_by(
-    typer: Callable[..., object],
-) -> Callable[[Callable[Parameters, Returned]], Callable[Parameters, Returned]]:
-    """Replace a declaration by the instructions that `typer` emits."""
-    return lambda _: cast("Callable[Parameters, Returned]", intrinsic(typer))
+class _EmittedBy:
+    """Replaces a declaration by the instructions that `typer` emits."""
+
+    def __init__(self, typer: Callable[..., object]) -> None:
+        self._typer = typer
+
+    def __call__(self, declaration: Declared) -> Declared:
+        return cast("Declared", intrinsic(self._typer))
 
 
 def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     return context.make_array(kind)(context, builder, array).data
 
 
-def _borrowed(_: Any, array: Any) -> object:
-    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        view = context.make_array(array)(context, builder, arguments[0])
-        view.meminfo = view.meminfo.type(None)
-        return view._getvalue()
+def _call_prox(_: Any, address: Any, x: Any, step: Any, given: Any, out: Any, work: Any) -> object:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        arrays = []
+        for kind, array in zip(signature.args[1:], arguments[1:], strict=True):
+            view = context.make_array(kind)(context, builder, array)
+            view.meminfo = view.meminfo.type(None)  # so that the callee counts no references
+            arrays.append(view._getvalue())
+        callee = ir.FunctionType(context.get_value_type(types.void), [a.type for a in arrays])
+        builder.call(builder.inttoptr(arguments[0], callee.as_pointer()), arrays)
 
-    return array(array), emit
+    return types.void(types.intp, *PROX_SIGNATURE.args), emit
 
 
-@_emitted_by(_borrowed)
-def borrowed(array: Array) -> Array:
-    """Return the array without its owner, so that a callee counts no references to it."""
-    return array
+@_EmittedBy(_call_prox)
+def call_prox(address: int, x: Array, step: Array, given: Array, out: Array, work: Array) -> None:
+    """Call a `numba.cfunc` that has the `PROX_SIGNATURE`."""
 
 
 def _add_multiple(_: Any, target: Any, source: Any, factor: Any, count: Any) -> object:
@@ -65,7 +71,7 @@ def _add_multiple(_: Any, target: Any, source: Any, factor: Any, count: Any) -> 
     return types.void(target, source, target.dtype, types.intp), emit
 
 
-@_emitted_by(_add_multiple)
+@_EmittedBy(_add_multiple)
 def add_multiple(target: Array, source: Array, factor: float, count: int) -> None:
     """Add factor · source to target, on a multiple of `LANES` entries.
 
@@ -81,10 +87,25 @@ def _fetch_add(_: Any, counters: Any, index: Any, amount: Any) -> object:
     return types.intp(counters, types.intp, types.intp), emit
 
 
-@_emitted_by(_fetch_add)
+@_EmittedBy(_fetch_add)
 def fetch_add(counters: Indices, index: int, amount: int) -> int:
     """Add to a counter atomically, and return what it held. Other threads see all earlier work."""
     raise NotImplementedError
+
+
+def _short_loops(_: Any) -> object:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        builder.function.attributes.add("optsize")
+
+    return types.void(), emit
+
+
+@_EmittedBy(_short_loops)
+def short_loops() -> None:
+    """Ask that the loops of this kernel be neither unrolled nor vectorised.
+
+    For loops over a few classes that only costs time, above all when compiling.
+    """
 
 
 def _link_yield() -> Callable[[], None]:

@@ -11,7 +11,7 @@ from proxframe._core.arrays import Array, Indices
 from proxframe._core.compilation import lean_kernel
 from proxframe._core.packing import Packing
 from proxframe._engine.cg import conjugate_gradient
-from proxframe._engine.sparse import Factor
+from proxframe._engine.sparse import Factor, parts_of
 
 _ACCURACY = 1e-7
 _MOST_ITERATIONS = 300
@@ -50,8 +50,7 @@ def sandwich(v: Array, packing: Packing, entries: Array) -> Array:
 def sparse_sandwich(t: csr_array, packing: Packing, entries: Array) -> Array:
     """Return the packed entries of TDT, for a sparse T."""
     out, left = np.empty_like(entries), (t @ packing.matrix(entries)).toarray()
-    parts = t.indptr.astype(np.intp), t.indices.astype(np.intp), t.data
-    _sparse_row_products(left, *parts, packing.rows, packing.columns, out)
+    _sparse_row_products(left, *parts_of(t), packing.rows, packing.columns, out)
     return out
 
 

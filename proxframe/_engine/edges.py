@@ -96,12 +96,12 @@ class Edges:
 
     def reach(self, rows: Indices, columns: Indices) -> Array:
         """Return for each edge the largest Y that leaves it zero, if Y is alike in all classes."""
-        step = np.full((1, len(rows)), 1e-6 / self._far**2)
-        batch, reaches = self.batch(rows, columns), []
-        for sign in (1, -1):
-            x = np.repeat(sign * self._far * step, len(self.weights), axis=0)
-            reaches.append(np.mean((x - self.prox(batch, x, step)) / step, axis=0) * sign)
-        return np.asarray(np.nan_to_num(np.minimum(*reaches)).clip(0, None))
+        signs = np.repeat([1.0, -1.0], len(rows))
+        step = np.full((1, len(signs)), 1e-6 / self._far**2)
+        x = np.repeat(signs * self._far * step, len(self.weights), axis=0)
+        theta = self.prox(self.batch(np.tile(rows, 2), np.tile(columns, 2)), x, step)
+        reaches = (x - theta).mean(0) * signs / step[0]
+        return np.asarray(np.fmax(reaches.reshape(2, -1).min(0), 0))
 
     @cached_property
     def dead_share(self) -> float:

@@ -128,18 +128,26 @@ class Monitor:
         sigma: float = np.nan,
         residual: float = np.nan,
         counts: tuple[int, int, int] = (0, 0, 0),
+        *,
+        for_show: bool = False,
     ) -> None:
-        """Record a step, with its certificate if it has one, and decide whether to go on."""
+        """Record a step, with its certificate if it has one, and decide whether to go on.
+
+        A certificate that is only for show counts only if the listener stops there, so that
+        watching a solve does not change its answer.
+        """
         gap, seconds = np.inf if found is None else found.gap, time.time() - self.goal.started
         step = Step(phase, gap, sigma, *counts, residual, seconds, self._block)
-        if found is not None and (self.answer is None or is_better(found, self.answer)):
+        self.history.append(step)
+        logger.debug("%s", step)
+        stop = self._listener is not None and self._listener(step, found)
+        if found is None or (for_show and not stop):
+            return
+        if self.answer is None or is_better(found, self.answer):
             self.answer = found
         dense = found if isinstance(found, Certificate) else None
         if dense is not None and (self._best is None or is_better(dense, self._best)):
             self._best = dense
-        self.history.append(step)
-        logger.debug("%s", step)
-        stop = self._listener is not None and self._listener(step, found)
         if dense and self.goal.by_kkt and np.isfinite(dense.loss) and _kkt(dense) <= self.goal.tol:
             self.answer = dense
             self.status = Status.CONVERGED if gap <= self.goal.tol else Status.KKT_TOLERANCE
@@ -149,7 +157,7 @@ class Monitor:
             self.status = Status.STOPPED
         elif dense and phase != "start" and self.best.gap > 0.01 and is_unbounded(dense):
             self.status = Status.UNBOUNDED
-        elif found is not None:
+        else:
             self.status = self.limit_reached()
 
 

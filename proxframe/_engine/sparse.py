@@ -11,7 +11,7 @@ from proxframe._core.packing import Packing, sparse_packing
 from proxframe._engine import lapack
 
 # A dense factor of this size costs less than one more round of elimination.
-_SMALL_CORE = 400
+_SMALL_CORE = 600
 # Elimination ends once a round removes less than this share of the variables.
 _LEAST_SHARE = 0.04
 
@@ -28,7 +28,7 @@ class SparseStack:
         """Put entries in order, and add up those that coincide. The diagonal must be there."""
         low, high = np.minimum(rows, columns), np.maximum(rows, columns)
         keys, places = np.unique((low < high) * size**2 + low * size + high, return_inverse=True)
-        sums = np.array([np.bincount(places, each, len(keys)) for each in values])
+        sums = np.array([np.bincount(places, each, len(keys)) for each in values], float)
         return cls(sparse_packing(size, keys // size % size, keys % size), sums)
 
     def renumbered(self, numbers: Indices) -> "SparseStack":
@@ -72,8 +72,7 @@ class Factor:
         out[:] = 0
         _place(self._core[0], self._left, out)
         for each in reversed(self._rounds):
-            parts = (part.astype(np.intp) for part in (each.slopes.indptr, each.slopes.indices))
-            _extend(each.variables, each.pivots, *parts, each.slopes.data, out)
+            _extend(each.variables, each.pivots, *parts_of(each.slopes), out)
 
     def _eliminate(self, matrix: csr_array, gone: Indices, kept: Indices) -> csr_array:
         pivots, links = matrix.diagonal()[gone], matrix[gone][:, kept]
@@ -85,14 +84,19 @@ class Factor:
         return csr_array(matrix[kept][:, kept] + links.T @ slopes)
 
 
+def parts_of(matrix: csr_array) -> tuple[Indices, Indices, Array]:
+    """Return where each row starts, the columns and the values, in the types that kernels take."""
+    return matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.data
+
+
 def _low_degrees(matrix: csr_array) -> Mask:
     """Choose variables of low degree, no two of them neighbours; or none, if they are too few."""
     size, degrees = matrix.shape[0], np.diff(matrix.indptr)
     chosen = np.zeros(size, bool)
     order = np.argsort(degrees, kind="stable")
     order = order[degrees[order] <= size / 16]
-    _choose_apart(order, matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), chosen)
-    return chosen & (chosen.sum() >= _LEAST_SHARE * size)
+    _choose_apart(order, *parts_of(matrix)[:2], chosen)
+    return chosen if chosen.sum() >= _LEAST_SHARE * size else np.zeros(size, bool)
 
 
 @lean_kernel

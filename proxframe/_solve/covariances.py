@@ -128,7 +128,7 @@ def as_covariances(value: Any) -> Covariances:
 def take_tile(stack: Array, rows: Indices, columns: Indices) -> Array:
     """Return some rows and columns of every matrix."""
     tile = np.empty((len(stack), len(rows), len(columns)))
-    _take_tile(stack, np.require(rows, np.intp, "CW"), np.require(columns, np.intp, "CW"), tile)
+    _take_tile(stack, np.array(rows, np.intp), np.array(columns, np.intp), tile)
     return tile
 
 

@@ -42,7 +42,7 @@ class Phases:
         job, monitor, guess = self._job, self._monitor, self._task.guess
         if not job.may_sweep:
             self._start(guess)
-        elif self._task.part.diagonal:
+        elif self._task.part.diagonal or self._size == 1:
             self._start(Guess(*solve_diagonal(self._edges)))
         else:
             if is_dense(self._size, 0) or self._may_be_unpenalized():
@@ -72,8 +72,11 @@ class Phases:
                 return False
             what = f"Column sweeps fail on a block of {self._size} linked variables, and ADMM"
             memory.require_memory(self._dense_bytes, what, memory.SMALLER_BLOCKS)
-        if sweeps.count and ending is not Ending.BROKEN and not self._has_dense_start:
-            guess = self._guess_at(sweeps.state)
+        is_sound = sweeps.count > 0 and ending is not Ending.BROKEN
+        if is_sound and not self._is_dense(sweeps.state):
+            guess, self._has_dense_start = self._guess_at(sweeps.state), False
+        elif is_sound:  # the last sweep's certificate is the start
+            self._has_dense_start = True
         del sweeps
         if not self._has_dense_start:
             self._start(guess)
@@ -90,11 +93,13 @@ class Phases:
         self._monitor.observe(*self._pair(guess or diagonal_guess(problem)), "start", 1.0)
         self._has_dense_start = True
 
-    def _certify(self, state: State) -> Candidate:
+    def _is_dense(self, state: State) -> bool:
         """For a small or dense answer, the exact gap of the dense methods is also the cheaper."""
         dense = is_dense(self._size, int(state.columns.counts.sum()) // 2) and self._dense_fits
-        self._has_dense_start = dense or self._job.goal.by_kkt
-        if not self._has_dense_start:
+        return dense or self._job.goal.by_kkt
+
+    def _certify(self, state: State) -> Candidate:
+        if not self._is_dense(state):
             return certify(state)
         problem, pair = self._pair(self._guess_at(state))
         return problem.certify(pair)

@@ -1,7 +1,7 @@
 """What a solve shows while it runs: iterates for a callback, and the progress bar."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,8 +22,8 @@ class Iterate(Step):
     """
 
     variables: Indices
-    _found: Candidate
-    _part: Part
+    _found: Candidate = field(repr=False)
+    _part: Part = field(repr=False)
 
     @property
     def precision(self) -> Array:

@@ -34,7 +34,8 @@ def screen(
     def link(tile: Array, corner: tuple[slice, slice], rows: Indices, columns: Indices) -> None:
         x = -weights[:, None] * tile.reshape(len(tile), -1)[:, rows * tile.shape[2] + columns]
         rows, columns = rows + corner[0].start, columns + corner[1].start
-        alive = edges.prox(edges.batch(rows, columns), x, np.ones((1, len(rows)))).any(0)
+        theta = edges.prox(edges.batch(rows, columns), x, np.ones((1, len(rows))))
+        alive = np.asarray(theta.any(0))
         if alive.any():
             with lock:
                 _merge(labels, rows, columns, alive)

@@ -24,7 +24,7 @@ class SolvedBlock:
     @property
     def is_diagonal(self) -> bool:
         """Whether only the diagonal is stored, because there are no edges."""
-        return self.theta.shape[1] == len(self.variables)
+        return len(self.theta[0]) == len(self.variables)
 
     @property
     def is_sparse(self) -> bool:

@@ -1,5 +1,6 @@
 """Warm starts: the part of an earlier answer that concerns one block."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -31,7 +32,7 @@ class Trend:
         past, ahead = [strength for strength, _ in self.trail], self.strength
         results = [result for _, result in self.trail]
         if len(past) > 1 and abs(ahead - past[-1]) <= 2 * abs(past[-1] - past[-2]):
-            shares = [np.prod([(ahead - b) / (a - b) for b in past if b != a]) for a in past]
+            shares = [math.prod((ahead - b) / (a - b) for b in past if b != a) for a in past]
             guess = _combination(results, shares, part, for_sweeps)
             theta = guess.theta if isinstance(guess, Guess) else guess.values
             if (theta[:, : len(part.variables)] > 0).all():

@@ -68,7 +68,8 @@ def _read_block(record: Record) -> SolvedBlock:
         if not in_range.all() or in_range.shape != theta.shape[1:] or dual.shape != theta.shape:
             raise ValueError("the entries of a block do not match its variables")
         pattern = sparse_packing(len(variables), rows.astype(np.intp), columns.astype(np.intp))
-    return SolvedBlock(variables, theta, dual, record.get("term_duals", dual), pattern)
+    term_duals = record["term_duals" if "term_duals" in record else "dual"]
+    return SolvedBlock(variables, theta, dual, term_duals, pattern)
 
 
 def _result(result: Result) -> Record:

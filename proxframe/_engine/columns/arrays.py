@@ -4,13 +4,18 @@ Variables are in the order of the sweep, and divided by their deviations σ, so 
 a unit diagonal. Only the prox sees the user's units.
 """
 
-from typing import NamedTuple
+import math
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.machine import LANES
+
+Number = TypeVar("Number", bound=np.generic)
+
+_CACHE_LINE = 64
 
 
 class Matrices(NamedTuple):
@@ -62,9 +67,29 @@ def padded(count: int) -> int:
     return -(-count // LANES) * LANES
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
-    """Return zeros that begin at a cache line."""
-    count = int(np.prod(shape))
-    flat: Array = np.zeros(count + LANES, dtype)
-    start = -flat.ctypes.data % 64 // flat.itemsize
-    return flat[start : start + count].reshape(shape)
+def aligned_zeros(shape: tuple[int, ...], dtype: type[Number]) -> NDArray[Number]:
+    """Return zeros that share no cache line with anything else."""
+    n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(n_bytes + 2 * _CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
+    return raw[start : start + n_bytes].view(dtype).reshape(shape)
+
+
+def empty_columns(ridge: Array, capacity: int) -> Columns:
+    """Return regressions on nothing. Threads write to neighbours, so each has its own lines."""
+    size, n_classes = ridge.shape
+    records = aligned_zeros((size, -(-(3 * n_classes + 5) // 8) * 8), np.float64)
+    columns = Columns(
+        counts=records.view(np.intp)[:, 0],
+        members=np.zeros((size, capacity), np.uint32),
+        slopes=np.zeros((size, capacity, n_classes)),
+        diagonal=records[:, 5 : 5 + n_classes],
+        ridge=records[:, 5 + n_classes : 5 + 2 * n_classes],
+        drift=records[:, 5 + 2 * n_classes : 5 + 3 * n_classes],
+        stiffness=records[:, 1],
+        change=records[:, 2],
+        effort=records[:, 3],
+        infeasible=records.view(np.bool_)[:, 4 * records.itemsize],
+    )
+    columns.diagonal[:], columns.ridge[:] = 1, ridge
+    return columns

@@ -16,7 +16,7 @@ from proxframe._core.compilation import inner_kernel, lean_kernel
 from proxframe._core.packing import Packing
 from proxframe._engine.columns.state import State
 from proxframe._engine.edges import Edges, outside
-from proxframe._engine.sparse import Factor, SparseStack
+from proxframe._engine.sparse import Factor, SparseStack, parts_of
 
 # An edge is stored if its Y is within this share of making it non-zero. The others then stay
 # feasible when the dual is completed from the stored ones.
@@ -87,7 +87,8 @@ def certify(state: State) -> SparseCertificate:
         gap = np.inf
     answer = SparseStack(packing, np.concatenate([theta, dual])).renumbered(state.order)
     block = edges.reordered(np.argsort(state.order))
-    return SparseCertificate(block, answer.packing, *np.split(answer.values, 2), gap, loss)
+    theta, dual = np.split(answer.values, 2)
+    return SparseCertificate(block, answer.packing, theta, dual, gap, loss)
 
 
 def _exact_pairs(state: State) -> _Pairs:
@@ -135,7 +136,7 @@ def _errors(state: State, packing: Packing, matrices: list[csr_array], z: Array)
     """Return a bound on e for each class. Z is W, but for the packed entries, where it is `z`."""
     w, rows, columns = state.matrices.inverse, packing.rows, packing.columns
     tasks = [(k, start) for start in range(0, packing.size, _WIDTH) for k in range(len(w))]
-    parts = [(t.indptr.astype(np.intp), t.indices.astype(np.intp), t.data) for t in matrices]
+    parts = [parts_of(t) for t in matrices]
     squares = np.zeros((len(w), -(-packing.size // _WIDTH)))
 
     def add_strip(task: tuple[int, int]) -> None:

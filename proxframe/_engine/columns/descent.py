@@ -6,10 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxframe._core.arrays import Array, Indices, Mask
-from proxframe._core.compilation import inner_kernel, lean_kernel
-from proxframe._core.compiled import CompiledEdges, EdgeFunction
+from proxframe._core.compilation import inlined, lean_kernel
+from proxframe._core.compiled import CompiledEdges
 from proxframe._core.edgewise import compiled_form
-from proxframe._core.machine import LANES, add_multiple, borrowed, fetch_add, yield_core
+from proxframe._core.machine import (
+    LANES,
+    add_multiple,
+    call_prox,
+    fetch_add,
+    short_loops,
+    yield_core,
+)
 from proxframe._engine.columns import effort
 from proxframe._engine.columns.arrays import Columns, Matrices, Pace, Units, aligned_zeros, padded
 from proxframe._engine.columns.diagonal import accept_diagonal, propose_diagonal
@@ -91,28 +98,32 @@ class Descent:
             self._scratch.append(self._new_scratch(matrices, columns))
         board, n_tasks = np.zeros(_END + 1, np.intp), pace.batch + 3 + size // _STRIP
         board[_END] = -(-(stop - start) // pace.batch) * n_tasks
-        shared = self._edges.function, matrices, columns, units, self._strengths, pace
+        # The longest lists of a batch go first, so that the threads finish together.
+        turns = np.lexsort((-columns.counts, np.arange(size) // pace.batch))
+        shared = self._edges.address, matrices, columns, units, self._strengths, pace
         self._workers.run(
-            lambda scratch: _work(*shared, scratch, board, start, n_tasks),
+            lambda scratch: _work(*shared, scratch, board, turns, start, n_tasks),
             self._scratch[:n_threads],
             n_threads,
         )
         return min(stop, start + int(board[_END]) // n_tasks * pace.batch)
 
     def _new_scratch(self, matrices: Matrices, columns: Columns) -> _Scratch:
-        (n_classes, size, width), dtype = matrices.inverse.shape, matrices.inverse.dtype
-        capacity = columns.members.shape[1]
+        (n_classes, size, width), dtype = matrices.inverse.shape, matrices.inverse.dtype.type
+        capacity, constants = columns.members.shape[1], self._edges.constants
+        parameters = aligned_zeros((2 + len(constants),), np.float64)
+        parameters[2:] = constants
         return _Scratch(
-            aligned_zeros((n_classes, capacity * padded(capacity)), dtype),
-            np.zeros((n_classes, capacity), bool),
-            aligned_zeros((n_classes, padded(capacity)), dtype),
-            np.zeros((capacity, n_classes, 4)),
-            np.zeros(size + 1, np.uint32),
-            np.zeros(size),
-            aligned_zeros((width,), dtype),
-            aligned_zeros((9, n_classes), np.float64),
-            np.append([0.0, 0.0], self._edges.constants),
-            np.zeros(self._edges.work_shape),
+            gram=aligned_zeros((n_classes, capacity * padded(capacity)), dtype),
+            gathered=aligned_zeros((n_classes, capacity), np.bool_),
+            gradient=aligned_zeros((n_classes, padded(capacity)), dtype),
+            entries=aligned_zeros((capacity, n_classes, 4), np.float64),
+            order=aligned_zeros((size + 1,), np.uint32),
+            gains=aligned_zeros((size,), np.float64),
+            row=aligned_zeros((width,), dtype),
+            edge=aligned_zeros((9, n_classes), np.float64),
+            parameters=parameters,
+            work=aligned_zeros(self._edges.work_shape, np.float64),
         )
 
 
@@ -128,7 +139,7 @@ def _compiled(edges: Edges, rows: Indices, columns: Indices) -> CompiledEdges:
 
 @lean_kernel
 def _work(
-    prox: EdgeFunction,
+    prox: int,
     matrices: Matrices,
     columns: Columns,
     units: Units,
@@ -136,6 +147,7 @@ def _work(
     pace: Pace,
     scratch: _Scratch,
     board: Indices,
+    turns: Indices,
     start: int,
     n_tasks: int,
 ) -> None:
@@ -145,6 +157,7 @@ def _work(
     rows. No task depends on another of its stage, so the result does not depend on the threads,
     and one thread alone does everything if no other arrives.
     """
+    short_loops()
     size, n_classes = len(columns.counts), len(units.weights)
     n_strips = n_tasks - pace.batch - 1
     while True:
@@ -157,7 +170,8 @@ def _work(
         if ticket >= fetch_add(board, _END, 0):
             return
         if slot < count:
-            j, rows, spent, paused = first + slot, matrices.fresh[slot], 0.0, False
+            j, spent, paused = turns[first + slot], 0.0, False
+            rows = matrices.fresh[j - first]
             columns.stiffness[j] = 1.0
             for _ in range(MOST_ROUNDS):
                 spent += _regress(prox, matrices, columns, units, strengths, pace, scratch, j)
@@ -185,8 +199,8 @@ def _work(
         fetch_add(board, _DONE, 1)
 
 
-@inner_kernel
-def _call(prox: EdgeFunction, strengths: Array, scratch: _Scratch) -> None:
+@inlined
+def _call(prox: int, strengths: Array, scratch: _Scratch) -> None:
     """Apply the prox to the point and the step in `scratch.edge`, and put θ after them."""
     x, step, theta = scratch.edge[0], scratch.edge[1], scratch.edge[2]
     if strengths[0] == np.inf:
@@ -194,11 +208,10 @@ def _call(prox: EdgeFunction, strengths: Array, scratch: _Scratch) -> None:
             theta[k] = 0
         return
     scratch.parameters[0], scratch.parameters[1], theta[0] = strengths[0], strengths[1], np.nan
-    parameters, work = borrowed(scratch.parameters), borrowed(scratch.work)
-    prox(borrowed(x), borrowed(step), parameters, borrowed(theta), work)
+    call_prox(prox, x, step, scratch.parameters, theta, scratch.work)
 
 
-@inner_kernel
+@inlined
 def _load(matrices: Matrices, columns: Columns, units: Units, scratch: _Scratch, j: int) -> int:
     """Gather what the regression of a column needs. Return the number of its non-zero slopes."""
     count, members, slopes = columns.counts[j], columns.members[j], columns.slopes[j]
@@ -221,9 +234,9 @@ def _load(matrices: Matrices, columns: Columns, units: Units, scratch: _Scratch,
     return used
 
 
-@inner_kernel
+@inlined
 def _regress(
-    prox: EdgeFunction,
+    prox: int,
     matrices: Matrices,
     columns: Columns,
     units: Units,
@@ -239,7 +252,7 @@ def _regress(
     to_user, from_user, own_step, reach = edge[5], edge[6], edge[7], edge[8]
     d, n_classes, width = columns.diagonal[j], len(x), (count + LANES - 1) & -LANES
     uniform, random = len(strengths.edges) == 1, np.uint64(pace.seed + j)
-    spent = effort.GATHERED * count * _load(matrices, columns, units, scratch, j)
+    spent: float = effort.GATHERED * count * _load(matrices, columns, units, scratch, j)
     for _ in range(_MOST_PASSES):
         for k in range(n_classes):
             to_user[k], residual[k] = -d[k] / units.deviations[j, k], matrices.covariance[k, j, j]
@@ -294,9 +307,9 @@ def _regress(
     return spent
 
 
-@inner_kernel
+@inlined
 def _weigh(
-    prox: EdgeFunction,
+    prox: int,
     matrices: Matrices,
     columns: Columns,
     units: Units,

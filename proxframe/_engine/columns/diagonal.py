@@ -8,6 +8,7 @@ import numpy as np
 
 from proxframe._core.arrays import Array
 from proxframe._core.compilation import inner_kernel
+from proxframe._core.machine import short_loops
 from proxframe._engine.columns.arrays import Columns, Matrices, Units
 from proxframe._engine.edges import Edges
 
@@ -28,6 +29,7 @@ def propose_diagonal(
     step: Array,
 ) -> None:
     """Take the step that the classes share, and set the arguments of the prox for the rest."""
+    short_loops()
     d, ridge, weights = columns.diagonal[j], columns.ridge[j], units.weights
     total, mass, columns.infeasible[j] = 0.0, 0.0, False
     for k in range(len(d)):
@@ -56,6 +58,7 @@ def accept_diagonal(
     columns: Columns, units: Units, j: int, explained: Array, x: Array, step: Array, theta: Array
 ) -> float:
     """Take the prox's value for d, and return the squared change, summed over the classes."""
+    short_loops()
     d, drift = columns.diagonal[j], columns.drift[j]
     moved, overlap, before = 0.0, 0.0, 0.0
     for k in range(len(d)):
@@ -75,7 +78,7 @@ def accept_diagonal(
 
 
 def solve_diagonal(edges: Edges) -> tuple[Array, Array]:
-    """Return the precisions and the duals of the network without edges, by proximal Newton steps."""
+    """Return the precisions and duals of the network without edges, by proximal Newton steps."""
     variances, weights, everyone = edges.variances, edges.weights[:, None], np.arange(edges.size)
     batch, typical = edges.batch(everyone, everyone), variances.mean(0)
     d = 1 / np.where(variances > 0, variances, np.where(typical > 0, typical, typical.max() or 1))

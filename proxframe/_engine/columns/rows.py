@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from proxframe._core.arrays import Array
 from proxframe._core.compilation import inner_kernel
-from proxframe._core.machine import LANES, add_multiple
+from proxframe._core.machine import LANES, add_multiple, short_loops
 from proxframe._engine.columns.arrays import Columns, Matrices, Pace, Units
 
 # A visit solves its regression and extends its list at most this often.
@@ -30,6 +30,7 @@ def gather(row: Array, members: NDArray[np.uint32], count: int, out: Array) -> N
 @inner_kernel
 def is_sound(matrices: Matrices, columns: Columns, j: int, explained: Array) -> bool:
     """Whether the new rows would leave about the residual variance that d promises."""
+    short_loops()
     sound = True
     for k in range(len(explained)):
         left = matrices.covariance[k, j, j] + columns.ridge[j, k] - explained[k]
@@ -101,6 +102,7 @@ def admit(
 
     Return what all suspects would gain, and whether the list had room for the chosen ones.
     """
+    short_loops()
     members, slopes, kept = columns.members[j], columns.slopes[j], 0
     for i in range(columns.counts[j]):
         alive = False
@@ -190,6 +192,7 @@ def reconcile(matrices: Matrices, columns: Columns, pace: Pace, first: int, coun
     Without an edge, the later column gets the value that it would have found after the earlier
     one. With an edge, both values meet its constraint, and so does their mean.
     """
+    short_loops()
     for k in range(len(matrices.inverse)):
         for a in range(count):
             later, members = matrices.fresh[a, k], columns.members[first + a]

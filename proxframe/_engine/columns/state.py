@@ -3,17 +3,25 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from proxframe._core.arrays import Array
 from proxframe._core.packing import Packing, packed_index
-from proxframe._engine.columns.arrays import Columns, Matrices, Units, aligned_zeros, padded
+from proxframe._engine.columns.arrays import (
+    Columns,
+    Matrices,
+    Units,
+    aligned_zeros,
+    empty_columns,
+    padded,
+)
 from proxframe._engine.columns.diagonal import solve_diagonal
 from proxframe._engine.edges import Edges
 from proxframe._engine.sparse import Factor, SparseStack
 from proxframe._engine.threads import Workers
 
 _FIRST_CAPACITY = 64
+# A warm start is taken as it is if the penalty allows this share of its dual.
+_FEASIBLE_ENOUGH = 0.98
 _ENTRIES_IN_A_STRIP = 200_000
 
 
@@ -29,7 +37,7 @@ class State:
         self,
         edges: Edges,
         batch: int,
-        dtype: DTypeLike,
+        dtype: type[np.floating],
         workers: Workers,
         reserve: Callable[[float], None],
     ) -> None:
@@ -120,7 +128,7 @@ class State:
         columns, everyone = self.columns, np.arange(self.edges.size)
         rows, places = np.nonzero(np.arange(columns.members.shape[1]) < columns.counts[:, None])
         halves = columns.slopes[rows, places] * columns.diagonal[rows] / -2
-        rows, others = np.append(everyone, rows), np.append(everyone, columns.members[rows, places])
+        rows, others = np.r_[everyone, rows], np.r_[everyone, columns.members[rows, places]]
         theta = SparseStack.of(len(everyone), rows, others, np.r_[columns.diagonal, halves].T)
         unit = theta.packing.outer(self.units.deviations.T)
         return SparseStack(theta.packing, theta.values / unit)
@@ -137,7 +145,7 @@ class State:
         unit = packing.outer(self.units.deviations[numbers].T)
         return theta, w.reshape(len(w), -1).take(places, axis=1) * unit
 
-    def _read(self, batch: int, dtype: DTypeLike) -> Matrices:
+    def _read(self, batch: int, dtype: type[np.floating]) -> Matrices:
         edges, deviations = self.edges, self.units.deviations.T
         (n_classes, size), width = deviations.shape, padded(edges.size)
         covariance, inverse = (aligned_zeros((n_classes, size, width), dtype) for _ in range(2))
@@ -162,20 +170,8 @@ class State:
         return Matrices(covariance, inverse, spread, radius, precision, fresh)
 
     def _empty_columns(self) -> Columns:
-        size, n_classes = self.units.deviations.shape
-        capacity = min(_FIRST_CAPACITY, size)
-        return Columns(
-            counts=np.zeros(size, np.intp),
-            members=np.zeros((size, capacity), np.uint32),
-            slopes=np.zeros((size, capacity, n_classes)),
-            diagonal=np.ones((size, n_classes)),
-            ridge=np.ascontiguousarray(1 - self.edges.variances.T / self.units.deviations**2),
-            drift=np.zeros((size, n_classes)),
-            stiffness=np.ones(size),
-            change=np.zeros(size),
-            effort=np.zeros(size),
-            infeasible=np.zeros(size, bool),
-        )
+        ridge = 1 - self.edges.variances.T / self.units.deviations**2
+        return empty_columns(ridge, min(_FIRST_CAPACITY, self.edges.size))
 
     def _fill_lists(self, packing: Packing, scaled: Array) -> None:
         size = packing.size
@@ -201,10 +197,10 @@ class State:
         allowed = (x - edges.prox(edges.batch(rows, columns), x, step)) / step
         self.columns.ridge[:] = (allowed / unit)[:, :size].T
         share = np.sum((step * allowed * dual)[:, size:]) / np.sum((step * dual**2)[:, size:])
-        if not share > 0.98:
-            share = max(share, 0.0) if len(rows) > size else 0.0
+        if not share > _FEASIBLE_ENOUGH:
+            kept = float(share) if share > 0 else 0.0
             for strip in self._strips():
-                w[:, strip] = float(share) * w[:, strip] + float(1 - share) * s[:, strip]
+                w[:, strip] = kept * w[:, strip] + (1 - kept) * s[:, strip]
 
     def _strips(self) -> list[slice]:
         n_classes, size, width = self.matrices.inverse.shape

@@ -31,6 +31,8 @@ _COST_OF_FINISHING = 0.6
 # Kernels return after about this effort, so that limits and Ctrl-C are seen.
 _EFFORT_IN_A_CALL = 2e8
 _MOST_PAUSES = 100
+# Single precision hardly ever reaches a smaller gap.
+_SINGLE_TOLERANCE = 1e-12
 
 
 class Ending(Enum):
@@ -66,16 +68,17 @@ class Sweeps:
         kind = Descent if is_compiled(edges) else Lockstep
         fitting = max(edges.size // kind.columns_per_batch_member, 1)
         self._batch = min(kind.largest_batch, 2 ** int(np.log2(fitting)))
-        dtype = np.float32 if means.single_precision else np.float64
+        single = means.single_precision and monitor.goal.tol >= _SINGLE_TOLERANCE
+        dtype = np.float32 if single else np.float64
         self.state = State(edges, self._batch, dtype, means.workers, means.reserve)
         self._visitor = kind(self.state.edges, means.workers)
         self.count = 0
 
     def run(self, start: SparseStack | None) -> Ending:
         """Sweep from a warm start, or else from a cold one, or else with every precaution."""
-        if start is not None and self.state.start_at(start):
-            if (ending := self._attempt(_INNER_ACCURACY, warm=True)) is not Ending.BROKEN:
-                return ending
+        is_warm = start is not None and self.state.start_at(start)
+        if is_warm and (ending := self._attempt(_INNER_ACCURACY, warm=True)) is not Ending.BROKEN:
+            return ending
         self.state.start_cold()
         if (ending := self._attempt(_INNER_ACCURACY, warm=False)) is not Ending.BROKEN:
             return ending
@@ -89,8 +92,7 @@ class Sweeps:
     def _attempt(self, accuracy: float, *, warm: bool) -> Ending:
         monitor, state, self.count = self._monitor, self.state, 0
         if not monitor.history:
-            wanted = monitor.goal.watched or monitor.limit_reached()
-            monitor.record(self._means.certify(state) if wanted else None, "start")
+            self._record("start", np.nan, needed=False)
         trend = _Trend(warm)
         while not monitor.status:
             tolerance = accuracy * min(trend.least_change, 1.0)
@@ -104,7 +106,10 @@ class Sweeps:
             if trend.is_broken:
                 return Ending.BROKEN
             ending = self._judge(trend, spent + state.columns.effort.sum())
-            self._record(trend, last=ending is not None)
+            hopeful = trend.gap <= monitor.goal.tol
+            gap = self._record("columns", trend.gap, needed=hopeful or ending is not None)
+            if hopeful:
+                trend.calibrate(gap)
             if ending and not monitor.status:
                 return ending
         return Ending.DONE
@@ -131,7 +136,7 @@ class Sweeps:
             ):
                 return Ending.BROKEN
             if done < size and self._monitor.out_of_time():
-                self._monitor.record(self._means.certify(state), "columns")
+                self._record("columns", np.nan, needed=True)
                 return Ending.DONE
             expected = _FIRST_SWEEPS_IN_ALL * per_column * size
             if self.count == 0 and done < size / 2 and expected > self._means.rival:
@@ -151,20 +156,16 @@ class Sweeps:
             trend.idle = 0
         elif trend.idle >= (2 if near_floor else _PATIENCE):
             return Ending.STALLED
-        if self.count > _PLAIN_SWEEPS + 1:
-            if spent * trend.sweeps_to(tol) > _COST_OF_FINISHING * self._means.rival:
-                return Ending.SLOW
-        return None
+        remaining = spent * trend.sweeps_to(tol) if self.count > _PLAIN_SWEEPS + 1 else 0.0
+        return Ending.SLOW if remaining > _COST_OF_FINISHING * self._means.rival else None
 
-    def _record(self, trend: "_Trend", *, last: bool) -> None:
-        """Record a sweep, with a certificate if someone needs it or it may be good enough."""
-        monitor, goal = self._monitor, self._monitor.goal
-        wanted = last or goal.watched or goal.by_kkt or monitor.limit_reached()
-        found = self._means.certify(self.state) if wanted or trend.gap <= goal.tol else None
-        residual = float(np.sqrt(trend.gap))
-        if found is not None and trend.gap <= goal.tol:
-            trend.calibrate(found.gap)
-        monitor.record(found, "columns", residual=residual)
+    def _record(self, phase: str, estimate: float, *, needed: bool) -> float:
+        """Record a step, and return its certified gap. A certificate costs about a sweep."""
+        monitor = self._monitor
+        needed = needed or monitor.goal.by_kkt or monitor.limit_reached() is not None
+        found = self._means.certify(self.state) if needed or monitor.goal.watched else None
+        monitor.record(found, phase, residual=float(np.sqrt(estimate)), for_show=not needed)
+        return monitor.history[-1].gap
 
 
 class _Trend:

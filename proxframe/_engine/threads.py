@@ -21,6 +21,8 @@ _WORTH_A_THREAD = 2e5
 _WORTH_BLAS_THREADS = 320
 # From this size on, a dense matrix for each thread would add too much to the peak memory.
 _ONE_AT_A_TIME = 4000
+# Units of work are rough, so a smaller loss proves nothing.
+_CLEARLY_SLOWER = 1.4
 # Matrices that a thread handles at once should stay in its cache together.
 _ENTRIES_AT_ONCE = 40_000
 
@@ -124,4 +126,28 @@ class Workers:
         finally:
             deque(remaining, 0)  # after an error or Ctrl-C, the helpers find nothing left
         for helper in helpers:
-            helper.result()
+            if not helper.cancel():
+                helper.result()
+
+
+class Contention:
+    """Decides whether threads that wait for each other are worth having.
+
+    On a busy machine one of them is often suspended, and then they are slower than one alone.
+    """
+
+    def __init__(self) -> None:
+        self._alone = 0.0  # seconds per unit of work
+        self._rest, self._next_rest = 1, 2
+
+    @property
+    def is_high(self) -> bool:
+        """Whether the next piece of work should be done by one thread."""
+        return self._rest > 0
+
+    def note(self, n_threads: int, pace: float) -> None:
+        """Learn from the seconds per unit of work that a piece has taken."""
+        if n_threads == 1:
+            self._alone, self._rest = pace, self._rest - 1
+        elif pace > _CLEARLY_SLOWER * self._alone:
+            self._rest, self._next_rest = self._next_rest, min(2 * self._next_rest, 32)

@@ -1,5 +1,6 @@
 """Sweeps with a compiled prox: coordinate descent in each column, and the columns on threads."""
 
+import time
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -27,12 +28,12 @@ from proxframe._engine.columns.rows import (
     find_suspects,
     finish,
     gather,
-    is_sound,
+    is_solved,
     predict,
     reconcile,
 )
 from proxframe._engine.edges import Edges
-from proxframe._engine.threads import Workers
+from proxframe._engine.threads import Contention, Workers
 
 _MOST_PASSES = 100
 # A visit pauses after this effort, so that Python sees limits and Ctrl-C in time.
@@ -41,6 +42,8 @@ _LONGEST_VISIT = 3e7
 _WORTH_A_THREAD = 1e6
 # The rows of a batch are written in strips of at most this many entries, one task each.
 _STRIP = 1024
+# Most waits are far shorter than the time slice that yielding to another process would lose.
+_POLLS_BEFORE_YIELDING = 10_000
 # The counters that threads share, a cache line apart.
 _TAKEN, _DONE, _END = 0, 8, 16
 
@@ -82,7 +85,7 @@ class Descent:
                 i, j = np.mgrid[corner].reshape(2, -1)
                 table[i, j] = table[j, i] = _compiled(edges, i, j).strengths
         self._strengths = _Strengths(table, self._edges.strengths)
-        self._workers = workers
+        self._workers, self._contention = workers, Contention()
         self._scratch: list[_Scratch] = []
 
     def run(
@@ -91,7 +94,8 @@ class Descent:
         """Visit the batches from column `start` to `stop`. Return the first column not done."""
         n_classes, size = len(units.weights), len(columns.counts)
         least = (stop - start) * effort.of_a_visit(n_classes, size, columns.counts.mean() + 8)
-        n_threads = min(self._workers.n_threads, pace.batch) if least > _WORTH_A_THREAD else 1
+        alone = least < _WORTH_A_THREAD or self._contention.is_high
+        n_threads = 1 if alone else min(self._workers.n_threads, pace.batch)
         layout = columns.members.shape[1], matrices.inverse.dtype
         self._scratch = [s for s in self._scratch if (len(s.entries), s.row.dtype) == layout]
         while len(self._scratch) < n_threads:
@@ -101,10 +105,14 @@ class Descent:
         # The longest lists of a batch go first, so that the threads finish together.
         turns = np.lexsort((-columns.counts, np.arange(size) // pace.batch))
         shared = self._edges.address, matrices, columns, units, self._strengths, pace
+        began, before = time.perf_counter(), columns.effort.sum()
         self._workers.run(
             lambda scratch: _work(*shared, scratch, board, turns, start, n_tasks),
             self._scratch[:n_threads],
             n_threads,
+        )
+        self._contention.note(
+            n_threads, (time.perf_counter() - began) / (columns.effort.sum() - before)
         )
         return min(stop, start + int(board[_END]) // n_tasks * pace.batch)
 
@@ -165,8 +173,11 @@ def _work(
         first, slot = start + ticket // n_tasks * pace.batch, ticket % n_tasks
         count = pace.batch if first + pace.batch <= size else size - first
         stage = ticket - slot + (pace.batch if slot >= pace.batch else 0)
+        polls = 0
         while fetch_add(board, _DONE, 0) < stage and ticket < fetch_add(board, _END, 0):
-            yield_core()
+            polls += 1
+            if polls > _POLLS_BEFORE_YIELDING:
+                yield_core()
         if ticket >= fetch_add(board, _END, 0):
             return
         if slot < count:
@@ -284,7 +295,7 @@ def _regress(
                     if not scratch.gathered[k, i]:
                         gather(matrices.inverse[k, members[i]], members, count, gram)
                         scratch.gathered[k, i] = True
-                    moved += d[k] * shift * (dual - gradient[k, i])
+                    moved += d[k] * (dual - gradient[k, i]) ** 2
                     add_multiple(gradient[k], gram, shift, width)
                     slopes[i, k], updates = slope, updates + 1
                 else:
@@ -302,7 +313,7 @@ def _regress(
         spent += effort.PROX * n_classes * (count + 4) + effort.STREAMED * width * updates
         if columns.infeasible[j] or spent > _LONGEST_VISIT or np.isnan(moved):
             break
-        if moved <= pace.tolerance * n_classes and is_sound(matrices, columns, j, explained):
+        if is_solved(matrices, columns, pace, j, explained, moved):
             break
     return spent
 

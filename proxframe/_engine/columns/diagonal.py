@@ -31,14 +31,16 @@ def propose_diagonal(
     """Take the step that the classes share, and set the arguments of the prox for the rest."""
     short_loops()
     d, ridge, weights = columns.diagonal[j], columns.ridge[j], units.weights
-    total, mass, columns.infeasible[j] = 0.0, 0.0, False
+    total, mass, slope = 0.0, 0.0, 0.0
     for k in range(len(d)):
         share = d[k] * (residual[k] + ridge[k])
         total += weights[k] * (share if share > 1 / _REACH else 1 / _REACH)
         mass += weights[k]
-        columns.infeasible[j] |= not (share > 0 or residual[k] > 0)
+        slope += weights[k] * (share if ridge[k] > 0 else d[k] * residual[k])
+    # That is the slope of the objective, far out along the ray of this column of Θ.
+    columns.infeasible[j] = not slope > 0
     shared = mass / total if units.homogeneous else 1.0
-    shortest = np.inf
+    longest = 0.0
     for k in range(len(d)):
         # Where the dual has no feasible row, d would grow without bound.
         d[k] = matrices.precision[k, j] if columns.infeasible[j] else shared * d[k]
@@ -46,11 +48,13 @@ def propose_diagonal(
         variance = variance if variance * d[k] > 0.5 else 0.5 / d[k]
         curvature = (variance + 2 * columns.stiffness[j] * abs(explained[k])) / d[k]
         step[k] = 1 / (curvature * weights[k] * units.deviations[j, k] ** 4)
-        shortest = step[k] if step[k] < shortest else shortest
+        longest = step[k] if step[k] > longest else longest
     for k in range(len(d)):
-        step[k] = step[k] if units.entrywise else shortest
+        # Without its own step, a class still moves as far if the penalty's slope stays as it is.
         square = units.deviations[j, k] ** 2
-        x[k] = d[k] / square - step[k] * weights[k] * square * (residual[k] - 1 / d[k])
+        x[k] = d[k] / square - step[k] * weights[k] * square * (residual[k] + ridge[k] - 1 / d[k])
+        step[k] = step[k] if units.entrywise else longest
+        x[k] += step[k] * weights[k] * square * ridge[k]
 
 
 @inner_kernel
@@ -60,7 +64,7 @@ def accept_diagonal(
     """Take the prox's value for d, and return the squared change, summed over the classes."""
     short_loops()
     d, drift = columns.diagonal[j], columns.drift[j]
-    moved, overlap, before = 0.0, 0.0, 0.0
+    moved, overlap, before, damping = 0.0, 0.0, 0.0, 0.0
     for k in range(len(d)):
         square = units.deviations[j, k] ** 2
         columns.ridge[j, k] = (x[k] - theta[k]) / (step[k] * units.weights[k] * square)
@@ -68,9 +72,10 @@ def accept_diagonal(
         ratio = 1.0 if columns.infeasible[j] else 1 / _REACH if ratio < 1 / _REACH else ratio
         overlap, before = overlap + (ratio - 1) * drift[k], before + drift[k] ** 2
         moved += (ratio - 1) ** 2 * (1 + d[k] * abs(explained[k]))
+        damping += columns.stiffness[j] * d[k] * abs(explained[k])
         d[k], drift[k] = d[k] * ratio, ratio - 1
     # Steps that repeat themselves are too short, and steps that turn back are too long.
-    if overlap > 0.6 * before:
+    if overlap > 0.6 * before and damping > 0.2:
         columns.stiffness[j] /= 2
     elif overlap < 0:
         columns.stiffness[j] = 3 * columns.stiffness[j] if columns.stiffness[j] < 1 / 3 else 1.0
@@ -82,11 +87,14 @@ def solve_diagonal(edges: Edges) -> tuple[Array, Array]:
     variances, weights, everyone = edges.variances, edges.weights[:, None], np.arange(edges.size)
     batch, typical = edges.batch(everyone, everyone), variances.mean(0)
     d = 1 / np.where(variances > 0, variances, np.where(typical > 0, typical, typical.max() or 1))
+    dual = np.zeros_like(d)
     for _ in range(_MOST_ITERATIONS):
-        step = edges.allowed(d**2 / weights)
-        x = d - step * weights * (variances - 1 / d)
+        own = d**2 / weights
+        step = own if edges.entrywise else own.max(0, keepdims=True)
+        x = d - own * (weights * (variances - 1 / d) + dual) + step * dual
         theta = edges.prox(batch, x, step)
+        dual = (x - theta) / step
         before, d = d, np.maximum(theta, d / _REACH)
         if not np.abs(d / before - 1).max() > 1e-10:
             break
-    return d, (x - theta) / step
+    return d, dual

@@ -7,9 +7,11 @@ from proxframe._core.compilation import inner_kernel
 
 # For one number of one class: a prox call with its bookkeeping, a read from a scattered place, a
 # step of a product of rows, and the several passes over a new row.
-PROX, GATHERED, STREAMED, SCANNED = 25.0, 1.5, 0.12, 2.5
+PROX, GATHERED, STREAMED, SCANNED = 35.0, 1.5, 0.12, 2.5
 # One call of a prox in NumPy, with the array operations around it.
 NUMPY_CALL = 1e5
+# The steps in Python between two sweeps.
+SWEEP = 4e5
 
 
 @inner_kernel
@@ -27,4 +29,4 @@ def of_a_visit(n_classes: int, size: int, degree: float) -> float:
 def of_dense_methods(n_classes: int, size: int) -> float:
     """Return the effort of ADMM and Newton from a cold start."""
     eigendecomposition = 90 * size**2 + 0.12 * size**3
-    return 50 * n_classes * eigendecomposition + 2e7
+    return 40 * n_classes * eigendecomposition + 3e7

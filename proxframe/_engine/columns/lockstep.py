@@ -22,7 +22,7 @@ from proxframe._engine.columns.rows import (
     find_suspects,
     finish,
     gather,
-    is_sound,
+    is_solved,
     predict,
     reconcile,
 )
@@ -213,10 +213,13 @@ def _take_steps(
                 own_x[k], own_step[k] = x[k, start + count], step[k, start + count]
                 own_theta[k] = theta[k, start + count]
             error += accept_diagonal(columns, units, j, explained, own_x, own_step, own_theta)
+            for k in range(n_classes):  # that step was proposed before these slopes were known
+                pull = d[k] * (residual[k] + columns.ridge[j, k]) - 1
+                error += pull**2 / (1 + d[k] * abs(explained[k]))
             if curvature > 0 and length > 0:
                 problems.lengths[c] *= curvature / length
         propose_diagonal(matrices, columns, units, j, residual, explained, own_x, own_step)
-        settled = error <= pace.tolerance * n_classes and is_sound(matrices, columns, j, explained)
+        settled = is_solved(matrices, columns, pace, j, explained, error)
         problems.solved[c] = not begin and (settled or columns.infeasible[j] or np.isnan(error))
         for k in range(n_classes):
             x[k, start + count], step[k, start + count] = own_x[k], own_step[k]

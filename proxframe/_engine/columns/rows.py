@@ -28,14 +28,19 @@ def gather(row: Array, members: NDArray[np.uint32], count: int, out: Array) -> N
 
 
 @inner_kernel
-def is_sound(matrices: Matrices, columns: Columns, j: int, explained: Array) -> bool:
-    """Whether the new rows would leave about the residual variance that d promises."""
+def is_solved(
+    matrices: Matrices, columns: Columns, pace: Pace, j: int, explained: Array, error: float
+) -> bool:
+    """Whether a regression's error is small, and it leaves about the variance that d promises."""
     short_loops()
-    sound = True
+    sound, allowed = True, 0.0
     for k in range(len(explained)):
+        d = columns.diagonal[j, k]
         left = matrices.covariance[k, j, j] + columns.ridge[j, k] - explained[k]
-        sound &= left * columns.diagonal[j, k] > (1 + _LEAST_RESIDUAL) / 2
-    return sound
+        sound &= left * d > (1 + _LEAST_RESIDUAL) / 2
+        # Steps that the gradient is too coarse to register would be repeated, and add up.
+        allowed += pace.tolerance + pace.rounding * d * (columns.counts[j] + d * d)
+    return sound and error <= allowed
 
 
 @inner_kernel

@@ -6,6 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from proxframe._engine.columns import effort
 from proxframe._engine.columns.arrays import Pace
 from proxframe._engine.columns.descent import Descent, is_compiled
 from proxframe._engine.columns.lockstep import Lockstep
@@ -16,21 +17,23 @@ from proxframe._engine.sparse import SparseStack
 from proxframe._engine.threads import Workers
 
 # A regression is solved to this share of the last sweep's change, or of 1 in the first sweep.
-_INNER_ACCURACY = 2e-3
+_INNER_ACCURACY = 1e-3
 # The first sweeps move far, and overshooting there would risk the definiteness of W.
 _PLAIN_SWEEPS = 2
-_FIRST_OVERSHOOT, _LARGEST_OVERSHOOT = 0.2, 0.8
+# After them, the slower the sweeps converge, the more they overshoot. Beyond the largest value,
+# the errors of the regressions are amplified by more than is gained.
+_LEAST_OVERSHOOT, _OVERSHOOT_PER_RATE, _LARGEST_OVERSHOOT = 0.25, 0.7, 0.55
 # The gap is about this share of a sweep's change, until a certificate has measured it.
 _GAP_PER_CHANGE = 0.08
 # Sweeps without a smaller change, or with infeasible columns, after which more are pointless.
 _PATIENCE = 10
 # A cold solve costs about this many times its first sweep.
-_FIRST_SWEEPS_IN_ALL = 4
+_FIRST_SWEEPS_IN_ALL = 6
 # From a good start, the dense methods still cost this share of a cold solve.
 _COST_OF_FINISHING = 0.6
 # Kernels return after about this effort, so that limits and Ctrl-C are seen.
 _EFFORT_IN_A_CALL = 2e8
-_MOST_PAUSES = 100
+_MOST_PAUSES, _MOST_SWEEPS = 100, 2000
 # Single precision hardly ever reaches a smaller gap.
 _SINGLE_TOLERANCE = 1e-12
 
@@ -40,7 +43,7 @@ class Ending(Enum):
 
     DONE = auto()  # the monitor has set a status
     SLOW = auto()  # ADMM and Newton are expected to finish sooner
-    STALLED = auto()  # the iterate is sound, but no longer improves
+    STALLED = auto()  # rounding forbids a smaller gap
     BROKEN = auto()  # W is not definite, or has no feasible row
 
 
@@ -95,9 +98,11 @@ class Sweeps:
             self._record("start", np.nan, needed=False)
         trend = _Trend(warm)
         while not monitor.status:
-            tolerance = accuracy * min(trend.least_change, 1.0)
-            pace = Pace(tolerance, trend.overshoot, self._batch, self.count * state.edges.size)
-            spent = -state.columns.effort.sum()
+            rounding = float(np.finfo(state.matrices.inverse.dtype).eps) ** 2
+            tolerance = accuracy * min(trend.least_change, 1.0) + 10 * rounding
+            seed = self.count * state.edges.size
+            pace = Pace(tolerance, rounding, trend.overshoot, self._batch, seed)
+            spent = effort.SWEEP - state.columns.effort.sum()
             if ending := self._sweep(pace, warm):
                 return ending
             self.count += 1
@@ -154,10 +159,12 @@ class Sweeps:
         if single and (trend.idle >= _PATIENCE // 2 or (near_floor and trend.gap > tol)):
             state.use_double()
             trend.idle = 0
-        elif trend.idle >= (2 if near_floor else _PATIENCE):
+        elif near_floor and trend.idle >= 2:
             return Ending.STALLED
-        remaining = spent * trend.sweeps_to(tol) if self.count > _PLAIN_SWEEPS + 1 else 0.0
-        return Ending.SLOW if remaining > _COST_OF_FINISHING * self._means.rival else None
+        remaining = trend.sweeps_to(tol) if self.count > _PLAIN_SWEEPS + 1 else 0.0
+        is_hopeless = trend.idle >= _PATIENCE or (self.count > 100 and remaining > _MOST_SWEEPS)
+        costs_more = spent * remaining > _COST_OF_FINISHING * self._means.rival
+        return Ending.SLOW if is_hopeless or costs_more else None
 
     def _record(self, phase: str, estimate: float, *, needed: bool) -> float:
         """Record a step, and return its certified gap. A certificate costs about a sweep."""
@@ -200,11 +207,12 @@ class _Trend:
         self._changes.append(change)
         self.least_change = min(self._changes)
         if len(self._changes) == self._plain:
-            self.overshoot = _FIRST_OVERSHOOT
+            self.overshoot = _LEAST_OVERSHOOT
         elif len(self._changes) > self._plain and not rate < 1:
             self.overshoot = self._ceiling = self.overshoot / 2
         elif len(self._changes) > self._plain:
-            self.overshoot = min(max(self.overshoot, self._best_overshoot(rate)), self._ceiling)
+            wanted = _LEAST_OVERSHOOT + _OVERSHOOT_PER_RATE * rate
+            self.overshoot = min(max(self.overshoot, wanted), self._ceiling)
 
     def calibrate(self, gap: float) -> None:
         """Learn from a certificate that came too early."""
@@ -212,16 +220,9 @@ class _Trend:
         self._gap_per_change = measured if np.isfinite(measured) else 10 * self._gap_per_change
 
     def sweeps_to(self, tol: float) -> float:
-        """Return the number of sweeps to a gap, at the rate of the last three."""
-        rate = (self.change / max(self._changes[-4], 1e-300)) ** (1 / 3)
+        """Return the number of sweeps to a gap, at the rate of the last third of those so far."""
+        window = max(3, len(self._changes) // 3)
+        rate = (self.change / max(self._changes[-1 - window], 1e-300)) ** (1 / window)
         if self.gap <= tol:
             return 0.0
         return float(np.log(tol / self.gap) / np.log(rate)) if rate < 1 else np.inf
-
-    def _best_overshoot(self, rate: float) -> float:
-        """Young's optimum for over-relaxation. Each entry of W is renewed twice in a sweep."""
-        omega, contraction = 1 + self.overshoot, rate**0.25
-        if contraction <= self.overshoot:
-            return self.overshoot
-        jacobi = (contraction + self.overshoot) ** 2 / (contraction * omega**2)
-        return float(2 / (1 + np.sqrt(max(1 - jacobi, 0))) - 1)

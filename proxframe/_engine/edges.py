@@ -94,6 +94,11 @@ class Edges:
             return np.full(x.shape[1], np.nan)
         return batch.value(x.T)
 
+    def is_penalized(self, rows: Indices, columns: Indices) -> Mask:
+        """Return for each edge whether equal values in all classes cost anything."""
+        ones = np.ones((len(self.weights), len(rows)))
+        return np.asarray(self.value(self.batch(rows, columns), ones) != 0)
+
     def reach(self, rows: Indices, columns: Indices) -> Array:
         """Return for each edge the largest Y that leaves it zero, if Y is alike in all classes."""
         signs = np.repeat([1.0, -1.0], len(rows))
@@ -101,7 +106,8 @@ class Edges:
         x = np.repeat(signs * self._far * step, len(self.weights), axis=0)
         theta = self.prox(self.batch(np.tile(rows, 2), np.tile(columns, 2)), x, step)
         reaches = (x - theta).mean(0) * signs / step[0]
-        return np.asarray(np.fmax(reaches.reshape(2, -1).min(0), 0))
+        least = reaches.reshape(2, -1).min(0)
+        return np.where(least > 0, least, 0.0)  # never −0.0: it is a divisor
 
     @cached_property
     def dead_share(self) -> float:

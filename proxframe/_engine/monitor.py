@@ -82,6 +82,8 @@ class Monitor:
         self.status: Status | None = None
         self.history: list[Step] = []
         self.answer: Candidate | None = None
+        # Asked, with the number of iterations, as long as none of them has given a certificate.
+        self.give_up: Callable[[int], bool] = lambda count: False
         self._best: Certificate | None = None
         self._block, self._listener = block, listener
         self._iterations = 0
@@ -101,6 +103,8 @@ class Monitor:
         """Return the limit that has run out, if any."""
         if self._iterations >= self.goal.max_iterations:
             return Status.ITERATION_LIMIT
+        if self.answer and np.isinf(self.answer.gap) and self.give_up(self._iterations):
+            return Status.STALLED
         return Status.TIME_LIMIT if self.out_of_time() else None
 
     def out_of_time(self) -> bool:

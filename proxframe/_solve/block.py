@@ -26,6 +26,7 @@ class Outcome:
     objective: float
     gap: float
     history: list[Step]
+    cause: str  # of a failure, if it is known
 
 
 def solve_block(
@@ -35,15 +36,19 @@ def solve_block(
     # Overflow in a trial point shows up as an infinite gap, and ends in a status.
     with blas_limit.hold(), closing(Workers(n_threads)) as workers, np.errstate(all="ignore"):
         monitor = Monitor(job.goal, task.index, listener)
-        Phases(job, task, monitor, workers).run()
+        phases = Phases(job, task, monitor, workers)
+        phases.run()
         best, status = monitor.answer or monitor.best, monitor.status or Status.STALLED
+        cause = "" if status is Status.CONVERGED else phases.explain()
+        if cause and status is Status.UNBOUNDED:  # it only looks so, to working precision
+            status = Status.STALLED
         if np.isinf(best.loss):
             block, objective = _without_edges(job, task.part, best)
-            return Outcome(block, status, objective, np.inf, monitor.history)
+            return Outcome(block, status, objective, np.inf, monitor.history, cause)
         if status is Status.CONVERGED:
             _require_subgradient(best, len(task.names) * job.weights.sum(), job.regularizer)
         block = solved_block(best, task.part)
-        return Outcome(block, status, best.objective(), best.gap, monitor.history)
+        return Outcome(block, status, best.objective(), best.gap, monitor.history, cause)
 
 
 def solved_block(found: Candidate, part: Part) -> SolvedBlock:

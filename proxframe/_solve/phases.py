@@ -4,13 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
+from proxframe._core.composite import simple_parts
+from proxframe._core.protocol import is_edgewise
 from proxframe._engine.columns import effort
 from proxframe._engine.columns.certificate import certify
 from proxframe._engine.columns.diagonal import solve_diagonal
 from proxframe._engine.columns.state import State
 from proxframe._engine.columns.sweeps import Ending, Means, Sweeps
 from proxframe._engine.edges import Edges
-from proxframe._engine.monitor import Candidate, Monitor
+from proxframe._engine.monitor import Candidate, Monitor, Status
 from proxframe._engine.ppdna import admm_alone, ppdna
 from proxframe._engine.problem import Pair, Problem
 from proxframe._engine.sparse import SparseStack
@@ -18,6 +20,7 @@ from proxframe._engine.threads import Workers
 from proxframe._solve import memory
 from proxframe._solve.existence import unpenalized_solution
 from proxframe._solve.job import Job, Task
+from proxframe._solve.negligible import SHORT_PATIENCE, Negligible, find_negligible
 from proxframe._solve.start import (
     Guess,
     dense_guess,
@@ -28,6 +31,9 @@ from proxframe._solve.start import (
     unscaled_problem,
 )
 
+# After fewer ADMM iterations than this, a limit says nothing about the problem.
+_A_REAL_ATTEMPT = 100
+
 
 class Phases:
     """The methods of one block, up to the monitor's verdict."""
@@ -36,6 +42,7 @@ class Phases:
         self._job, self._task, self._monitor, self._workers = job, task, monitor, workers
         self._size = len(task.part.variables)
         self._has_dense_start = False
+        monitor.give_up = lambda count: count >= SHORT_PATIENCE and count >= self._patience()
 
     def run(self) -> None:
         """Sweep where that is allowed, and leave the rest to ADMM and Newton."""
@@ -53,6 +60,14 @@ class Phases:
             ppdna(monitor, job.tuning, job.admm_iterations)
         elif not monitor.status:
             admm_alone(monitor, job.tuning)
+
+    def explain(self) -> str:
+        """Return why the methods have failed, if that is known."""
+        history = self._monitor.history
+        has_tried = sum(step.admm_iterations for step in history) >= _A_REAL_ATTEMPT
+        has_failed = has_tried or self._monitor.status in (None, Status.STALLED, Status.UNBOUNDED)
+        cause = self._negligible if has_failed else None
+        return "" if cause is None else cause.describe(self._task.names, self._job.labels)
 
     def _sweep(self) -> bool:
         """Run sweeps. Return whether the dense methods take over, and give them their start."""
@@ -113,13 +128,24 @@ class Phases:
 
     def _may_be_unpenalized(self) -> bool:
         """Whether equal values in all classes cost nothing on a chain of edges."""
-        chain, shape = np.arange(self._size - 1), (len(self._job.weights), self._size - 1)
-        costs = self._edges.value(self._edges.batch(chain, chain + 1), np.ones(shape))
-        return not costs.any() and self._dense_fits
+        chain = np.arange(self._size - 1)
+        return not self._edges.is_penalized(chain, chain + 1).any() and self._dense_fits
+
+    def _patience(self) -> float:
+        """Return the iterations after which a solve without any certificate is given up."""
+        cause = self._negligible
+        return np.inf if cause is None else cause.patience(self._job.goal.tol)
 
     def _reserve(self, n_bytes: float) -> None:
         what = f"Going on with a block of {self._size} linked variables"
         memory.require_memory(n_bytes, what, memory.SMALLER_BLOCKS)
+
+    @cached_property
+    def _negligible(self) -> Negligible | None:
+        part, sparsity = self._task.part, simple_parts(self._job.regularizer)[0]
+        if part.diagonal or self._size < 2 or not is_edgewise(sparsity) or not self._dense_fits:
+            return None
+        return find_negligible(part.edges(sparsity, self._job.weights), self._workers)
 
     @cached_property
     def _edges(self) -> Edges:

@@ -134,7 +134,8 @@ def solve(
     if result.status in _REMEDIES and not _QUIET.get():
         what = "The problem is" if result.status is Status.UNBOUNDED else "The solve"
         message = f"{what} {result.status.value}, with gap {result.gap:.1e} (tol {tol:.1e})."
-        warnings.warn(f"{message} {_REMEDIES[result.status]}", ConvergenceWarning, stacklevel=2)
+        remedy = next((each.cause for each in outcomes if each.cause), _REMEDIES[result.status])
+        warnings.warn(f"{message} {remedy}", ConvergenceWarning, stacklevel=2)
     return result
 
 

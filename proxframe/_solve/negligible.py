@@ -1,0 +1,67 @@
+"""Recognising a penalty that is too weak to make up for a singular covariance.
+
+The answer then exists, but its condition number is about variance / strength. ADMM and Newton
+slow down as that grows, and at last rounding forbids the tolerance.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxframe._core.arrays import Indices
+from proxframe._engine import lapack
+from proxframe._engine.columns.state import State
+from proxframe._engine.edges import Edges
+from proxframe._engine.threads import Workers
+
+# Below this share of the variances, a strength makes solves slow or hopeless.
+_NEGLIGIBLE = 1e-6
+# Eigenvalues of correlations below this are not rounding, but those of an indefinite matrix.
+_INDEFINITE = -1e-12
+# Iterations without any certificate after which to give up, if rounding forbids one, and if not.
+SHORT_PATIENCE, _LONG_PATIENCE = 500, 4000
+_NAMES_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class Negligible:
+    """Variables of one class that depend on each other, with a strength that hardly parts them."""
+
+    k: int
+    variables: Indices  # within the block, by falling variance
+    share: float  # the strength as a share of their variances
+
+    def patience(self, tol: float) -> int:
+        """Return the iterations that are worth spending on a first certificate."""
+        is_forbidden = self.share * np.sqrt(tol) < np.finfo(float).eps
+        return SHORT_PATIENCE if is_forbidden else _LONG_PATIENCE
+
+    def describe(self, names: Sequence[Hashable], labels: Sequence[Hashable]) -> str:
+        """Return the cause and the remedy."""
+        shown = ", ".join(repr(names[i]) for i in self.variables[:_NAMES_SHOWN])
+        more = len(self.variables) - _NAMES_SHOWN
+        return (
+            f"In class {labels[self.k]!r}, the strength is negligible beside the variances of the "
+            f"variables {shown}{f' and {more} more' if more > 0 else ''} (at most about "
+            f"{max(self.share, 1e-16):.0e} of them), and their covariance is singular or nearly "
+            "so. Standardise the data, raise lambda1 or add a ridge."
+        )
+
+
+def find_negligible(edges: Edges, workers: Workers) -> Negligible | None:
+    """Look at the smallest eigenvalues of S, once it is shrunk as far as the penalty allows."""
+    state = State(edges, 1, np.float64, workers, reserve=lambda n_bytes: None)
+    state.start_cold()
+    bases = np.ascontiguousarray(state.matrices.inverse[:, :, : edges.size])
+    values = lapack.eigendecompose(bases)
+    k = int(np.argmin(values[:, 0]))
+    if not _INDEFINITE < values[k, 0] < _NEGLIGIBLE:
+        return None
+    parts = np.square(bases[k, values[k] < _NEGLIGIBLE]).sum(0)
+    involved = np.flatnonzero(parts > 0.05 * parts.max())
+    rows, columns = (involved[at] for at in np.triu_indices(len(involved), 1))
+    if not len(rows) or not state.edges.is_penalized(rows, columns).all():
+        return None  # a direction without any penalty makes the problem unbounded instead
+    involved = state.order[involved]
+    return Negligible(k, involved[np.argsort(-edges.variances[k, involved])], float(values[k, 0]))

@@ -131,7 +131,7 @@ def _row(
     trail: list[tuple[float, Result]] = []
     for lambda1 in strengths:
         try:
-            start = Trend(trail, lambda1) if trail else None
+            start = Trend(trail, lambda1)
             result = solve_quietly(
                 data, runner.family.at(lambda1, lambda2), warm_start=start, **options
             )

@@ -1,7 +1,7 @@
 """Solving one block of variables with the engine."""
 
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,7 @@ def solve_block(
             return Outcome(block, status, objective, np.inf, monitor.history, cause)
         if status is Status.CONVERGED:
             _require_subgradient(best, len(task.names) * job.weights.sum(), job.regularizer)
-        block = solved_block(best, task.part)
+        block = replace(solved_block(best, task.part), inverse=phases.inverse)
         return Outcome(block, status, best.objective(), best.gap, monitor.history, cause)
 
 

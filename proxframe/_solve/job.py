@@ -8,9 +8,9 @@ from typing import Any
 from proxframe._core.arrays import Array, Indices
 from proxframe._core.packing import packing_of
 from proxframe._core.protocol import is_edgewise
+from proxframe._engine.columns.start import Start
 from proxframe._engine.edges import Edges
 from proxframe._engine.monitor import Goal
-from proxframe._engine.sparse import SparseStack
 from proxframe._engine.terms import Site
 from proxframe._engine.tuning import Tuning
 from proxframe._solve.start import Guess
@@ -27,6 +27,7 @@ class Job:
     method: str
     admm_iterations: int | None
     tuning: Tuning
+    on_a_path: bool  # the next solve starts from this one, so sweeps should keep their W
 
     @property
     def may_sweep(self) -> bool:
@@ -73,4 +74,4 @@ class Task:
     index: int
     part: Part
     names: list[Hashable]
-    guess: Guess | SparseStack | None
+    guess: Guess | Start | None

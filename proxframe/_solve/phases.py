@@ -9,13 +9,13 @@ from proxframe._core.protocol import is_edgewise
 from proxframe._engine.columns import effort
 from proxframe._engine.columns.certificate import certify
 from proxframe._engine.columns.diagonal import solve_diagonal
+from proxframe._engine.columns.start import Inverse, Start
 from proxframe._engine.columns.state import State
 from proxframe._engine.columns.sweeps import Ending, Means, Sweeps
 from proxframe._engine.edges import Edges
 from proxframe._engine.monitor import Candidate, Monitor, Status
 from proxframe._engine.ppdna import admm_alone, ppdna
 from proxframe._engine.problem import Pair, Problem
-from proxframe._engine.sparse import SparseStack
 from proxframe._engine.threads import Workers
 from proxframe._solve import memory
 from proxframe._solve.existence import unpenalized_solution
@@ -25,14 +25,14 @@ from proxframe._solve.start import (
     Guess,
     dense_guess,
     diagonal_guess,
-    is_dense,
-    sparse_guess,
     starting_pair,
     unscaled_problem,
 )
 
 # After fewer ADMM iterations than this, a limit says nothing about the problem.
 _A_REAL_ATTEMPT = 100
+# Up to this size, or from this share of edges on, whole matrices are the cheaper form.
+_SMALL, _FULL = 128, 1 / 3
 
 
 class Phases:
@@ -42,6 +42,7 @@ class Phases:
         self._job, self._task, self._monitor, self._workers = job, task, monitor, workers
         self._size = len(task.part.variables)
         self._has_dense_start = False
+        self.inverse: Inverse | None = None
         monitor.give_up = lambda count: count >= SHORT_PATIENCE and count >= self._patience()
 
     def run(self) -> None:
@@ -52,7 +53,7 @@ class Phases:
         elif self._task.part.diagonal or self._size == 1:
             self._start(Guess(*solve_diagonal(self._edges)))
         else:
-            if is_dense(self._size, 0) or self._may_be_unpenalized():
+            if self._may_be_unpenalized():
                 self._start(guess)
             if monitor.status or not self._sweep():
                 return
@@ -78,7 +79,13 @@ class Phases:
             self._workers, self._certify, self._reserve, rival, job.tuning.single_precision
         )
         sweeps = Sweeps(self._edges, monitor, means)
-        ending = sweeps.run(None if guess is None else sparse_guess(guess, self._size))
+        ending = sweeps.run(guess if isinstance(guess, Start) else None)
+        if (
+            ending is Ending.DONE
+            and job.on_a_path
+            and memory.fits(8 * sweeps.state.matrices.inverse.nbytes)
+        ):
+            self.inverse = sweeps.state.inverse()
         is_certified = monitor.answer is not None and np.isfinite(monitor.answer.gap)
         if ending is Ending.DONE or (ending is Ending.STALLED and is_certified and not has_rival):
             return False
@@ -97,21 +104,21 @@ class Phases:
             self._start(guess)
         return True
 
-    def _start(self, guess: Guess | SparseStack | None) -> None:
+    def _start(self, guess: Guess | Start | None) -> None:
         """Certify a starting point of the dense methods."""
         problem = self._problem
         inverse = unpenalized_solution(problem, self._task.names, self._job.labels)
         if inverse is not None:
             guess = Guess(inverse, np.zeros_like(inverse))
-        elif isinstance(guess, SparseStack):
-            guess = dense_guess(problem, guess)
+        elif isinstance(guess, Start):
+            guess = dense_guess(problem, self._task.part.variables, guess)
         self._monitor.observe(*self._pair(guess or diagonal_guess(problem)), "start", 1.0)
         self._has_dense_start = True
 
     def _is_dense(self, state: State) -> bool:
         """For a small or dense answer, the exact gap of the dense methods is also the cheaper."""
-        dense = is_dense(self._size, int(state.columns.counts.sum()) // 2) and self._dense_fits
-        return dense or self._job.goal.by_kkt
+        dense = self._size <= _SMALL or state.columns.counts.mean() >= _FULL * self._size
+        return (dense and self._dense_fits) or self._job.goal.by_kkt
 
     def _certify(self, state: State) -> Candidate:
         if not self._is_dense(state):

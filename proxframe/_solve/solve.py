@@ -25,7 +25,7 @@ from proxframe._solve.progress import Iterate
 from proxframe._solve.result import Result
 from proxframe._solve.schedule import Plan, run_blocks
 from proxframe._solve.screening import screen
-from proxframe._solve.warm import guesses
+from proxframe._solve.warm import Trend, guesses
 
 # Searches report all their failures at once. A warnings filter would not be thread-safe.
 _QUIET = ContextVar("quiet", default=False)
@@ -116,8 +116,9 @@ def solve(
         method,
         None if admm_iterations is None else whole_number(admm_iterations, "admm_iterations"),
         tuning or Tuning(),
+        on_a_path=isinstance(warm_start, Trend),
     )
-    guess_for = guesses(warm_start, covariances)
+    guess_for = guesses(warm_start, covariances, job.weights)
     require_variance(covariances, regularizer)
 
     with blas_limit.hold() as allowed:

@@ -7,6 +7,7 @@ import numpy as np
 from proxframe._core.arrays import Array, Indices
 from proxframe._core.packing import Packing, packing_of, unpack
 from proxframe._core.protocol import is_edgewise
+from proxframe._engine.columns.start import Inverse
 from proxframe._engine.completion import complete
 from proxframe._engine.edges import Edges, outside
 
@@ -20,6 +21,7 @@ class SolvedBlock:
     dual: Array
     term_duals: Array  # the dual split over the terms of a composite; otherwise `dual` again
     pattern: Packing | None = None  # the stored entries, if those are not all of them
+    inverse: Inverse | None = None  # kept only along a path
 
     @property
     def is_diagonal(self) -> bool:

@@ -5,17 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from proxframe._core.arrays import Array
-from proxframe._core.packing import packed_index, packing_of, sparse_packing
+from proxframe._core.arrays import Array, Indices
+from proxframe._core.packing import packed_index
+from proxframe._engine.columns.start import Start
 from proxframe._engine.logdet import log_det_for
 from proxframe._engine.problem import Pair, Problem
-from proxframe._engine.sparse import Factor, SparseStack
 from proxframe._engine.splitting import Splitting
 from proxframe._engine.terms import Site
 from proxframe._engine.threads import Workers
-
-# Up to this size, or from this share of edges on, whole matrices are the cheaper form.
-_SMALL, _FULL = 128, 1 / 3
 
 
 @dataclass(frozen=True)
@@ -27,11 +24,6 @@ class Guess:
     term_duals: Array | None = None
 
 
-def is_dense(size: int, n_edges: int) -> bool:
-    """Whether a block with so many edges is best held as whole matrices."""
-    return size <= _SMALL or n_edges >= _FULL * size * (size - 1) / 2
-
-
 def unscaled_problem(
     regularizer: Any, weights: Array, site: Site, covariance: Array, workers: Workers
 ) -> Problem:
@@ -41,25 +33,13 @@ def unscaled_problem(
     return Problem(covariance, site.packing, log_det, splitting, np.ones((1, 1)))
 
 
-def sparse_guess(guess: Guess | SparseStack, size: int) -> SparseStack:
-    """Return the non-zero entries of a guess's precision."""
-    if isinstance(guess, SparseStack):
-        return guess
-    kept, whole = guess.theta.any(0), packing_of(size)
-    packing = sparse_packing(size, whole.rows[kept], whole.columns[kept])
-    return SparseStack(packing, guess.theta[:, kept])
-
-
-def dense_guess(problem: Problem, sparse: SparseStack) -> Guess | None:
-    """Return a precision with the dual that its inverse implies, if it is definite."""
-    packing, size = sparse.packing, sparse.packing.size
-    theta, inverses = np.zeros_like(problem.covariance), np.empty((len(sparse.values), size, size))
-    theta[:, packed_index(size, packing.rows, packing.columns)] = sparse.values
-    for values, inverse in zip(sparse.values, inverses, strict=True):
-        if not np.isfinite((factor := Factor(packing.matrix(values))).log_det):
-            return None
-        factor.invert_into(inverse)
-    excess = problem.packing.entries(inverses) - problem.covariance
+def dense_guess(problem: Problem, variables: Indices, start: Start) -> Guess:
+    """Return a start for sweeps as one for the dense methods."""
+    packing, size = start.theta.packing, len(variables)
+    theta, inverse = np.zeros_like(problem.covariance), np.empty((len(start.diagonal), size, size))
+    theta[:, packed_index(size, packing.rows, packing.columns)] = start.theta.values
+    start.write_inverse(variables, np.ones_like(start.diagonal), inverse)
+    excess = problem.packing.entries(inverse) - problem.covariance
     return Guess(theta, problem.log_det.weights * excess)
 
 

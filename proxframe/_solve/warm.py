@@ -3,21 +3,24 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices, Mask, real_array
+from proxframe._core.arrays import Array, Mask, real_array
 from proxframe._core.errors import InputError, InputTypeError
-from proxframe._engine.sparse import SparseStack
+from proxframe._core.packing import unpack
+from proxframe._engine.columns.start import Inverse, Start
+from proxframe._engine.sparse import Factor, SparseStack
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.job import Part
 from proxframe._solve.result import Result
-from proxframe._solve.start import Guess, is_dense
+from proxframe._solve.solved import SolvedBlock
+from proxframe._solve.start import Guess
 
-# Its second argument says whether sweeps come first. They need only the non-zero entries of Θ.
-WarmStart: TypeAlias = Callable[[Part, bool], Guess | SparseStack]
+# Its second argument says whether sweeps come first.
+WarmStart: TypeAlias = Callable[[Part, bool], Guess | Start | None]
 
 
 @dataclass(frozen=True)
@@ -27,20 +30,55 @@ class Trend:
     trail: Sequence[tuple[float, Result]]
     strength: float
 
-    def __call__(self, part: Part, for_sweeps: bool) -> Guess | SparseStack:
+    def __call__(self, part: Part, for_sweeps: bool) -> Guess | Start | None:
         """Extrapolate by the polynomial through the results, unless that is a long way."""
         past, ahead = [strength for strength, _ in self.trail], self.strength
-        results = [result for _, result in self.trail]
         if len(past) > 1 and abs(ahead - past[-1]) <= 2 * abs(past[-1] - past[-2]):
             shares = [math.prod((ahead - b) / (a - b) for b in past if b != a) for a in past]
-            guess = _combination(results, shares, part, for_sweeps)
-            theta = guess.theta if isinstance(guess, Guess) else guess.values
+            guess = _combination(self._sources, shares, part, for_sweeps)
+            theta = guess.theta if isinstance(guess, Guess) else guess.theta.values
             if (theta[:, : len(part.variables)] > 0).all():
                 return guess
-        return _combination(results[-1:], [1.0], part, for_sweeps)
+        return _combination(self._sources[-1:], [1.0], part, for_sweeps) if past else None
+
+    @cached_property
+    def _sources(self) -> list["_Source"]:
+        return [_Source(result) for _, result in self.trail]
 
 
-def guesses(warm_start: object, covariances: Covariances) -> WarmStart | None:
+class _Source:
+    """An earlier result, with what has been derived from its blocks so far."""
+
+    def __init__(self, result: Result) -> None:
+        self.result = result
+        self._inverses: dict[SolvedBlock, Inverse] = {}
+
+    def blocks_in(self, inside: Mask) -> list[SolvedBlock]:
+        """Return the blocks that hold any of some variables."""
+        return [block for block in self.result._blocks if inside[block.variables].any()]
+
+    def inverse(self, block: SolvedBlock) -> Inverse:
+        """Return the W of a block that has edges."""
+        if block not in self._inverses:
+            self._inverses[block] = block.inverse or self._derive_inverse(block)
+        return self._inverses[block]
+
+    def _derive_inverse(self, block: SolvedBlock) -> Inverse:
+        variables, size = block.variables, len(block.variables)
+        if not block.is_sparse:
+            matrices = unpack(block.dual / self.result.class_weights[:, None], size)
+            matrices += self.result.covariances._tile(variables, variables)
+            return Inverse(variables, np.ones(matrices.shape[:2]), matrices)
+        deviations = block.theta[:, :size] ** -0.5
+        matrices = np.empty((len(deviations), size, size), np.float32)
+        for values, out in zip(
+            block.theta * block.packing.outer(deviations), matrices, strict=True
+        ):
+            Factor(block.packing.matrix(values)).invert_into(out)
+        return Inverse(variables, deviations, matrices)
+
+
+def guesses(warm_start: object, covariances: Covariances, weights: Array) -> WarmStart | None:
     """Check a warm start, and return the function that cuts it down to a block."""
     if warm_start is None:
         return None
@@ -48,7 +86,7 @@ def guesses(warm_start: object, covariances: Covariances) -> WarmStart | None:
         return warm_start
     if isinstance(warm_start, Result):
         _require_shape(warm_start.covariances.shape, covariances)
-        return partial(_combination, [warm_start], [1.0])
+        return partial(_combination, [_Source(warm_start)], [1.0])
     if not (isinstance(warm_start, tuple) and len(warm_start) == 2):
         raise InputTypeError("warm_start must be an earlier Result, or a tuple (precision, dual).")
     theta, dual = (real_array(stack, "warm_start") for stack in warm_start)
@@ -56,22 +94,19 @@ def guesses(warm_start: object, covariances: Covariances) -> WarmStart | None:
         _require_shape(stack.shape, covariances)
     if not (np.isfinite(theta + dual).all() and (np.einsum("kii->ki", theta) > 0).all()):
         raise InputError("warm_start must be finite, and its precision's diagonal positive.")
-    return partial(_guess_from_stacks, theta, dual)
+    return partial(_guess_from_stacks, theta, dual, weights)
 
 
 def _combination(
-    results: Sequence[Result], shares: Sequence[float], part: Part, for_sweeps: bool
-) -> Guess | SparseStack:
+    sources: Sequence[_Source], shares: Sequence[float], part: Part, for_sweeps: bool
+) -> Guess | Start:
     """Return a weighted sum of earlier results on the variables of a block."""
-    size, inside = len(part.variables), np.zeros(part.n_variables, bool)
+    inside = np.zeros(part.n_variables, bool)
     inside[part.variables] = True
-    lacks_dual = any(b.is_sparse and inside[b.variables].any() for r in results for b in r._blocks)
-    if not part.diagonal and (lacks_dual or (for_sweeps and not is_dense(size, 0))):
-        rows, columns, values = zip(*(_nonzeros(result, inside) for result in results), strict=True)
-        if lacks_dual or not is_dense(size, len(rows[-1]) - size):
-            scaled = np.hstack([share * each for share, each in zip(shares, values, strict=True)])
-            return SparseStack.of(size, np.hstack(rows), np.hstack(columns), scaled)
-    known = [_guess_from(result, part) for result in results]
+    lacks_dual = any(block.is_sparse for source in sources for block in source.blocks_in(inside))
+    if not part.diagonal and (for_sweeps or lacks_dual):
+        return _start_from(sources, shares, inside)
+    known = [_guess_from(source.result, part) for source in sources]
 
     def mixed(parts: Sequence[Array]) -> Array:
         return np.asarray(sum(share * each for share, each in zip(shares, parts, strict=True)))
@@ -81,12 +116,22 @@ def _combination(
     return Guess(theta, dual, mixed(splits) if len(splits) == len(known) else None)
 
 
-def _nonzeros(result: Result, inside: Mask) -> tuple[Indices, Indices, Array]:
-    """Return the non-zero entries among some variables, which are numbered from 0."""
-    blocks = [block.nonzeros() for block in result._blocks if inside[block.variables].any()]
-    rows, columns, values = map(np.hstack, zip(*blocks, strict=True))
+def _start_from(sources: Sequence[_Source], shares: Sequence[float], inside: Mask) -> Start:
+    entries, pieces = [], []
+    diagonal = np.zeros(sources[0].result.covariances.shape[:2])
+    for source, share in zip(sources, shares, strict=True):
+        for block in source.blocks_in(inside):
+            rows, columns, values = block.nonzeros()
+            entries.append((rows, columns, share * values))
+            if block.is_diagonal:
+                diagonal[:, block.variables] += share / block.theta
+            else:
+                pieces.append((float(share), source.inverse(block)))
+    rows, columns, values = map(np.hstack, zip(*entries, strict=True))
     kept, numbers = inside[rows] & inside[columns], np.cumsum(inside) - 1
-    return numbers[rows[kept]], numbers[columns[kept]], values[:, kept]
+    ends = numbers[rows[kept]], numbers[columns[kept]]
+    theta = SparseStack.of(int(inside.sum()), *ends, values[:, kept])
+    return Start(theta, diagonal[:, inside], pieces)
 
 
 def _guess_from(result: Result, part: Part) -> Guess:
@@ -106,11 +151,19 @@ def _guess_from(result: Result, part: Part) -> Guess:
     return Guess(theta, dual)
 
 
-def _guess_from_stacks(theta: Array, dual: Array, part: Part, for_sweeps: bool) -> Guess:
-    packing = part.site.packing
-    rows, columns = part.variables[packing.rows], part.variables[packing.columns]
+def _guess_from_stacks(
+    theta: Array, dual: Array, weights: Array, part: Part, for_sweeps: bool
+) -> Guess | Start:
+    packing, variables = part.site.packing, part.variables
+    rows, columns = variables[packing.rows], variables[packing.columns]
     theta, dual = (np.ascontiguousarray(stack[:, rows, columns]) for stack in (theta, dual))
-    return Guess(theta, dual)
+    if part.diagonal or not for_sweeps:
+        return Guess(theta, dual)
+    kept = theta.any(0)
+    sparse = SparseStack.of(packing.size, packing.rows[kept], packing.columns[kept], theta[:, kept])
+    matrices = unpack(dual / weights[:, None], packing.size) + part.read(variables, variables)
+    inverse = Inverse(variables, np.ones_like(part.variances), matrices)
+    return Start(sparse, np.zeros_like(part.variances), [(1.0, inverse)])
 
 
 def _require_shape(shape: tuple[int, ...], covariances: Covariances) -> None:

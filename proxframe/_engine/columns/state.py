@@ -15,8 +15,9 @@ from proxframe._engine.columns.arrays import (
     padded,
 )
 from proxframe._engine.columns.diagonal import solve_diagonal
+from proxframe._engine.columns.start import Inverse, Start
 from proxframe._engine.edges import Edges
-from proxframe._engine.sparse import Factor, SparseStack
+from proxframe._engine.sparse import SparseStack
 from proxframe._engine.threads import Workers
 
 _FIRST_CAPACITY = 64
@@ -77,24 +78,16 @@ class State:
         everyone = np.arange(size)
         w[:, everyone, everyone] = np.maximum(s[:, everyone, everyone], 1)
 
-    def start_at(self, theta: SparseStack) -> bool:
-        """Start from a precision and its inverse. False unless it is definite."""
-        theta, size = theta.renumbered(np.argsort(self.order)), self.edges.size
-        packing, w = theta.packing, self.matrices.inverse
-        scaled = theta.values * packing.outer(self.units.deviations.T)
-        definite = np.zeros(len(w), bool)
+    def start_at(self, start: Start) -> None:
+        """Start from earlier answers. Nothing proves that their combination is definite."""
+        theta, deviations = start.theta.renumbered(np.argsort(self.order)), self.units.deviations.T
+        start.write_inverse(self.edges.variables, deviations, self.matrices.inverse)
+        self._fill_lists(theta.packing, theta.values * theta.packing.outer(deviations))
+        self._approach_feasibility(theta)
 
-        def invert(k: int) -> None:
-            factor = Factor(packing.matrix(scaled[k]))
-            if np.isfinite(factor.log_det):
-                factor.invert_into(w[k])
-                definite[k] = True
-
-        self.workers.over_factors(invert, len(w), size)
-        if definite.all():
-            self._fill_lists(packing, scaled)
-            self._approach_feasibility(theta)
-        return bool(definite.all())
+    def inverse(self) -> Inverse:
+        """Return W, for a later start."""
+        return Inverse(self.edges.variables, self.units.deviations.T, self.matrices.inverse)
 
     def use_double(self) -> None:
         """Go on in double precision."""

@@ -10,10 +10,10 @@ from proxframe._engine.columns import effort
 from proxframe._engine.columns.arrays import Pace
 from proxframe._engine.columns.descent import Descent, is_compiled
 from proxframe._engine.columns.lockstep import Lockstep
+from proxframe._engine.columns.start import Start
 from proxframe._engine.columns.state import State
 from proxframe._engine.edges import Edges
 from proxframe._engine.monitor import Candidate, Monitor
-from proxframe._engine.sparse import SparseStack
 from proxframe._engine.threads import Workers
 
 # A regression is solved to this share of the last sweep's change, or of 1 in the first sweep.
@@ -77,11 +77,12 @@ class Sweeps:
         self._visitor = kind(self.state.edges, means.workers)
         self.count = 0
 
-    def run(self, start: SparseStack | None) -> Ending:
+    def run(self, start: Start | None) -> Ending:
         """Sweep from a warm start, or else from a cold one, or else with every precaution."""
-        is_warm = start is not None and self.state.start_at(start)
-        if is_warm and (ending := self._attempt(_INNER_ACCURACY, warm=True)) is not Ending.BROKEN:
-            return ending
+        if start is not None:
+            self.state.start_at(start)
+            if (ending := self._attempt(_INNER_ACCURACY, warm=True)) is not Ending.BROKEN:
+                return ending
         self.state.start_cold()
         if (ending := self._attempt(_INNER_ACCURACY, warm=False)) is not Ending.BROKEN:
             return ending
@@ -103,7 +104,7 @@ class Sweeps:
             seed = self.count * state.edges.size
             pace = Pace(tolerance, rounding, trend.overshoot, self._batch, seed)
             spent = effort.SWEEP - state.columns.effort.sum()
-            if ending := self._sweep(pace, warm):
+            if ending := self._sweep(pace):
                 return ending
             self.count += 1
             monitor.count_iteration()
@@ -115,11 +116,11 @@ class Sweeps:
             gap = self._record("columns", trend.gap, needed=hopeful or ending is not None)
             if hopeful:
                 trend.calibrate(gap)
-            if ending and not monitor.status:
-                return ending
+            if not monitor.status and (ending or trend.is_broken):
+                return ending or Ending.BROKEN
         return Ending.DONE
 
-    def _sweep(self, pace: Pace, warm: bool) -> Ending | None:
+    def _sweep(self, pace: Pace) -> Ending | None:
         """Visit every column once, unless time runs out or the first ones show it is too slow."""
         state, size = self.state, self.state.edges.size
         state.matrices.precision[:, :size] = state.columns.diagonal.T
@@ -216,6 +217,7 @@ class _Trend:
 
     def calibrate(self, gap: float) -> None:
         """Learn from a certificate that came too early."""
+        self._infeasible += _PATIENCE // 3 * (not np.isfinite(gap) and self.change < 1e-8)
         measured = gap / max(self.change, 1e-300)
         self._gap_per_change = measured if np.isfinite(measured) else 10 * self._gap_per_change
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from types import FunctionType, MethodType
 from typing import Any, Protocol, Self, TypeAlias, overload
 
@@ -61,6 +61,7 @@ class CompiledProx:
                 "@kernel or another decorator: it is compiled here."
             )
         self._function, self._work, self._constants = function, work, constants
+        self._compiled: list[Any] = []
 
     @overload
     def __get__(self, owner: None, kind: type) -> Self: ...
@@ -73,13 +74,13 @@ class CompiledProx:
         self, owner: object, x: Array, step: Array, lambda1: Array, lambda2: Array
     ) -> Array:
         """Return the prox of each row of `x`."""
-        n_edges, n_classes = x.shape
+        n_edges, n_classes = np.shape(x)
         edges = self.bind(owner, np.empty((0, 2)), n_classes)
-        points, steps, first, second = (
-            np.require(each.T, np.float64, ["C", "W"]) for each in (x, step, lambda1, lambda2)
-        )
-        if first.shape != (1, n_edges) or second.shape != (1, n_edges) or len(step) != n_edges:
-            raise RegularizerError("step, lambda1 and lambda2 need one row for each row of x.")
+        own_steps = np.shape(step)[-1:] == (n_classes,)
+        points = _by_class(x, "x", n_edges, n_classes)
+        steps = _by_class(step, "step", n_edges, n_classes if own_steps else 1)
+        first = _by_class(lambda1, "lambda1", n_edges, 1)
+        second = _by_class(lambda2, "lambda2", n_edges, 1)
         theta, parameters = np.empty_like(points), np.append([0.0, 0.0], edges.constants)
         scratch = np.empty((3, n_classes)), np.empty(edges.work_shape)
         _on_batch(edges.address, points, steps, first[0], second[0], parameters, theta, *scratch)
@@ -88,15 +89,16 @@ class CompiledProx:
     def bind(self, owner: object, strengths: Array, n_classes: int) -> CompiledEdges:
         """Return the function with its arguments for edges of these strengths."""
         constants = () if self._constants is None else self._constants(owner, n_classes)
-        address = self._compiled.address
+        if not self._compiled:  # threads may each add one, and none is dropped while in use
+            self._compiled.append(self._compile())
+        address = self._compiled[0].address
         shape = (0, 0) if self._work is None else self._work(n_classes)
         return CompiledEdges(address, strengths, np.ravel(constants).astype(float), shape)
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_compiled"}
+        return vars(self) | {"_compiled": []}
 
-    @cached_property
-    def _compiled(self) -> Any:
+    def _compile(self) -> Any:
         # Kernels call it by address, so they are compiled and cached once for all regularizers.
         try:
             compiler = partial(numba.cfunc, PROX_SIGNATURE, error_model="numpy")
@@ -109,6 +111,17 @@ class CompiledProx:
                 f"Numba cannot compile {self._function.__name__}(x, step, parameters, out, work). "
                 f"Mend it, or write edge_prox as a method in NumPy. Numba said: {error}"
             ) from error
+
+
+def _by_class(batch: Array, name: str, *shape: int) -> Array:
+    """Return a batch with one class a row. For the engine's arrays this is no copy."""
+    if np.shape(batch) != shape:
+        try:
+            batch = np.broadcast_to(batch, shape)
+        except ValueError as error:
+            raise RegularizerError(f"{name} has shape {np.shape(batch)}. Give {shape}.") from error
+    rows = np.ascontiguousarray(np.transpose(batch), np.float64)
+    return rows if rows.flags.writeable else rows.copy()
 
 
 @lean_kernel

@@ -1,7 +1,7 @@
 """Symmetric matrices stored as one triangle: the diagonal first, then the rows above it."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -33,12 +33,20 @@ class Packing:
 
     def matrix(self, entries: Array) -> csr_array:
         """Return the sparse symmetric matrix with these entries, of shape (m,)."""
-        kept = np.flatnonzero(entries)
-        mirrored = kept[kept >= self.size]
-        rows = np.append(self.rows[kept], self.columns[mirrored])
-        columns = np.append(self.columns[kept], self.rows[mirrored])
-        values = np.append(entries[kept], entries[mirrored])
-        return csr_array((values, (rows, columns)), shape=(self.size, self.size))
+        starts, columns, sources = self._by_row
+        shape = self.size, self.size
+        matrix = csr_array((entries.take(sources), columns.copy(), starts.copy()), shape)
+        matrix.eliminate_zeros()
+        return matrix
+
+    @cached_property
+    def _by_row(self) -> tuple[Indices, Indices, Indices]:
+        """The compressed rows of both triangles, with the packed entry that each holds."""
+        sources = np.r_[: len(self.rows), self.size : len(self.rows)]
+        rows = np.append(self.rows, self.columns[self.size :])
+        columns = np.append(self.columns, self.rows[self.size :])
+        matrix = csr_array((sources, (rows, columns)), shape=(self.size, self.size))
+        return matrix.indptr, matrix.indices, matrix.data
 
     def outer(self, factors: Array) -> Array:
         """Return factors[k, i] · factors[k, j] for every packed entry (i, j)."""

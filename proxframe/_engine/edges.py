@@ -30,6 +30,7 @@ class Edges:
     n_variables: int
     variances: Array  # (K, p)
     read: Callable[[Indices, Indices], Array]  # the covariances between two sets of `variables`
+    known_radius: float | None = None  # the `uniform_radius`, if another block has found it
 
     @property
     def size(self) -> int:
@@ -116,27 +117,38 @@ class Edges:
         The set of such Y is convex, so the corners of a cube decide. They are tested on a few
         edges, which proves it only for `proven_radius`.
         """
-        n_classes, rng = len(self.weights), np.random.default_rng(0)
+        n_classes = len(self.weights)
         if n_classes <= _ALL_CORNERS:
             signs = np.array(list(product((-1.0, 1.0), repeat=n_classes))).T
         else:
-            signs = np.c_[rng.choice((-1.0, 1.0), (n_classes, 16)), 2 * np.tri(n_classes) - 1]
-        rows = np.array([0]) if self.uniform else rng.integers(self.size - 1, size=16)
-        x = (signs[:, None] * self.reach(rows, rows + 1)[:, None]).reshape(n_classes, -1)
+            random = np.random.default_rng(0).choice((-1.0, 1.0), (n_classes, 16))
+            signs = np.c_[random, 2 * np.tri(n_classes) - 1]
+        rows, reaches = self._probes
+        x = (signs[:, None] * reaches[:, None]).reshape(n_classes, -1)
         rows = rows.repeat(signs.shape[1])
         batch, step = self.batch(rows, rows + 1), np.ones((1, len(rows)))
         return next((s for s in _SHARES if not self.prox(batch, s * x, step).any()), 0.0)
 
     @cached_property
-    def first_radius(self) -> float:
-        """The half-width of the cube for the edge between the first two variables."""
-        return self.dead_share * float(self.reach(np.array([0]), np.array([1]))[0])
+    def uniform_radius(self) -> float:
+        """The half-width of that cube, if all edges have the same; else 0."""
+        if self.known_radius is not None:
+            return self.known_radius
+        return (
+            self.dead_share * float(self._probes[1][0]) if self.size > 1 and self.uniform else 0.0
+        )
 
     @property
     def proven_radius(self) -> float:
         """The half-width of a cube of Y on which the prox of every edge vanishes, or 0."""
-        known = self.size > 1 and self.uniform and len(self.weights) <= _ALL_CORNERS
-        return self.first_radius if known else 0.0
+        return self.uniform_radius if len(self.weights) <= _ALL_CORNERS else 0.0
+
+    @cached_property
+    def _probes(self) -> tuple[Indices, Array]:
+        """The rows of a few edges next to the diagonal, and their reaches."""
+        count = 1 if self.uniform else min(16, self.size - 1)
+        rows = np.arange(count) * (self.size - 1) // count
+        return rows, self.reach(rows, rows + 1)
 
     @cached_property
     def _far(self) -> float:

@@ -27,9 +27,13 @@ class SparseStack:
     def of(cls, size: int, rows: Indices, columns: Indices, values: Array) -> "SparseStack":
         """Put entries in order, and add up those that coincide. The diagonal must be there."""
         low, high = np.minimum(rows, columns), np.maximum(rows, columns)
-        keys, places = np.unique((low < high) * size**2 + low * size + high, return_inverse=True)
-        sums = np.array([np.bincount(places, each, len(keys)) for each in values], float)
-        return cls(sparse_packing(size, keys // size % size, keys % size), sums)
+        keys = (low < high) * size**2 + low * size + high
+        order = np.argsort(keys)
+        keys, values = keys[order], values.take(order, axis=1)
+        firsts = np.flatnonzero(np.diff(keys, prepend=-1))
+        if len(firsts) < len(keys):
+            order, values = order[firsts], np.add.reduceat(values, firsts, axis=1)
+        return cls(sparse_packing(size, low[order], high[order]), values)
 
     def renumbered(self, numbers: Indices) -> "SparseStack":
         """Return the same entries with variable i called numbers[i]."""

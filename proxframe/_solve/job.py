@@ -28,6 +28,7 @@ class Job:
     admm_iterations: int | None
     tuning: Tuning
     on_a_path: bool  # the next solve starts from this one, so sweeps should keep their W
+    radius: float | None = None  # `Edges.uniform_radius`, found once for all blocks
 
     @property
     def may_sweep(self) -> bool:
@@ -60,10 +61,16 @@ class Part:
             return self.variances
         return self.site.packing.entries(self.read(self.variables, self.variables))
 
-    def edges(self, regularizer: Any, weights: Array) -> Edges:
+    def edges(self, regularizer: Any, weights: Array, radius: float | None = None) -> Edges:
         """Return them with an edgewise penalty, as sweeps need them."""
         return Edges(
-            regularizer, weights, self.variables, self.n_variables, self.variances, self.read
+            regularizer,
+            weights,
+            self.variables,
+            self.n_variables,
+            self.variances,
+            self.read,
+            radius,
         )
 
 

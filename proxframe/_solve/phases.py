@@ -156,7 +156,7 @@ class Phases:
 
     @cached_property
     def _edges(self) -> Edges:
-        return self._task.part.edges(self._job.regularizer, self._job.weights)
+        return self._task.part.edges(self._job.regularizer, self._job.weights, self._job.radius)
 
     @cached_property
     def _problem(self) -> Problem:

@@ -5,30 +5,22 @@ zero, that is, when its prox vanishes. The covariances are visited tile by tile.
 """
 
 import threading
-from typing import Any
 
 import numpy as np
 
 from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.compilation import lean_kernel
-from proxframe._engine.edges import outside
+from proxframe._engine.edges import Edges, outside
 from proxframe._engine.threads import Workers
-from proxframe._solve.covariances import Covariances
-from proxframe._solve.parts import part_of
 
 # Up to this size a solve is mostly overhead, so small components are solved together.
 _BATCH_SIZE = 32
-# Below this size, testing every edge costs less than finding those that need no test.
-_WORTH_A_RADIUS = 64
 
 
-def screen(
-    covariances: Covariances, regularizer: Any, weights: Array, workers: Workers
-) -> tuple[list[Indices], Indices]:
+def screen(edges: Edges, workers: Workers) -> tuple[list[Indices], Indices]:
     """Return the blocks, largest first, and the variables that have no edge at all."""
-    size = covariances.shape[1]
-    edges = part_of(covariances, np.arange(size)).edges(regularizer, weights)
-    bounds = (edges.proven_radius if size >= _WORTH_A_RADIUS else 0.0) / weights
+    size, weights = edges.size, edges.weights
+    bounds = edges.proven_radius / weights
     labels, lock = np.arange(size), threading.Lock()
 
     def link(tile: Array, corner: tuple[slice, slice], rows: Indices, columns: Indices) -> None:
@@ -43,7 +35,7 @@ def screen(
     def visit(corner: tuple[slice, slice]) -> None:
         if (labels[corner[0]] == 0).all() and (labels[corner[1]] == 0).all():
             return
-        tile = np.ascontiguousarray(covariances._tile(*corner))
+        tile = edges.tile(*corner)
         flags = outside(tile, bounds, upper_only=corner[0] == corner[1])
         if np.count_nonzero(flags) > 8 * len(flags):
             # The strongest edge of each row and column joins most, and then few need a test.

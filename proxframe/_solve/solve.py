@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import closing
 from contextvars import ContextVar
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -21,6 +22,7 @@ from proxframe._solve.block import Outcome
 from proxframe._solve.covariances import Covariances, as_covariances, per_class
 from proxframe._solve.existence import require_variance
 from proxframe._solve.job import Job
+from proxframe._solve.parts import part_of
 from proxframe._solve.progress import Iterate
 from proxframe._solve.result import Result
 from proxframe._solve.schedule import Plan, run_blocks
@@ -124,10 +126,13 @@ def solve(
     with blas_limit.hold() as allowed:
         n_jobs = _job_count(n_jobs, allowed)
         blocks, isolated = [np.arange(covariances.shape[1])], np.arange(0)
-        # The KKT residual is relative to the whole, so blocks could not each answer for it.
-        if screening and is_edgewise(regularizer) and not goal.by_kkt:
-            with closing(Workers(n_jobs)) as workers:
-                blocks, isolated = screen(covariances, regularizer, job.weights, workers)
+        if is_edgewise(regularizer):
+            edges = part_of(covariances, blocks[0]).edges(regularizer, job.weights)
+            job = replace(job, radius=edges.uniform_radius)
+            # The KKT residual is relative to the whole, so blocks could not each answer for it.
+            if screening and not goal.by_kkt:
+                with closing(Workers(n_jobs)) as workers:
+                    blocks, isolated = screen(edges, workers)
         plan = Plan(covariances, blocks, isolated, guess_for)
         outcomes = run_blocks(job, plan, n_jobs, callback, progress)
 

@@ -126,22 +126,29 @@ def change_timeline(source: Any, ax: Any = None, *, per_variable: bool = False) 
 
 
 def convergence(result: Result, ax: Any = None) -> Any:
-    """Draw the certified gap of the largest block against time, by phase."""
+    """Draw the gap of the largest block against time, by phase. Estimates are hollow."""
     ax = one_axes(ax)
-    steps = [step for step in result.history if step.block == 0 and np.isfinite(step.gap)]
+    history = [step for step in result.history if step.block == 0]
+    certified = [step for step in history if np.isfinite(step.gap)]
+    estimated = [s for s in history if s.phase == "columns" and np.isinf(s.gap) and s.residual >= 0]
     seconds, gaps = (
-        np.array([(step.seconds, max(step.gap, 1e-33)) for step in steps]).reshape(-1, 2).T
+        np.array([(step.seconds, max(step.gap, 1e-33)) for step in certified]).reshape(-1, 2).T
     )
     ax.plot(seconds, gaps, color=GREY, linewidth=1)
-    for name, colour, marker in (
-        ("start", GREY, "D"),
-        ("ADMM", BLUE, "o"),
-        ("Newton", ORANGE, "^"),
+    if estimated:
+        points = np.transpose([(step.seconds, max(step.residual**2, 1e-33)) for step in estimated])
+        ax.plot(*points, "s", color=GREEN, fillstyle="none", label="sweeps, estimated")
+    for phase, name, colour, marker in (
+        ("start", "start", GREY, "D"),
+        ("columns", "sweeps", GREEN, "s"),
+        ("admm", "ADMM", BLUE, "o"),
+        ("newton", "Newton", ORANGE, "^"),
     ):
-        if any(chosen := [step.phase == name.lower() for step in steps]):
+        if any(chosen := [step.phase == phase for step in certified]):
             ax.plot(seconds[chosen], gaps[chosen], marker, color=colour, label=name)
-    ax.set(xlabel="seconds", ylabel="certified gap per variable", xlim=(0, None))
-    if steps:
+    label = "gap per variable" if estimated else "certified gap per variable"
+    ax.set(xlabel="seconds", ylabel=label, xlim=(0, None))
+    if certified or estimated:
         ax.set_yscale("log")
         ax.legend(frameon=False)
     return ax

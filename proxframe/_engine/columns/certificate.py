@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 
 from proxframe._core.arrays import Array, Indices
 from proxframe._core.compilation import inner_kernel, lean_kernel
-from proxframe._core.packing import Packing
+from proxframe._core.packing import Packing, sparse_packing
 from proxframe._engine.columns.state import State
 from proxframe._engine.edges import Edges, outside
 from proxframe._engine.sparse import Factor, SparseStack, parts_of
@@ -67,9 +67,11 @@ def certify(state: State) -> SparseCertificate:
     """Bound the error of the precision that the sweeps have reached."""
     pairs, edges = _exact_pairs(state), state.edges
     size, weights, deviations = edges.size, edges.weights, state.units.deviations.T
-    values = np.concatenate([pairs.theta, pairs.dual, pairs.covariance])
-    entries = SparseStack.of(size, pairs.rows, pairs.columns, values)
-    packing, (theta, dual, covariance) = entries.packing, np.split(entries.values, 3)
+    # In the order of the block, which is that of the answer, variable i is `numbers[i]` here.
+    values, numbers = np.concatenate(pairs[2:]), np.argsort(state.order)
+    entries = SparseStack.of(size, state.order[pairs.rows], state.order[pairs.columns], values)
+    theta, dual, covariance = np.split(entries.values, 3)
+    packing = sparse_packing(size, numbers[entries.packing.rows], numbers[entries.packing.columns])
     unit = packing.outer(deviations)
     matrices = [packing.matrix(each) for each in theta * unit]
     errors = _errors(state, packing, matrices, (covariance + dual / weights[:, None]) / unit)
@@ -85,10 +87,7 @@ def certify(state: State) -> SparseCertificate:
         gap = loss = np.inf
     elif not (errors < 1).all():
         gap = np.inf
-    answer = SparseStack(packing, np.concatenate([theta, dual])).renumbered(state.order)
-    block = edges.reordered(np.argsort(state.order))
-    theta, dual = np.split(answer.values, 2)
-    return SparseCertificate(block, answer.packing, theta, dual, gap, loss)
+    return SparseCertificate(edges.reordered(numbers), entries.packing, theta, dual, gap, loss)
 
 
 def _exact_pairs(state: State) -> _Pairs:
@@ -115,16 +114,20 @@ def _exact_pairs(state: State) -> _Pairs:
         flags.ravel()[places] = True
         flagged = np.flatnonzero(flags)
         rows, columns = flagged // width + down.start, flagged % width + across.start
-        step = edges.allowed(precisions[:, rows] * precisions[:, columns] / weights)
+        products = precisions.take(rows, axis=1) * precisions.take(columns, axis=1)
+        step = edges.allowed(products / weights)
         x = step * weights * excess.reshape(len(s), -1).take(flagged, axis=1)
         stored = np.zeros(len(flagged), bool)
         stored[at := np.searchsorted(flagged, places)] = True
-        x[:, at] += guess.values[:, by_row[known]]
-        batch = edges.batch(rows, columns)
-        theta = edges.prox(batch, x, step)
-        stored |= theta.any(0) | edges.prox(batch, (1 + _MARGIN) * x, step).any(0)
-        theta, dual = theta[:, stored], (x - theta)[:, stored] / step[:, stored]
-        s = s.reshape(len(s), -1)[:, flagged[stored]]
+        for each, values in zip(x, guess.values, strict=True):
+            each[at] += values[by_row[known]]
+        theta = edges.prox(edges.batch(rows, columns), x, step)
+        stored |= theta.any(0)
+        rest = np.flatnonzero(~stored)
+        beyond = (1 + _MARGIN) * x.take(rest, axis=1), step.take(rest, axis=1)
+        stored[rest] = edges.prox(edges.batch(rows[rest], columns[rest]), *beyond).any(0)
+        theta, dual = (each.compress(stored, axis=1) for each in (theta, (x - theta) / step))
+        s = s.reshape(len(s), -1).take(flagged[stored], axis=1)
         found[index] = _Pairs(rows[stored], columns[stored], theta, dual, s)
 
     state.workers.run(visit, range(len(corners)), state.workers.n_threads)
@@ -143,14 +146,20 @@ def _errors(state: State, packing: Packing, matrices: list[csr_array], z: Array)
         k, start = task
         squares[k, start // _WIDTH] = _strip(*parts[k], w[k], start, np.empty((2, _WIDTH, _WIDTH)))
 
-    saved = w[:, rows, columns]
-    w[:, rows, columns] = w[:, columns, rows] = z
-    rounding = z - w[:, rows, columns]
+    flat, places, mirrored = (
+        w.reshape(len(w), -1),
+        rows * w.shape[2] + columns,
+        columns * w.shape[2] + rows,
+    )
+    saved, rounded = flat.take(places, axis=1), z.astype(w.dtype)
+    for each, values in zip(flat, rounded, strict=True):
+        each[places] = each[mirrored] = values
     state.workers.run(add_strip, tasks, state.workers.n_threads)
-    w[:, rows, columns] = w[:, columns, rows] = saved
+    for each, values in zip(flat, saved, strict=True):
+        each[places] = each[mirrored] = values
     # What W could not hold of Z counts in full. T is below the diagonal matrix of its row sums.
-    sums = np.array([abs(t).sum(axis=1) for t in matrices])
-    lost = (rounding**2 * packing.outer(sums)) @ packing.multiplicity
+    sums = np.array([abs(t) @ np.ones(packing.size) for t in matrices])
+    lost = ((z - rounded) ** 2 * packing.outer(sums)) @ packing.multiplicity
     return np.asarray(np.sqrt(np.abs(squares.sum(1))) + np.sqrt(lost))
 
 

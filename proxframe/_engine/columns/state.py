@@ -119,10 +119,15 @@ class State:
     def precision(self) -> SparseStack:
         """Return Θ, in the order of the sweep: for each edge, the mean of its two regressions."""
         columns, everyone = self.columns, np.arange(self.edges.size)
-        rows, places = np.nonzero(np.arange(columns.members.shape[1]) < columns.counts[:, None])
-        halves = columns.slopes[rows, places] * columns.diagonal[rows] / -2
-        rows, others = np.r_[everyone, rows], np.r_[everyone, columns.members[rows, places]]
-        theta = SparseStack.of(len(everyone), rows, others, np.r_[columns.diagonal, halves].T)
+        capacity, n_classes = columns.slopes.shape[1:]
+        listed = np.flatnonzero(np.arange(capacity) < columns.counts[:, None])
+        rows, others = listed // capacity, columns.members.take(listed)
+        halves = columns.slopes.reshape(-1, n_classes).take(listed, axis=0)
+        halves *= (columns.diagonal / -2).take(rows, axis=0)
+        values = np.concatenate([columns.diagonal, halves]).T
+        theta = SparseStack.of(
+            len(everyone), np.r_[everyone, rows], np.r_[everyone, others], values
+        )
         unit = theta.packing.outer(self.units.deviations.T)
         return SparseStack(theta.packing, theta.values / unit)
 
@@ -147,7 +152,7 @@ class State:
         typical = np.exp(np.log(spreads).mean())
         spread[:, :size] = spreads / typical
         radius = aligned_zeros((1 if edges.uniform else size, width), dtype)
-        radius[:] = edges.first_radius / typical**2
+        radius[:] = edges.uniform_radius / typical**2 if edges.uniform else 0
 
         def read(corner: tuple[slice, slice]) -> None:
             rows, columns = corner

@@ -24,7 +24,7 @@ _PLAIN_SWEEPS = 2
 # the errors of the regressions are amplified by more than is gained.
 _LEAST_OVERSHOOT, _OVERSHOOT_PER_RATE, _LARGEST_OVERSHOOT = 0.25, 0.7, 0.55
 # The gap is about this share of a sweep's change, until a certificate has measured it.
-_GAP_PER_CHANGE = 0.08
+_GAP_PER_CHANGE = 0.2
 # Sweeps without a smaller change, or with infeasible columns, after which more are pointless.
 _PATIENCE = 10
 # A cold solve costs about this many times its first sweep.

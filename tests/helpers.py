@@ -4,12 +4,33 @@ import numpy as np
 
 import regularizers
 from benchmarks.datasets import MissingDataError, data_file
-from proxframe import CompositeRegularizer, EdgewiseRegularizer
+from proxframe import CompositeRegularizer, EdgewiseRegularizer, Tuning
 
 CATALOGUE = [getattr(regularizers, name) for name in regularizers.__all__]
 EDGEWISE = [kind for kind in CATALOGUE if issubclass(kind, EdgewiseRegularizer)]
 COMPOSITE = [kind for kind in CATALOGUE if issubclass(kind, CompositeRegularizer)]
 DIAGONAL = {"penalize_diagonal": True, "couple_diagonal": True}
+DENSE_METHODS = [{"tuning": Tuning(sweeps=False)}, {"method": "admm"}, {"admm_iterations": 0}]
+
+
+def methods_for(regularizer):
+    if isinstance(regularizer, EdgewiseRegularizer):
+        return [{}, {"method": "columns"}, *DENSE_METHODS]
+    return [{}, *DENSE_METHODS[1:]]
+
+
+def in_numpy(regularizer, entrywise=False):
+    """The same penalty as its author would have it without a compiled prox."""
+    kind = type(regularizer)
+
+    class Plain(kind):
+        entrywise_steps = entrywise
+
+        def edge_prox(self, x, step, lambda1, lambda2):
+            assert entrywise or step.shape[1] == 1
+            return kind.edge_prox(self, x, step, lambda1, lambda2)
+
+    return Plain(**regularizer.get_params())
 
 
 def make(kind, lambda1, lambda2, **options):
@@ -34,6 +55,15 @@ def covariances(n_classes=3, size=6, n_samples=20, seed=0, spread=0.0):
         x -= x.mean(0)
         stack.append(x.T @ x / n_samples)
     return np.array(stack)
+
+
+def connected(n_classes=3, size=150, n_samples=60, seed=0, spread=0.0):
+    """Variables along a ring, in a random order: one block, and at λ1 = 0.3 a sparse answer."""
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((n_classes, n_samples, size))
+    x = (x + np.roll(x, 1, axis=2) + 0.5 * np.roll(x, 7, axis=2))[:, :, rng.permutation(size)]
+    units = np.exp(spread * rng.standard_normal((n_classes, size, 1)))
+    return np.array([np.corrcoef(rows.T) for rows in x]) * units * units.transpose(0, 2, 1)
 
 
 def symmetric(shape, seed=0):

@@ -9,9 +9,9 @@ import pytest
 from sklearn import datasets
 from sklearn.covariance import graphical_lasso
 
-from benchmarks.cases import REAL
+from benchmarks.cases import GENES, REAL
 from benchmarks.datasets import covariances_of, data_file
-from proxframe import solve
+from proxframe import Tuning, solve
 from regularizers import GroupGraphicalLasso, LaplacianFusedLasso, PairwiseFusedLasso, SeparateLasso
 from tests import cvx
 from tests.helpers import (
@@ -23,17 +23,16 @@ from tests.helpers import (
     assert_certified,
     covariances,
     make,
+    methods_for,
     off_diagonal,
     reference_file,
     symmetric,
 )
 
-METHODS = [{}, {"method": "admm"}, {"admm_iterations": 0}]
-
 
 def assert_matches_cvxpy(stack, regularizer, weights=None, formula=cvx.penalty):
     value, theta = cvx.solve(stack, regularizer, weights, formula)
-    for method in METHODS:
+    for method in methods_for(regularizer):
         result = solve(stack, regularizer, class_weights=weights, **method)
         assert_certified(result, stack)
         assert result.objective == pytest.approx(value, abs=2e-7)
@@ -76,7 +75,7 @@ def test_uneven_time_steps():
 def test_three_methods_are_enough():
     stack = covariances(spread=0.5)
     expected = solve(stack, SeparateLasso(0.1))
-    for method in METHODS:
+    for method in methods_for(PlainLasso(0.1)):
         assert solve(stack, PlainLasso(0.1), **method).objective == pytest.approx(
             expected.objective, abs=1e-8
         )
@@ -113,7 +112,7 @@ def test_unstandardised_real_data(name, kind, strength):
 
 @pytest.mark.parametrize(
     ("name", "options"),
-    [(name, {}) for name in REAL]
+    [(name, options) for name in REAL for options in ({}, {"tuning": Tuning(sweeps=False)})]
     + [(name, {"admm_iterations": 0}) for name in ("web-test-100", "stocks-200x3")],
 )
 def test_known_optima(name, options):
@@ -125,8 +124,23 @@ def test_known_optima(name, options):
     assert result.objective == pytest.approx(case.objective(stack, result.precision), rel=1e-12)
     assert abs(result.objective - known["objective"]) <= 2e-10 * known["K"] * known["p"]
     assert np.count_nonzero(np.triu(result.precision, 1)) == pytest.approx(known["edges"], rel=2e-3)
-    assert result.newton_steps > 0
-    assert not options or result.admm_iterations == 0
+    assert (result.newton_steps > 0, result.sweeps > 0) == (bool(options), not options)
+    assert "admm_iterations" not in options or result.admm_iterations == 0
+
+
+@pytest.mark.parametrize("name", GENES)
+def test_known_optima_of_gene_networks(name):
+    case, known = GENES[name], json.loads(reference_file("genes.json").read_text())[name]
+    stack = case.load()
+    assert stack.sum() == pytest.approx(known["sum_of_entries"], rel=1e-12)
+    result = solve(stack, case.regularizer)
+    assert result.converged
+    assert result.admm_iterations == result.newton_steps == 0
+    assert result.objective == pytest.approx(case.objective(stack, result.precision), rel=1e-12)
+    assert abs(result.objective - known["objective"]) <= 2e-10 * stack[:, 0].size
+    assert np.count_nonzero(np.triu(result.precision, 1)) == pytest.approx(known["edges"], rel=1e-3)
+    if len(stack[0]) <= 1000:
+        assert_certified(result, stack)
 
 
 @pytest.mark.parametrize(

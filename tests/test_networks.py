@@ -122,7 +122,9 @@ def test_plots_draw_names_as_plain_text(size, strength):
     assert r"$\c3$" in render(plot.change_timeline(result, per_variable=True))
     bars = plot.change_timeline(result).patches
     assert [bar.get_height() for bar in bars] == list(Networks(result).change_scores())
-    assert ("Newton" in render(plot.convergence(result))) == (strength < 1)
+    assert ("sweeps" in render(plot.convergence(result))) == (strength < 1)
+    by_newton = solve(data, result.regularizer, admm_iterations=3)
+    assert ("Newton" in render(plot.convergence(by_newton))) == (strength < 1)
 
 
 @pytest.mark.parametrize(("n_classes", "size"), [(2, 13), (3, 13), (3, 60), (5, 6), (12, 6)])

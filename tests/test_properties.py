@@ -1,11 +1,14 @@
 """What must hold for every problem, and the awkward corners."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from proxframe import ConvergenceWarning, Status, solve
+from benchmarks.wild import independent_gap, wild_problem
+from proxframe import ConvergenceWarning, Covariances, Status, solve
 from regularizers import GroupGraphicalLasso, LaplacianFusedLasso, PairwiseFusedLasso, SeparateLasso
 from tests.helpers import (
     CATALOGUE,
@@ -14,6 +17,7 @@ from tests.helpers import (
     PlainLasso,
     assert_certified,
     covariances,
+    in_numpy,
     make,
     objective,
     off_diagonal,
@@ -175,3 +179,37 @@ def test_a_singular_direction_that_the_weights_leave_free(method):
     with pytest.warns(ConvergenceWarning, match="unbounded"):
         result = solve(duplicated_columns(), SeparateLasso(0.1, weights1=weights), **method)
     assert result.admm_iterations + result.newton_steps < 2000
+
+
+@pytest.mark.parametrize("kind", EDGEWISE)
+@pytest.mark.parametrize("corner", CORNERS)
+@pytest.mark.parametrize("form", [lambda regularizer: regularizer, in_numpy])
+def test_corners_by_sweeps(kind, corner, form):
+    stack, lambda1, lambda2 = CORNERS[corner]
+    assert_certified(solve(stack, form(make(kind, lambda1, lambda2)), method="columns"), stack)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_wild_units_never_give_a_false_certificate(seed):
+    stack, regularizer = wild_problem(seed)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = solve(stack, regularizer)
+    assert len(caught) == (not result.converged)
+    if result.converged:
+        assert independent_gap(stack, result) <= 1.1e-10
+    else:
+        assert "negligible beside the variances" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("method", [*METHODS, {"method": "columns"}])
+@pytest.mark.parametrize("strength", [1e-11, 1e-13, 1e-30])
+def test_a_strength_that_rounding_swallows_is_named(method, strength):
+    stack = covariances(2, 8, 30)
+    stack[1, :4, :4] = covariances(1, 4, 3)[0] * np.outer([1, 100, 1, 10], [1, 100, 1, 10])
+    stack[1, :4, 4:] = stack[1, 4:, :4] = 0
+    named = Covariances(stack, variable_names=list("abcdefgh"), class_labels=["well", "ill"])
+    message = "class 'ill', the strength is negligible beside the variances of .* 'b', 'd'"
+    with pytest.warns(ConvergenceWarning, match=message):
+        result = solve(named, GroupGraphicalLasso(strength, strength), **method)
+    assert result.status is Status.STALLED
+    assert result.sweeps + result.admm_iterations + result.newton_steps < 1500

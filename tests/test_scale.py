@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
 
-from proxframe import empirical_covariances, solve
+from proxframe import Covariances, empirical_covariances, solve
+from proxframe._solve import memory
 from regularizers import GroupGraphicalLasso, SequentialFusedLasso
-from tests.helpers import DIAGONAL, EDGEWISE, assert_certified, make
+from tests.helpers import DIAGONAL, EDGEWISE, assert_certified, connected, make
 
 
 def clustered(size, n_samples, width, n_classes=3):
@@ -92,13 +93,31 @@ group = regularizers.GroupGraphicalLasso(0.1, 0.1)
 proxframe.solve(proxframe.empirical_covariances(x[:, :, :20]), group)
 cap = psutil.Process().memory_info().vms + 2**30
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
-try:
-    proxframe.solve(proxframe.empirical_covariances(x), group, callback=print)
-except proxframe.ProblemTooLargeError as error:
+data = proxframe.empirical_covariances(x, standardize=True)
+assert proxframe.solve(data, group.replace(lambda1=0.7), n_jobs=1).converged
+larger = proxframe.empirical_covariances(np.tile(x, 3))
+for covariances, method in ((data, "admm"), (larger, "ppdna")):
+  try:
+    proxframe.solve(covariances, group, method=method, callback=print)
+  except proxframe.ProblemTooLargeError as error:
     print(error)
 """
     output = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
-    assert output.stdout.startswith("Solving a block of 3000 linked variables needs about 3.")
-    assert "Raise lambda1" in output.stdout
+    dense, sweeps = output.stdout.splitlines()
+    assert dense.startswith("Solving a block of 3000 linked variables needs about 3.")
+    assert sweeps.startswith("Solving a block of 9000 linked variables needs about 1.")
+    assert "Raise lambda1" in sweeps
+
+
+def test_sweeps_stay_within_their_memory_estimate():
+    stack, regularizer = Covariances(connected(size=1500)), GroupGraphicalLasso(0.4, 0.1)
+    solve(connected(size=700), regularizer, screening=False)
+    tracemalloc.start()
+    result = solve(stack, regularizer, screening=False)
+    kept, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert result.converged
+    assert 0.6 < peak / memory.of_sweeps(3, 1500, single=True, uniform=True) <= 1
+    assert kept < 0.05 * stack.matrices.nbytes

@@ -8,13 +8,13 @@ import pandas as pd
 import pytest
 from threadpoolctl import threadpool_info
 
-from proxframe import ConvergenceWarning, Covariances, InputError, Status, solve
+from proxframe import ConvergenceWarning, Covariances, InputError, Status, Tuning, solve
 from regularizers import GroupGraphicalLasso, PairwiseFusedLasso
-from tests.helpers import CATALOGUE, assert_certified, covariances, make, objective
+from tests.helpers import CATALOGUE, assert_certified, covariances, make, methods_for, objective
 
 GROUP = GroupGraphicalLasso(0.05, 0.02)
 HARD = covariances(3, 20, 10)
-METHODS = [{}, {"method": "admm"}, {"admm_iterations": 0}]
+METHODS = methods_for(GROUP)
 
 
 def spoiled(*changes):
@@ -128,12 +128,14 @@ def test_limits_return_the_best_iterate(method, limit, status):
     assert result.gap == min(step.gap for step in result.history)
     assert np.linalg.eigvalsh(result.precision).min() > 0
     assert result.objective == pytest.approx(objective(HARD, result.precision, GROUP))
-    assert result.admm_iterations + result.newton_steps <= limit.get("max_iterations", 1500)
+    iterations = result.sweeps + result.admm_iterations + result.newton_steps
+    assert iterations <= limit.get("max_iterations", 1500)
 
 
-@pytest.mark.parametrize("phase", ["start", "admm", "newton"])
+@pytest.mark.parametrize("phase", ["start", "columns", "admm", "newton"])
 def test_a_callback_stops_without_a_warning(phase):
-    result = solve(HARD, GROUP, callback=lambda step: step.phase == phase)
+    tuning = Tuning(sweeps=phase in ("start", "columns"))
+    result = solve(HARD, GROUP, callback=lambda step: step.phase == phase, tuning=tuning)
     assert result.status is Status.STOPPED
     assert [step.phase for step in result.history if step.block == 0].count(phase) == 1
 

@@ -29,7 +29,7 @@ from regularizers import (
     SeparateLasso,
     SequentialFusedLasso,
 )
-from tests.helpers import CATALOGUE, PlainLasso, covariances, make
+from tests.helpers import CATALOGUE, PlainLasso, assert_certified, connected, covariances, make
 from tests.test_scale import clustered
 from tests.test_selection import DATA
 
@@ -87,7 +87,8 @@ def test_results(round_trip, regularizer):
 
 
 def test_a_result_without_a_certificate(round_trip):
-    result = solve(covariances(n_samples=3), SeparateLasso(0.01), callback=lambda step: True)
+    stack = covariances(n_samples=3)
+    result = solve(stack, SeparateLasso(0.01), method="admm", callback=lambda step: True)
     assert result.gap == np.inf
     assert_same_result(round_trip(result), result)
 
@@ -162,7 +163,7 @@ def test_unreadable_files(tmp_path):
         file.write_bytes(damaged)
         with pytest.raises(InputError, match="truncated, damaged or not a proxframe file"):
             load(file)
-    for manifest, message in (({"version": 2}, "newer.*Upgrade"), ({"version": 1}, "damaged")):
+    for manifest, message in (({"version": 3}, "newer.*Upgrade"), ({"version": 1}, "damaged")):
         with zipfile.ZipFile(file, "w") as archive:
             archive.writestr("manifest.json", json.dumps({"format": "proxframe"} | manifest))
         with pytest.raises(InputError, match=message):
@@ -183,3 +184,36 @@ def test_format_version_1_still_opens():
     assert result.objective == pytest.approx(again.objective, abs=1e-9)
     assert np.allclose(result.precision, again.precision, atol=1e-4)
     assert np.allclose(result.dual, again.dual, atol=1e-4)
+
+
+def test_format_version_2_still_opens():
+    """This file must never be written again either. Its one block is stored sparsely."""
+    result = load(Path(__file__).parent / "files" / "version-2.proxframe")
+    stack = result.covariances.matrices
+    assert result.regularizer == SequentialFusedLasso(0.4, 0.05)
+    assert result.sweeps > 0
+    assert_certified(result, stack)
+    assert result.kkt_residual < 1e-4
+    again = solve(stack, result.regularizer, method="admm")
+    assert result.objective == pytest.approx(again.objective, abs=1e-7)
+
+
+def test_a_sparse_answer_is_saved_sparsely_and_comes_back_whole(round_trip, tmp_path):
+    stack = connected(size=300)
+    stack[:, :5, 5:] = stack[:, 5:, :5] = 0
+    result = solve(stack, GroupGraphicalLasso(0.35, 0.1), class_weights=[1, 1.2, 0.9])
+    loaded = round_trip(round_trip(result))
+    with zipfile.ZipFile(tmp_path / "saved.proxframe") as archive:
+        sizes = sorted(member.file_size for member in archive.infolist())
+    assert sizes[-1] < 0.51 * stack.nbytes  # the input
+    assert sum(sizes[:-1]) < 0.1 * stack.nbytes
+    assert_same_result(loaded, result)
+    assert np.array_equal(loaded.covariances.matrices, result.covariances.matrices)
+
+
+def test_a_sparse_answer_is_whole_without_its_regularizer(round_trip):
+    gone = type("Lost", (GroupGraphicalLasso,), {"__module__": "elsewhere"})(0.3, 0.1)
+    result = solve(connected(), gone)
+    loaded = round_trip(result)
+    assert isinstance(loaded.regularizer, StoredRegularizer)
+    assert_same_result(loaded, result)

@@ -8,6 +8,7 @@ from proxframe._core.composite import simple_parts
 from proxframe._core.protocol import is_edgewise
 from proxframe._engine.columns import effort
 from proxframe._engine.columns.certificate import certify
+from proxframe._engine.columns.descent import is_compiled
 from proxframe._engine.columns.diagonal import solve_diagonal
 from proxframe._engine.columns.start import Inverse, Start
 from proxframe._engine.columns.state import State
@@ -48,10 +49,10 @@ class Phases:
     def run(self) -> None:
         """Sweep where that is allowed, and leave the rest to ADMM and Newton."""
         job, monitor, guess = self._job, self._monitor, self._task.guess
-        if not job.may_sweep:
-            self._start(guess)
-        elif self._task.part.diagonal or self._size == 1:
+        if job.may_sweep and (self._task.part.diagonal or self._size == 1):
             self._start(Guess(*solve_diagonal(self._edges)))
+        elif not job.may_sweep or isinstance(guess, Guess) or self._is_too_small():
+            self._start(guess)
         else:
             if self._may_be_unpenalized():
                 self._start(guess)
@@ -73,8 +74,7 @@ class Phases:
     def _sweep(self) -> bool:
         """Run sweeps. Return whether the dense methods take over, and give them their start."""
         job, monitor, guess = self._job, self._monitor, self._task.guess
-        has_rival = job.method == "ppdna" and self._dense_fits
-        rival = effort.of_dense_methods(len(job.weights), self._size) if has_rival else np.inf
+        has_rival, rival = np.isfinite(self._rival), self._rival
         means = Means(
             self._workers, self._certify, self._reserve, rival, job.tuning.single_precision
         )
@@ -133,6 +133,10 @@ class Phases:
     def _pair(self, guess: Guess) -> tuple[Problem, Pair]:
         return starting_pair(self._problem, guess, rescale=self._job.tuning.rescale)
 
+    def _is_too_small(self) -> bool:
+        """Whether the dense methods would be done before sweeps with a prox in NumPy."""
+        return self._rival < effort.NUMPY_SOLVE and not is_compiled(self._edges)
+
     def _may_be_unpenalized(self) -> bool:
         """Whether equal values in all classes cost nothing on a chain of edges."""
         chain = np.arange(self._size - 1)
@@ -146,6 +150,13 @@ class Phases:
     def _reserve(self, n_bytes: float) -> None:
         what = f"Going on with a block of {self._size} linked variables"
         memory.require_memory(n_bytes, what, memory.SMALLER_BLOCKS)
+
+    @cached_property
+    def _rival(self) -> float:
+        """The effort of the dense methods, if the default may choose them."""
+        if self._job.method == "ppdna" and self._dense_fits:
+            return effort.of_dense_methods(len(self._job.weights), self._size)
+        return np.inf
 
     @cached_property
     def _negligible(self) -> Negligible | None:

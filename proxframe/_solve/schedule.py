@@ -40,7 +40,7 @@ class Plan:
         part = part_of(self.covariances, variables, diagonal=diagonal)
         names = [self.covariances.variable_names[i] for i in variables]
         is_needed = not (diagonal and job.may_sweep)
-        guess = self.guess_for(part, job.may_sweep) if self.guess_for and is_needed else None
+        guess = self.guess_for(part, job) if self.guess_for and is_needed else None
         return Task(index, detached(part) if to_send else part, names, guess)
 
 

@@ -120,7 +120,7 @@ def solve(
         tuning or Tuning(),
         on_a_path=isinstance(warm_start, Trend),
     )
-    guess_for = guesses(warm_start, covariances, job.weights)
+    guess_for = guesses(warm_start, covariances)
     require_variance(covariances, regularizer)
 
     with blas_limit.hold() as allowed:

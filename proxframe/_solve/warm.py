@@ -14,13 +14,13 @@ from proxframe._core.packing import unpack
 from proxframe._engine.columns.start import Inverse, Start
 from proxframe._engine.sparse import Factor, SparseStack
 from proxframe._solve.covariances import Covariances
-from proxframe._solve.job import Part
+from proxframe._solve.job import Job, Part
 from proxframe._solve.result import Result
 from proxframe._solve.solved import SolvedBlock
 from proxframe._solve.start import Guess
 
-# Its second argument says whether sweeps come first.
-WarmStart: TypeAlias = Callable[[Part, bool], Guess | Start | None]
+# It returns a `Guess` for the dense methods, and a `Start` for sweeps.
+WarmStart: TypeAlias = Callable[[Part, Job], Guess | Start | None]
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,9 @@ class Trend:
     trail: Sequence[tuple[float, Result]]
     strength: float
 
-    def __call__(self, part: Part, for_sweeps: bool) -> Guess | Start | None:
+    def __call__(self, part: Part, job: Job) -> Guess | Start | None:
         """Extrapolate by the polynomial through the results, unless that is a long way."""
+        for_sweeps = job.may_sweep and not (job.method == "ppdna" and self._gave_way(part))
         past, ahead = [strength for strength, _ in self.trail], self.strength
         if len(past) > 1 and abs(ahead - past[-1]) <= 2 * abs(past[-1] - past[-2]):
             shares = [math.prod((ahead - b) / (a - b) for b in past if b != a) for a in past]
@@ -40,6 +41,16 @@ class Trend:
             if (theta[:, : len(part.variables)] > 0).all():
                 return guess
         return _combination(self._sources[-1:], [1.0], part, for_sweeps) if past else None
+
+    def _gave_way(self, part: Part) -> bool:
+        """Whether sweeps left nearly this block to ADMM before. A weaker penalty is no easier."""
+        return any(
+            len(block.variables) >= 0.9 * len(part.variables)
+            and not (block.inverse or block.pattern or block.is_diagonal)
+            and np.isin(block.variables, part.variables).all()
+            for _, result in self.trail[-1:]
+            for block in result._blocks
+        )
 
     @cached_property
     def _sources(self) -> list["_Source"]:
@@ -78,7 +89,7 @@ class _Source:
         return Inverse(variables, deviations, matrices)
 
 
-def guesses(warm_start: object, covariances: Covariances, weights: Array) -> WarmStart | None:
+def guesses(warm_start: object, covariances: Covariances) -> WarmStart | None:
     """Check a warm start, and return the function that cuts it down to a block."""
     if warm_start is None:
         return None
@@ -86,7 +97,8 @@ def guesses(warm_start: object, covariances: Covariances, weights: Array) -> War
         return warm_start
     if isinstance(warm_start, Result):
         _require_shape(warm_start.covariances.shape, covariances)
-        return partial(_combination, [_Source(warm_start)], [1.0])
+        source = _Source(warm_start)
+        return lambda part, job: _combination([source], [1.0], part, job.may_sweep)
     if not (isinstance(warm_start, tuple) and len(warm_start) == 2):
         raise InputTypeError("warm_start must be an earlier Result, or a tuple (precision, dual).")
     theta, dual = (real_array(stack, "warm_start") for stack in warm_start)
@@ -94,7 +106,7 @@ def guesses(warm_start: object, covariances: Covariances, weights: Array) -> War
         _require_shape(stack.shape, covariances)
     if not (np.isfinite(theta + dual).all() and (np.einsum("kii->ki", theta) > 0).all()):
         raise InputError("warm_start must be finite, and its precision's diagonal positive.")
-    return partial(_guess_from_stacks, theta, dual, weights)
+    return partial(_guess_from_stacks, theta, dual)
 
 
 def _combination(
@@ -151,17 +163,15 @@ def _guess_from(result: Result, part: Part) -> Guess:
     return Guess(theta, dual)
 
 
-def _guess_from_stacks(
-    theta: Array, dual: Array, weights: Array, part: Part, for_sweeps: bool
-) -> Guess | Start:
+def _guess_from_stacks(theta: Array, dual: Array, part: Part, job: Job) -> Guess | Start:
     packing, variables = part.site.packing, part.variables
     rows, columns = variables[packing.rows], variables[packing.columns]
     theta, dual = (np.ascontiguousarray(stack[:, rows, columns]) for stack in (theta, dual))
-    if part.diagonal or not for_sweeps:
+    if part.diagonal or not job.may_sweep:
         return Guess(theta, dual)
     kept = theta.any(0)
     sparse = SparseStack.of(packing.size, packing.rows[kept], packing.columns[kept], theta[:, kept])
-    matrices = unpack(dual / weights[:, None], packing.size) + part.read(variables, variables)
+    matrices = unpack(dual / job.weights[:, None], packing.size) + part.read(variables, variables)
     inverse = Inverse(variables, np.ones_like(part.variances), matrices)
     return Start(sparse, np.zeros_like(part.variances), [(1.0, inverse)])
 

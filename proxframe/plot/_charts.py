@@ -11,6 +11,7 @@ from proxframe._selection.select import Selection
 from proxframe._solve.result import Result
 from proxframe.plot._style import (
     BLUE,
+    GREEN,
     GREY,
     ORANGE,
     PLAIN,

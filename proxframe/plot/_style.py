@@ -10,7 +10,7 @@ from proxframe._core.extras import optional
 from proxframe._networks import Networks
 
 # From the palette of Okabe and Ito.
-BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#999999"
+BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#999999"
 # A dollar sign in a name must not start a formula.
 PLAIN = {"parse_math": False, "usetex": False}
 

@@ -87,7 +87,9 @@ def certify(state: State) -> SparseCertificate:
         gap = loss = np.inf
     elif not (errors < 1).all():
         gap = np.inf
-    return SparseCertificate(edges.reordered(numbers), entries.packing, theta, dual, gap, loss)
+    return SparseCertificate(
+        edges.reordered(numbers), entries.packing, theta, dual, float(gap), loss
+    )
 
 
 def _exact_pairs(state: State) -> _Pairs:

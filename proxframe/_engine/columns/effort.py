@@ -8,8 +8,9 @@ from proxframe._core.compilation import inner_kernel
 # For one number of one class: a prox call with its bookkeeping, a read from a scattered place, a
 # step of a product of rows, and the several passes over a new row.
 PROX, GATHERED, STREAMED, SCANNED = 35.0, 1.5, 0.12, 2.5
-# One call of a prox in NumPy, with the array operations around it.
-NUMPY_CALL = 1e5
+# One call of a prox in NumPy with the steps around it, during which other cores are idle; and
+# what all such calls of a solve cost at the least.
+NUMPY_CALL, NUMPY_SOLVE = 2e5, 3e8
 # The steps in Python between two sweeps.
 SWEEP = 4e5
 

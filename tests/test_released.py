@@ -1,0 +1,22 @@
+"""Programs written against a release keep working. The file of its surface is never rewritten."""
+
+import json
+from pathlib import Path
+
+from tests.released import surface
+
+TESTS = Path(__file__).parent
+POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+def test_every_released_name_argument_and_flag_remains():
+    released = json.loads((TESTS / "files" / "surface-0.1.0.json").read_text("utf-8"))
+    today = surface((TESTS.parent / "docs" / "api.md").read_text("utf-8"))
+    assert len(released) > 250
+    assert released.keys() - today.keys() == set()
+    for name, old in released.items():
+        new = today[name]
+        leading = [each for each in old if each[1] in POSITIONAL]
+        assert new[: len(leading)] == leading, name
+        assert all(each in new for each in old), name
+        assert all(each[2] or "VAR" in each[1] for each in new if each not in old), name

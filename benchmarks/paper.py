@@ -40,7 +40,7 @@ def _table(rows: Iterable[tuple[str, Array, float, float | None]], arguments: Na
     for name, stack, lambda1, published in rows:
         regularizer = GroupGraphicalLasso(lambda1, lambda1 / 10)
         warm_up(stack, regularizer)
-        ours = solve(stack, regularizer)
+        ours = solve(stack, regularizer, tuning=Tuning(sweeps=False))
         admm, warm = dual_admm(stack, regularizer, arguments.cap)
         outcomes = (
             *textbook_ppdna(stack, regularizer, warm, arguments.cap),
@@ -55,7 +55,7 @@ def _table(rows: Iterable[tuple[str, Array, float, float | None]], arguments: Na
         print(*lines[-1], sep=" | ", file=sys.stderr, flush=True)
         if arguments.quick:
             break
-    methods = ("PPDNA to η_P", "PPDNA to η_A", "ADMM", "MGL", "Defaults")
+    methods = ("PPDNA to η_P", "PPDNA to η_A", "ADMM", "MGL", "Our PPDNA")
     return table(("Problem", "λ1", "Density", *methods), lines)
 
 

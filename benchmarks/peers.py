@@ -97,10 +97,15 @@ def r_glasso(stack: Array, case: Case, watch: Stopwatch, tuned: bool) -> None:
         for threshold in 10.0 ** -np.arange(2, 11, 0.5) if tuned else [1e-4]:
             stack.tofile(data)
             numbers = map(str, (stack.shape[1], case.lambda1, threshold))
-            with watch.paused():
-                subprocess.run(["Rscript", script, data, *numbers], check=True, capture_output=True)
+            command = ["Rscript", script, data, *numbers]
+            try:
+                with watch.paused():  # starting R and reading its input take under two seconds
+                    subprocess.run(command, check=True, capture_output=True, timeout=watch.cap + 2)
+            except subprocess.TimeoutExpired:
+                return watch.times.append(watch.cap + 1e-9)
             output = np.fromfile(data)
             watch.check(output[1:].reshape(stack.shape), seconds=float(output[0]))
+    return None
 
 
 def nilearn(stack: Array, case: Case, watch: Stopwatch, tuned: bool) -> None:

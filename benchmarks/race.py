@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import peers
 from benchmarks.cases import Case
 from benchmarks.stopwatch import ACCURACY, Stopwatch
-from proxframe import Array, solve
+from proxframe import Array, EdgewiseRegularizer, Result, solve
 
 Returned = TypeVar("Returned")
 
@@ -67,13 +67,18 @@ def median_seconds(action: Callable[[], Returned], repeats: int = 3) -> tuple[fl
 
 def warm_up(stack: Array, regularizer: Any) -> None:
     """Load every kernel, so that no timing includes that."""
-    for options in ({"method": "admm"}, {"admm_iterations": 2}):
-        solve(
-            stack[:, :8, :8],
-            regularizer.replace(lambda1=regularizer.lambda1 / 4),
-            tol=1e-13,
-            **options,
-        )
+    weaker = regularizer.replace(lambda1=regularizer.lambda1 / 4)
+    for options in ({"method": "admm"}, {"admm_iterations": 2}, {}):
+        solve(stack[:, :8, :8], weaker, tol=1e-13, **options)
+    if isinstance(regularizer, EdgewiseRegularizer):
+        solve(stack[:, :700, :700], regularizer, tol=1e-4, screening=False)
+
+
+def iterations(result: Result) -> str:
+    """Return sweeps + ADMM iterations + Newton steps, in the largest block."""
+    steps = [step for step in result.history if step.block == 0]
+    sweeps, newton = (sum(step.phase == name for step in steps) for name in ("columns", "newton"))
+    return f"{sweeps} + {sum(step.admm_iterations for step in steps)} + {newton}"
 
 
 def ours(stack: Array, case: Case, optimum: float, tol: float) -> Run:
@@ -88,7 +93,7 @@ def ours(stack: Array, case: Case, optimum: float, tol: float) -> Run:
         result.status.value,
         seconds,
         excess,
-        f"{result.admm_iterations} + {result.newton_steps}",
+        iterations(result),
         peak_mib(),
     )
 
@@ -134,6 +139,6 @@ def _with_better_threads(attempt: Callable[..., Stopwatch], cap: float) -> Stopw
 def race(name: str, stack: Array, case: Case, optimum: float, cap: float, tuned: bool) -> Run:
     """Run a peer in its own process. One that is stuck within an iteration is ended."""
     try:
-        return in_new_process(2 * cap + 90, peer, name, stack, case, optimum, cap, tuned)
+        return in_new_process(10 * cap + 90, peer, name, stack, case, optimum, cap, tuned)
     except multiprocessing.TimeoutError:
         return Run("stopped", cap, np.inf, "", np.nan)

@@ -1,4 +1,4 @@
-"""Large problems: many blocks, one dense block, and growth with K and p."""
+"""Large problems: many blocks, all genes, and growth with K and p."""
 
 import time
 import tracemalloc
@@ -6,10 +6,12 @@ from argparse import Namespace
 from functools import partial
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
-from benchmarks.race import in_new_process, median_seconds, peak_mib, warm_up
+from benchmarks.datasets import gene_correlations, gene_samples
+from benchmarks.race import in_new_process, iterations, median_seconds, peak_mib, warm_up
 from benchmarks.report import table
-from proxframe import Array, empirical_covariances, solve
+from proxframe import Array, Tuning, empirical_covariances, solve
 from regularizers import GroupGraphicalLasso, SequentialFusedLasso
 
 
@@ -63,7 +65,7 @@ def _one_block(n_classes: int, size: int, sequential: bool) -> list[object]:
     stack = np.array([np.corrcoef(rows, rowvar=False) for rows in tables])
     regularizer = (SequentialFusedLasso if sequential else GroupGraphicalLasso)(0.1, 0.02)
     warm_up(stack, regularizer)
-    run = partial(solve, stack, regularizer, tol=1e-8, screening=False)
+    run = partial(solve, stack, regularizer, tol=1e-8, screening=False, tuning=Tuning(sweeps=False))
     start = time.perf_counter()
     result = run()
     seconds, iterations = time.perf_counter() - start, result.admm_iterations + result.newton_steps
@@ -87,7 +89,7 @@ def _one_block(n_classes: int, size: int, sequential: bool) -> list[object]:
 
 
 def growth(arguments: Namespace) -> str:
-    """Time per iteration over K p³, and memory over K p², at one and at ten times the size."""
+    """Without sweeps: time per iteration over K p³, and memory over K p², at one and at ten times the size."""
     sizes = [(20, 50, True), (200, 50, True), (3, 200, False), (3, 2000, False)]
     rows = [
         in_new_process(None, _one_block, *size) for size in sizes[: 1 if arguments.quick else 4]
@@ -96,4 +98,32 @@ def growth(arguments: Namespace) -> str:
     return table(("Penalty", "K", "p", "Status", *header), rows)
 
 
-PARTS = (many_blocks, growth)
+def _genes(size: int, lambda1: float) -> list[object]:
+    samples, regularizer = gene_samples(size), GroupGraphicalLasso(lambda1, 0.1)
+    warm_up(gene_correlations(700), regularizer.replace(lambda1=0.5))
+    seconds, result = median_seconds(
+        lambda: solve(empirical_covariances(samples, standardize=True), regularizer, tol=1e-8)
+    )
+    process_mib, graph = peak_mib(), sum(abs(each) for each in result.sparse_precision())
+    labels = connected_components(graph)[1]
+    linked = labels == np.bincount(labels).argmax()
+    n_linked, degree = int(linked.sum()), graph[linked].nnz / linked.sum() - 1
+    ends = [step.seconds for step in result.history if step.block == 0]
+    sweep = float(np.median(np.diff(ends[1:-1])))  # without the first, and the certified last
+    tracemalloc.start()
+    solve(result.covariances, regularizer, tol=1e-8)
+    peak, entries = tracemalloc.get_traced_memory()[1], 3 * n_linked**2
+    work = [result.status.value, iterations(result), seconds, 1e9 * sweep / (entries * degree)]
+    return [size, lambda1, n_linked, degree, *work, peak / entries, f"{process_mib:.0f}"]
+
+
+def genes(arguments: Namespace) -> str:
+    """From the samples to the answer, for ever more genes of three classes of patients."""
+    sizes = [(500, 0.5), (1000, 0.5), (2000, 0.5), (5000, 0.5), (12_625, 0.7)]
+    rows = [in_new_process(None, _genes, *size) for size in sizes[: 1 if arguments.quick else None]]
+    header = ("Genes", "λ1", "Largest block, p", "Degree", "Status", "Iterations", "Seconds")
+    scaled = ("ns per sweep ÷ K p² degree", "Peak bytes ÷ K p²", "Process MiB")
+    return table((*header, *scaled), rows)
+
+
+PARTS = (genes, many_blocks, growth)

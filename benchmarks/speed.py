@@ -11,14 +11,14 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import cases, race, scale
+from benchmarks import cases, race, scale, wild
 from benchmarks.cases import Case
 from benchmarks.datasets import MissingDataError
 from benchmarks.peers import peers_for
 from benchmarks.race import Run, in_new_process, median_seconds
 from benchmarks.report import geometric_mean, main, table
 from benchmarks.stopwatch import ACCURACY
-from proxframe import Array, Networks, solve, solve_path
+from proxframe import Array, Networks, Tuning, solve, solve_path
 
 _RUN_HEADER = (
     "Case",
@@ -62,20 +62,54 @@ def _row(name: str, solver: str, run: Run, reference: float) -> list[object]:
     return row
 
 
-def _round(stack: Array) -> float:
+def _round(stack: Array, repeats: int = 7) -> float:
     """One eigendecomposition of every class, spread perfectly over two cores."""
     with threadpool_limits(1):
-        return median_seconds(partial(np.linalg.eigh, stack), 7)[0] / 2
+        return median_seconds(partial(np.linalg.eigh, stack), repeats)[0] / 2
+
+
+def rounds(arguments: Namespace) -> str:
+    """The default against the unit of dense work, and against one thread."""
+    rows = []
+    for name, case, stack in _available(arguments, cases.GENES | cases.REAL):
+        race.warm_up(stack, case.regularizer)
+        run = partial(solve, stack, case.regularizer, tol=ACCURACY)
+        result, times = run(), []
+        for _ in range(1 if arguments.quick else 5):  # in turns, so that a slow spell hits all
+            both = [
+                median_seconds(lambda r=run, n=n: r(n_jobs=n).precision, 1)[0] for n in (None, 1)
+            ]
+            times.append([*both, _round(stack, 1 if len(stack[0]) > 500 else 5)])
+        seconds, alone, unit = np.median(times, axis=0)
+        degree = 2 * Networks(result).values.shape[1] / len(stack[0])
+        rows.append(
+            [name, degree, race.iterations(result), seconds, seconds / unit, alone / seconds]
+        )
+    means = [
+        [
+            f"Geometric mean, {label}",
+            "",
+            "",
+            "",
+            geometric_mean(r[4] for r in rows if r[0] in group),
+            "",
+        ]
+        for label, group in (("genes", cases.GENES), ("text and stocks", cases.REAL))
+    ]
+    header = ("Case", "Degree", "Iterations", "Seconds", "Rounds", "Two threads' gain")
+    return table(header, rows + means)
 
 
 def against_peers(arguments: Namespace) -> str:
     """Time every solver to the same accuracy, and every peer at its defaults."""
     tuned, defaults, summary, ratios = [], [], [], {}
-    for name, case, stack in _available(arguments, cases.REAL | cases.SPECIAL | cases.SIMULATED):
+    genes = {name: cases.GENES[name] for name in ("genes-1000", "genes-2000x1")}
+    chosen = cases.REAL | genes | cases.SPECIAL | cases.SIMULATED
+    for name, case, stack in _available(arguments, chosen):
         problem = stack, case, _optimum(stack, case)
         ours = in_new_process(None, race.ours, *problem, ACCURACY)
         tuned.append(_row(name, "**proxframe**", ours, ours.seconds))
-        rounds, times = ours.seconds / _round(stack), {}
+        times = {}
         for solver in peers_for(case, len(stack)):
             # GGLasso is judged by its faster method, so the second need not outlast the first.
             cap = (
@@ -103,8 +137,7 @@ def against_peers(arguments: Namespace) -> str:
                 min(gglasso) / ours.seconds,
                 times.get("GGLasso ADMM", np.nan) / ours.seconds,
             )
-        summary.append([name, ours.seconds, rounds, ratios.get(name, ("",))[0]])
-    real = [row for row in summary if row[0] in cases.REAL]
+        summary.append([name, ours.seconds, ratios.get(name, ("",))[0]])
     faster = [ratios[name][0] for name in cases.REAL if name in ratios]
     group = [
         ratios[n][1]
@@ -116,8 +149,8 @@ def against_peers(arguments: Namespace) -> str:
         f"On the real cases: {geometric_mean(faster):.3g} times GGLasso's faster method, at worst "
         f"{min(faster, default=np.nan):.3g}; {geometric_mean(group):.3g} times its ADMM on the "
         "group "
-        f"cases with K > 1; {geometric_mean(row[2] for row in real):.3g} rounds.\n\n"
-        + table(("Case", "Seconds", "Rounds", "GGLasso / proxframe"), summary)
+        f"cases with K > 1.\n\n"
+        + table(("Case", "Seconds", "GGLasso / proxframe"), summary)
         + "\n"
         + table(_RUN_HEADER, tuned)
         + "\n"
@@ -140,7 +173,7 @@ def _plot(ratios: dict[str, float], arguments: Namespace) -> None:
 
 
 def against_admm(arguments: Namespace) -> str:
-    """PPDNA against our own accelerated ADMM."""
+    """Without sweeps: PPDNA against our own accelerated ADMM."""
     rows, tolerances = [], (1e-10, 1e-13)
     for name, case, stack in _available(arguments, cases.REAL):
         race.warm_up(stack, case.regularizer)
@@ -148,7 +181,8 @@ def against_admm(arguments: Namespace) -> str:
         for tol in tolerances:
             # The two alternate, so that a slow spell of the machine hits both.
             runs = [
-                solve(stack, case.regularizer, tol=tol, method=m) for m in ("admm", "ppdna") * 2
+                solve(stack, case.regularizer, tol=tol, method=m, tuning=Tuning(sweeps=False))
+                for m in ("admm", "ppdna") * 2
             ]
             admm, ppdna = (min(runs[i::2], key=lambda result: result.seconds) for i in (0, 1))
             cg = sum(step.cg_iterations for step in ppdna.history)
@@ -166,10 +200,12 @@ def paths(arguments: Namespace) -> str:
     chosen = {name: case for name, case in cases.REAL.items() if "452" not in name}
     for name, case, stack in _available(arguments, chosen):
         race.warm_up(stack, case.regularizer)
-        warm, path = median_seconds(partial(solve_path, stack, case.regularizer), 1)
-        cold = sum(
-            solve(stack, case.regularizer.replace(lambda1=fit.lambda1)).seconds for fit in path
-        )
+        times = []
+        for _ in range(1 if arguments.quick else 3):
+            seconds, path = median_seconds(partial(solve_path, stack, case.regularizer), 1)
+            members = [case.regularizer.replace(lambda1=fit.lambda1) for fit in path]
+            times.append([seconds, sum(solve(stack, member).seconds for member in members)])
+        warm, cold = np.median(times, axis=0)
         rows.append([name, warm, cold, warm / cold])
     mean = ["Geometric mean", "", "", geometric_mean(row[3] for row in rows)]
     return table(("Case", "Path, seconds", "Cold, seconds", "Ratio"), [*rows, mean])
@@ -230,5 +266,6 @@ def start_up(arguments: Namespace) -> str:
 
 
 if __name__ == "__main__":
-    parts = (against_peers, against_admm, paths, time_varying, start_up, *scale.PARTS)
+    parts = (rounds, against_peers, against_admm, paths, time_varying, start_up)
+    parts += (*scale.PARTS, wild.wild_units)
     main(__doc__, {part.__name__: part for part in parts}, time_cap=90)

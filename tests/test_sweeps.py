@@ -20,6 +20,7 @@ from proxframe import (
     solve,
     solve_path,
 )
+from proxframe._core.stack_methods import StackMethods
 from proxframe._engine import lapack
 from proxframe._engine.columns import descent, effort
 from proxframe._solve import memory
@@ -272,15 +273,15 @@ def test_held_out_likelihoods_of_sparse_answers():
     assert np.allclose(swept.scores["cv"], dense.scores["cv"], rtol=1e-5)
 
 
-@pytest.mark.parametrize("size", [12, 150])
+@pytest.mark.parametrize(("size", "strength", "by_admm"), [(12, 0.1, True), (150, 0.4, False)])
 @pytest.mark.parametrize("method", ["ppdna", "columns"])
-def test_admm_takes_over_from_an_indefinite_start(size, method):
-    stack = connected(size=size, n_samples=5) - 0.1 * np.eye(size)
-    weights = np.ones((size, size))
-    weights[:, 0] = weights[0] = 0.01  # one cheap edge keeps every variable from shrinking
-    stack[:, 0, 1:] = stack[:, 1:, 0] = 0.012
-    result = solve(stack, SeparateLasso(0.3, weights1=weights), method=method)
+def test_admm_takes_over_where_an_indefinite_covariance_needs_it(size, strength, by_admm, method):
+    noise = 0.1 * symmetric((3, size, size)) * (1 - np.eye(size))
+    stack = connected(size=size, n_samples=8) + noise
+    assert np.linalg.eigvalsh(stack)[:, 0].max() < -0.1
+    result = solve(stack, SeparateLasso(strength), method=method)
     assert_certified(result, stack)
+    assert (result.admm_iterations > 0) == by_admm
 
 
 @pytest.mark.parametrize("method", ["ppdna", "columns"])
@@ -328,3 +329,32 @@ def test_without_room_for_admm_sweeps_go_on_or_say_so(monkeypatch):
 def test_sweeps_alone_need_an_edgewise_regularizer(regularizer):
     with pytest.raises(RegularizerError, match=r"needs an edgewise regularizer.*Leave the method"):
         solve(RING, regularizer, method="columns")
+
+
+class Contrast(StackMethods):
+    """A lasso on each edge, but on one edge only on the mean over the classes."""
+
+    def on_edges(self, rows, columns, n_variables):
+        return _ContrastBatch(0.3 * (rows != columns)[:, None], (rows == 3) & (columns == 90))
+
+
+class _ContrastBatch:
+    uniform = False
+
+    def __init__(self, strengths, odd):
+        self.strengths, self.odd = strengths, odd[:, None]
+
+    def value(self, x):
+        return (self.strengths * np.abs(np.where(self.odd, x.mean(1)[:, None], x))).sum(1)
+
+    def prox(self, x, step):
+        pulled = np.where(self.odd, x.mean(1)[:, None], x)
+        return x - np.clip(pulled, -step * self.strengths, step * self.strengths)
+
+
+def test_an_edge_that_the_guessed_radius_hides_is_found():
+    result = solve(RING, Contrast(), method="columns")
+    assert_certified(result, RING)
+    assert result.admm_iterations == 0
+    assert result.precision[:, 3, 90].all()
+    assert result.objective == pytest.approx(solve(RING, Contrast(), method="admm").objective)

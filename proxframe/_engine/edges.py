@@ -106,7 +106,7 @@ class Edges:
         step = np.full((1, len(signs)), 1e-6 / self._far**2)
         x = np.repeat(signs * self._far * step, len(self.weights), axis=0)
         theta = self.prox(self.batch(np.tile(rows, 2), np.tile(columns, 2)), x, step)
-        reaches = (x - theta).mean(0) * signs / step[0]
+        reaches = ((x - theta) * signs).min(0) / step[0]
         least = reaches.reshape(2, -1).min(0)
         return np.where(least > 0, least, 0.0)  # never −0.0: it is a divisor
 

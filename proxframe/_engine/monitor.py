@@ -77,15 +77,20 @@ Listener: TypeAlias = Callable[[Step, Candidate | None], object]
 class Monitor:
     """Certifies iterates, keeps the best one, and sets `status` once the method should end."""
 
-    def __init__(self, goal: Goal, block: int, listener: Listener | None) -> None:
+    def __init__(
+        self,
+        goal: Goal,
+        block: int,
+        listener: Listener | None,
+        is_hopeless: Callable[[int], bool] = lambda iterations: False,
+    ) -> None:
+        """`is_hopeless` is asked as long as no iteration has given a certificate."""
         self.goal = goal
         self.status: Status | None = None
         self.history: list[Step] = []
         self.answer: Candidate | None = None
-        # Asked, with the number of iterations, as long as none of them has given a certificate.
-        self.give_up: Callable[[int], bool] = lambda count: False
         self._best: Certificate | None = None
-        self._block, self._listener = block, listener
+        self._block, self._listener, self._is_hopeless = block, listener, is_hopeless
         self._iterations = 0
 
     @property
@@ -103,7 +108,7 @@ class Monitor:
         """Return the limit that has run out, if any."""
         if self._iterations >= self.goal.max_iterations:
             return Status.ITERATION_LIMIT
-        if self.answer and np.isinf(self.answer.gap) and self.give_up(self._iterations):
+        if self.answer and np.isinf(self.answer.gap) and self._is_hopeless(self._iterations):
             return Status.STALLED
         return Status.TIME_LIMIT if self.out_of_time() else None
 

@@ -12,6 +12,7 @@ from proxframe._engine.columns.diagonal import solve_diagonal
 from proxframe._engine.monitor import Candidate, Listener, Monitor, Status, Step
 from proxframe._engine.threads import Workers, blas_limit
 from proxframe._solve.job import Job, Part, Task
+from proxframe._solve.negligible import Diagnosis
 from proxframe._solve.phases import Phases
 from proxframe._solve.solved import SolvedBlock
 from proxframe._solve.start import diagonal_guess
@@ -35,11 +36,12 @@ def solve_block(
     """Run the chosen method on one block."""
     # Overflow in a trial point shows up as an infinite gap, and ends in a status.
     with blas_limit.hold(), closing(Workers(n_threads)) as workers, np.errstate(all="ignore"):
-        monitor = Monitor(job.goal, task.index, listener)
+        diagnosis = Diagnosis(job, task)
+        monitor = Monitor(job.goal, task.index, listener, diagnosis.is_hopeless)
         phases = Phases(job, task, monitor, workers)
         phases.run()
         best, status = monitor.answer or monitor.best, monitor.status or Status.STALLED
-        cause = "" if status is Status.CONVERGED else phases.explain()
+        cause = diagnosis.explain(status, monitor.history)
         if cause and status is Status.UNBOUNDED:  # it only looks so, to working precision
             status = Status.STALLED
         if np.isinf(best.loss):

@@ -6,26 +6,62 @@ slow down as that grows, and at last rounding forbids the tolerance.
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from proxframe._core.arrays import Indices
+from proxframe._core.composite import simple_parts
+from proxframe._core.protocol import is_edgewise
 from proxframe._engine import lapack
 from proxframe._engine.columns.state import State
 from proxframe._engine.edges import Edges
+from proxframe._engine.monitor import Status, Step
 from proxframe._engine.threads import Workers
+from proxframe._solve import memory
+from proxframe._solve.job import Job, Task
 
 # Below this share of the variances, a strength makes solves slow or hopeless.
 _NEGLIGIBLE = 1e-6
 # Eigenvalues of correlations below this are not rounding, but those of an indefinite matrix.
 _INDEFINITE = -1e-12
 # Iterations without any certificate after which to give up, if rounding forbids one, and if not.
-SHORT_PATIENCE, _LONG_PATIENCE = 500, 4000
+_SHORT_PATIENCE, _LONG_PATIENCE = 500, 4000
+# After fewer ADMM iterations than this, a limit says nothing about the problem.
+_A_REAL_ATTEMPT = 100
 _NAMES_SHOWN = 3
 
 
+class Diagnosis:
+    """Looks for a negligible strength in a block, once its solve is in trouble."""
+
+    def __init__(self, job: Job, task: Task) -> None:
+        self._job, self._task = job, task
+
+    def is_hopeless(self, iterations: int) -> bool:
+        """Whether to give up after so many iterations without any certificate."""
+        cause = self._cause if iterations >= _SHORT_PATIENCE else None
+        return cause is not None and iterations >= cause.patience(self._job.goal.tol)
+
+    def explain(self, status: Status, history: Sequence[Step]) -> str:
+        """Return why a solve has not converged, if that is the reason."""
+        has_tried = sum(step.admm_iterations for step in history) >= _A_REAL_ATTEMPT
+        has_failed = has_tried or status in (Status.STALLED, Status.UNBOUNDED)
+        cause = self._cause if has_failed and status is not Status.CONVERGED else None
+        return "" if cause is None else cause.describe(self._task.names, self._job.labels)
+
+    @cached_property
+    def _cause(self) -> "_Negligible | None":
+        job, part, size = self._job, self._task.part, len(self._task.names)
+        sparsity = next(iter(simple_parts(job.regularizer)), None)
+        if part.diagonal or size < 2 or not is_edgewise(sparsity):
+            return None
+        fits = memory.fits(memory.of_dense_methods(sparsity, len(job.weights), size) / 4)
+        return _find(part.edges(sparsity, job.weights)) if fits else None
+
+
 @dataclass(frozen=True)
-class Negligible:
+class _Negligible:
     """Variables of one class that depend on each other, with a strength that hardly parts them."""
 
     k: int
@@ -35,7 +71,7 @@ class Negligible:
     def patience(self, tol: float) -> int:
         """Return the iterations that are worth spending on a first certificate."""
         is_forbidden = self.share * np.sqrt(tol) < np.finfo(float).eps
-        return SHORT_PATIENCE if is_forbidden else _LONG_PATIENCE
+        return _SHORT_PATIENCE if is_forbidden else _LONG_PATIENCE
 
     def describe(self, names: Sequence[Hashable], labels: Sequence[Hashable]) -> str:
         """Return the cause and the remedy."""
@@ -49,9 +85,9 @@ class Negligible:
         )
 
 
-def find_negligible(edges: Edges, workers: Workers) -> Negligible | None:
+def _find(edges: Edges) -> _Negligible | None:
     """Look at the smallest eigenvalues of S, once it is shrunk as far as the penalty allows."""
-    state = State(edges, 1, np.float64, workers, reserve=lambda n_bytes: None)
+    state = State(edges, 1, np.float64, Workers(1), reserve=lambda n_bytes: None)
     state.start_cold()
     bases = np.ascontiguousarray(state.matrices.inverse[:, :, : edges.size])
     values = lapack.eigendecompose(bases)
@@ -64,4 +100,4 @@ def find_negligible(edges: Edges, workers: Workers) -> Negligible | None:
     if not len(rows) or not state.edges.is_penalized(rows, columns).all():
         return None  # a direction without any penalty makes the problem unbounded instead
     involved = state.order[involved]
-    return Negligible(k, involved[np.argsort(-edges.variances[k, involved])], float(values[k, 0]))
+    return _Negligible(k, involved[np.argsort(-edges.variances[k, involved])], float(values[k, 0]))

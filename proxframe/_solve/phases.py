@@ -4,8 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from proxframe._core.composite import simple_parts
-from proxframe._core.protocol import is_edgewise
 from proxframe._engine.columns import effort
 from proxframe._engine.columns.certificate import certify
 from proxframe._engine.columns.descent import is_compiled
@@ -14,14 +12,13 @@ from proxframe._engine.columns.start import Inverse, Start
 from proxframe._engine.columns.state import State
 from proxframe._engine.columns.sweeps import Ending, Means, Sweeps
 from proxframe._engine.edges import Edges
-from proxframe._engine.monitor import Candidate, Monitor, Status
+from proxframe._engine.monitor import Candidate, Monitor
 from proxframe._engine.ppdna import admm_alone, ppdna
 from proxframe._engine.problem import Pair, Problem
 from proxframe._engine.threads import Workers
 from proxframe._solve import memory
 from proxframe._solve.existence import unpenalized_solution
 from proxframe._solve.job import Job, Task
-from proxframe._solve.negligible import SHORT_PATIENCE, Negligible, find_negligible
 from proxframe._solve.start import (
     Guess,
     dense_guess,
@@ -30,8 +27,6 @@ from proxframe._solve.start import (
     unscaled_problem,
 )
 
-# After fewer ADMM iterations than this, a limit says nothing about the problem.
-_A_REAL_ATTEMPT = 100
 # Up to this size, or from this share of edges on, whole matrices are the cheaper form.
 _SMALL, _FULL = 128, 1 / 3
 
@@ -44,7 +39,6 @@ class Phases:
         self._size = len(task.part.variables)
         self._has_dense_start = False
         self.inverse: Inverse | None = None
-        monitor.give_up = lambda count: count >= SHORT_PATIENCE and count >= self._patience()
 
     def run(self) -> None:
         """Sweep where that is allowed, and leave the rest to ADMM and Newton."""
@@ -63,31 +57,19 @@ class Phases:
         elif not monitor.status:
             admm_alone(monitor, job.tuning)
 
-    def explain(self) -> str:
-        """Return why the methods have failed, if that is known."""
-        history = self._monitor.history
-        has_tried = sum(step.admm_iterations for step in history) >= _A_REAL_ATTEMPT
-        has_failed = has_tried or self._monitor.status in (None, Status.STALLED, Status.UNBOUNDED)
-        cause = self._negligible if has_failed else None
-        return "" if cause is None else cause.describe(self._task.names, self._job.labels)
-
     def _sweep(self) -> bool:
         """Run sweeps. Return whether the dense methods take over, and give them their start."""
         job, monitor, guess = self._job, self._monitor, self._task.guess
-        has_rival, rival = np.isfinite(self._rival), self._rival
-        means = Means(
-            self._workers, self._certify, self._reserve, rival, job.tuning.single_precision
-        )
+        single = job.tuning.single_precision
+        means = Means(self._workers, self._certify, self._reserve, self._rival, single)
         sweeps = Sweeps(self._edges, monitor, means)
         ending = sweeps.run(guess if isinstance(guess, Start) else None)
-        if (
-            ending is Ending.DONE
-            and job.on_a_path
-            and memory.fits(8 * sweeps.state.matrices.inverse.nbytes)
-        ):
-            self.inverse = sweeps.state.inverse()
+        if ending is Ending.DONE:
+            is_kept = job.on_a_path and memory.fits(8 * sweeps.state.matrices.inverse.nbytes)
+            self.inverse = sweeps.state.inverse() if is_kept else None
+            return False
         is_certified = monitor.answer is not None and np.isfinite(monitor.answer.gap)
-        if ending is Ending.DONE or (ending is Ending.STALLED and is_certified and not has_rival):
+        if ending is Ending.STALLED and is_certified and job.method == "columns":
             return False
         if not self._dense_fits:
             if is_certified:
@@ -142,11 +124,6 @@ class Phases:
         chain = np.arange(self._size - 1)
         return not self._edges.is_penalized(chain, chain + 1).any() and self._dense_fits
 
-    def _patience(self) -> float:
-        """Return the iterations after which a solve without any certificate is given up."""
-        cause = self._negligible
-        return np.inf if cause is None else cause.patience(self._job.goal.tol)
-
     def _reserve(self, n_bytes: float) -> None:
         what = f"Going on with a block of {self._size} linked variables"
         memory.require_memory(n_bytes, what, memory.SMALLER_BLOCKS)
@@ -157,13 +134,6 @@ class Phases:
         if self._job.method == "ppdna" and self._dense_fits:
             return effort.of_dense_methods(len(self._job.weights), self._size)
         return np.inf
-
-    @cached_property
-    def _negligible(self) -> Negligible | None:
-        part, sparsity = self._task.part, simple_parts(self._job.regularizer)[0]
-        if part.diagonal or self._size < 2 or not is_edgewise(sparsity) or not self._dense_fits:
-            return None
-        return find_negligible(part.edges(sparsity, self._job.weights), self._workers)
 
     @cached_property
     def _edges(self) -> Edges:

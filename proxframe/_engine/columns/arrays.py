@@ -38,7 +38,8 @@ class Columns(NamedTuple):
     diagonal: Array  # d, (p, K)
     ridge: Array  # (p, K): what the penalty adds to the diagonal of S
     drift: Array  # (p, K): the last relative step of d, beside what all classes shared
-    stiffness: Array  # (p,): how far the penalty is taken to hold the classes' values together
+    stretch: Array  # (p, K): by how much the prox's last step on d was too short for each class
+    held: Array  # (p, 2): the share of that step which θ does not follow, and a floor for it
     change: Array  # (p,): the squared change of the row of W, in the norm of the gap
     effort: Array  # (p,): all the work so far, in about nanoseconds
     infeasible: Mask  # (p,): no row both met the constraints and kept W definite
@@ -79,18 +80,20 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type[Number]) -> NDArray[Number
 def empty_columns(ridge: Array, capacity: int) -> Columns:
     """Return regressions on nothing. Threads write to neighbours, so each has its own lines."""
     size, n_classes = ridge.shape
-    records = aligned_zeros((size, -(-(3 * n_classes + 5) // 8) * 8), np.float64)
+    records = aligned_zeros((size, -(-(4 * n_classes + 6) // 8) * 8), np.float64)
+    diagonal, own_ridge, drift, stretch = np.split(records[:, 6 : 6 + 4 * n_classes], 4, axis=1)
     columns = Columns(
         counts=records.view(np.intp)[:, 0],
         members=np.zeros((size, capacity), np.uint32),
         slopes=np.zeros((size, capacity, n_classes)),
-        diagonal=records[:, 5 : 5 + n_classes],
-        ridge=records[:, 5 + n_classes : 5 + 2 * n_classes],
-        drift=records[:, 5 + 2 * n_classes : 5 + 3 * n_classes],
-        stiffness=records[:, 1],
-        change=records[:, 2],
-        effort=records[:, 3],
-        infeasible=records.view(np.bool_)[:, 4 * records.itemsize],
+        diagonal=diagonal,
+        ridge=own_ridge,
+        drift=drift,
+        stretch=stretch,
+        held=records[:, 1:3],
+        change=records[:, 3],
+        effort=records[:, 4],
+        infeasible=records.view(np.bool_)[:, 5 * records.itemsize],
     )
-    columns.diagonal[:], columns.ridge[:] = 1, ridge
+    columns.diagonal[:], columns.ridge[:], columns.held[:] = 1, ridge, (1, 0)
     return columns

@@ -20,7 +20,7 @@ from proxframe._core.machine import (
 )
 from proxframe._engine.columns import effort
 from proxframe._engine.columns.arrays import Columns, Matrices, Pace, Units, aligned_zeros, padded
-from proxframe._engine.columns.diagonal import accept_diagonal, propose_diagonal
+from proxframe._engine.columns.diagonal import accept_diagonal, propose_diagonal, scale_slopes
 from proxframe._engine.columns.rows import (
     MOST_ROUNDS,
     admit,
@@ -63,7 +63,7 @@ class _Scratch(NamedTuple):
     order: NDArray[np.uint32]  # (p + 1,)
     gains: Array  # (p,)
     row: Array  # (width,)
-    edge: Array  # (9, K)
+    edge: Array  # (10, K)
     parameters: Array
     work: Array
 
@@ -129,7 +129,7 @@ class Descent:
             order=aligned_zeros((size + 1,), np.uint32),
             gains=aligned_zeros((size,), np.float64),
             row=aligned_zeros((width,), dtype),
-            edge=aligned_zeros((9, n_classes), np.float64),
+            edge=aligned_zeros((10, n_classes), np.float64),
             parameters=parameters,
             work=aligned_zeros(self._edges.work_shape, np.float64),
         )
@@ -183,7 +183,7 @@ def _work(
         if slot < count:
             j, spent, paused = turns[first + slot], 0.0, False
             rows = matrices.fresh[j - first]
-            columns.stiffness[j] = 1.0
+            columns.held[j, 1] = 0.0
             for _ in range(MOST_ROUNDS):
                 spent += _regress(prox, matrices, columns, units, strengths, pace, scratch, j)
                 used = predict(matrices.inverse, columns, j, rows, scratch.row)
@@ -260,7 +260,7 @@ def _regress(
     count, members, slopes = columns.counts[j], columns.members[j], columns.slopes[j]
     edge, entries, gradient, order = scratch.edge, scratch.entries, scratch.gradient, scratch.order
     x, step, theta, residual, explained = edge[0], edge[1], edge[2], edge[3], edge[4]
-    to_user, from_user, own_step, reach = edge[5], edge[6], edge[7], edge[8]
+    fit, to_user, from_user, own_step, reach = edge[3:6], edge[6], edge[7], edge[8], edge[9]
     d, n_classes, width = columns.diagonal[j], len(x), (count + LANES - 1) & -LANES
     uniform, random = len(strengths.edges) == 1, np.uint64(pace.seed + j)
     spent: float = effort.GATHERED * count * _load(matrices, columns, units, scratch, j)
@@ -302,19 +302,21 @@ def _regress(
                     dual = gradient[k, i]
                 residual[k] -= slope * (entries[i, k, 3] + 2 * dual)
         for k in range(n_classes):
-            pull, fit = 0.0, 0.0
+            pull, fit[2, k] = 0.0, 0.0
             for i in range(count):
                 pull += slopes[i, k] * gradient[k, i]
-                fit += slopes[i, k] * entries[i, k, 3]
-            residual[k], explained[k] = residual[k] + pull, fit + pull
-        propose_diagonal(matrices, columns, units, j, residual, explained, x, step)
+                fit[2, k] += slopes[i, k] * entries[i, k, 3]
+            residual[k], explained[k] = residual[k] + pull, fit[2, k] + pull
+        propose_diagonal(matrices, columns, units, j, fit, x, step)
         _call(prox, strengths.diagonal[j], scratch)
-        moved += accept_diagonal(columns, units, j, explained, x, step, theta)
+        moved += accept_diagonal(columns, units, j, fit, x, step, theta)
         spent += effort.PROX * n_classes * (count + 4) + effort.STREAMED * width * updates
         if columns.infeasible[j] or spent > _LONGEST_VISIT or np.isnan(moved):
             break
         if is_solved(matrices, columns, pace, j, explained, moved):
             break
+        for k in range(n_classes):
+            scale_slopes(matrices, columns, j, k, theta[k], gradient[k])
     return spent
 
 

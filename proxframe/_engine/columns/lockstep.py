@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxframe._core.arrays import Array, Indices, Mask
-from proxframe._core.compilation import lean_kernel
-from proxframe._core.machine import LANES, add_multiple
+from proxframe._core.compilation import inner_kernel, lean_kernel
+from proxframe._core.machine import LANES, add_multiple, short_loops
 from proxframe._engine.columns import effort
 from proxframe._engine.columns.arrays import Columns, Matrices, Pace, Units
-from proxframe._engine.columns.diagonal import accept_diagonal, propose_diagonal
+from proxframe._engine.columns.diagonal import accept_diagonal, propose_diagonal, scale_slopes
 from proxframe._engine.columns.rows import (
     MOST_ROUNDS,
     admit,
@@ -49,6 +49,10 @@ class _Problems(NamedTuple):
     step: Array  # (K, n)
     lengths: Array  # the step of each, as a multiple of the step for one edge alone
     solved: Mask
+    proposed: Mask  # whether the prox is also taking a step in d
+    errors: Array  # at the last such step
+    edge: Array  # (6, K): scratch for the diagonal entry, and the fit
+    listed: Array  # (2, capacity): scratch
 
 
 class Lockstep:
@@ -66,7 +70,7 @@ class Lockstep:
         """Visit the batches from column `start` to `stop`. Return the first column not done."""
         for first in range(start, stop, pace.batch):
             owners = batch = np.arange(first, min(first + pace.batch, self._edges.size))
-            columns.stiffness[batch] = 1.0
+            columns.held[batch, 1] = 0.0
             for _ in range(MOST_ROUNDS):
                 self._regress(matrices, columns, units, pace, owners)
                 gains, fitted = self._extend(matrices, columns, units, first, owners)
@@ -140,9 +144,14 @@ def _problems(matrices: Matrices, columns: Columns, owners: Indices) -> _Problem
         step=np.empty(shape),
         lengths=1 / np.sqrt(1 + counts),
         solved=np.zeros(len(owners), bool),
+        proposed=np.zeros(len(owners), bool),
+        errors=np.zeros(len(owners)),
+        edge=np.empty((6, n_classes)),
+        listed=np.empty((2, columns.members.shape[1])),
     )
 
 
+@lean_kernel
 def _advance(
     matrices: Matrices,
     columns: Columns,
@@ -152,90 +161,113 @@ def _advance(
     theta: Array,
     begin: bool,
 ) -> None:
-    scratch = np.empty((5, len(theta))), np.empty((2, columns.members.shape[1]))
-    _take_steps(matrices, columns, units, pace, problems, theta, begin, *scratch)
-
-
-@lean_kernel
-def _take_steps(
-    matrices: Matrices,
-    columns: Columns,
-    units: Units,
-    pace: Pace,
-    problems: _Problems,
-    theta: Array,
-    begin: bool,
-    edge: Array,
-    entries: Array,
-) -> None:
-    """Move the slopes to the prox's θ, unless this is the beginning, and set its next arguments."""
-    x, step, n_classes = problems.x, problems.step, len(theta)
-    residual, explained, own_x, own_step, own_theta = edge[0], edge[1], edge[2], edge[3], edge[4]
-    shifts, before = entries[0], entries[1]
+    """Move to the prox's θ, unless this is the beginning, and set the prox's next arguments."""
+    short_loops()
+    edge, fit = problems.edge, problems.edge[3:]
+    own_x, own_step, own_theta = edge[0], edge[1], edge[2]
     for c in range(len(problems.owners)):
         if problems.solved[c]:
             continue
-        j, start = problems.owners[c], problems.starts[c]
-        count, members, slopes = columns.counts[j], columns.members[j], columns.slopes[j]
-        width, d, sigma = (count + LANES - 1) & -LANES, columns.diagonal[j], units.deviations
-        error, curvature, length = 0.0, 0.0, 0.0
-        for k in range(n_classes):
-            gradient = problems.gradient[k, problems.gradient_starts[c] :]
-            s, from_user = matrices.covariance[k, j], -sigma[j, k] / d[k]
-            for i in range(count):
-                if begin:
-                    gradient[i], shifts[i] = -s[members[i]], slopes[i, k]
-                else:
-                    slope = theta[k, start + i] * from_user * sigma[members[i], k]
-                    shifts[i], slopes[i, k] = slope - slopes[i, k], slope
-                before[i] = gradient[i]
-            for i in range(count):
-                if shifts[i] != 0:
-                    gram = problems.gram[k, problems.gram_starts[c] + i * width :]
-                    if not problems.gathered[k, start + i]:
-                        gather(matrices.inverse[k, members[i]], members, count, gram)
-                        problems.gathered[k, start + i] = True
-                    add_multiple(gradient, gram, shifts[i], width)
-            residual[k], explained[k] = s[j], 0.0
-            for i in range(count):
-                explained[k] += slopes[i, k] * (gradient[i] + s[members[i]])
-                if not begin and (shifts[i] != 0 or slopes[i, k] != 0):
-                    e, unit = start + i, sigma[j, k] * sigma[members[i], k]
-                    to_dual = units.weights[k] * unit
-                    dual = (x[k, e] - theta[k, e]) / (step[k, e] * to_dual)
-                    residual[k] -= 2 * slopes[i, k] * (s[members[i]] + dual)
-                    error += d[k] * (gradient[i] - dual) ** 2
-                    curvature += units.weights[k] * d[k] * shifts[i] * (gradient[i] - before[i])
-                    length += step[k, e] * (to_dual * (gradient[i] - before[i])) ** 2
-            residual[k] = 1 / d[k] - columns.ridge[j, k] if begin else residual[k] + explained[k]
-        if not begin:
-            for k in range(n_classes):
-                own_x[k], own_step[k] = x[k, start + count], step[k, start + count]
-                own_theta[k] = theta[k, start + count]
-            error += accept_diagonal(columns, units, j, explained, own_x, own_step, own_theta)
-            for k in range(n_classes):  # that step was proposed before these slopes were known
-                pull = d[k] * (residual[k] + columns.ridge[j, k]) - 1
-                error += pull**2 / (1 + d[k] * abs(explained[k]))
-            if curvature > 0 and length > 0:
-                problems.lengths[c] *= curvature / length
-        propose_diagonal(matrices, columns, units, j, residual, explained, own_x, own_step)
-        settled = is_solved(matrices, columns, pace, j, explained, error)
-        problems.solved[c] = not begin and (settled or columns.infeasible[j] or np.isnan(error))
-        for k in range(n_classes):
-            x[k, start + count], step[k, start + count] = own_x[k], own_step[k]
+        j = problems.owners[c]
+        own = problems.starts[c] + columns.counts[j]
+        error = _move(matrices, columns, units, problems, theta, c, begin)
+        total = error
+        for k in range(len(theta)):
+            own_x[k], own_step[k] = problems.x[k, own], problems.step[k, own]
+            own_theta[k], d = theta[k, own], columns.diagonal[j, k]
+            total += (d * (fit[0, k] + columns.ridge[j, k]) - 1) ** 2 / (1 + d * abs(fit[1, k]))
+        if problems.proposed[c]:
+            total += accept_diagonal(columns, units, j, fit, own_x, own_step, own_theta)
+            settled = is_solved(matrices, columns, pace, j, fit[1], total)
+            problems.solved[c] = settled or columns.infeasible[j] or np.isnan(total)
+            if problems.solved[c]:
+                continue
+            for k in range(len(theta)):
+                gradient = problems.gradient[k, problems.gradient_starts[c] :]
+                scale_slopes(matrices, columns, j, k, own_theta[k], gradient)
+                fit[1, k], fit[2, k] = fit[1, k] * own_theta[k] ** 2, fit[2, k] * own_theta[k]
+        # A long step can raise the error for a while, and d must not follow it there.
+        problems.proposed[c] = not error > 2 * problems.errors[c] + pace.tolerance
+        if problems.proposed[c]:
+            problems.errors[c] = np.inf if begin else error
+            propose_diagonal(matrices, columns, units, j, fit, own_x, own_step)
+            for k in range(len(theta)):
+                problems.x[k, own], problems.step[k, own] = own_x[k], own_step[k]
+        _aim(columns, units, problems, c)
+
+
+@inner_kernel
+def _move(
+    matrices: Matrices,
+    columns: Columns,
+    units: Units,
+    problems: _Problems,
+    theta: Array,
+    c: int,
+    begin: bool,
+) -> float:
+    """Renew the slopes, the gradient, the fit and the step length. Return the squared error."""
+    short_loops()
+    j, start, fit = problems.owners[c], problems.starts[c], problems.edge[3:]
+    count, members, slopes = columns.counts[j], columns.members[j], columns.slopes[j]
+    width, sigma = (count + LANES - 1) & -LANES, units.deviations
+    shifts, before = problems.listed[0], problems.listed[1]
+    error, curvature, length = 0.0, 0.0, 0.0
+    for k in range(len(theta)):
+        gradient = problems.gradient[k, problems.gradient_starts[c] :]
+        s, d = matrices.covariance[k, j], columns.diagonal[j, k]
         for i in range(count):
-            e, member, shortest = start + i, members[i], np.inf
-            for k in range(n_classes):
-                unit = sigma[j, k] * sigma[member, k]
-                step[k, e] = problems.lengths[c] * d[k] / (units.weights[k] * unit * unit)
-                shortest = step[k, e] if step[k, e] < shortest else shortest
-            for k in range(n_classes):
-                unit = sigma[j, k] * sigma[member, k]
-                step[k, e] = step[k, e] if units.entrywise else shortest
-                pull = (
-                    units.weights[k] * unit * problems.gradient[k, problems.gradient_starts[c] + i]
-                )
-                x[k, e] = step[k, e] * pull - slopes[i, k] * d[k] / unit
+            if begin:
+                gradient[i], shifts[i] = -s[members[i]], slopes[i, k]
+            else:
+                slope = -theta[k, start + i] * sigma[j, k] * sigma[members[i], k] / d
+                shifts[i], slopes[i, k] = slope - slopes[i, k], slope
+            before[i] = gradient[i]
+        for i in range(count):
+            if shifts[i] != 0:
+                gram = problems.gram[k, problems.gram_starts[c] + i * width :]
+                if not problems.gathered[k, start + i]:
+                    gather(matrices.inverse[k, members[i]], members, count, gram)
+                    problems.gathered[k, start + i] = True
+                add_multiple(gradient, gram, shifts[i], width)
+        pull, overlap, penalty = 0.0, 0.0, 0.0
+        for i in range(count):
+            pull += slopes[i, k] * gradient[i]
+            overlap += slopes[i, k] * s[members[i]]
+            if not begin and (shifts[i] != 0 or slopes[i, k] != 0):
+                to_dual = units.weights[k] * sigma[j, k] * sigma[members[i], k]
+                step, rise = problems.step[k, start + i], gradient[i] - before[i]
+                dual = (problems.x[k, start + i] - theta[k, start + i]) / (step * to_dual)
+                penalty -= 2 * slopes[i, k] * dual
+                error += d * (gradient[i] - dual) ** 2
+                curvature += units.weights[k] * d * shifts[i] * rise
+                length += step * (to_dual * rise) ** 2
+        # Before the first prox there is no subgradient, so take d to be right.
+        wanted = 1 / d - columns.ridge[j, k]
+        fit[0, k] = wanted if begin else s[j] + pull - overlap + penalty
+        fit[1, k], fit[2, k] = overlap + pull, overlap
+    if curvature > 0 and length > 0:
+        problems.lengths[c] *= curvature / length
+    return error
+
+
+@inner_kernel
+def _aim(columns: Columns, units: Units, problems: _Problems, c: int) -> None:
+    """Set the points and the steps of a gradient step on the edges of one regression."""
+    short_loops()
+    j, x, step, sigma = problems.owners[c], problems.x, problems.step, units.deviations
+    d, first = columns.diagonal[j], problems.gradient_starts[c]
+    for i in range(columns.counts[j]):
+        e, member, shortest = problems.starts[c] + i, columns.members[j, i], np.inf
+        for k in range(len(x)):
+            unit = sigma[j, k] * sigma[member, k]
+            step[k, e] = problems.lengths[c] * d[k] / (units.weights[k] * unit * unit)
+            shortest = step[k, e] if step[k, e] < shortest else shortest
+        for k in range(len(x)):
+            unit = sigma[j, k] * sigma[member, k]
+            step[k, e] = step[k, e] if units.entrywise else shortest
+            pull = units.weights[k] * unit * problems.gradient[k, first + i]
+            x[k, e] = step[k, e] * pull - columns.slopes[j, i, k] * d[k] / unit
 
 
 @lean_kernel

@@ -49,6 +49,7 @@ class State:
         homogeneous = bool(getattr(edges.regularizer, "positively_homogeneous", True))
         deviations = np.ascontiguousarray(solve_diagonal(edges)[0].T ** -0.5)
         self.units = Units(deviations, np.array(edges.weights), edges.entrywise, homogeneous)
+        self._trusts_radius = True
         self.matrices = self._read(batch, dtype)
         self.columns = self._empty_columns()
 
@@ -104,9 +105,17 @@ class State:
         d, unit_error = self.columns.diagonal, 0.1 * np.finfo(self.matrices.inverse.dtype).eps
         return float(np.mean(d.sum(0) * d.mean(0)) * float(unit_error) ** 2)
 
-    def make_room(self, needed: int) -> None:
-        """Let every list hold this many members, or as many as there are."""
+    def suspect_all_edges(self) -> bool:
+        """Stop relying on a radius that is only a guess. False if there was none."""
+        is_a_guess = self._trusts_radius and not self.edges.proven_radius
+        if is_a_guess:
+            self._trusts_radius, self.matrices.radius[:] = False, 0
+        return is_a_guess
+
+    def make_room(self, longest: int = 0) -> None:
+        """Let the longest list, or one of this length, grow by half."""
         old, size = self.columns, self.edges.size
+        needed = int(1.5 * max(longest, old.counts.max())) + 16
         have, capacity = old.members.shape[1], min(padded(needed), size)
         if capacity > have:
             grams = self.workers.n_threads * capacity * self.matrices.inverse.itemsize
@@ -152,14 +161,14 @@ class State:
         typical = np.exp(np.log(spreads).mean())
         spread[:, :size] = spreads / typical
         radius = aligned_zeros((1 if edges.uniform else size, width), dtype)
-        radius[:] = edges.uniform_radius / typical**2 if edges.uniform else 0
+        radius[:] = self._trusts_radius * edges.uniform_radius / typical**2
 
         def read(corner: tuple[slice, slice]) -> None:
             rows, columns = corner
             unit = deviations[:, rows, None] * deviations[:, None, columns]
             np.divide(edges.tile(rows, columns), unit, out=covariance[:, rows, columns])
             covariance[:, columns, rows] = covariance[:, rows, columns].transpose(0, 2, 1)
-            if not edges.uniform:
+            if self._trusts_radius and not edges.uniform:
                 i, j = np.mgrid[rows, columns].reshape(2, -1)
                 radius[i, j] = radius[j, i] = edges.reach(i, j) * edges.dead_share / typical**2
 
@@ -176,7 +185,7 @@ class State:
         ends = packing.rows[size:], packing.columns[size:]
         rows, others = np.append(*ends), np.append(*ends[::-1])
         order, counts = np.argsort(rows, kind="stable"), np.bincount(rows, minlength=size)
-        self.make_room(int(1.5 * counts.max()) + 16)
+        self.make_room(counts.max())
         rows, columns = rows[order], self.columns
         places = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
         columns.counts[:], columns.diagonal[:] = counts, scaled[:, :size].T

@@ -89,7 +89,7 @@ def _one_block(n_classes: int, size: int, sequential: bool) -> list[object]:
 
 
 def growth(arguments: Namespace) -> str:
-    """Without sweeps: time per iteration over K p³, and memory over K p², at one and at ten times the size."""
+    """Without sweeps: time per iteration over K p³, and memory over K p², at two sizes."""
     sizes = [(20, 50, True), (200, 50, True), (3, 200, False), (3, 2000, False)]
     rows = [
         in_new_process(None, _one_block, *size) for size in sizes[: 1 if arguments.quick else 4]

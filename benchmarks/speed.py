@@ -68,34 +68,28 @@ def _round(stack: Array, repeats: int = 7) -> float:
         return median_seconds(partial(np.linalg.eigh, stack), repeats)[0] / 2
 
 
+def _seconds(stack: Array, case: Case, n_jobs: int | None) -> float:
+    run = partial(solve, stack, case.regularizer, tol=ACCURACY, n_jobs=n_jobs)
+    return median_seconds(lambda: run().precision, 1)[0]
+
+
 def rounds(arguments: Namespace) -> str:
     """The default against the unit of dense work, and against one thread."""
     rows = []
     for name, case, stack in _available(arguments, cases.GENES | cases.REAL):
         race.warm_up(stack, case.regularizer)
-        run = partial(solve, stack, case.regularizer, tol=ACCURACY)
-        result, times = run(), []
+        result, times = solve(stack, case.regularizer, tol=ACCURACY), []
         for _ in range(1 if arguments.quick else 5):  # in turns, so that a slow spell hits all
-            both = [
-                median_seconds(lambda r=run, n=n: r(n_jobs=n).precision, 1)[0] for n in (None, 1)
-            ]
-            times.append([*both, _round(stack, 1 if len(stack[0]) > 500 else 5)])
+            unit = _round(stack, 1 if len(stack[0]) > 500 else 5)
+            times.append([_seconds(stack, case, None), _seconds(stack, case, 1), unit])
         seconds, alone, unit = np.median(times, axis=0)
-        degree = 2 * Networks(result).values.shape[1] / len(stack[0])
-        rows.append(
-            [name, degree, race.iterations(result), seconds, seconds / unit, alone / seconds]
-        )
-    means = [
-        [
-            f"Geometric mean, {label}",
-            "",
-            "",
-            "",
-            geometric_mean(r[4] for r in rows if r[0] in group),
-            "",
-        ]
-        for label, group in (("genes", cases.GENES), ("text and stocks", cases.REAL))
-    ]
+        degree = f"{2 * Networks(result).values.shape[1] / len(stack[0]):.0f}"
+        ratios = seconds / unit, alone / seconds
+        rows.append([name, degree, race.iterations(result), seconds, *ratios])
+    means = []
+    for label, group in (("genes", cases.GENES), ("text and stocks", cases.REAL)):
+        mean = geometric_mean(row[4] for row in rows if row[0] in group)
+        means.append([f"Geometric mean, {label}", "", "", "", mean, ""])
     header = ("Case", "Degree", "Iterations", "Seconds", "Rounds", "Two threads' gain")
     return table(header, rows + means)
 

@@ -35,11 +35,6 @@ class SparseStack:
             order, values = order[firsts], np.add.reduceat(values, firsts, axis=1)
         return cls(sparse_packing(size, low[order], high[order]), values)
 
-    def renumbered(self, numbers: Indices) -> "SparseStack":
-        """Return the same entries with variable i called numbers[i]."""
-        rows, columns = numbers[self.packing.rows], numbers[self.packing.columns]
-        return SparseStack.of(len(numbers), rows, columns, self.values)
-
 
 @dataclass(frozen=True)
 class _Round:

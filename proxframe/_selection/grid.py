@@ -42,9 +42,9 @@ class Ranges:
             if lambda2 > 0:
                 return self.lambda1(count)
             return self._by_effect(lambda strength: self._family.at(strength, 0.0), count)
-        top = self._least(lambda s: survivors(s, self._strong, lambda2) <= unpenalized)
+        top = self._least_that_leaves(unpenalized, self._strong, lambda2)
         half = (survivors(0.0, self._typical, 0.0) + survivors(top, self._typical, 0.0)) / 2
-        bottom = self._least(lambda s: survivors(s, self._typical, 0.0) <= half)
+        bottom = self._least_that_leaves(half, self._typical, 0.0)
         return np.geomspace(top, np.clip(bottom, 1e-6 * top, 0.05 * top), count)
 
     def lambda2(self, count: int) -> Array:
@@ -65,6 +65,20 @@ class Ranges:
         top = self._least(lambda strength: effect(strength) >= nearly_all * full)
         bottom = self._least(lambda strength: effect(strength) >= 0.1 * full)
         return np.geomspace(top, bottom, count)
+
+    def _least_that_leaves(self, count: float, sample: Any, lambda2: float) -> float:
+        """Return the least lambda1 that leaves at most so many entries non-zero."""
+
+        def is_enough(strength: float) -> bool:
+            nonlocal sample
+            shrunk = self._shrunk(self._family.at(strength, lambda2), sample)
+            if np.count_nonzero(shrunk) <= count:
+                return True
+            if sample is not None:  # only larger strengths follow, which revive no edge
+                sample = tuple(part.compress(shrunk.any(1), axis=-1) for part in sample)
+            return False
+
+        return self._least(is_enough)
 
     def _least(self, is_enough: Callable[[float], bool]) -> float:
         low, high = self._unit / _SPAN, self._unit * _SPAN

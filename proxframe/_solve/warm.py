@@ -143,7 +143,7 @@ def _start_from(sources: Sequence[_Source], shares: Sequence[float], inside: Mas
     kept, numbers = inside[rows] & inside[columns], np.cumsum(inside) - 1
     ends = numbers[rows[kept]], numbers[columns[kept]]
     theta = SparseStack.of(int(inside.sum()), *ends, values[:, kept])
-    return Start(theta, diagonal[:, inside], pieces)
+    return Start(theta, diagonal[:, inside], pieces, is_extrapolated=len(sources) > 1)
 
 
 def _guess_from(result: Result, part: Part) -> Guess:

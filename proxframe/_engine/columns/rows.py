@@ -39,7 +39,7 @@ def is_solved(
         left = matrices.covariance[k, j, j] + columns.ridge[j, k] - explained[k]
         sound &= left * d > (1 + _LEAST_RESIDUAL) / 2
         # Steps that the gradient is too coarse to register would be repeated, and add up.
-        allowed += pace.tolerance + pace.rounding * d * (columns.counts[j] + d * d)
+        allowed += pace.tolerance + pace.rounding * d * ((columns.counts[j] / 2) ** 2 + d * d)
     return sound and error <= allowed
 
 

@@ -25,6 +25,7 @@ class Start:
     theta: SparseStack
     diagonal: Array
     pieces: list[tuple[float, Inverse]]
+    is_extrapolated: bool = False  # to this very penalty, so that W is nearly feasible
 
     def write_inverse(self, variables: Indices, deviations: Array, out: Array) -> None:
         """Write W for the block's variables, in the order and the scale given."""

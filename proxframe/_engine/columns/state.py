@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from proxframe._core.arrays import Array
-from proxframe._core.packing import Packing, packed_index
+from proxframe._core.packing import Packing, packed_index, sparse_packing
 from proxframe._engine.columns.arrays import (
     Columns,
     Matrices,
@@ -81,10 +81,18 @@ class State:
 
     def start_at(self, start: Start) -> None:
         """Start from earlier answers. Nothing proves that their combination is definite."""
-        theta, deviations = start.theta.renumbered(np.argsort(self.order)), self.units.deviations.T
-        start.write_inverse(self.edges.variables, deviations, self.matrices.inverse)
-        self._fill_lists(theta.packing, theta.values * theta.packing.outer(deviations))
-        self._approach_feasibility(theta)
+        numbers, size = np.argsort(self.order), self.edges.size
+        entries = np.r_[self.order, size : start.theta.values.shape[1]]
+        rows, columns = start.theta.packing.rows[entries], start.theta.packing.columns[entries]
+        packing = sparse_packing(size, numbers[rows], numbers[columns])
+        theta = SparseStack(packing, start.theta.values[:, entries])
+        (s, w), deviations = self.matrices[:2], self.units.deviations.T
+        start.write_inverse(self.edges.variables, deviations, w)
+        self._fill_lists(packing, theta.values * packing.outer(deviations))
+        if start.is_extrapolated:
+            self.columns.ridge[:] = (w.diagonal(0, 1, 2) - s.diagonal(0, 1, 2)).T
+        else:
+            self._approach_feasibility(theta)
 
     def inverse(self) -> Inverse:
         """Return W, for a later start."""

@@ -24,6 +24,8 @@ _INNER_ACCURACY = 1e-3
 _FIRST_SWEEPS_IN_ALL = 6
 # From a good start, the dense methods still cost this share of a cold solve.
 _COST_OF_FINISHING = 0.6
+# Until sweeps have cost this share of that, a few slow ones are no reason to give them up.
+_FAIR_TRIAL = 0.2
 # Kernels return after about this effort, so that limits and Ctrl-C are seen.
 _EFFORT_IN_A_CALL = 2e8
 # The first sweep is judged after this share of its columns.
@@ -34,10 +36,14 @@ _MOST_PAUSES = 100
 _MANY_SWEEPS, _TOO_MANY_SWEEPS = 100, 2000
 # A change within this factor of the rounding errors will not fall much further.
 _NEAR_ROUNDING = 30
+# Within this factor, rounding in the longest lists is the likely reason for a lack of progress.
+_MAY_BE_ROUNDING = 1e5
 # A gap this many times the estimate means that the sweeps have overlooked some edges.
 _SURPRISE = 1e3
 # Single precision hardly ever reaches a smaller gap.
 _SINGLE_TOLERANCE = 1e-12
+# Below this effort the dense methods finish as soon, and the kernels need no second compilation.
+_WORTH_DOUBLE_PRECISION = 3e8
 
 
 class Ending(Enum):
@@ -158,16 +164,21 @@ class Sweeps:
         state, tol = self.state, self._monitor.goal.tol
         if trend.is_broken:
             return Ending.BROKEN
-        single = state.matrices.inverse.dtype == np.float32
-        near_rounding = trend.change < _NEAR_ROUNDING * state.rounding()
-        if single and (trend.idle >= PATIENCE // 2 or (near_rounding and trend.gap > tol)):
+        single, rounding = state.matrices.inverse.dtype == np.float32, state.rounding()
+        patience = 1 if trend.change < _MAY_BE_ROUNDING * rounding else PATIENCE // 2
+        near_rounding = trend.change < _NEAR_ROUNDING * rounding
+        if single and (trend.idle >= patience or near_rounding) and trend.gap > tol:
+            if self._means.rival < _WORTH_DOUBLE_PRECISION:
+                return Ending.SLOW
             state.use_double()
             trend.idle = 0
-        elif near_rounding and trend.idle >= 2:
+            return None
+        if near_rounding and trend.idle >= 2:
             return Ending.STALLED
         remaining = trend.sweeps_to(tol)
         is_endless = self.count > _MANY_SWEEPS and remaining > _TOO_MANY_SWEEPS
-        costs_more = spent * remaining > _COST_OF_FINISHING * self._means.rival
+        finishing = _COST_OF_FINISHING * self._means.rival
+        costs_more = spent * remaining > finishing and spent * self.count > _FAIR_TRIAL * finishing
         return Ending.SLOW if trend.idle >= PATIENCE or is_endless or costs_more else None
 
     def _record(self, phase: str, estimate: float, *, needed: bool) -> float:

@@ -19,7 +19,7 @@ from proxframe import (
 from regularizers import GroupGraphicalLasso, SeparateLasso, SequentialFusedLasso
 from tests import cvx
 from tests.helpers import COMPOSITE, NuclearNorm, PlainLasso, covariances, off_diagonal
-from tests.test_accuracy import METHODS, assert_matches_cvxpy
+from tests.test_accuracy import assert_matches_cvxpy
 
 
 class Lasso(EdgewiseRegularizer):

@@ -103,7 +103,7 @@ class Edges:
     def reach(self, rows: Indices, columns: Indices) -> Array:
         """Return for each edge the largest Y that leaves it zero, if Y is alike in all classes."""
         signs = np.repeat([1.0, -1.0], len(rows))
-        step = np.full((1, len(signs)), 1e-6 / self._far**2)
+        step = np.full((1, len(signs)), 1e-6 / self._far / self._far)
         x = np.repeat(signs * self._far * step, len(self.weights), axis=0)
         theta = self.prox(self.batch(np.tile(rows, 2), np.tile(columns, 2)), x, step)
         reaches = ((x - theta) * signs).min(0) / step[0]

@@ -128,7 +128,8 @@ def solve(
         blocks, isolated = [np.arange(covariances.shape[1])], np.arange(0)
         if is_edgewise(regularizer):
             edges = part_of(covariances, blocks[0]).edges(regularizer, job.weights)
-            job = replace(job, radius=edges.uniform_radius)
+            with np.errstate(all="ignore"):
+                job = replace(job, radius=edges.uniform_radius)
             # The KKT residual is relative to the whole, so blocks could not each answer for it.
             if screening and not goal.by_kkt:
                 with closing(Workers(n_jobs)) as workers:

@@ -62,6 +62,7 @@ class SolvedBlock:
             whole = unpack(packed, len(self.variables))
             out[:, there[:, None], there] = whole[:, here[:, None], here]
 
+    @np.errstate(all="ignore")
     def whole_dual(self, edges: Edges) -> Array:
         """Return the dual of a sparse block as a stack, which takes dense work."""
         rows, columns = self.packing.rows, self.packing.columns

@@ -9,7 +9,7 @@ is learned from the steps themselves.
 import numpy as np
 
 from proxframe._core.arrays import Array
-from proxframe._core.compilation import inlined, inner_kernel
+from proxframe._core.compilation import inner_kernel
 from proxframe._core.machine import short_loops
 from proxframe._engine.columns.arrays import Columns, Matrices, Units
 from proxframe._engine.edges import Edges
@@ -101,11 +101,12 @@ def accept_diagonal(
     return moved
 
 
-@inlined
+@inner_kernel
 def scale_slopes(
     matrices: Matrices, columns: Columns, j: int, k: int, factor: float, gradient: Array
 ) -> None:
     """Multiply the slopes of a class by a factor, and keep the gradient Wβ − S in step."""
+    short_loops()
     members, slopes, covariance = columns.members[j], columns.slopes[j], matrices.covariance[k, j]
     for i in range(columns.counts[j]):
         slopes[i, k] *= factor

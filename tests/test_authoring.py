@@ -18,7 +18,7 @@ from proxframe import (
 )
 from regularizers import GroupGraphicalLasso, SeparateLasso, SequentialFusedLasso
 from tests import cvx
-from tests.helpers import COMPOSITE, NuclearNorm, PlainLasso, covariances, off_diagonal
+from tests.helpers import COMPOSITE, NuclearNorm, PlainLasso, covariances, methods_for, off_diagonal
 from tests.test_accuracy import assert_matches_cvxpy
 
 
@@ -167,7 +167,7 @@ def test_a_prox_that_contradicts_its_value_is_not_certified():
         solve(covariances(), BROKEN["prox minimises"](0.1))
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", methods_for(None))
 def test_composed_total_variation_is_the_sequential_lasso(method):
     stack = covariances(5, 8, spread=0.3)
     composed = Sum([SeparateLasso(0.1), Term(SeparateLasso(0.08), differences)])

@@ -358,3 +358,13 @@ def test_an_edge_that_the_guessed_radius_hides_is_found():
     assert result.admm_iterations == 0
     assert result.precision[:, 3, 90].all()
     assert result.objective == pytest.approx(solve(RING, Contrast(), method="admm").objective)
+
+
+@pytest.mark.parametrize("size", [10, 150])
+def test_a_prox_that_contradicts_its_value_is_not_certified(size):
+    class Halved(SeparateLasso):
+        def edge_value(self, x, lambda1, lambda2):
+            return 2 * super().edge_value(x, lambda1, lambda2)
+
+    with pytest.raises(RegularizerError, match="does not belong to its value"):
+        solve(connected(size=size), Halved(0.3), method="columns")

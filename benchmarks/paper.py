@@ -55,7 +55,7 @@ def _table(rows: Iterable[tuple[str, Array, float, float | None]], arguments: Na
         print(*lines[-1], sep=" | ", file=sys.stderr, flush=True)
         if arguments.quick:
             break
-    methods = ("PPDNA to η_P", "PPDNA to η_A", "ADMM", "MGL", "Our PPDNA")
+    methods = ("PPDNA to η_P", "PPDNA to η_A", "ADMM", "MGL", "Our settings")
     return table(("Problem", "λ1", "Density", *methods), lines)
 
 

@@ -11,7 +11,7 @@ from regularizers._fusion import averaging_jacobian, load_side, store_side
 
 def _prox(x: Array, step: Array, parameters: Array, out: Array, work: Array) -> None:
     lambda1, lambda2 = parameters[0], parameters[1]
-    target, weight = work[0, : len(x)], work[1]
+    target, weight = work[0], work[1]
     for k in range(len(x)):
         out[k], weight[k] = 0.0, 1 / step[k]
     for sign in (1.0, -1.0):
@@ -19,7 +19,7 @@ def _prox(x: Array, step: Array, parameters: Array, out: Array, work: Array) -> 
             if lambda1 > 0 and not _rises(target, weight, lambda2):
                 continue
             if lambda2 > 0:
-                _total_variation(target, weight, lambda2, work[2], work[3], work[4], work[5])
+                _total_variation(target, weight, lambda2)
             store_side(target, sign, lambda1, out)
 
 
@@ -36,7 +36,7 @@ class SequentialFusedLasso(EdgewiseRegularizer):
         variation = np.abs(np.diff(x, axis=1)).sum(1)
         return np.asarray(lambda1[:, 0] * np.abs(x).sum(1) + lambda2[:, 0] * variation)
 
-    edge_prox = CompiledProx(_prox, work=lambda n_classes: (6, 2 * n_classes))
+    edge_prox = CompiledProx(_prox, work=lambda n_classes: (2, n_classes))
 
     def edge_jacobian(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Operator:
         theta = self.edge_prox(x, step, lambda1, lambda2)
@@ -55,45 +55,35 @@ def _rises(y: Array, weight: Array, strength: float) -> bool:
 
 
 @kernel
-def _total_variation(
-    y: Array, weight: Array, strength: float, low: Array, high: Array, knot: Array, jump: Array
-) -> None:
+def _total_variation(y: Array, weight: Array, strength: float) -> None:
     """Overwrite y with the minimiser of ½ Σ weight (θ − y)² + strength Σ |θ[k + 1] − θ[k]|.
 
-    Dynamic programming in linear time (Johnson, 2013). The derivative of the best cost up to k is
-    increasing and piecewise linear: its slope changes by jump[i] at knot[i]. Passing to k + 1
-    clips it to ±strength, at low[k] and high[k].
+    This pulls a string taut, as Condat (2013) does for equal weights. The force Σ weight (y − θ)
+    stays within ±strength and ends at 0, which confines the level of a run from below and above.
+    When the next class leaves no level, the run ends where the bound that it breaks was set.
+    Weights are only ever added, so classes of very different scales cost each other no digits.
     """
-    n = len(y)
-    # Beyond the strength that fuses everything nothing changes, and knots would only lose digits.
-    smallest, largest, total = y[0], y[0], 0.0
-    for k in range(n):
-        smallest, largest, total = min(smallest, y[k]), max(largest, y[k]), total + weight[k]
-    strength = min(strength, (largest - smallest) * total)
-    if strength == 0:
-        return
-    first, last, outside = n, n - 1, 0.0
-    for k in range(n):
-        level = -strength if k < n - 1 else 0.0
-        slope, at, height = weight[k], y[k], -outside
-        while first <= last and height + slope * (knot[first] - at) < level:
-            height += slope * (knot[first] - at)
-            at, slope = knot[first], max(slope + jump[first], weight[k])
-            first += 1
-        low[k] = at + (level - height) / slope
-        if k == n - 1:
-            break
-        first -= 1
-        knot[first], jump[first] = low[k], slope
-        slope, at, height = weight[k], y[k], outside
-        while first < last and height + slope * (knot[last] - at) > strength:
-            height += slope * (knot[last] - at)
-            at, slope = knot[last], max(slope - jump[last], weight[k])
-            last -= 1
-        high[k] = at + (strength - height) / slope
-        last += 1
-        knot[last], jump[last] = high[k], -slope
-        outside = strength
-    y[n - 1] = low[n - 1]
-    for k in range(n - 2, -1, -1):
-        y[k] = min(max(y[k + 1], low[k]), high[k])
+    n, start, carried = len(y), 0, 0.0
+    while start < n:
+        total, mass, low, high = carried, 0.0, 0.0, 0.0
+        low_force, high_force, low_end, high_end = 0.0, 0.0, start, start
+        for k in range(start, n):
+            limit = strength if k < n - 1 else 0.0
+            total, mass = total + weight[k] * y[k], mass + weight[k]
+            low_force += weight[k] * (y[k] - low)
+            high_force += weight[k] * (y[k] - high)
+            if k > start and low_force < -limit:
+                level, end, carried = low, low_end, strength
+                break
+            if k > start and high_force > limit:
+                level, end, carried = high, high_end, -strength
+                break
+            if k == start or low_force >= limit:
+                low, low_force, low_end = (total - limit) / mass, limit, k
+            if k == start or high_force <= -limit:
+                high, high_force, high_end = (total + limit) / mass, -limit, k
+        else:
+            level, end = total / mass, n - 1
+        for k in range(start, end + 1):
+            y[k] = level
+        start = end + 1

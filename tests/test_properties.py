@@ -189,7 +189,7 @@ def test_corners_by_sweeps(kind, corner, form):
     assert_certified(solve(stack, form(make(kind, lambda1, lambda2)), method="columns"), stack)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(60), 299, 438, 739])
 def test_wild_units_never_give_a_false_certificate(seed):
     stack, regularizer = wild_problem(seed)
     with warnings.catch_warnings(record=True, action="always") as caught:
@@ -213,3 +213,24 @@ def test_a_strength_that_rounding_swallows_is_named(method, strength):
         result = solve(named, GroupGraphicalLasso(strength, strength), **method)
     assert result.status is Status.STALLED
     assert result.sweeps + result.admm_iterations + result.newton_steps < 1500
+
+
+@pytest.mark.parametrize("kind", EDGEWISE)
+@given(seeds, st.integers(2, 8), st.floats(-6, 2), st.sampled_from([0, 1]))
+def test_proxes_keep_their_digits_when_classes_differ_in_scale(
+    kind, seed, n_classes, power, sparse
+):
+    """The certificate rests on the prox's subgradient, in the scale of each class."""
+    rng, ones = np.random.default_rng(seed), np.ones((200, 1))
+    scale = 10 ** rng.uniform(-4, 4, (200, n_classes))
+    regularizer, strengths = make(kind, 0, 0), (sparse * 10**power * ones, 10**power * ones)
+    x = scale * rng.standard_normal(scale.shape)
+    theta = regularizer.edge_prox(x, scale**2, *strengths)
+    value = regularizer.edge_value(theta, *strengths)
+    for sign in (1, -1):
+        for k in range(n_classes):
+            # One class moves, together with those that are tied to it.
+            tied = theta == theta[:, [k]]
+            shift = sign * 1e-3 * tied * np.where(tied, scale, np.inf).min(1, keepdims=True)
+            rise = regularizer.edge_value(theta + shift, *strengths) - value
+            assert np.all(rise - np.sum((x - theta) / scale**2 * shift, 1) > -1e-13 * (1 + value))

@@ -178,6 +178,16 @@ def test_threads_do_not_change_the_answer(form, monkeypatch):
     assert all(np.array_equal(result.precision, serial.precision) for result in threaded)
 
 
+@pytest.mark.parametrize("n_jobs", [1, 2, 5])
+def test_the_last_thread_finishes_what_impatient_ones_leave(n_jobs, monkeypatch):
+    stack = connected(size=500, n_samples=30)
+    patient = solve(stack, GROUP, method="columns", n_jobs=1)
+    monkeypatch.setattr(descent.Contention, "is_high", False)
+    monkeypatch.setattr(descent, "_PATIENCE", -np.inf)
+    hasty = solve(stack, GROUP, method="columns", n_jobs=n_jobs)
+    assert np.array_equal(hasty.precision, patient.precision)
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_a_hub_outgrows_its_list(form):
     rng = np.random.default_rng(0)

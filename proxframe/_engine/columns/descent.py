@@ -42,8 +42,12 @@ _WORTH_A_THREAD = 1e6
 _STRIP = 1024
 # Most waits are far shorter than the time slice that yielding to another process would lose.
 _POLLS_BEFORE_YIELDING = 10_000
+# The effort of yielding a core that nothing else wants.
+_YIELD = 400.0
+# A thread may wait for this share of a call, beyond the time that it has worked.
+_PATIENCE = 0.25
 # The counters that threads share, a cache line apart.
-_TAKEN, _DONE, _END = 0, 8, 16
+_TAKEN, _DONE, _END, _MAY_LEAVE = 0, 8, 16, 24
 
 
 class Descent:
@@ -78,16 +82,15 @@ class Descent:
         self._scratch = [s for s in self._scratch if (len(s.entries), s.row.dtype) == layout]
         while len(self._scratch) < n_threads:
             self._scratch.append(new_scratch(matrices, columns, self._edges))
-        board, n_tasks = np.zeros(_END + 1, np.intp), pace.batch + 3 + size // _STRIP
-        board[_END] = -(-(stop - start) // pace.batch) * n_tasks
+        board, n_tasks = np.zeros(_MAY_LEAVE + 1, np.intp), pace.batch + 3 + size // _STRIP
+        board[_END], board[_MAY_LEAVE] = -(-(stop - start) // pace.batch) * n_tasks, n_threads - 1
         # The longest lists of a batch go first, so that the threads finish together.
         turns = np.lexsort((-columns.counts, np.arange(size) // pace.batch))
         shared = self._edges.address, matrices, columns, units, self._strengths, pace
+        plan = board, turns, start, n_tasks, _PATIENCE * least
         began, before = time.perf_counter(), columns.effort.sum()
         self._workers.run(
-            lambda scratch: _work(*shared, scratch, board, turns, start, n_tasks),
-            self._scratch[:n_threads],
-            n_threads,
+            lambda scratch: _work(*shared, scratch, *plan), self._scratch[:n_threads], n_threads
         )
         self._contention.note(
             n_threads, (time.perf_counter() - began) / (columns.effort.sum() - before)
@@ -118,12 +121,16 @@ def _work(
     turns: Indices,
     start: int,
     n_tasks: int,
+    patience: float,
 ) -> None:
     """Take numbered tasks, `n_tasks` for each batch, until none is left.
 
     A batch has two stages: its visits, which all read the same W, and then the writing of its
     rows. No task depends on another of its stage, so the result does not depend on the threads,
     and one thread alone does everything if no other arrives.
+
+    A thread leaves once it has waited longer than it has worked, by more than `patience`. Virtual
+    cores may share a real one, and then its waiting keeps the others from running.
     """
     short_loops()
     size, n_classes = len(columns.counts), len(units.weights)
@@ -138,6 +145,7 @@ def _work(
             polls += 1
             if polls > _POLLS_BEFORE_YIELDING:
                 yield_core()
+                patience -= _YIELD
         if ticket >= fetch_add(board, _END, 0):
             return
         if slot < count:
@@ -158,6 +166,7 @@ def _work(
                     break
             finish(matrices, columns, units, pace, j, scratch.row)
             columns.effort[j] += spent
+            patience += spent
             if paused or not fitted:
                 board[_END] = stage + pace.batch  # the batch is not written, but visited again
         elif slot == pace.batch:
@@ -168,3 +177,5 @@ def _work(
             commit(matrices, first, count, low, high if high < first else first)
             commit(matrices, first, count, low if low > first + count else first + count, high)
         fetch_add(board, _DONE, 1)
+        if patience < 0 and fetch_add(board, _MAY_LEAVE, -1) > 0:
+            return

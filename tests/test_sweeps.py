@@ -188,6 +188,20 @@ def test_the_last_thread_finishes_what_impatient_ones_leave(n_jobs, monkeypatch)
     assert np.array_equal(hasty.precision, patient.precision)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_single_precision_costs_no_sweeps_when_lists_are_long(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((2, 80, 300)) + rng.standard_normal((2, 80, 1))
+    stack = np.array([np.corrcoef(rows.T) for rows in x])
+    regularizer = GroupGraphicalLasso(0.1, 0.01)
+    single, double = (
+        solve(stack, regularizer, method="columns", tuning=Tuning(single_precision=flag))
+        for flag in (True, False)
+    )
+    assert single.converged
+    assert single.sweeps <= double.sweeps + 1
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_a_hub_outgrows_its_list(form):
     rng = np.random.default_rng(0)

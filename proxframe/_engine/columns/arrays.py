@@ -58,7 +58,7 @@ class Pace(NamedTuple):
     """The settings of one sweep."""
 
     tolerance: float  # a regression is solved once a pass changes it by less
-    rounding: float  # the square of the machine epsilon of W
+    rounding: float  # the squared rounding error of an entry of W
     overshoot: float  # a row moves by this share more than its regression asks for
     batch: int
     seed: int

@@ -108,10 +108,15 @@ class State:
         self.matrices = self._read(batch, np.float64)
         self.matrices.inverse[:] = inverse
 
+    @property
+    def entry_rounding(self) -> float:
+        """The squared rounding error of a typical entry of W, which is well below its diagonal."""
+        return (0.1 * float(np.finfo(self.matrices.inverse.dtype).eps)) ** 2
+
     def rounding(self) -> float:
         """Return about the change of a sweep that only rounds W anew."""
-        d, unit_error = self.columns.diagonal, 0.1 * np.finfo(self.matrices.inverse.dtype).eps
-        return float(np.mean(d.sum(0) * d.mean(0)) * float(unit_error) ** 2)
+        d = self.columns.diagonal
+        return float(np.mean(d.sum(0) * d.mean(0))) * self.entry_rounding
 
     def suspect_all_edges(self) -> bool:
         """Stop relying on a radius that is only a guess. False if there was none."""

@@ -20,6 +20,8 @@ from proxframe._engine.threads import Workers
 
 # A regression is solved to this share of the least change that a sweep has made.
 _INNER_ACCURACY = 1e-3
+# It is never asked for less than this many squared rounding errors.
+_FINEST_REGRESSION = 1e3
 # A cold solve costs about this many times its first sweep.
 _FIRST_SWEEPS_IN_ALL = 6
 # From a good start, the dense methods still cost this share of a cold solve.
@@ -129,8 +131,8 @@ class Sweeps:
         return Ending.DONE
 
     def _pace(self, trend: Trend, accuracy: float) -> Pace:
-        rounding = float(np.finfo(self.state.matrices.inverse.dtype).eps) ** 2
-        tolerance = accuracy * trend.least_change + 10 * rounding
+        rounding = self.state.entry_rounding
+        tolerance = accuracy * trend.least_change + _FINEST_REGRESSION * rounding
         seed = self.count * self.state.edges.size
         return Pace(tolerance, rounding, trend.overshoot, self._batch, seed)
 

@@ -138,7 +138,7 @@ def _with_better_threads(attempt: Callable[..., Stopwatch], cap: float) -> Stopw
 
 def race(name: str, stack: Array, case: Case, optimum: float, cap: float, tuned: bool) -> Run:
     """Run a peer in its own process. One that is stuck within an iteration is ended."""
-    try:
-        return in_new_process(10 * cap + 90, peer, name, stack, case, optimum, cap, tuned)
+    try:  # GGLasso's PPDNA may compile for minutes before its clock starts
+        return in_new_process(10 * cap + 400, peer, name, stack, case, optimum, cap, tuned)
     except multiprocessing.TimeoutError:
         return Run("stopped", cap, np.inf, "", np.nan)

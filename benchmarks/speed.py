@@ -123,14 +123,14 @@ def in_numpy(arguments: Namespace) -> str:
 
 def against_peers(arguments: Namespace) -> str:
     """Time every solver to the same accuracy, and every peer at its defaults."""
-    tuned, defaults, summary, ratios = [], [], [], {}
+    tuned, defaults, summary, ratios, labels = [], [], [], {}, {}
     genes = {name: cases.GENES[name] for name in ("genes-1000", "genes-2000x1")}
     chosen = cases.REAL | genes | cases.SPECIAL | cases.SIMULATED
     for name, case, stack in _available(arguments, chosen):
         problem = stack, case, _optimum(stack, case)
         ours = in_new_process(None, race.ours, *problem, ACCURACY)
         tuned.append(_row(name, "**proxframe**", ours, ours.seconds))
-        times = {}
+        times, arrived = {}, False
         for solver in peers_for(case, len(stack)):
             # GGLasso is judged by its faster method, so the second need not outlast the first.
             cap = (
@@ -142,6 +142,7 @@ def against_peers(arguments: Namespace) -> str:
             tuned.append(_row(name, solver, run, ours.seconds))
             if run.status in ("arrived", "stopped"):
                 times[solver] = run.seconds
+            arrived |= run.arrived and "GGLasso" in solver
             if "PPDNA" not in solver:
                 run = race.race(solver, *problem, arguments.cap / 3, False)
                 defaults.append(
@@ -158,14 +159,15 @@ def against_peers(arguments: Namespace) -> str:
                 min(gglasso) / ours.seconds,
                 times.get("GGLasso ADMM", np.nan) / ours.seconds,
             )
-        summary.append([name, ours.seconds, ratios.get(name, ("",))[0]])
+            labels[name] = f"{'' if arrived else '> '}{ratios[name][0]:.3g}"
+        summary.append([name, ours.seconds, labels.get(name, "")])
     faster = [ratios[name][0] for name in cases.REAL if name in ratios]
     group = [
         ratios[n][1]
         for n, case in cases.REAL.items()
         if n in ratios and case.penalty == "group" and case.lambda2
     ]
-    _plot({name: pair[0] for name, pair in ratios.items()}, arguments)
+    _plot({name: pair[0] for name, pair in ratios.items()}, labels, arguments)
     return (
         f"On the real cases: {geometric_mean(faster):.3g} times GGLasso's faster method, at worst "
         f"{min(faster, default=np.nan):.3g}; {geometric_mean(group):.3g} times its ADMM on the "
@@ -179,14 +181,14 @@ def against_peers(arguments: Namespace) -> str:
     )
 
 
-def _plot(ratios: dict[str, float], arguments: Namespace) -> None:
+def _plot(ratios: dict[str, float], labels: dict[str, str], arguments: Namespace) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure((7, 1 + 0.26 * len(ratios)), layout="constrained")
     axes = figure.subplots()
-    axes.bar_label(
-        axes.barh(list(ratios), list(ratios.values()), color="#0072B2"), fmt="%.0f", padding=3
-    )
+    bars = axes.barh(list(ratios), list(ratios.values()), color="#0072B2")
+    axes.bar_label(bars, [labels[name] for name in ratios], padding=3)
+    axes.margins(x=0.1)
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_xlabel("Time of GGLasso's faster method ÷ time of proxframe")

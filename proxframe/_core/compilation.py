@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import ParamSpec, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
@@ -33,6 +34,11 @@ def inner_kernel(function: Callable[Parameters, Returned]) -> Callable[Parameter
 def inlined(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
     """A part of a kernel that is compiled within its caller, and so only once."""
     return _compiled(function, inline="always")
+
+
+def also_in_kernels(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
+    """Let kernels call a function that stays plain Python for every other caller."""
+    return cast("Callable[Parameters, Returned]", register_jitable(function))
 
 
 def _compiled(

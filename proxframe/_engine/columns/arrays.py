@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxframe._core.arrays import Array, Indices, Mask
+from proxframe._core.compilation import also_in_kernels
 from proxframe._core.machine import LANES
 
 Number = TypeVar("Number", bound=np.generic)
@@ -64,9 +65,10 @@ class Pace(NamedTuple):
     seed: int
 
 
+@also_in_kernels
 def padded(count: int) -> int:
     """Return the length of a row that holds `count` numbers."""
-    return -(-count // LANES) * LANES
+    return (count + LANES - 1) & -LANES
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type[Number]) -> NDArray[Number]:

@@ -13,7 +13,7 @@ from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.compilation import inner_kernel, lean_kernel
 from proxframe._core.machine import LANES, add_multiple, short_loops
 from proxframe._engine.columns import effort
-from proxframe._engine.columns.arrays import Columns, Matrices, Pace, Units
+from proxframe._engine.columns.arrays import Columns, Matrices, Pace, Units, padded
 from proxframe._engine.columns.diagonal import accept_diagonal, propose_diagonal, scale_slopes
 from proxframe._engine.columns.rows import (
     MOST_ROUNDS,
@@ -210,7 +210,7 @@ def _move(
     short_loops()
     j, start, fit = problems.owners[c], problems.starts[c], problems.edge[3:]
     count, members, slopes = columns.counts[j], columns.members[j], columns.slopes[j]
-    width, sigma = (count + LANES - 1) & -LANES, units.deviations
+    width, sigma = padded(count), units.deviations
     shifts, before = problems.listed[0], problems.listed[1]
     error, curvature, length = 0.0, 0.0, 0.0
     for k in range(len(theta)):

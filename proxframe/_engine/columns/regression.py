@@ -9,7 +9,6 @@ from proxframe._core.arrays import Array, Mask
 from proxframe._core.compilation import inlined, inner_kernel
 from proxframe._core.compiled import CompiledEdges
 from proxframe._core.machine import (
-    LANES,
     add_multiple,
     call_prox,
 )
@@ -82,7 +81,7 @@ def _call(prox: int, strengths: Array, scratch: Scratch) -> None:
 def _load(matrices: Matrices, columns: Columns, units: Units, scratch: Scratch, j: int) -> int:
     """Gather what the regression of a column needs. Return the number of its non-zero slopes."""
     count, members, slopes = columns.counts[j], columns.members[j], columns.slopes[j]
-    width, used = (count + LANES - 1) & -LANES, 0
+    width, used = padded(count), 0
     for k in range(len(units.weights)):
         gradient, w = scratch.gradient[k], matrices.inverse[k]
         gather(matrices.covariance[k, j], members, count, gradient)
@@ -117,7 +116,7 @@ def regress(
     edge, entries, gradient, order = scratch.edge, scratch.entries, scratch.gradient, scratch.order
     x, step, theta, residual, explained = edge[0], edge[1], edge[2], edge[3], edge[4]
     fit, to_user, from_user, own_step, reach = edge[3:6], edge[6], edge[7], edge[8], edge[9]
-    d, n_classes, width = columns.diagonal[j], len(x), (count + LANES - 1) & -LANES
+    d, n_classes, width = columns.diagonal[j], len(x), padded(count)
     uniform, random = len(strengths.edges) == 1, np.uint64(pace.seed + j)
     spent: float = effort.GATHERED * count * _load(matrices, columns, units, scratch, j)
     for _ in range(_MOST_PASSES):

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from proxframe._core.arrays import Array
 from proxframe._core.compilation import inner_kernel
-from proxframe._core.machine import LANES, add_multiple, short_loops
-from proxframe._engine.columns.arrays import Columns, Matrices, Pace, Units
+from proxframe._core.machine import add_multiple, short_loops
+from proxframe._engine.columns.arrays import Columns, Matrices, Pace, Units, padded
 
 # A visit solves its regression and extends its list at most this often.
 MOST_ROUNDS = 30
@@ -23,7 +23,7 @@ def gather(row: Array, members: NDArray[np.uint32], count: int, out: Array) -> N
     """Copy the members' entries of a row, and pad them with zeros."""
     for i in range(count):
         out[i] = row[members[i]]
-    for i in range(count, (count + LANES - 1) & -LANES):
+    for i in range(count, padded(count)):
         out[i] = 0
 
 

@@ -68,8 +68,9 @@ def median_seconds(action: Callable[[], Returned], repeats: int = 3) -> tuple[fl
 def warm_up(stack: Array, regularizer: Any) -> None:
     """Load every kernel, so that no timing includes that."""
     weaker = regularizer.replace(lambda1=regularizer.lambda1 / 4)
-    for options in ({"method": "admm"}, {"admm_iterations": 2}, {}):
-        solve(stack[:, :8, :8], weaker, tol=1e-13, **options)
+    with warnings.catch_warnings(action="ignore"):
+        for options in ({"method": "admm"}, {"admm_iterations": 2}, {}):
+            solve(stack[:, :8, :8], weaker, tol=1e-13, **options)
     if isinstance(regularizer, EdgewiseRegularizer):
         solve(stack[:, :700, :700], regularizer, tol=1e-4, screening=False)
 
@@ -83,8 +84,7 @@ def iterations(result: Result) -> str:
 
 def ours(stack: Array, case: Case, optimum: float, tol: float) -> Run:
     """Time proxframe at its defaults, in the units given."""
-    with warnings.catch_warnings(action="ignore"):
-        warm_up(stack, case.regularizer)
+    warm_up(stack, case.regularizer)
     seconds, (result, theta) = median_seconds(
         lambda: ((r := solve(stack, case.regularizer, tol=tol)), r.precision)
     )

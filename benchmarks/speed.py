@@ -121,58 +121,53 @@ def in_numpy(arguments: Namespace) -> str:
     return table(("Case", "Compiled, seconds", "NumPy, seconds", "Ratio"), rows)
 
 
+def _in_turns(stack: Array, case: Case, cap: float) -> tuple[Run, dict[str, Run], dict[str, Run]]:
+    """Return our median run, the peers' runs at their best, and theirs at their defaults.
+
+    Ours are short enough to fit in one slow spell of the machine, so one follows each peer's.
+    """
+    problem = stack, case, _optimum(stack, case)
+    time_ours = partial(in_new_process, None, race.ours, *problem, ACCURACY)
+    ours, tuned, defaults = [time_ours()], {}, {}
+    for solver in peers_for(case, len(stack)):
+        # GGLasso is judged by its faster method, so the second need not outlast the first.
+        first = tuned.get("GGLasso ADMM") if "PPDNA" in solver else None
+        limit = min(cap, first.seconds) if first and first.arrived else cap
+        tuned[solver] = race.race(solver, *problem, limit, True)
+        ours.append(time_ours())
+        if "PPDNA" not in solver:
+            defaults[solver] = race.race(solver, *problem, cap / 3, False)
+            ours.append(time_ours())
+    return sorted(ours, key=lambda run: run.seconds)[len(ours) // 2], tuned, defaults
+
+
 def against_peers(arguments: Namespace) -> str:
     """Time every solver to the same accuracy, and every peer at its defaults."""
     tuned, defaults, summary, ratios, labels = [], [], [], {}, {}
     genes = {name: cases.GENES[name] for name in ("genes-1000", "genes-2000x1")}
     chosen = cases.REAL | genes | cases.SPECIAL | cases.SIMULATED
     for name, case, stack in _available(arguments, chosen):
-        problem = stack, case, _optimum(stack, case)
-        ours = in_new_process(None, race.ours, *problem, ACCURACY)
-        tuned.append(_row(name, "**proxframe**", ours, ours.seconds))
-        times, arrived = {}, False
-        for solver in peers_for(case, len(stack)):
-            # GGLasso is judged by its faster method, so the second need not outlast the first.
-            cap = (
-                min(arguments.cap, times.get("GGLasso ADMM", np.inf))
-                if "PPDNA" in solver
-                else arguments.cap
-            )
-            run = race.race(solver, *problem, cap, True)
+        ours, at_best, at_defaults = _in_turns(stack, case, arguments.cap)
+        for solver, run in ({"**proxframe**": ours} | at_best).items():
             tuned.append(_row(name, solver, run, ours.seconds))
-            if run.status in ("arrived", "stopped"):
-                times[solver] = run.seconds
-            arrived |= run.arrived and "GGLasso" in solver
-            if "PPDNA" not in solver:
-                run = race.race(solver, *problem, arguments.cap / 3, False)
-                defaults.append(
-                    [
-                        name,
-                        solver,
-                        run.status.replace("gave up", "returned"),
-                        run.seconds,
-                        f"{run.excess:.0e}",
-                    ]
-                )
-        if gglasso := [seconds for solver, seconds in times.items() if "GGLasso" in solver]:
-            ratios[name] = (
-                min(gglasso) / ours.seconds,
-                times.get("GGLasso ADMM", np.nan) / ours.seconds,
-            )
-            labels[name] = f"{'' if arrived else '> '}{ratios[name][0]:.3g}"
+        for solver, run in at_defaults.items():
+            status = run.status.replace("gave up", "returned")
+            defaults.append([name, solver, status, run.seconds, f"{run.excess:.0e}"])
+        gglasso = [
+            run
+            for solver, run in at_best.items()
+            if "GGLasso" in solver and run.status in ("arrived", "stopped")
+        ]
+        if gglasso:
+            ratios[name] = min(run.seconds for run in gglasso) / ours.seconds
+            bound = "" if any(run.arrived for run in gglasso) else "> "
+            labels[name] = f"{bound}{ratios[name]:.3g}"
         summary.append([name, ours.seconds, labels.get(name, "")])
-    faster = [ratios[name][0] for name in cases.REAL if name in ratios]
-    group = [
-        ratios[n][1]
-        for n, case in cases.REAL.items()
-        if n in ratios and case.penalty == "group" and case.lambda2
-    ]
-    _plot({name: pair[0] for name, pair in ratios.items()}, labels, arguments)
+    _plot(ratios, labels, arguments)
+    real = [ratios[name] for name in cases.REAL if name in ratios]
     return (
-        f"On the real cases: {geometric_mean(faster):.3g} times GGLasso's faster method, at worst "
-        f"{min(faster, default=np.nan):.3g}; {geometric_mean(group):.3g} times its ADMM on the "
-        "group "
-        f"cases with K > 1.\n\n"
+        f"On text and stocks: {geometric_mean(real):.3g} times GGLasso's faster method, at worst "
+        f"{min(real, default=np.nan):.3g}.\n\n"
         + table(("Case", "Seconds", "GGLasso / proxframe"), summary)
         + "\n"
         + table(_RUN_HEADER, tuned)

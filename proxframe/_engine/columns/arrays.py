@@ -15,6 +15,7 @@ from proxframe._core.compilation import also_in_kernels
 from proxframe._core.machine import LANES
 
 Number = TypeVar("Number", bound=np.generic)
+Count = TypeVar("Count", int, Indices)
 
 _CACHE_LINE = 64
 
@@ -66,7 +67,7 @@ class Pace(NamedTuple):
 
 
 @also_in_kernels
-def padded(count: int) -> int:
+def padded(count: Count) -> Count:
     """Return the length of a row that holds `count` numbers."""
     return (count + LANES - 1) & -LANES
 

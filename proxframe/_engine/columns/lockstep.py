@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.compilation import inner_kernel, lean_kernel
-from proxframe._core.machine import LANES, add_multiple, short_loops
+from proxframe._core.machine import add_multiple, short_loops
 from proxframe._engine.columns import effort
 from proxframe._engine.columns.arrays import Columns, Matrices, Pace, Units, padded
 from proxframe._engine.columns.diagonal import accept_diagonal, propose_diagonal, scale_slopes
@@ -131,7 +131,7 @@ class Lockstep:
 
 def _problems(matrices: Matrices, columns: Columns, owners: Indices) -> _Problems:
     n_classes, dtype, counts = len(matrices.inverse), matrices.inverse.dtype, columns.counts[owners]
-    widths, shape = -(-counts // LANES) * LANES, (n_classes, int(counts.sum()) + len(owners))
+    widths, shape = padded(counts), (n_classes, int(counts.sum()) + len(owners))
     return _Problems(
         owners=owners,
         starts=np.cumsum(counts + 1) - (counts + 1),

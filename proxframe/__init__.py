@@ -20,10 +20,12 @@ from proxframe._engine.monitor import Status, Step
 from proxframe._engine.tuning import Tuning
 from proxframe._networks import Networks
 from proxframe._selection.compare import Comparison, compare
+from proxframe._selection.difference import DifferenceTest, difference_test
 from proxframe._selection.fit import Fit
 from proxframe._selection.path import Path, solve_path
 from proxframe._selection.resample import Frequencies, resample
-from proxframe._selection.select import Selection, select
+from proxframe._selection.select import select
+from proxframe._selection.selection import Selection
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.progress import Iterate
 from proxframe._solve.result import Result
@@ -40,6 +42,7 @@ __all__ = [
     "CompositeRegularizer",
     "ConvergenceWarning",
     "Covariances",
+    "DifferenceTest",
     "EdgeBatch",
     "Edgewise",
     "EdgewiseRegularizer",
@@ -65,6 +68,7 @@ __all__ = [
     "Tuning",
     "check_regularizer",
     "compare",
+    "difference_test",
     "differences",
     "empirical_covariances",
     "kernel",

@@ -1,6 +1,7 @@
 """From precisions to named edges, and what differs between classes."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -13,6 +14,24 @@ from proxframe._core.extras import optional
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.memory import require_memory
 from proxframe._solve.result import Result, sparse_matrices
+
+# The chance that noise alone makes any edge of an unfused estimate count as different.
+_FALSE_DIFFERENCE = 0.05
+
+
+@dataclass(frozen=True)
+class Naming:
+    """What networks are about. `sample_sizes` are 0 if unknown, and None unless estimated."""
+
+    variable_names: tuple[Hashable, ...]
+    class_labels: tuple[Hashable, ...]
+    sample_sizes: Array | None = None
+
+    @classmethod
+    def of(cls, data: Covariances) -> Self:
+        """Return the naming of an estimate from these covariances."""
+        sizes = np.zeros(data.shape[0]) if data.sample_sizes is None else data.sample_sizes
+        return cls(data.variable_names, data.class_labels, sizes)
 
 
 class Networks:
@@ -45,27 +64,29 @@ class Networks:
         if isinstance(source, Result):
             if variable_names is not None or class_labels is not None:
                 raise InputError("A Result has its own names. Give them to its Covariances.")
-            named, entries = source.covariances, source._entries()
+            naming, entries = Naming.of(source.covariances), source._entries()
         else:
             named = Covariances(source, variable_names=variable_names, class_labels=class_labels)
             if not (named.variances > 0).all():
                 raise InputError("A diagonal entry is zero. Give precision matrices.")
             rows, columns = np.nonzero(np.triu(named.matrices.any(0)))
             entries = rows, columns, named.matrices[:, rows, columns]
-        self._set(*entries, named.variable_names, named.class_labels)
+            naming = Naming(named.variable_names, named.class_labels)
+        self._set(*entries, naming)
 
     @classmethod
-    def _from_entries(cls, rows: Indices, columns: Indices, values: Array, named: Any) -> Self:
+    def _from_entries(cls, rows: Indices, columns: Indices, values: Array, naming: Naming) -> Self:
         networks = cls.__new__(cls)
-        networks._set(rows, columns, values, named.variable_names, named.class_labels)
+        networks._set(rows, columns, values, naming)
         return networks
 
-    def _set(self, rows: Indices, columns: Indices, values: Array, names: Any, labels: Any) -> None:
+    def _set(self, rows: Indices, columns: Indices, values: Array, naming: Naming) -> None:
         order = np.lexsort((columns, rows))
         on = rows[order] == columns[order]
         self.rows, self.columns = rows[order[~on]], columns[order[~on]]
         self.values, self.diagonal = values[:, order[~on]], values[:, order[on]]
-        self.variable_names, self.class_labels = names, labels
+        self.variable_names, self.class_labels = naming.variable_names, naming.class_labels
+        self._naming = naming
 
     def _entries(self) -> tuple[Indices, Indices, Array]:
         on = np.arange(len(self.variable_names))
@@ -109,24 +130,29 @@ class Networks:
         self,
         between: Sequence[Hashable] | None = None,
         *,
-        by: Literal["value", "presence"] = "value",
+        by: Literal["value", "presence", "evidence"] | None = None,
         threshold: float = 0.0,
     ) -> Any:
         """Return a DataFrame of the edges that differ, the largest spread first.
 
         `difference` is "presence" if some class lacks the edge, else "sign" or "value". `spread`
-        is the range of its partial correlations. The test on precisions is exact, which suits
-        fused penalties; the group penalty makes no two values equal, so use "presence" there.
+        is the range of its partial correlations. This describes the estimate; `difference_test`
+        says whether a difference is real.
 
         Args:
             between: The labels of the classes to compare; by default all.
-            by: "presence" keeps only the edges that some class has and another lacks.
+            by: "value" keeps the edges whose precisions are not exactly equal, and "presence"
+                those that some class has and another lacks. "evidence" adds to the latter those
+                whose partial correlations are further apart than sampling noise explains. The
+                default is "value", except for an estimate that makes no two values equal, as the
+                group penalty's: without a threshold, that gets "evidence".
             threshold: Leave out edges with a smaller spread.
         """
         classes = self._classes(between)
         values, spread = self.values[classes], np.ptp(self._partials()[classes], axis=0)
         large = spread >= nonnegative(threshold, "threshold")
-        edges = np.flatnonzero(differs(values, by) & large)
+        by = "value" if by is None and threshold > 0 else by
+        edges = np.flatnonzero(self._differing(classes, by) & large)
         edges = edges[np.argsort(-spread[edges], kind="stable")]
         flips = (values.min(0) < 0) & (values.max(0) > 0)
         kinds = np.where(values.all(0), np.where(flips, "sign", "value"), "presence")
@@ -204,6 +230,23 @@ class Networks:
                 "the same classes and variables."
             )
 
+    def _differing(self, classes: Indices, by: str | None) -> Mask:
+        require_choice("by", by, ("value", "presence", "evidence", None))
+        sizes, values = self._naming.sample_sizes, self.values[classes]
+        if by is None:
+            ordered = np.sort(self.values, axis=0)
+            is_fused = ((ordered[1:] == ordered[:-1]) & (ordered[1:] != 0)).any()
+            by = "value" if sizes is None or is_fused else "evidence"
+        if by != "evidence":
+            return differs(values, by)
+        if sizes is None or not sizes.any():
+            return np.asarray((np.sign(values) != np.sign(values[0])).any(0))
+        from scipy.special import chdtri
+
+        limit = chdtri(len(classes) - 1, _FALSE_DIFFERENCE / max(len(self.rows), 1))
+        is_beyond_noise = scatter(self._partials()[classes], sizes[classes]) > limit
+        return np.asarray(differs(values, "presence") | is_beyond_noise)
+
     def _partials(self) -> Array:
         roots = np.sqrt(self.diagonal)
         return np.asarray(0.0 - self.values / (roots[:, self.rows] * roots[:, self.columns]))
@@ -250,7 +293,6 @@ def edge_frame(
 
 def differs(values: Array, by: str) -> Mask:
     """Return which of the (K, n) edges are not the same in all classes, by value or presence."""
-    require_choice("by", by, ("value", "presence"))
     compared = values if by == "value" else values != 0
     return np.asarray((compared != compared[0]).any(0))
 
@@ -266,6 +308,12 @@ def on_common_edges(many: Sequence[Networks]) -> tuple[tuple[Indices, Indices], 
         return values
 
     return (keys // size, keys % size), map(spread, many)
+
+
+def scatter(partials: Array, sizes: Array) -> Array:
+    """Return how far apart each edge's (K, n) partial correlations are, as a χ² of K − 1."""
+    z, weights = np.arctanh(partials.clip(-1 + 1e-15, 1 - 1e-15)), np.maximum(sizes - 3, 0.5)
+    return np.asarray(weights @ (z - weights @ z / weights.sum()) ** 2)
 
 
 def _confusion(found: Mask, known: Mask) -> tuple[int, int, float]:

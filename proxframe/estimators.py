@@ -13,8 +13,9 @@ from proxframe._data.empirical import empirical_covariances
 from proxframe._data.ordering import plain_labels
 from proxframe._data.samples import require_samples
 from proxframe._networks import Networks
-from proxframe._selection.criteria import class_losses, log_densities
+from proxframe._selection.criteria import log_densities, log_determinants
 from proxframe._selection.family import constructor_arguments
+from proxframe._selection.folds import Folds
 from proxframe._selection.select import select
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.result import Result
@@ -48,7 +49,7 @@ class _Gaussians(_Estimator):
     ridge: float
     class_order: Sequence[Hashable] | None
 
-    def _estimate(self, covariances: Covariances) -> Result:
+    def _estimate(self, covariances: Covariances) -> tuple[Result, Networks]:
         raise NotImplementedError
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
@@ -68,16 +69,15 @@ class _Gaussians(_Estimator):
             rank=self.rank,
             ridge=self.ridge,
         )
-        self.result_ = self._estimate(covariances)
-        self.networks_ = Networks(self.result_)
+        self.result_, self.networks_ = self._estimate(covariances)
         self.classes_ = np.array(covariances.class_labels, dtype=labels.dtype)
-        self._log_dets = class_losses(self.result_)[1]
+        self._log_dets = log_determinants(self.networks_)
         return self
 
     @property
     def precision_(self) -> Array:
         """The stack of precisions, in the order of `classes_`."""
-        return self.result_.precision
+        return self.networks_.precision()
 
     @property
     def covariance_(self) -> Array:
@@ -166,17 +166,22 @@ class JointGraphicalLasso(_Gaussians):
         self.rank, self.ridge, self.class_order = rank, ridge, class_order
         self.class_weights, self.method, self.tol, self.n_jobs = class_weights, method, tol, n_jobs
 
-    def _estimate(self, covariances: Covariances) -> Result:
+    def _estimate(self, covariances: Covariances) -> tuple[Result, Networks]:
         options = {name: getattr(self, name) for name in _SOLVE_OPTIONS}
-        return solve(covariances, self.regularizer, **options)
+        result = solve(covariances, self.regularizer, **options)
+        return result, Networks(result)
 
 
 class TunedJointGraphicalLasso(_Gaussians):
     """`JointGraphicalLasso` with the strengths chosen by `select`.
 
+    `networks_`, `precision_`, scores and predictions come from `Selection.networks`. `result_` is
+    the penalised solve.
+
     Args:
         regularizer: A regularizer, whose strengths are ignored.
-        criterion: As for `select`, and so are `lambda1`, `lambda2`, `folds`, `seed` and `n_jobs`.
+        criterion: As for `select`, and so are `lambda1`, `lambda2`, `folds`, `seed`, `n_jobs`,
+            `class_weights` and `keep_dependent`.
         center: As for `JointGraphicalLasso`, and so are the remaining arguments.
 
     Attributes:
@@ -191,7 +196,7 @@ class TunedJointGraphicalLasso(_Gaussians):
         criterion: Any = None,
         lambda1: ArrayLike | None = None,
         lambda2: ArrayLike | None = None,
-        folds: int = 5,
+        folds: Folds = 5,
         seed: int = 0,
         center: str = "class",
         standardize: bool | str = False,
@@ -202,16 +207,17 @@ class TunedJointGraphicalLasso(_Gaussians):
         method: Any = "ppdna",
         tol: float = 1e-10,
         n_jobs: int | None = None,
+        keep_dependent: bool = False,
     ) -> None:
         self.criterion, self.lambda1, self.lambda2 = criterion, lambda1, lambda2
-        self.folds, self.seed = folds, seed
+        self.folds, self.seed, self.keep_dependent = folds, seed, keep_dependent
         self.regularizer, self.center, self.standardize = regularizer, center, standardize
         self.rank, self.ridge, self.class_order = rank, ridge, class_order
         self.class_weights, self.method, self.tol, self.n_jobs = class_weights, method, tol, n_jobs
 
-    def _estimate(self, covariances: Covariances) -> Result:
-        search = ("criterion", "lambda1", "lambda2", "folds", "seed")
+    def _estimate(self, covariances: Covariances) -> tuple[Result, Networks]:
+        search = ("criterion", "lambda1", "lambda2", "folds", "seed", "keep_dependent")
         options = {name: getattr(self, name) for name in (*search, *_SOLVE_OPTIONS)}
         self.selection_ = select(covariances, self.regularizer, **options)
         self.regularizer_ = self.selection_.regularizer
-        return self.selection_.result
+        return self.selection_.result, self.selection_.networks

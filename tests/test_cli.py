@@ -63,7 +63,7 @@ def test_fit_writes_what_the_library_finds():
 
 
 def test_fit_chooses_strengths_and_says_how():
-    assert "chosen by the extended BIC" in run(FIT)
+    assert "chosen by the joint information criterion" in run(FIT)
     selection = load("out/selection.proxframe")
     assert len(pd.read_csv("out/selection.csv")) == len(selection.path)
     assert "cross-validation" in run(f"{FIT} --regularizer laplacian --lambda2 0.1 --overwrite")

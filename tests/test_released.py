@@ -7,6 +7,11 @@ from tests.released import surface
 
 TESTS = Path(__file__).parent
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+# Defaults that gave wrong results, and an argument that has become optional.
+NEW_DEFAULTS = {
+    ("proxframe.Networks.differential_edges", "by"): "None",
+    ("proxframe.resample", "regularizer"): "None",
+}
 
 
 def test_every_released_name_argument_and_flag_remains():
@@ -14,7 +19,8 @@ def test_every_released_name_argument_and_flag_remains():
     today = surface((TESTS.parent / "docs" / "api.md").read_text("utf-8"))
     assert len(released) > 250
     assert released.keys() - today.keys() == set()
-    for name, old in released.items():
+    for name, listed in released.items():
+        old = [[each, kind, NEW_DEFAULTS.get((name, each), given)] for each, kind, given in listed]
         new = today[name]
         leading = [each for each in old if each[1] in POSITIONAL]
         assert new[: len(leading)] == leading, name

@@ -37,6 +37,7 @@ from tests.helpers import CATALOGUE, NuclearNorm, PlainLasso, make
 
 TRUTH = simulate.nearest_neighbor_networks(8, 3, n_neighbors=3)
 DATA = empirical_covariances(*simulate.sample(TRUTH, [60, 80, 100]))
+WEIGHTS = np.sqrt(np.array([60, 80, 100]) / 80)
 VARIANTS = [SeparateLasso, GroupGraphicalLasso, PairwiseFusedLasso, SequentialFusedLasso]
 small_grid = pytest.mark.filterwarnings("ignore:.*was chosen:proxframe.SelectionWarning")
 
@@ -92,9 +93,8 @@ def test_a_failed_point_loses_no_other():
 
 
 def test_information_criteria_follow_their_formulas():
-    selection = select(
-        DATA, SequentialFusedLasso, lambda1=0.1, lambda2=0.1, search_tol=1e-14, tol=1e-14
-    )
+    exact = {"lambda1": 0.1, "lambda2": 0.1, "search_tol": 1e-14, "tol": 1e-14}
+    selection = select(DATA, SequentialFusedLasso, criterion="ebic", **exact)
     theta, upper = selection.result.precision, np.triu_indices(8, 1)
     edges = sum(len(set(edge) - {0}) for edge in theta[:, *upper].T)
     assert edges < np.count_nonzero(theta[:, *upper])
@@ -124,9 +124,8 @@ def test_cross_validation_by_hand(standardize):
     for fold in folds:
         assert [len(rows) for rows in fold.test] == [15, 20, 25]
         train = [x[rows] for x, rows in zip(data._samples, fold.train, strict=True)]
-        theta = solve(
-            empirical_covariances(train, standardize=standardize), SeparateLasso(0.1), tol=1e-14
-        ).precision
+        fitted = empirical_covariances(train, standardize=standardize)
+        theta = solve(fitted, SeparateLasso(0.1), class_weights=WEIGHTS, tol=1e-14).precision
         densities = []
         for x, fitted, rows, precision in zip(data._samples, train, fold.test, theta, strict=True):
             scale = fitted.std(0) if standardize else np.ones(8)
@@ -151,7 +150,7 @@ def test_stars_by_hand():
     scores, best = selection.scores["stars"], selection.best
     assert scores[: best + 1].max() <= 0.05 < scores[best + 1]
     found = [
-        solve(DATA._subset(s.train), selection.regularizer).precision != 0
+        solve(DATA._subset(s.train), selection.regularizer, class_weights=WEIGHTS).precision != 0
         for s in subsamples(DATA, 6, None, 0)
     ]
     frequency = np.mean(found, axis=0)[:, *np.triu_indices(8, 1)]
@@ -160,8 +159,8 @@ def test_stars_by_hand():
 
 def test_the_grid_is_refined_near_the_winner():
     coarse, fine = (select(DATA, SeparateLasso, refinements=n) for n in (0, 2))
-    assert (len(coarse.path), len(fine.path)) == (10, 14)
-    assert fine.scores["ebic"][fine.best] <= coarse.scores["ebic"][coarse.best]
+    assert len(fine.path) == len(coarse.path) + 4
+    assert fine.scores["joint"][fine.best] <= coarse.scores["joint"][coarse.best]
     assert list(fine.to_pandas()["ebic"]) == list(fine.scores["ebic"])
 
 

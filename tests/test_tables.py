@@ -14,7 +14,7 @@ import pytest
 
 from proxframe import InputError
 from proxframe._cli import decoding
-from proxframe._cli.dataset import Choices, read_covariances
+from proxframe._cli.dataset import Choices, read_dataset
 from proxframe._cli.rows import Reading
 
 VALUES = np.round(np.random.default_rng(0).standard_normal((12, 3)) * [1, 2000, 1], 2)
@@ -43,9 +43,9 @@ def read(content, *, name="data.csv", reading=None, notes=None, **choices):
     blank = {"group_column": "group", "time_column": None, "windows": None}
     blank |= dict.fromkeys(("columns", "drop", "keep", "class_order"), ())
     notes = [] if notes is None else notes
-    return read_covariances(
+    return read_dataset(
         [Path(name)], Choices(**blank | choices), Reading(notes.append, **reading or {})
-    )
+    ).covariances
 
 
 def assert_clean(data):
@@ -219,9 +219,9 @@ def test_choosing_columns():
 def test_one_file_per_class():
     Path("t10.csv").write_text(csv(NAMES, VALUES[:6].tolist()), "utf-8")
     Path("t2.tsv").write_text(csv(NAMES[::-1], VALUES[6:, ::-1].tolist(), "\t"), "utf-8")
-    data = read_covariances(
+    data = read_dataset(
         [Path("t10.csv"), Path("t2.tsv")], Choices(None, None, None, (), (), (), ()), Reading(print)
-    )
+    ).covariances
     assert data.class_labels == ("t2", "t10")
     assert np.array_equal(data._samples, [VALUES[6:], VALUES[:6]])
 

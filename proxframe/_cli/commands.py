@@ -5,13 +5,16 @@ from typing import Any
 import click
 
 from proxframe._cli.catalogue import descriptions
-from proxframe._cli.options import STRENGTH, shared_options
-from proxframe._cli.run import running
+from proxframe._cli.options import model_options, shared_options
+from proxframe._cli.run import Run, running
 from proxframe._core.errors import InputError
 from proxframe._selection.compare import compare
+from proxframe._selection.difference import difference_test
 from proxframe._selection.select import select
+from proxframe._selection.selection import Selection
+from proxframe._solve.covariances import Covariances
+from proxframe._solve.result import Result
 from proxframe._solve.solve import solve
-from proxframe._storage.files import save
 
 
 @click.group(
@@ -31,6 +34,7 @@ def cli() -> None:
     \b
       proxframe fit data.csv --group-column diagnosis --out results
       proxframe compare data.csv --group-column diagnosis --out compared
+      proxframe test data.csv --group-column diagnosis --out tested
 
     Then open results/edges.csv and results/networks.png. See also: proxframe fit --help
     """
@@ -45,15 +49,13 @@ def list_regularizers() -> None:
 
 
 @cli.command()
-@click.option("--regularizer", metavar="NAME", default="group", help="See: proxframe regularizers")
-@click.option("--lambda1", type=STRENGTH, help="Sparsity: larger gives fewer edges.")
-@click.option("--lambda2", type=STRENGTH, help="Coupling: larger makes the classes more alike.")
+@model_options
 @shared_options
 def fit(regularizer: str, lambda1: float | None, lambda2: float | None, **flags: Any) -> None:
     """Estimate the networks, and write edges, figures and the saved result.
 
     Give one table with --group-column or --windows, or one file per class. Strengths that you
-    leave out are chosen from the data, by the extended BIC unless --criterion says otherwise.
+    leave out are chosen from the data, by the joint criterion unless --criterion says otherwise.
 
     \b
       proxframe fit data.csv --group-column diagnosis --out results
@@ -62,19 +64,53 @@ def fit(regularizer: str, lambda1: float | None, lambda2: float | None, **flags:
       proxframe fit returns.csv --time-column date --windows 8 --regularizer sequential --out out
     """
     with running(flags) as run:
-        family = run.family(regularizer)
-        if lambda2 and not family.is_coupled:
-            raise InputError(f"The regularizer {regularizer!r} has no --lambda2. Leave it out.")
-        data = run.read()
-        if lambda1 is not None and (lambda2 is not None or not family.is_coupled):
-            member = family.at(lambda1, lambda2 or 0.0)
-            run.report(solve(data, member, n_jobs=flags["jobs"], **run.solving()), run.folder)
-        else:
-            selection = select(
-                data, family.at(1.0, 1.0), lambda1=lambda1, lambda2=lambda2, **run.searching(data)
-            )
-            save(selection, run.folder / "selection.proxframe")
-            run.report(selection, run.folder)
+        run.report(_estimate(run, regularizer, lambda1, lambda2)[1], run.folder)
+
+
+def _estimate(
+    run: Run, name: str, lambda1: float | None, lambda2: float | None
+) -> tuple[Covariances, Result | Selection]:
+    family = run.family(name)
+    if lambda2 and not family.is_coupled:
+        raise InputError(f"The regularizer {name!r} has no --lambda2. Leave it out.")
+    lambda2 = lambda2 if family.is_coupled else 0.0
+    data = run.read(lambda1, lambda2)
+    if lambda1 is not None and lambda2 is not None:
+        member = family.at(lambda1, lambda2)
+        return data, solve(data, member, n_jobs=run.flags["jobs"], **run.solving())
+    options = run.searching(data, family)
+    return data, select(data, family.at(1.0, 1.0), lambda1=lambda1, lambda2=lambda2, **options)
+
+
+@cli.command("test")
+@model_options
+@click.option("--permutations", type=click.IntRange(min=1), default=999, help="One solve each.")
+@shared_options
+def test_command(
+    regularizer: str, lambda1: float | None, lambda2: float | None, permutations: int, **flags: Any
+) -> None:
+    """Test whether the classes' networks differ, and in which edges.
+
+    It does all that `fit` does, and then permutes the rows between the classes. If the same
+    subjects were measured in several classes, give --subject-column.
+
+    \b
+      proxframe test data.csv --group-column diagnosis --out results
+      proxframe test visits.csv --group-column visit --subject-column patient --out results
+    """
+    with running(flags) as run:
+        data, found = _estimate(run, regularizer, lambda1, lambda2)
+        run.report(found, run.folder)
+        model = found if isinstance(found, Selection) else found.regularizer
+        test = difference_test(
+            data, model, n_permutations=permutations, subjects=run.subjects, **run.repeating(data)
+        )
+        run.output.write_test(run.folder, test)
+        differing = int((test.edges(all_pairs=False)["adjusted_p_value"] <= 0.05).sum())
+        run.lines += [
+            f"Are the networks equal? p = {test.p_value:.3g}, from {permutations} permutations.",
+            f"Edges that differ, with an adjusted p of at most 0.05: {differing}; see test.csv.",
+        ]
 
 
 @cli.command("compare")
@@ -84,8 +120,11 @@ def fit(regularizer: str, lambda1: float | None, lambda2: float | None, **flags:
     default="separate,group,pairwise,sequential",
     help="See: proxframe regularizers",
 )
+@click.option(
+    "--nested", is_flag=True, help="Tune anew in each fold, so that tuning does not flatter."
+)
 @shared_options
-def compare_command(regularizers: str, **flags: Any) -> None:
+def compare_command(regularizers: str, nested: bool, **flags: Any) -> None:
     """Tune several regularizers, and rank them by held-out log-likelihood.
 
     Each is tuned by cross-validation unless --criterion says otherwise. The best one's results
@@ -98,8 +137,8 @@ def compare_command(regularizers: str, **flags: Any) -> None:
         members = {
             name: run.family(name).at(1.0, 1.0) for name in regularizers.replace(",", " ").split()
         }
-        data = run.read()
-        comparison = compare(data, members, **run.searching(data))
+        data = run.read(None)
+        comparison = compare(data, members, nested=nested, **run.searching(data))
         run.output.write_comparison(run.folder, comparison)
         run.lines += ["", repr(comparison), "", f"Best: {comparison.best}"]
         for name, selection in comparison.selections.items():

@@ -36,15 +36,45 @@ class Choices:
     drop: Sequence[str]
     keep: Sequence[str]
     class_order: Sequence[str]
+    subject_column: str | None = None
 
 
-def read_covariances(
+@dataclass(frozen=True)
+class Dataset:
+    """The covariances, and the subject of each row if a column says so."""
+
+    covariances: Covariances
+    subjects: list[str] | None
+
+
+def read_dataset(
     paths: Sequence[Path], choices: Choices, reading: Reading, **recipe: Any
-) -> Covariances:
+) -> Dataset:
     """Read one table with classes or times, or one file per class."""
     key = choices.group_column or choices.time_column
     _require_one_way(paths, choices)
     sheets = [Sheet(path, reading, key) for path in paths]
+    subjects = None
+    if name := choices.subject_column:
+        subjects = [each for sheet in sheets for each in _subjects(sheet, sheet.find(name))]
+    return Dataset(_covariances(sheets, paths, choices, reading, recipe), subjects)
+
+
+def _subjects(sheet: Sheet, column: str) -> list[str]:
+    names = [cells.text(cell) for cell in sheet.columns[column]]
+    for row, name in enumerate(names):
+        if not name or name in cells.MISSING:
+            raise sheet.fault(row, column, "the subject is missing. Fill it in, or delete the row.")
+    return names
+
+
+def _covariances(
+    sheets: list[Sheet],
+    paths: Sequence[Path],
+    choices: Choices,
+    reading: Reading,
+    recipe: dict[str, Any],
+) -> Covariances:
     order = [cells.text(label) for label in _listed(choices.class_order)]
     if len(sheets) > 1:
         import pandas
@@ -62,9 +92,10 @@ def read_covariances(
     times = sheet.times(sheet.find(choices.time_column)) if choices.time_column else None
     names = _variables(sheet, choices, reading)
     values = sheet.numbers(names)
-    if key is None and choices.windows is None:
+    if not choices.group_column and choices.windows is None:
         # A column of words is then more likely the classes than a column of remarks.
-        for name in sheet.columns.keys() - _listed(choices.drop) - set(names):
+        known = {*names, choices.subject_column and sheet.find(choices.subject_column)}
+        for name in sheet.columns.keys() - _listed(choices.drop) - known:
             if not choices.columns and len(set(sheet.columns[name])) <= len(values) / 2:
                 raise sheet.fault(
                     0, name, "these look like classes. Give --group-column or --drop."
@@ -119,7 +150,8 @@ def _variables(sheet: Sheet, choices: Choices, reading: Reading) -> list[str]:
         list(dict.fromkeys(sheet.find(name) for name in _listed(given, sheet.columns)))
         for given in (choices.columns, choices.drop, choices.keep)
     )
-    dropped += [sheet.find(name) for name in (choices.group_column, choices.time_column) if name]
+    roles = choices.group_column, choices.time_column, choices.subject_column
+    dropped += [sheet.find(name) for name in roles if name]
     names = [name for name in chosen or sheet.columns if name not in dropped]
     if len(names) > MOST_VARIABLES:
         raise InputError(

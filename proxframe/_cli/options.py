@@ -1,4 +1,4 @@
-"""The flags that `fit` and `compare` share, in the order of their help."""
+"""The flags that the commands share, in the order of their help."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -38,13 +38,18 @@ _SHARED = (
     click.option(
         "--class-order", **_NAMES, help="The order of the classes, if it is not the natural one."
     ),
+    click.option(
+        "--subject-column",
+        metavar="NAME",
+        help="The column that says whose row it is. Folds and permutations respect it.",
+    ),
     click.option("--columns", **_NAMES, help="Use only these columns as variables."),
     click.option("--drop", **_NAMES, help="Leave these columns out."),
     click.option("--keep", **_NAMES, help="Use these columns although they look like identifiers."),
     click.option(
-        "--standardize",
-        is_flag=True,
-        help="Use correlations. Advised when variables have different units.",
+        "--standardize/--no-standardize",
+        default=None,
+        help="Use correlations, or keep the units.  [default: correlations without strengths]",
     ),
     click.option(
         "--rank",
@@ -59,8 +64,14 @@ _SHARED = (
     ),
     click.option("--ridge", type=STRENGTH, default=0.0, help="Add this to every variance."),
     click.option(
-        "--weight-by-size", is_flag=True, help="Weight each class by its share of the samples."
+        "--keep-dependent", is_flag=True, help="Give edges to copies of columns and total scores."
     ),
+    click.option(
+        "--class-weights",
+        type=click.Choice(["equal", "root_sample_size", "sample_size"]),
+        help="[default: root_sample_size if strengths are chosen, else equal]",
+    ),
+    click.option("--weight-by-size", is_flag=True, help="The same as --class-weights sample_size."),
     click.option(
         "--penalize-diagonal", is_flag=True, help="Extend the sparsity term to the diagonal."
     ),
@@ -69,14 +80,14 @@ _SHARED = (
     ),
     click.option(
         "--criterion",
-        type=click.Choice(["ebic", "bic", "aic", "cv", "stars"]),
+        type=click.Choice(["joint", "ebic", "bic", "aic", "cv", "stars"]),
         help="How to choose strengths.",
     ),
     click.option(
         "--folds", type=click.IntRange(min=2), default=5, help="Folds of cross-validation."
     ),
     click.option(
-        "--seed", type=click.IntRange(min=0), default=0, help="Seed of folds and subsamples."
+        "--seed", type=click.IntRange(min=0), default=0, help="Seed of folds and all other draws."
     ),
     click.option(
         "--tol",
@@ -110,8 +121,24 @@ _SHARED = (
 )
 
 
+_MODEL = (
+    click.option(
+        "--regularizer", metavar="NAME", default="group", help="See: proxframe regularizers"
+    ),
+    click.option("--lambda1", type=STRENGTH, help="Sparsity: larger gives fewer edges."),
+    click.option("--lambda2", type=STRENGTH, help="Coupling: larger makes the classes more alike."),
+)
+
+
 def shared_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the shared flags to a command."""
+    """Add the flags of every command that reads a table."""
     for option in reversed(_SHARED):
+        command = option(command)
+    return command
+
+
+def model_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the flags that name one regularizer and its strengths."""
+    for option in reversed(_MODEL):
         command = option(command)
     return command

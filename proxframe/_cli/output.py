@@ -17,7 +17,8 @@ from proxframe import plot
 from proxframe._core.errors import InputError
 from proxframe._networks import Networks
 from proxframe._selection.compare import Comparison
-from proxframe._selection.select import Selection
+from proxframe._selection.difference import DifferenceTest
+from proxframe._selection.selection import Selection
 from proxframe._solve.result import Result
 from proxframe._storage.files import save
 from proxframe._storage.registry import offered
@@ -26,7 +27,7 @@ _FILES = (
     "edges.csv", "differing_edges.csv", "network.graphml", "result.proxframe", "summary.txt",
     "networks.png", "heatmaps.png", "difference.png", "changes.png",
     "selection.csv", "selection.png", "selection.proxframe",
-    "comparison.csv", "comparison.png", "comparison.proxframe",
+    "comparison.csv", "comparison.png", "comparison.proxframe", "test.csv", "test.proxframe",
 )  # fmt: skip
 # More panels than this are too small to read.
 _MOST_PANELS = 36
@@ -65,9 +66,9 @@ def results_folder(folder: Path, overwrite: bool, inputs: Iterable[Path]) -> Ite
             folder.rmdir()
 
 
-def write_result(folder: Path, result: Result, *, ordered: bool) -> None:
-    """Write one estimate. `ordered` classes also get a timeline."""
-    networks, n_classes = Networks(result), len(result.class_labels)
+def write_result(folder: Path, result: Result, networks: Networks, *, ordered: bool) -> None:
+    """Write a solve and the networks to interpret. `ordered` classes also get a timeline."""
+    n_classes = len(result.class_labels)
     folder.mkdir(exist_ok=True)
     save(result, folder / "result.proxframe")
     _write_table(networks.edges(), folder / "edges.csv")
@@ -84,6 +85,7 @@ def write_result(folder: Path, result: Result, *, ordered: bool) -> None:
 
 def write_selection(folder: Path, selection: Selection) -> None:
     """Write the scores of a search."""
+    save(selection, folder / "selection.proxframe")
     _write_table(selection.to_pandas(), folder / "selection.csv")
     _write_figure(plot.selection_surface(selection), folder / "selection.png")
 
@@ -93,6 +95,12 @@ def write_comparison(folder: Path, comparison: Comparison) -> None:
     save(comparison, folder / "comparison.proxframe")
     _write_table(comparison.to_pandas().reset_index(), folder / "comparison.csv")
     _write_figure(plot.comparison(comparison), folder / "comparison.png")
+
+
+def write_test(folder: Path, test: DifferenceTest) -> None:
+    """Write the p-values of a test."""
+    save(test, folder / "test.proxframe")
+    _write_table(test.edges(all_pairs=False), folder / "test.csv")
 
 
 def _write_table(frame: Any, path: Path) -> None:

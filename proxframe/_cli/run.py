@@ -12,17 +12,22 @@ from typing import Any
 import click
 
 from proxframe._cli.catalogue import named_family
-from proxframe._cli.dataset import Choices, read_covariances
+from proxframe._cli.dataset import Choices, read_dataset
 from proxframe._cli.rows import Reading
 from proxframe._core.errors import ConvergenceWarning, InputError, SelectionWarning
 from proxframe._data.samples import require_samples
 from proxframe._networks import Networks
+from proxframe._selection.criteria import INFORMATION_CRITERIA
 from proxframe._selection.family import Family
-from proxframe._selection.select import Selection
+from proxframe._selection.folds import Subjects
+from proxframe._selection.selection import Selection
+from proxframe._selection.study import UNEVEN_VARIANCES, variance_ratio
+from proxframe._selection.tuner import choose_criterion
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.result import Result
 
 _CRITERIA = {
+    "joint": "the joint information criterion",
     "ebic": "the extended BIC",
     "bic": "BIC",
     "aic": "AIC",
@@ -33,6 +38,10 @@ _CRITERIA = {
 _AS_FLAGS = {
     r'criterion="(\w+)"': r"--criterion \1",
     r'center="(\w+)" or "none"': r"--center \1 or none",
+    r'try "cv" or "aic"': "try --criterion cv or aic",
+    r"standardize=True": "--standardize",
+    r"pass keep_dependent=True": "give --keep-dependent",
+    r"Pass ridge=(\S+) to empirical_covariances": r"Give --ridge \1",
     r"penalize_diagonal=True\b(?![,)])": "--penalize-diagonal",
     r", or continue with warm_start=result": "",
     r"\b(max|time|class)_(iterations|limit|order)\b": r"--\1-\2",
@@ -47,65 +56,96 @@ class Run:
         self.flags, self.folder, self.output = flags, folder, output
         self.lines: list[str] = []
         self.converged = True
+        self.subjects: list[str] | None = None
 
     def family(self, name: str) -> Family:
         return named_family(name, **self._pick("penalize_diagonal", "couple_diagonal"))
 
-    def read(self) -> Covariances:
+    def read(self, *strengths: float | None) -> Covariances:
+        """Read the files. `strengths` are those of the model, None where one is to be chosen."""
         choices = Choices(**self._pick(*(field.name for field in dataclasses.fields(Choices))))
         reading = Reading(
             _note, **self._pick("encoding", "sheet", "header_row", "decimal", "date_order")
         )
-        recipe = self._pick("center", "standardize", "rank", "ridge")
-        data = read_covariances(self.flags["files"], choices, reading, **recipe)
-        variances = data.variances.mean(0)
-        if variances.max() > 1000 * variances.min():
+        # A strength that is given is meant in the data's units.
+        is_searched = None in strengths
+        by_default = self.flags["standardize"] is None and is_searched and not any(strengths)
+        recipe = self._pick("center", "rank", "ridge")
+        recipe["standardize"] = by_default or bool(self.flags["standardize"])
+        dataset = read_dataset(self.flags["files"], choices, reading, **recipe)
+        data, self.subjects = dataset.covariances, dataset.subjects
+        if not is_searched and variance_ratio(data) > UNEVEN_VARIANCES:
             _note(
-                "Variances differ more than a thousandfold, so large variables will dominate. "
+                "Variances differ more than a hundredfold, so large variables will dominate. "
                 "Consider --standardize."
             )
         samples = require_samples(data, "The summary")._samples
         classes = [f"{c} ({len(rows)})" for c, rows in zip(data.class_labels, samples, strict=True)]
         self.lines.append(f"{data.shape[1]} variables. Classes (samples): {_some(classes)}")
+        if by_default and not recipe["rank"]:
+            self.lines.append(
+                "The variables were standardised within each class, as by --standardize. "
+                "--no-standardize keeps their units."
+            )
         return data
 
     def solving(self) -> dict[str, Any]:
-        weights = "sample_size" if self.flags["weight_by_size"] else None
+        weights = self.flags["class_weights"]
+        if self.flags["weight_by_size"]:
+            if weights not in (None, "sample_size"):
+                raise InputError("--weight-by-size contradicts --class-weights. Give one of them.")
+            weights = "sample_size"
         return self._pick("tol", "max_iterations", "time_limit") | {
             "class_weights": weights,
             "progress": sys.stderr.isatty(),
         }
 
-    def searching(self, data: Covariances) -> dict[str, Any]:
-        # Starting processes takes a few seconds, which only a larger search wins back.
+    def repeating(self, data: Covariances) -> dict[str, Any]:
+        """Return the options of anything that takes many solves."""
+        # Starting processes takes a few seconds, which only a larger job wins back.
         worth_processes = 20_000 < data.shape[0] * data.shape[1] ** 2 < 2e6
         jobs = self.flags["jobs"] or (-1 if worth_processes else None)
-        return (
-            self.solving()
-            | self._pick("criterion", "folds", "seed", "checkpoint")
-            | {"n_jobs": jobs}
-        )
+        return self.solving() | self._pick("seed", "checkpoint") | {"n_jobs": jobs}
+
+    def searching(self, data: Covariances, family: Family | None = None) -> dict[str, Any]:
+        """Return the options of `compare`, or of `select` for a family."""
+        options = self.repeating(data) | self._pick("criterion", "folds", "keep_dependent")
+        if family is not None:
+            options["criterion"] = choose_criterion(options["criterion"], [family], data, 5)
+        if self.subjects is not None and (family is None or options["criterion"] == "cv"):
+            options["folds"] = Subjects(self.subjects, options["folds"])
+        return options
 
     def report(self, found: Result | Selection, folder: Path) -> None:
         result = found.result if isinstance(found, Selection) else found
+        networks = found.networks if isinstance(found, Selection) else Networks(result)
         ordered = self.flags["windows"] is not None or bool(self.flags["class_order"])
-        self.output.write_result(folder, result, ordered=ordered)
+        self.output.write_result(folder, result, networks, ordered=ordered)
         self.converged &= result.converged
         if isinstance(found, Selection):
             self.output.write_selection(folder, found)
         if folder == self.folder:
-            self.lines += _summary(found, result, self.flags["tol"])
+            self.lines += _summary(found, result, networks, self.flags["tol"])
 
     def _pick(self, *names: str) -> dict[str, Any]:
         return {name: self.flags[name] for name in names}
 
 
-def _summary(found: Result | Selection, result: Result, tol: float) -> Iterator[str]:
+def _summary(
+    found: Result | Selection, result: Result, networks: Networks, tol: float
+) -> Iterator[str]:
     yield f"Regularizer: {result.regularizer!r}"
+    if len(set(result.class_weights)) > 1:
+        yield f"Class weights: {_some([f'{weight:.3g}' for weight in result.class_weights])}"
     if isinstance(found, Selection):
         how = f"{_CRITERIA[found.criterion]} ({found.criterion})"
         yield f"Strengths chosen by {how} from {len(found.path)} candidates; see selection.csv."
-    networks = Networks(result)
+        if found.criterion in INFORMATION_CRITERIA:
+            kept = "that paid for themselves" if found.criterion == "joint" else "that were found"
+            yield f"The edges {kept} were refitted without the penalty, so they are not shrunken."
+        if found.set_aside:
+            names = _some(list(map(repr, found.set_aside)))
+            yield f"Left without edges, because other variables determine them: {names}"
     shared = int(networks.values.all(0).sum())
     yield (
         f"Edges per class: {_some(list(map(str, networks.edge_counts)))}. {shared} are in every "

@@ -55,8 +55,8 @@ def empirical_covariances(
     require_choice("standardize", standardize, (False, True, "pooled"))
     require_choice("rank", rank, (None, "spearman", "kendall"))
     recipe = Recipe(center or "none", standardize, rank, nonnegative(ridge, "ridge"))
-    classes, names = split_classes(X, groups, windows, times)
-    if class_order is not None:
-        classes = reordered(classes, class_order)
-    chosen = names if variable_names is None else variable_names
-    return SampleCovariances(list(classes.values()), recipe, chosen, classes.keys())
+    classes = split_classes(X, groups, windows, times)
+    samples = classes.samples if class_order is None else reordered(classes.samples, class_order)
+    names = classes.names if variable_names is None else variable_names
+    positions = [classes.positions[label] for label in samples]
+    return SampleCovariances(list(samples.values()), recipe, names, samples, positions=positions)

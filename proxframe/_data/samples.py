@@ -25,7 +25,11 @@ class Recipe:
 
 
 class SampleCovariances(Covariances):
-    """Covariances of samples. With many variables no p × p array exists unless it is asked for."""
+    """Covariances of samples. With many variables no p × p array exists unless it is asked for.
+
+    `positions` says where each class's rows stood in the user's table. `isolated` variables count
+    as independent of all others.
+    """
 
     def __init__(
         self,
@@ -34,10 +38,14 @@ class SampleCovariances(Covariances):
         variable_names: Iterable[Hashable] | None,
         class_labels: Iterable[Hashable],
         parent: "SampleCovariances | None" = None,
+        positions: Sequence[Indices] | None = None,
+        isolated: Sequence[int] = (),
     ) -> None:
         sizes, size = [len(rows) for rows in samples], samples[0].shape[1]
         self._describe((len(samples), size), sizes, variable_names, class_labels)
         self._samples, self._recipe = list(samples), recipe
+        self._positions = list(positions or np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1]))
+        self._isolated = list(isolated)
         self._locations = self._find_locations()
         deviations = [self._deviations(k) for k in range(len(samples))]
         squares = np.array([np.einsum("ij,ij->j", d, d) / len(d) for d in deviations])
@@ -56,6 +64,8 @@ class SampleCovariances(Covariances):
             np.ascontiguousarray((d / (scale * np.sqrt(len(d)))).T)
             for d, scale in zip(deviations, self._scales, strict=True)
         ]
+        for factor in self._factors:
+            factor[self._isolated] = 0
         self._is_whole = False
         if size <= _KEPT_WHOLE or min(sizes) >= size:
             self._matrices, self._is_whole = self.matrices, True
@@ -76,13 +86,15 @@ class SampleCovariances(Covariances):
     def variances(self) -> Array:
         return self._variances
 
-    def _tile(self, rows: Indices | slice, columns: Indices | slice) -> Array:
+    def _tile(
+        self, rows: Indices | slice, columns: Indices | slice, classes: slice = slice(None)
+    ) -> Array:
         if self._is_whole:
-            return super()._tile(rows, columns)
-        everything = np.arange(self.shape[1])
+            return super()._tile(rows, columns, classes)
+        everything, factors = np.arange(self.shape[1]), self._factors[classes]
         row_ids, column_ids = everything[rows], everything[columns]
-        tile = np.empty((self.shape[0], len(row_ids), len(column_ids)))
-        for factor, out in zip(self._factors, tile, strict=True):
+        tile = np.empty((len(factors), len(row_ids), len(column_ids)))
+        for factor, out in zip(factors, tile, strict=True):
             if self._recipe.rank == "kendall":
                 out[:] = np.sin(np.pi / 2 * _kendall_tau(factor[rows], factor[columns]))
             else:
@@ -90,15 +102,23 @@ class SampleCovariances(Covariances):
         if self._recipe.rank == "spearman":
             tile = 2 * np.sin(np.pi / 6 * tile)
         shared, i, j = np.intersect1d(row_ids, column_ids, True, return_indices=True)
-        tile[:, i, j] = self._variances[:, shared]
+        tile[:, i, j] = self._variances[classes, shared]
         return tile
 
     def _subset(self, rows: Sequence[Indices]) -> "SampleCovariances":
         """Return the covariances of some rows of each class, by the same recipe."""
         samples = [table[chosen] for table, chosen in zip(self._samples, rows, strict=True)]
-        return SampleCovariances(
-            samples, self._recipe, self.variable_names, self.class_labels, self
-        )
+        positions = [own[chosen] for own, chosen in zip(self._positions, rows, strict=True)]
+        return self._like(samples, positions, self._isolated)
+
+    def _isolating(self, variables: Indices) -> "SampleCovariances":
+        return self._like(self._samples, self._positions, variables.tolist())
+
+    def _like(
+        self, samples: Sequence[Array], positions: Sequence[Indices] | None, isolated: list[int]
+    ) -> "SampleCovariances":
+        names = self.variable_names, self.class_labels
+        return SampleCovariances(samples, self._recipe, *names, self, positions, isolated)
 
     def _transform(self, k: int, new: Array) -> tuple[Array, float]:
         """Treat new samples as those of class k were. Also return the log Jacobian of that map."""
@@ -180,6 +200,6 @@ def require_samples(covariances: Covariances, purpose: str) -> SampleCovariances
     if not isinstance(covariances, SampleCovariances):
         raise InputError(
             f"{purpose} needs the samples, not only their covariances. Build them with "
-            'empirical_covariances(X, groups), or use criterion="ebic".'
+            'empirical_covariances(X, groups), or use criterion="joint".'
         )
     return covariances

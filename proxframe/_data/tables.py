@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from proxframe._core.arrays import Array, real_array, whole_number
+from proxframe._core.arrays import Array, Indices, real_array, whole_number
 from proxframe._core.errors import InputError, InputTypeError
 from proxframe._data.ordering import plain, plain_labels, rows_by_class, rows_by_window
 from proxframe._solve.covariances import distinct_names
@@ -22,10 +22,17 @@ class Table:
     names: tuple[Hashable, ...] | None
 
 
-def split_classes(
-    data: Any, groups: Any, windows: int | None, times: Any
-) -> tuple[dict[Hashable, Array], tuple[Hashable, ...] | None]:
-    """Return each class's samples, in class order, and the variables' names."""
+@dataclass(frozen=True)
+class Classes:
+    """Each class's samples, in class order, where they stood in the input, and the variables."""
+
+    samples: dict[Hashable, Array]
+    positions: dict[Hashable, Indices]
+    names: tuple[Hashable, ...] | None
+
+
+def split_classes(data: Any, groups: Any, windows: int | None, times: Any) -> Classes:
+    """Return the classes of one table, or of one table each."""
     if groups is not None and windows is not None:
         raise InputError("Both groups and windows are given. Choose one way to form the classes.")
     if times is not None and windows is None:
@@ -46,7 +53,7 @@ def split_classes(
         if times is not None:
             plain_labels(times, n_rows, "times")
         rows = rows_by_window(times, n_rows, whole_number(windows, "windows", least=1))
-    return {label: table.values[chosen] for label, chosen in rows.items()}, table.names
+    return Classes({label: table.values[own] for label, own in rows.items()}, rows, table.names)
 
 
 def _is_collection(data: Any) -> bool:
@@ -107,7 +114,7 @@ def _numbers(frame: Any, names: Sequence[Hashable], where: str) -> Any:
     return np.transpose(columns)
 
 
-def _aligned(given: dict[Any, Any]) -> tuple[dict[Hashable, Array], tuple[Hashable, ...] | None]:
+def _aligned(given: dict[Any, Any]) -> Classes:
     """Put the columns of all tables in the order of the first."""
     if not given:
         raise InputError("X holds no class. Give at least one table.")
@@ -121,7 +128,10 @@ def _aligned(given: dict[Any, Any]) -> tuple[dict[Hashable, Array], tuple[Hashab
                 f"Class {label!r} does not match class {first_label!r}: {problem}. Give every "
                 "class the same variables."
             )
-    return {label: _in_order(table, first.names) for label, table in tables.items()}, first.names
+    samples = {label: _in_order(table, first.names) for label, table in tables.items()}
+    ends = np.cumsum([len(rows) for rows in samples.values()])
+    positions = dict(zip(samples, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
+    return Classes(samples, positions, first.names)
 
 
 def _mismatch(table: Table, first: Table) -> str:

@@ -1,6 +1,8 @@
 """`compare`: several regularizers, each tuned on the same folds."""
 
+import dataclasses
 import time
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,21 +11,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from proxframe._core.arrays import Array
-from proxframe._core.errors import InputError, InputTypeError
+from proxframe._core.errors import InputError, InputTypeError, SelectionWarning
 from proxframe._core.extras import optional
-from proxframe._data.samples import SampleCovariances
+from proxframe._data.samples import SampleCovariances, require_samples
 from proxframe._networks import Networks, differs
 from proxframe._selection import criteria
-from proxframe._selection.family import family_of
-from proxframe._selection.runner import SOLVE_OPTIONS, Runner, report_failures
-from proxframe._selection.select import Criterion, Selection, select
-from proxframe._selection.splits import stratified_folds
+from proxframe._selection.family import Family, family_of
+from proxframe._selection.fit import Fit
+from proxframe._selection.folds import Folds
+from proxframe._selection.progress import JobBar
+from proxframe._selection.runner import held_out_score, report_failures
+from proxframe._selection.select import select
+from proxframe._selection.selection import Selection
+from proxframe._selection.study import examine
+from proxframe._selection.tuner import Criterion, Settings, Tuner, choose_criterion
 from proxframe._solve.covariances import Covariances, as_covariances
 
 _PRINTED = {
     "lambda1": ".3g", "lambda2": ".3g", "log_likelihood": ".4f", "standard_error": ".4f",
-    "aic": ".1f", "bic": ".1f", "ebic": ".1f", "stars": ".3f", "edges": "d", "shared": "d",
-    "differing": "d", "unequal": "d", "f1": ".3f", "seconds": ".1f",
+    "joint": ".1f", "aic": ".1f", "bic": ".1f", "ebic": ".1f", "stars": ".3f", "edges": "d",
+    "shared": "d", "differing": "d", "unequal": "d", "f1": ".3f", "seconds": ".1f",
 }  # fmt: skip
 
 
@@ -68,8 +75,9 @@ def compare(
     *,
     criterion: Criterion | None = None,
     truth: Networks | ArrayLike | None = None,
-    folds: int = 5,
+    folds: Folds = 5,
     seed: int = 0,
+    nested: bool = False,
     **options: Any,
 ) -> Comparison:
     """Tune each regularizer, and score them all on the same folds.
@@ -78,38 +86,54 @@ def compare(
         covariances: From `empirical_covariances`. Precomputed ones with sample sizes are compared
             by an information criterion alone.
         regularizers: Classes or instances, as for `select`: a list, or a dict from name to each.
-        criterion: What tunes each one. By default "cv", or "ebic" without samples.
+        criterion: What tunes each one. By default "cv", or "joint" without samples.
         truth: Known precisions, which add the scores of `Networks.recovery`.
-        folds: The number of folds.
+        folds: As for `select`.
         seed: The seed of the folds.
+        nested: Tune anew within each fold, so that no row helps to choose the strengths that
+            score it. That takes one more search for each fold.
         **options: Passed to `select`.
     """
     covariances, named = as_covariances(covariances), _named(regularizers)
     has_samples = isinstance(covariances, SampleCovariances)
-    criterion = criterion or ("cv" if has_samples else "ebic")
     # Refuse what is going to fail before spending time on the others.
     families = {name: family_of(regularizer) for name, regularizer in named.items()}
-    if criterion in criteria.INFORMATION_CRITERIA:
-        for family in families.values():
-            criteria.require_information(criterion, family.at(1.0, 1.0), covariances.sample_sizes)
+    default = "cv" if has_samples else "joint"
+    chosen = choose_criterion(criterion or default, list(families.values()), covariances, folds)
+    if nested:
+        require_samples(covariances, "Nested cross-validation")
     if truth is not None:
         truth = truth if isinstance(truth, Networks) else Networks(truth)
         truth._require_size(covariances.shape[:2])
+    given = dict(select.__kwdefaults__ or {}) | options
+    settings = Settings(**{each.name: given[each.name] for each in dataclasses.fields(Settings)})
+    solving = {name: options[name] for name in options.keys() - (select.__kwdefaults__ or {})}
+    study, concerns = examine(covariances, given["keep_dependent"])
+    for concern in concerns:
+        warnings.warn(concern, SelectionWarning, stacklevel=2)
 
+    tuner = Tuner.of(study, chosen, folds if has_samples else None, seed, settings, solving)
+    inner = [tuner.on(split) for split in tuner.folds] if has_samples and nested else []
     selections, rows, held_out = {}, {}, {}
-    for name, regularizer in named.items():
-        started = time.perf_counter()
-        own: dict[str, Any] = options if families[name].is_coupled else options | {"lambda2": None}
-        selection = select(
-            covariances, regularizer, criterion=criterion, folds=folds, seed=seed, **own
-        )
-        selections[name], rows[name] = selection, _row(selection, truth)
-        rows[name]["seconds"] = time.perf_counter() - started
-        if isinstance(covariances, SampleCovariances):
-            held_out[name] = _held_out(covariances, selection, folds, seed, options)
+    with JobBar(given["progress"], len(families) * (1 + len(inner))) as bar:
+        for name, family in families.items():
+            started, tuned = time.perf_counter(), tuner.tune(family, bar)
+            selections[name], rows[name] = tuned.selection, _row(tuned.selection, truth)
+            rows[name]["seconds"] = time.perf_counter() - started
+            fits: list[Fit] = []
+            if inner:
+                held_out[name], fits = _nested(tuner, inner, family, bar)
+            elif has_samples:
+                held_out[name], fits = _held_out(tuner, family, tuned.selection, bar)
+            report_failures(tuned.fits + fits)
+            if tuned.doubt:
+                warnings.warn(tuned.doubt, SelectionWarning, stacklevel=2)
 
-    rank = {name: -held_out[name].mean() if held_out else rows[name][criterion] for name in named}
-    order = sorted(named, key=lambda name: np.nan_to_num(rank[name], nan=np.inf))
+    rank = {name: -held_out[name].mean() if held_out else rows[name][chosen] for name in named}
+    # Where a coupling is not used, the simpler model should come first.
+    order = sorted(
+        named, key=lambda name: (np.nan_to_num(rank[name], nan=np.inf), families[name].is_coupled)
+    )
     for name, scores in held_out.items():
         behind = held_out[order[0]] - scores
         rows[name] = {
@@ -136,7 +160,7 @@ def _named(regularizers: Mapping[str, Any] | Sequence[Any]) -> dict[str, Any]:
 
 
 def _row(selection: Selection, truth: Networks | None) -> dict[str, float]:
-    networks, fit = Networks(selection.result), selection.path[selection.best]
+    networks, fit = selection.networks, selection.path[selection.best]
     row: dict[str, float] = {
         "lambda1": fit.lambda1,
         "lambda2": fit.lambda2,
@@ -144,21 +168,31 @@ def _row(selection: Selection, truth: Networks | None) -> dict[str, float]:
         "edges": int(networks.edge_counts.sum()),
         "shared": int(networks.values.all(0).sum()),
         "differing": int(differs(networks.values, "presence").sum()),
-        "unequal": int(differs(networks.values, "value").sum()),
+        "unequal": int(networks._differing(networks._classes(None), None).sum()),
         "gap": selection.result.gap,
     }
     return row if truth is None else row | networks.recovery(truth)
 
 
 def _held_out(
-    data: SampleCovariances, selection: Selection, folds: int, seed: int, options: dict[str, Any]
-) -> Array:
-    """Return the winner's log-likelihood on each fold."""
+    tuner: Tuner, family: Family, selection: Selection, bar: JobBar
+) -> tuple[Array, list[Fit]]:
+    """Return the winner's log-likelihood on each fold, and the fits that this took."""
     if selection.criterion == "cv":
-        return np.asarray(selection.scores["cv_folds"][selection.best])
-    solving = {name: value for name, value in options.items() if name in SOLVE_OPTIONS}
-    family, fit = family_of(selection.regularizer), selection.path[selection.best]
-    runner = Runner(data, family, solving, options.get("n_jobs"), False, options.get("checkpoint"))
-    rows = runner.run([(fit.lambda1, fit.lambda2)], stratified_folds(data, folds, seed))
-    report_failures([row[0] for row in rows])
-    return np.array([row[0].held_out if row[0].converged else np.nan for row in rows])
+        return np.asarray(selection.scores["cv_folds"][selection.best]), []
+    best = selection.path[selection.best]
+    rows = tuner.runner(family, bar).run([(best.lambda1, best.lambda2)], tuner.folds)
+    return np.array([row[0].held_out for row in rows]), [row[0] for row in rows]
+
+
+def _nested(
+    tuner: Tuner, inner: list[Tuner], family: Family, bar: JobBar
+) -> tuple[Array, list[Fit]]:
+    """Return the log-likelihood on each fold of what is chosen without it, and all fits."""
+    scores: list[float] = []
+    fits: list[Fit] = []
+    for split, own in zip(tuner.folds, inner, strict=True):
+        tuned = own.tune(family, bar)
+        networks, fits = tuned.selection.networks, fits + tuned.fits
+        scores.append(held_out_score(tuner.study.given, split, own.study.given, networks))
+    return np.array(scores), fits

@@ -9,7 +9,7 @@ import numpy as np
 from proxframe._core.archive import read_archive, write_archive
 from proxframe._core.errors import InputError
 from proxframe._engine.monitor import Status
-from proxframe._networks import Networks
+from proxframe._networks import Naming, Networks
 
 _ENTRIES = ("rows", "columns", "values")
 
@@ -29,6 +29,9 @@ class Fit:
         seconds: As in `Result`.
         deviance: The D of an information criterion, if one was asked for.
         held_out: The mean log-likelihood of the samples left out of this fit, if any were.
+        joint: The joint criterion, if it was asked for. The refit is then of the pruned networks.
+        degrees_of_freedom: The distinct non-zero values of the refit that `deviance` belongs to.
+        edge_values: Those of them that are off the diagonal.
     """
 
     lambda1: float
@@ -41,6 +44,9 @@ class Fit:
     seconds: float = np.nan
     deviance: float = np.nan
     held_out: float = np.nan
+    joint: float = np.nan
+    degrees_of_freedom: float = np.nan
+    edge_values: float = np.nan
 
     @property
     def converged(self) -> bool:
@@ -56,12 +62,12 @@ def fit_record(fit: Fit) -> dict[str, Any]:
     return record | {"status": fit.status.name if fit.status else ""}
 
 
-def fit_from_record(record: dict[str, Any], named: Any) -> Fit:
-    """Undo `fit_record`. `named` has the variable names and class labels."""
+def fit_from_record(record: dict[str, Any], naming: Naming) -> Fit:
+    """Undo `fit_record`."""
     fields = {name: value for name, value in record.items() if name not in _ENTRIES}
     if "values" in record:
         rows, columns, values = (record[name] for name in _ENTRIES)
-        fields["networks"] = Networks._from_entries(rows, columns, values, named)
+        fields["networks"] = Networks._from_entries(rows, columns, values, naming)
     fields["status"] = Status[record["status"]] if record["status"] else None
     return Fit(**fields)
 
@@ -73,14 +79,14 @@ class Checkpoint:
     folder: Path
     key: str
 
-    def load(self, lambda1: float, lambda2: float, named: Any) -> Fit | None:
+    def load(self, lambda1: float, lambda2: float, naming: Naming) -> Fit | None:
         """Return the stored fit, if there is a sound one."""
         try:
             arrays = read_archive(self._file(lambda1, lambda2))[1]
         except (FileNotFoundError, InputError):
             return None
         record = {name: a if a.ndim else a.item() for name, a in arrays.items()}
-        return fit_from_record(record | {"lambda1": lambda1, "lambda2": lambda2}, named)
+        return fit_from_record(record | {"lambda1": lambda1, "lambda2": lambda2}, naming)
 
     def store(self, fit: Fit) -> None:
         """Keep a fit. A worker that cannot see the folder leaves that to the caller."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices, norm
+from proxframe._core.arrays import Array, Indices, Mask, norm
 from proxframe._core.composite import CompositeRegularizer, active_terms
 from proxframe._core.protocol import is_edgewise
 from proxframe._selection.family import Family
@@ -17,6 +17,12 @@ from proxframe._solve.covariances import Covariances
 
 _EDGES_KEPT = 20_000
 _SPAN = 1e15
+# The share of its full effect that the weakest coupling has.
+_SLIGHT = 0.1
+# The least lambda1 is at most this share of the greatest.
+_WEAKEST = 0.05
+# In mixed units, the covariances of small variables lie this far below the largest.
+_DEEPEST = 1e-9
 
 
 class Ranges:
@@ -31,8 +37,11 @@ class Ranges:
         else:
             self._strong = self._typical = None
 
-    def lambda1(self, count: int, lambda2: float = 0.0) -> Array:
-        """Return strengths from the one that empties the graph down to a dense graph."""
+    def lambda1(self, count: int, lambda2: float = 0.0, *, deep: bool = False) -> Array:
+        """Return strengths from the one that empties the graph down to a dense graph.
+
+        With `deep`, it is dense among the small variables too.
+        """
 
         def survivors(strength: float, sample: Any, coupling: float) -> int:
             return int(np.count_nonzero(self._shrunk(self._family.at(strength, coupling), sample)))
@@ -40,31 +49,49 @@ class Ranges:
         unpenalized = survivors(self._unit * _SPAN, self._strong, lambda2)
         if survivors(0.0, self._strong, lambda2) == unpenalized:
             if lambda2 > 0:
-                return self.lambda1(count)
+                return self.lambda1(count, deep=deep)
             return self._by_effect(lambda strength: self._family.at(strength, 0.0), count)
         top = self._least_that_leaves(unpenalized, self._strong, lambda2)
         half = (survivors(0.0, self._typical, 0.0) + survivors(top, self._typical, 0.0)) / 2
         bottom = self._least_that_leaves(half, self._typical, 0.0)
-        return np.geomspace(top, np.clip(bottom, 1e-6 * top, 0.05 * top), count)
+        if deep:
+            variances = self._covariances.variances.mean(0)
+            small = np.median(variances[small_variables(self._covariances)]) / variances.max()
+            bottom = min(bottom, _WEAKEST * top * small)
+        return np.geomspace(top, np.clip(bottom, _DEEPEST * top, _WEAKEST * top), count)
 
     def lambda2(self, count: int) -> Array:
         """Return couplings from nearly saturated down to slight."""
-        return self._by_effect(lambda strength: self._family.at(0.0, strength), count)
+        wasted = int(self.coupling_empties())  # then every graph of the first row would be empty
+        couplings = self._by_effect(lambda strength: self._family.at(0.0, strength), count + wasted)
+        return couplings[-count:]
+
+    def coupling_empties(self) -> bool:
+        """Whether lambda2 alone can remove every edge, as the group term does."""
+        member = self._family.at(0.0, self._unit * _SPAN)
+        return self._family.is_coupled and not self._shrunk(member, self._typical).any()
 
     def _by_effect(self, member: Callable[[float], Any], count: int) -> Array:
         free = self._shrunk(member(self._unit / _SPAN**2), self._typical)
 
-        def effect(strength: float) -> float:
-            return norm(self._shrunk(member(strength), self._typical) - free)
+        def change(strength: float) -> Array:
+            return np.asarray(self._shrunk(member(strength), self._typical) - free)
 
-        full = effect(self._unit * _SPAN)
-        if full <= 1e-9 * norm(free):  # one class has nothing to fuse with
+        full = change(self._unit * _SPAN)
+        if norm(full) <= 1e-9 * norm(free):  # one class has nothing to fuse with
             return np.zeros(1)
+        moved = np.abs(full) > 1e-9 * np.abs(free)
+
+        def is_felt(strength: float) -> bool:
+            # In mixed units the norm sees the large variables alone, and the median the others.
+            own = change(strength)
+            typical = np.median(np.abs(own[moved] / full[moved]))
+            return bool(norm(own) >= _SLIGHT * norm(full) or typical >= 2 * _SLIGHT)
+
         # A homogeneous penalty saturates at a finite strength; a quadratic one only creeps there.
         nearly_all = 0.999 if getattr(member(1.0), "positively_homogeneous", True) else 0.97
-        top = self._least(lambda strength: effect(strength) >= nearly_all * full)
-        bottom = self._least(lambda strength: effect(strength) >= 0.1 * full)
-        return np.geomspace(top, bottom, count)
+        top = self._least(lambda strength: norm(change(strength)) >= nearly_all * norm(full))
+        return np.geomspace(top, self._least(is_felt), count)
 
     def _least_that_leaves(self, count: float, sample: Any, lambda2: float) -> float:
         """Return the least lambda1 that leaves at most so many entries non-zero."""
@@ -128,6 +155,12 @@ class Ranges:
         i, j = np.nonzero(rows[:, None] < columns)
         edges = self._weights * self._covariances._tile(rows, columns)[:, i, j]
         return rows[i], columns[j], np.ascontiguousarray(edges)
+
+
+def small_variables(covariances: Covariances) -> Mask:
+    """Return the variables with at most 4 times the lower quartile of the variances."""
+    variances = covariances.variances.mean(0)
+    return np.asarray(variances <= 4 * np.quantile(variances, 0.25))
 
 
 def neighbours(value: float, known: Array, *, ceiling: float = np.inf) -> list[float]:

@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from proxframe._core.arrays import Array, nonnegative, real_array, whole_number
 from proxframe._core.errors import InputError
 from proxframe._core.extras import optional
-from proxframe._selection.family import family_of
+from proxframe._selection.family import Family, family_of
 from proxframe._selection.fit import Fit
 from proxframe._selection.grid import Ranges
-from proxframe._selection.runner import Point, Runner, report_failures
+from proxframe._selection.probes import same_model
+from proxframe._selection.progress import JobBar
+from proxframe._selection.runner import Runner, report_failures
 from proxframe._solve.covariances import Covariances, as_covariances
 from proxframe._solve.solve import resolve_weights
 
@@ -89,37 +91,61 @@ def solve_path(
         All fits. One that failed keeps its status or error, and a `SelectionWarning` is given.
     """
     family = family_of(regularizer)
-    runner = Runner(as_covariances(covariances), family, options, n_jobs, progress, checkpoint)
     if lambda2 is None and n_lambda2 is None:
         lambda2 = family.lambda2
-    fits = runner.run(grid_points(runner, lambda1, lambda2, n_lambda1, n_lambda2 or 0), [None])[0]
+    with JobBar(progress) as bar:
+        runner = Runner(as_covariances(covariances), family, options, n_jobs, bar, checkpoint)
+        rows = grid_rows(runner, lambda1, lambda2, n_lambda1, n_lambda2 or 0)
+        points = [(a, b) for b, ones in rows.items() for a in ones]
+        bar.begin(len(points))
+        fits = runner.run(points, [None])[0]
     report_failures(fits)
     return Path(tuple(fits))
 
 
-def grid_points(
+def grid_rows(
     runner: Runner,
     lambda1: ArrayLike | None,
     lambda2: ArrayLike | None,
     n_lambda1: int,
     n_lambda2: int,
-) -> list[Point]:
-    """Return the user's strengths, with those that are missing taken from the data."""
+    *,
+    for_search: bool = False,
+) -> dict[float, list[float]]:
+    """Return the values of lambda1 for each lambda2: the user's, or else taken from the data.
+
+    `for_search` reaches deeper in mixed units, and adds the models that the family contains: the
+    one without coupling, and the one with coupling alone if that is sparse too.
+    """
     family, covariances = runner.family, runner.covariances
     first, second = _strengths(lambda1, "lambda1"), _strengths(lambda2, "lambda2")
     if not family.is_coupled:
-        if second is not None and second.any():
-            raise InputError("This regularizer has no lambda2. Leave that argument out.")
+        require_lambda2(family, lambda2)
         second = np.zeros(1)
-    if first is None or second is None:
-        weights = resolve_weights(runner.options.get("class_weights"), covariances)
-        ranges = Ranges(covariances, family, weights)
-        if second is None:
-            second = ranges.lambda2(whole_number(n_lambda2, "n_lambda2", least=1))
-        if first is None:
-            count = whole_number(n_lambda1, "n_lambda1", least=1)
-            first = ranges.lambda1(count, float(second[0]) if len(second) == 1 else 0.0)
-    return [(float(a), float(b)) for b in second for a in first]
+    if first is not None and second is not None:
+        return {float(b): first.tolist() for b in second}
+    weights = resolve_weights(runner.options.get("class_weights"), covariances)
+    ranges = Ranges(covariances, family, weights)
+    if second is None:
+        second = ranges.lambda2(whole_number(n_lambda2, "n_lambda2", least=1))
+        if for_search:
+            # For one class the group term only repeats the first.
+            repeats = same_model(family.at(1.0, 0.0), family.at(0.0, 1.0), covariances.shape)
+            second = np.zeros(1) if repeats and first is None else np.union1d(second, [0])[::-1]
+    if first is not None:
+        return {float(b): first.tolist() for b in second}
+    count = whole_number(n_lambda1, "n_lambda1", least=1)
+    coupling = float(second[0]) if len(second) == 1 else 0.0
+    ones = ranges.lambda1(count, coupling, deep=for_search).tolist()
+    ends = [0.0] if for_search and ranges.coupling_empties() else []
+    return {float(b): ones + (ends if b > 0 else []) for b in second}
+
+
+def require_lambda2(family: Family, lambda2: ArrayLike | None) -> None:
+    """Refuse values of a strength that the family lacks."""
+    values = _strengths(lambda2, "lambda2")
+    if not family.is_coupled and values is not None and values.any():
+        raise InputError("This regularizer has no lambda2. Leave that argument out.")
 
 
 def _strengths(values: ArrayLike | None, name: str) -> Array | None:

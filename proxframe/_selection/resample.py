@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 
 from proxframe._core.errors import InputError
-from proxframe._data.samples import require_samples
 from proxframe._networks import Networks, differs, edge_frame, on_common_edges
-from proxframe._selection.family import family_of
+from proxframe._refit.footing import footing_of
+from proxframe._selection.criteria import INFORMATION_CRITERIA
+from proxframe._selection.fixed import fixed_model
+from proxframe._selection.progress import JobBar
 from proxframe._selection.runner import Runner, report_failures
+from proxframe._selection.scoring import Scorer
+from proxframe._selection.selection import Selection
 from proxframe._selection.splits import subsamples
-from proxframe._solve.covariances import Covariances, as_covariances
+from proxframe._solve.covariances import Covariances
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,15 +41,17 @@ class Frequencies:
     def differences(self, between: Sequence[Hashable] | None = None) -> Any:
         """Return a DataFrame with how often each edge differs, in `presence` and in `value`.
 
+        `value` counts what `Networks.differential_edges` lists by default.
+
         Args:
             between: The labels of the classes to compare; by default all.
         """
         classes = self.networks[0]._classes(between)
         (rows, columns), members = on_common_edges(self.networks)
         presence, value = np.zeros((2, len(rows)))
-        for values in members:
+        for networks, values in zip(self.networks, members, strict=True):
             presence += differs(values[classes], "presence")
-            value += differs(values[classes], "value")
+            value[values.any(0)] += networks._differing(classes, None)
         edges, count = np.flatnonzero(value), len(self.networks)
         data = {"presence": presence[edges] / count, "value": value[edges] / count}
         return edge_frame(self.networks[0], rows[edges], columns[edges], data, None)
@@ -55,8 +61,8 @@ class Frequencies:
 
 
 def resample(
-    covariances: Covariances,
-    regularizer: Any,
+    covariances: Covariances | Selection,
+    regularizer: Any = None,
     *,
     n_resamples: int = 100,
     fraction: float = 0.5,
@@ -69,8 +75,9 @@ def resample(
     """Solve on subsamples, drawn within each class without replacement.
 
     Args:
-        covariances: From `empirical_covariances`.
-        regularizer: An instance, at the strengths to use.
+        covariances: From `empirical_covariances`; or a `Selection` alone, which knows its data.
+        regularizer: An instance at the strengths to use, or a `Selection`. That brings its class
+            weights, and each subsample is pruned and refitted as its `networks` were.
         n_resamples: The number of subsamples.
         fraction: The share of each class's samples in a subsample.
         seed: The random seed.
@@ -79,17 +86,17 @@ def resample(
         checkpoint: A folder that keeps each finished solve. The same call resumes from it.
         **options: Passed to `solve`.
     """
-    data = require_samples(as_covariances(covariances), "Resampling")
-    if isinstance(regularizer, type):
-        raise InputError(
-            "resample needs strengths. Pass an instance, such as selection.regularizer."
-        )
+    model = fixed_model(covariances, regularizer, options, "resample")
     if not 0 < fraction < 1:
         raise InputError(f"fraction is {fraction}. Give a share between 0 and 1.")
-    family = family_of(regularizer)
-    runner = Runner(data, family, options, n_jobs, progress, checkpoint)
-    point = (float(family.arguments["lambda1"]), family.lambda2)
-    fits = [row[0] for row in runner.run([point], subsamples(data, n_resamples, fraction, seed))]
+    splits, scorer = subsamples(model.data, n_resamples, fraction, seed), None
+    if model.selection and model.selection.criterion in INFORMATION_CRITERIA:
+        footing = footing_of(model.data, np.asarray(model.data.sample_sizes))
+        scorer = Scorer(footing, prunes=model.selection.criterion == "joint")
+    with JobBar(progress) as bar:
+        bar.begin(len(splits))
+        runner = Runner(model.data, model.family, model.options, n_jobs, bar, checkpoint, scorer)
+        fits = [row[0] for row in runner.run([model.point], splits)]
     report_failures(fits)
     networks = tuple(fit.networks for fit in fits if fit.converged and fit.networks)
     if not networks:

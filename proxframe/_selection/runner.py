@@ -13,11 +13,13 @@ import numpy as np
 from proxframe._core.errors import InputError, InputTypeError, SelectionWarning
 from proxframe._data.samples import SampleCovariances, require_samples
 from proxframe._engine.threads import blas_limit
-from proxframe._networks import Networks
-from proxframe._selection.criteria import class_losses, deviance, log_densities
+from proxframe._networks import Naming, Networks
+from proxframe._refit.footing import footing_of
+from proxframe._selection.criteria import log_densities, log_determinants
 from proxframe._selection.family import Family
 from proxframe._selection.fit import Checkpoint, Fit
-from proxframe._selection.refit import refit
+from proxframe._selection.progress import JobBar
+from proxframe._selection.scoring import Scorer
 from proxframe._selection.splits import Split
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.result import Result
@@ -32,15 +34,19 @@ SOLVE_OPTIONS = inspect.signature(solve).parameters.keys() - _OWN
 
 @dataclass(frozen=True)
 class Runner:
-    """What stays the same over all solves of a search."""
+    """What stays the same over all solves of a search.
+
+    With a `scorer`, a fit on all the data gets its scores, and a fit on a split is replaced by the
+    networks that the criterion would report.
+    """
 
     covariances: Covariances
     family: Family
     options: dict[str, Any]
     n_jobs: int | None
-    progress: bool
+    bar: JobBar | None
     checkpoint: str | os.PathLike[str] | None
-    with_deviance: bool = False
+    scorer: Scorer | None = None
 
     def __post_init__(self) -> None:
         if unknown := sorted(self.options.keys() - SOLVE_OPTIONS):
@@ -49,14 +55,14 @@ class Runner:
     def run(self, points: Sequence[Point], splits: Sequence[Split | None]) -> list[list[Fit]]:
         """Return, for each split, the fit at each point. None stands for all the data."""
         from joblib import Parallel, delayed, effective_n_jobs
-        from tqdm.auto import tqdm
 
         stores = [self._store(split) for split in splits]
+        namings = [self._naming(split) for split in splits]
         done = {
             (index, point): fit
             for index, store in enumerate(stores)
             for point in points
-            if store and (fit := store.load(*point, self.covariances))
+            if store and (fit := store.load(*point, namings[index]))
         }
         rows: dict[tuple[int, float], list[float]] = {}
         for index in range(len(splits)):
@@ -65,7 +71,9 @@ class Runner:
                     rows.setdefault((index, point[1]), []).append(point[0])
         # One row alone is best served by threads within each solve.
         parallel = len(rows) > 1 and effective_n_jobs(self.n_jobs) > 1
-        worker = replace(self, n_jobs=1) if parallel else self
+        worker = self
+        if parallel:
+            worker = replace(self, n_jobs=1, bar=None, scorer=self.scorer and replace(self.scorer))
         tasks = [
             (worker, splits[index], stores[index], strengths, lambda2)
             for (index, lambda2), strengths in rows.items()
@@ -75,17 +83,20 @@ class Runner:
             finished = pool(delayed(_whole_row)(*task) for task in tasks)
         else:
             finished = (_row(*task) for task in tasks)
-        total = sum(map(len, rows.values()))
-        with tqdm(
-            total=total, desc="search", unit="fit", leave=False, disable=not self.progress
-        ) as bar:
-            for (index, _), fits in zip(rows, finished, strict=True):
-                for fit in fits:
-                    done[index, (fit.lambda1, fit.lambda2)] = fit
-                    if store := stores[index]:
-                        store.store(fit)
-                    bar.update()
+        for (index, _), fits in zip(rows, finished, strict=True):
+            for fit in fits:
+                done[index, (fit.lambda1, fit.lambda2)] = fit
+                if store := stores[index]:
+                    store.store(fit)
+                if self.bar:
+                    self.bar.advance()
         return [[done[index, point] for point in points] for index in range(len(splits))]
+
+    def _naming(self, split: Split | None) -> Naming:
+        naming = Naming.of(self.covariances)
+        if split is None:
+            return naming
+        return replace(naming, sample_sizes=np.array([len(rows) for rows in split.train], float))
 
     def _store(self, split: Split | None) -> Checkpoint | None:
         if self.checkpoint is None:
@@ -94,11 +105,12 @@ class Runner:
 
         folder, data = Path(self.checkpoint).resolve(), self.covariances
         folder.mkdir(parents=True, exist_ok=True)
-        numbers = (
-            (data._samples, data._recipe) if isinstance(data, SampleCovariances) else data.matrices
-        )
+        if isinstance(data, SampleCovariances):
+            numbers: object = (data._samples, data._recipe, *data._isolated)
+        else:
+            numbers = data.matrices
         options = {name: self.options.get(name) for name in ("class_weights", "tol", "stop_on")}
-        options["with_deviance"] = self.with_deviance
+        options["with_deviance"] = False if self.scorer is None else ("refit", self.scorer.prunes)
         member = self.family.at(1.0, 1.0)
         try:
             identity = digest(member)
@@ -119,26 +131,24 @@ def _row(
     strengths: list[float],
     lambda2: float,
 ) -> Iterator[Fit]:
-    data, held_out = runner.covariances, None
+    data, scorer = runner.covariances, runner.scorer
     options = runner.options | {"n_jobs": runner.n_jobs}
     if split is not None:
-        samples = require_samples(data, "Resampling")
-        data = samples._subset(split.train)
-        if split.test is not None:
-            held_out = [
-                table[rows] for table, rows in zip(samples._samples, split.test, strict=True)
-            ]
+        data = split.fitted(require_samples(data, "Resampling"))
+        scorer = scorer and Scorer(footing_of(data, np.asarray(data.sample_sizes)), scorer.prunes)
     trail: list[tuple[float, Result]] = []
     for lambda1 in strengths:
         try:
-            start = Trend(trail, lambda1)
-            result = solve_quietly(
-                data, runner.family.at(lambda1, lambda2), warm_start=start, **options
-            )
-            fit = _fit(result, lambda1, lambda2, held_out)
-            if runner.with_deviance and split is None and fit.converged and fit.networks:
-                unpenalized = refit(data, fit.networks, runner.n_jobs) or result
-                fit = replace(fit, deviance=deviance(unpenalized))
+            member = runner.family.at(lambda1, lambda2)
+            result = solve_quietly(data, member, warm_start=Trend(trail, lambda1), **options)
+            networks, numbers = Networks(result), (result.objective, result.gap, result.seconds)
+            fit = Fit(lambda1, lambda2, networks, result.status, "", *numbers)
+            if fit.converged and scorer and split is None:
+                fit = replace(fit, **vars(scorer.scores(networks, member, runner.n_jobs)))
+            elif fit.converged and split is not None:
+                networks = scorer.reported(networks, member, runner.n_jobs) if scorer else networks
+                score = held_out_score(runner.covariances, split, data, networks)
+                fit = replace(fit, networks=networks, held_out=score)
         except Exception as error:  # a failed point must not cost the others
             fit = Fit(lambda1, lambda2, error=f"{type(error).__name__}: {error}")
         if fit.converged:
@@ -148,17 +158,19 @@ def _row(
         yield fit
 
 
-def _fit(result: Result, lambda1: float, lambda2: float, held_out: Any) -> Fit:
-    networks, score = Networks(result), np.nan
-    if held_out is not None:
-        training = require_samples(result.covariances, "Cross-validation")
-        densities = log_densities(training, networks, class_losses(result)[1], held_out)
-        score = float(np.concatenate(densities).mean())
-    numbers = result.objective, result.gap, result.seconds
-    return Fit(lambda1, lambda2, networks, result.status, "", *numbers, held_out=score)
+def held_out_score(
+    whole: Covariances, split: Split, training: Covariances, networks: Networks
+) -> float:
+    """Return the mean log-likelihood of a split's test rows, or NaN if it has none."""
+    if split.test is None:
+        return np.nan
+    whole, training = (require_samples(each, "Cross-validation") for each in (whole, training))
+    tables = [table[rows] for table, rows in zip(whole._samples, split.test, strict=True)]
+    densities = log_densities(training, networks, log_determinants(networks), tables)
+    return float(np.concatenate(densities).mean())
 
 
-def report_failures(fits: Sequence[Fit]) -> None:
+def report_failures(fits: Sequence[Fit], stacklevel: int = 3) -> None:
     """Warn once about all fits that failed. If every solve raised an error, raise the first."""
     failed = [fit for fit in fits if not fit.converged]
     if not failed:
@@ -171,5 +183,5 @@ def report_failures(fits: Sequence[Fit]) -> None:
         f"{len(failed)} of {len(fits)} solves failed and are left out, the first at lambda1="
         f"{first.lambda1:.3g}, lambda2={first.lambda2:.3g}: {reason}",
         SelectionWarning,
-        stacklevel=3,
+        stacklevel=stacklevel,
     )

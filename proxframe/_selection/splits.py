@@ -16,6 +16,10 @@ class Split:
     train: list[Indices]
     test: list[Indices] | None = None
 
+    def fitted(self, data: SampleCovariances) -> SampleCovariances:
+        """Return the covariances to fit."""
+        return data._subset(self.train)
+
 
 def stratified_folds(data: SampleCovariances, n_folds: int, seed: int) -> list[Split]:
     """Deal each class's shuffled rows into the folds in turn."""
@@ -48,6 +52,6 @@ def _sizes(data: SampleCovariances, purpose: str) -> list[int]:
         if len(rows) < 3:
             raise InputError(
                 f"{purpose} needs at least 3 samples per class, and class {label!r} has "
-                f'{len(rows)}. Merge or drop it, or use criterion="ebic".'
+                f'{len(rows)}. Merge or drop it, or use criterion="joint".'
             )
     return [len(rows) for rows in data._samples]

@@ -62,11 +62,25 @@ class Covariances:
         """The diagonals, with shape (K, p)."""
         return np.diagonal(self._matrices, axis1=1, axis2=2)
 
-    def _tile(self, rows: Indices | slice, columns: Indices | slice) -> Array:
-        """Return the covariances between two sets of variables, in every class."""
+    def _tile(
+        self, rows: Indices | slice, columns: Indices | slice, classes: slice = slice(None)
+    ) -> Array:
+        """Return the covariances between two sets of variables, by default in every class."""
         if isinstance(rows, slice) or isinstance(columns, slice):
-            return self._matrices[:, rows, columns]
-        return take_tile(self._matrices, rows, columns)
+            return self._matrices[classes, rows, columns]
+        return take_tile(self._matrices[classes], rows, columns)
+
+    def _isolating(self, variables: Indices) -> "Covariances":
+        """Return a copy in which some variables are independent of all others."""
+        stack = self.matrices.copy()
+        stack[:, variables] = stack[:, :, variables] = 0
+        stack[:, variables, variables] = self.variances[:, variables]
+        return Covariances(
+            stack,
+            sample_sizes=self.sample_sizes,
+            variable_names=self.variable_names,
+            class_labels=self.class_labels,
+        )
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.matrices, dtype) if copy else np.asarray(self.matrices, dtype)

@@ -50,6 +50,11 @@ def screen(edges: Edges, workers: Workers) -> tuple[list[Indices], Indices]:
         )
 
     workers.run(visit, edges.corners(), workers.n_threads)
+    return components_of(labels)
+
+
+def components_of(labels: Indices) -> tuple[list[Indices], Indices]:
+    """Return the same from the label of each variable's component."""
     counts = np.bincount(labels)
     linked = np.flatnonzero(counts[labels] > 1)
     members = linked[np.argsort(labels[linked], kind="stable")]

@@ -46,7 +46,7 @@ def solve(
     covariances: Covariances | ArrayLike,
     regularizer: Any,
     *,
-    class_weights: ArrayLike | Literal["sample_size"] | None = None,
+    class_weights: ArrayLike | Literal["equal", "root_sample_size", "sample_size"] | None = None,
     method: Literal["ppdna", "admm", "columns"] = "ppdna",
     tol: float = 1e-10,
     admm_iterations: int | None = None,
@@ -66,7 +66,8 @@ def solve(
         covariances: The S_k: a stack of shape (K, p, p), a list of matrices, one matrix, or a
             `Covariances`.
         regularizer: P: any object with `value`, `prox` and `jacobian`, or a composite.
-        class_weights: The w_k, 1 by default. "sample_size" means n_k / Σ n.
+        class_weights: The w_k, by default "equal" to 1. "sample_size" means n_k / Σ n.
+            "root_sample_size" means √(n_k / mean n), which `select` uses.
         method: "ppdna" begins with column sweeps or with ADMM, whichever suits the problem, and
             leaves to Newton what converges slowly. "admm" is ADMM alone. "columns" is sweeps alone,
             for an edgewise regularizer; only where they cannot go on does ADMM take over. Both
@@ -124,7 +125,7 @@ def solve(
     require_variance(covariances, regularizer)
 
     with blas_limit.hold() as allowed:
-        n_jobs = _job_count(n_jobs, allowed)
+        n_jobs = job_count(n_jobs, allowed)
         blocks, isolated = [np.arange(covariances.shape[1])], np.arange(0)
         if is_edgewise(regularizer):
             edges = part_of(covariances, blocks[0]).edges(regularizer, job.weights)
@@ -161,10 +162,16 @@ def resolve_weights(class_weights: ArrayLike | None, covariances: Covariances) -
         return np.ones(covariances.shape[0])
     if not isinstance(class_weights, str):
         return per_class(class_weights, covariances, "class_weights")
-    require_choice("class_weights", class_weights, ("sample_size",))
-    if covariances.sample_sizes is None:
-        raise InputError('class_weights="sample_size" needs Covariances(..., sample_sizes=...).')
-    return np.asarray(covariances.sample_sizes / covariances.sample_sizes.sum())
+    require_choice("class_weights", class_weights, ("equal", "root_sample_size", "sample_size"))
+    if class_weights == "equal":
+        return np.ones(covariances.shape[0])
+    if (sizes := covariances.sample_sizes) is None:
+        raise InputError(
+            f'class_weights="{class_weights}" needs Covariances(..., sample_sizes=...).'
+        )
+    if class_weights == "root_sample_size":
+        return np.asarray(np.sqrt(sizes / sizes.mean()))
+    return np.asarray(sizes / sizes.sum())
 
 
 def _require_capable(regularizer: Any, method: str) -> None:
@@ -182,7 +189,8 @@ def _require_capable(regularizer: Any, method: str) -> None:
         )
 
 
-def _job_count(n_jobs: int | None, allowed: int) -> int:
+def job_count(n_jobs: int | None, allowed: int) -> int:
+    """Return the `n_jobs` argument as a number of threads. None stands for what is `allowed`."""
     if n_jobs is None:
         return allowed
     if whole_number(n_jobs, "n_jobs", least=-1024) == 0:

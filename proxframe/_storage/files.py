@@ -9,14 +9,15 @@ from proxframe._core.errors import InputError, InputTypeError
 from proxframe._storage.records import KINDS
 from proxframe._storage.values import decode, encode
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def save(item: Any, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
     """Write a result or a search to one file, which appears whole or not at all.
 
     Args:
-        item: A `Result`, `Path`, `Selection`, `Comparison`, `Frequencies` or `Networks`.
+        item: A `Result`, `Path`, `Selection`, `Comparison`, `Frequencies`, `DifferenceTest` or
+            `Networks`.
         path: Where to write. The usual ending is ".proxframe".
         overwrite: Replace a file that exists, instead of raising `FileExistsError`.
     """

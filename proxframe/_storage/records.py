@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,13 @@ import numpy as np
 from proxframe._core.packing import sparse_packing, unpack
 from proxframe._data.samples import Recipe, SampleCovariances
 from proxframe._engine.monitor import Status, Step
-from proxframe._networks import Networks
+from proxframe._networks import Naming, Networks
 from proxframe._selection.compare import Comparison
+from proxframe._selection.difference import DifferenceTest
 from proxframe._selection.fit import fit_from_record, fit_record
 from proxframe._selection.path import Path
 from proxframe._selection.resample import Frequencies
-from proxframe._selection.select import Selection
+from proxframe._selection.selection import Selection
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.result import Result
 from proxframe._solve.solved import SolvedBlock
@@ -25,14 +25,11 @@ Record = dict[str, Any]
 _STEP_FIELDS = [field.name for field in dataclasses.fields(Step)]
 
 
-def _names(named: Any) -> Record:
-    return {"variable_names": named.variable_names, "class_labels": named.class_labels}
-
-
 def _covariances(covariances: Covariances) -> Record:
-    record = _names(covariances) | {"sample_sizes": covariances.sample_sizes}
+    record = vars(Naming.of(covariances)) | {"sample_sizes": covariances.sample_sizes}
     if isinstance(covariances, SampleCovariances) and not covariances._is_whole:
-        return record | {"samples": covariances._samples, "recipe": vars(covariances._recipe)}
+        samples = {"samples": covariances._samples, "positions": covariances._positions}
+        return record | samples | {"recipe": vars(covariances._recipe)}
     matrices, size = covariances.matrices, covariances.shape[1]
     rows = [matrices[:, i, i + 1 :] for i in range(size)]
     return record | {"triangles": np.hstack([np.einsum("kii->ki", matrices), *rows])}
@@ -47,7 +44,8 @@ def _read_covariances(record: Record) -> Covariances:
     if "matrices" in record:
         return Covariances(**record)
     names = record["variable_names"], record["class_labels"]
-    return SampleCovariances(record["samples"], Recipe(**record["recipe"]), *names)
+    recipe, positions = Recipe(**record["recipe"]), record.get("positions")
+    return SampleCovariances(record["samples"], recipe, *names, positions=positions)
 
 
 def _block(block: SolvedBlock) -> Record:
@@ -109,23 +107,55 @@ def _read_result(record: Record) -> Result:
 
 
 def _path(path: Path) -> Record:
-    named = next((fit.networks for fit in path if fit.networks), None)
-    return {"names": _names(named) if named else {}, "fits": [fit_record(fit) for fit in path]}
+    names = next((vars(fit.networks._naming) for fit in path if fit.networks), {})
+    return {"names": names, "fits": [fit_record(fit) for fit in path]}
 
 
 def _read_path(record: Record) -> Path:
-    return Path(
-        tuple(fit_from_record(fit, SimpleNamespace(**record["names"])) for fit in record["fits"])
-    )
+    naming = Naming(**record["names"]) if record["names"] else Naming((), ())
+    return Path(tuple(fit_from_record(fit, naming) for fit in record["fits"]))
 
 
 def _selection(selection: Selection) -> Record:
-    return vars(selection) | {"result": _result(selection.result), "path": _path(selection.path)}
+    return {
+        "result": _result(selection.result),
+        "criterion": selection.criterion,
+        "path": _path(selection.path),
+        "scores": selection.scores,
+        "best": selection.best,
+        "set_aside": selection.set_aside,
+        "networks": _networks([selection.networks]),
+    }
 
 
 def _read_selection(record: Record) -> Selection:
-    parts: Record = {"result": _read_result(record["result"]), "path": _read_path(record["path"])}
-    return Selection(**record | parts)
+    return Selection(
+        _read_result(record["result"]),
+        record["criterion"],
+        _read_path(record["path"]),
+        record["scores"],
+        record["best"],
+        set_aside=record.get("set_aside", ()),
+        _reported=_read_networks(record["networks"])[0] if "networks" in record else None,
+    )
+
+
+def _difference_test(test: DifferenceTest) -> Record:
+    return {
+        "p_value": test.p_value,
+        "n_permutations": test.n_permutations,
+        "regularizer": test.regularizer,
+        "networks": _networks([test.networks]),
+        "by_pair": test._by_pair,
+    }
+
+
+def _read_difference_test(record: Record) -> DifferenceTest:
+    (networks,), by_pair = _read_networks(record["networks"]), record["by_pair"]
+    if by_pair.shape != (3, len(networks.rows)):
+        raise ValueError("the p-values do not match the edges")
+    numbers = record["p_value"], record["n_permutations"]
+    return DifferenceTest(*numbers, record["regularizer"], networks, _by_pair=by_pair)
 
 
 def _comparison(comparison: Comparison) -> Record:
@@ -142,13 +172,13 @@ def _read_comparison(record: Record) -> Comparison:
 
 
 def _networks(many: Sequence[Networks]) -> Record:
-    return {"names": _names(many[0]), "entries": [each._entries() for each in many]}
+    return {"names": vars(many[0]._naming), "entries": [each._entries() for each in many]}
 
 
 def _read_networks(record: Record) -> tuple[Networks, ...]:
-    named = SimpleNamespace(**record["names"])
+    naming = Naming(**record["names"])
     return tuple(
-        Networks._from_entries(rows, columns, values, named)
+        Networks._from_entries(rows, columns, values, naming)
         for rows, columns, values in record["entries"]
     )
 
@@ -163,5 +193,6 @@ KINDS: dict[str, tuple[type, Callable[[Any], Record], Callable[[Record], Any]]] 
         lambda f: _networks(f.networks),
         lambda r: Frequencies(_read_networks(r)),
     ),
+    "difference_test": (DifferenceTest, _difference_test, _read_difference_test),
     "networks": (Networks, lambda n: _networks([n]), lambda r: _read_networks(r)[0]),
 }

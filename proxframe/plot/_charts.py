@@ -7,7 +7,7 @@ import numpy as np
 from proxframe._core.errors import InputError
 from proxframe._core.extras import optional
 from proxframe._selection.compare import Comparison
-from proxframe._selection.select import Selection
+from proxframe._selection.selection import Selection
 from proxframe._solve.result import Result
 from proxframe.plot._style import (
     BLUE,
@@ -21,7 +21,12 @@ from proxframe.plot._style import (
     short,
 )
 
-_SCORES = {"cv": "held-out log-likelihood", "stars": "instability", "ebic": "extended BIC"}
+_SCORES = {
+    "joint": "joint criterion",
+    "ebic": "extended BIC",
+    "cv": "held-out log-likelihood",
+    "stars": "instability",
+}
 
 
 def selection_surface(selection: Selection, ax: Any = None) -> Any:
@@ -96,7 +101,7 @@ def change_timeline(source: Any, ax: Any = None, *, per_variable: bool = False) 
     """Draw `Networks.change_scores` between neighbouring classes.
 
     Args:
-        source: A `Result`, `Networks`, or a stack of precisions.
+        source: A `Selection`, `Result`, `Networks`, or a stack of precisions.
         ax: The axes.
         per_variable: Draw one row for each of the 40 variables that change most.
     """

@@ -7,7 +7,6 @@ import numpy as np
 
 from proxframe._core.arrays import Array, Indices
 from proxframe._core.extras import optional
-from proxframe._networks import differs
 from proxframe.plot._layout import Layout
 from proxframe.plot._style import (
     BLUE,
@@ -27,7 +26,7 @@ def networks(source: Any, axes: Any = None, *, max_edges: int = 400) -> Any:
     """Draw every class's network on one layout. Width shows the partial correlation.
 
     Args:
-        source: A `Result`, `Networks`, or a stack of precisions.
+        source: A `Selection`, `Result`, `Networks`, or a stack of precisions.
         axes: One for each class.
         max_edges: Only the strongest edges of each class are drawn; the title says so.
     """
@@ -55,8 +54,10 @@ def difference(
 ) -> Any:
     """Draw the edges that differ between two classes. Width shows by how much.
 
+    They are those of `Networks.differential_edges`.
+
     Args:
-        source: A `Result`, `Networks`, or a stack of precisions.
+        source: A `Selection`, `Result`, `Networks`, or a stack of precisions.
         first: A class label; by default the first.
         second: Another; by default the last.
         ax: The axes.
@@ -69,7 +70,7 @@ def difference(
     ]
     classes = found._classes(labels)
     change = np.diff(found._partials()[classes], axis=0)[0]
-    change *= differs(found.values[classes], "value")
+    change *= found._differing(classes, None)
     edges, ax = _strongest(change, max_edges), one_axes(ax, 6.5, 6.5)
     layout = Layout(found, edges, np.abs(change))
     drawn = layout.draw(ax, edges, change, np.abs(change).max(initial=1e-300), True)
@@ -85,7 +86,7 @@ def heatmaps(source: Any, axes: Any = None) -> Any:
     """Draw each class's partial correlations on one colour scale, without the diagonal.
 
     Args:
-        source: A `Result`, `Networks`, or a stack of precisions.
+        source: A `Selection`, `Result`, `Networks`, or a stack of precisions.
         axes: One for each class.
     """
     found = as_networks(source)

@@ -8,6 +8,7 @@ import numpy as np
 from proxframe._core.errors import InputError
 from proxframe._core.extras import optional
 from proxframe._networks import Networks
+from proxframe._selection.selection import Selection
 
 # From the palette of Okabe and Ito.
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#999999"
@@ -16,7 +17,9 @@ PLAIN = {"parse_math": False, "usetex": False}
 
 
 def as_networks(source: Any) -> Networks:
-    """Accept `Networks`, or whatever they are made from."""
+    """Accept `Networks`, a `Selection`, or whatever networks are made from."""
+    if isinstance(source, Selection):
+        return source.networks
     return source if isinstance(source, Networks) else Networks(source)
 
 

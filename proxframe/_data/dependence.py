@@ -1,0 +1,190 @@
+"""Columns that others determine: copies, near copies and total scores.
+
+Given such a column, its sources are all linked to each other and to nothing else. So a search
+leaves it without edges.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from math import lgamma, log
+
+import numpy as np
+
+from proxframe._core.arrays import Array, Indices
+from proxframe._data.samples import SampleCovariances
+from proxframe._engine.threads import blas_limit
+from proxframe._solve.covariances import Covariances
+
+# A column is dependent if others leave less than `_NEAR` of its variance, and this is `_APART`
+# times less than is left of any column afterwards. Smooth spectra have no such gap.
+_NEAR, _APART = 0.02, 30.0
+# One other column that leaves less than this is a copy, gap or not.
+_COPY = 1e-3
+_EXACT = 1e-6
+# The accepted risk of finding a dependence that few samples produce by chance.
+_CHANCE = 1e-4
+# Of the columns that are determined nearly as well as the best, the last one goes.
+_ALIKE = 1.5
+# With more variables than samples, a column is regressed on its closest few.
+_CLOSEST = 6
+# Keeps singular matrices invertible, far below every threshold.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """A column, those that determine it, the share of its variance that they leave, and where."""
+
+    column: int
+    sources: tuple[int, ...]
+    share: float
+    only_in: int | None = None
+
+
+def dependent_columns(covariances: Covariances) -> list[Dependence]:
+    """Return the columns that other columns, themselves not returned, determine.
+
+    They must do so in all classes. Only an exact sum of several is enough in one: its sources
+    would all be linked there, whereas a copy in one class harms no third variable.
+    """
+    found: list[Dependence] = []
+    if covariances.sample_sizes is None:
+        return found
+    with blas_limit.hold():
+        for view in _views(covariances):
+            columns = np.setdiff1d(view.varying, [each.column for each in found])
+            is_tall = view.freedom > len(columns) + 1
+            candidates = _peel(view, columns) if is_tall else _among_the_closest(view, columns)
+            found += [each for each in candidates if view.confirms(each)]
+        for k, view in _tall_classes(covariances):
+            for each in _peel(view, np.setdiff1d(view.varying, [each.column for each in found])):
+                if each.share < _EXACT and len(each.sources) > 2 and view.is_beyond_chance(each):
+                    found.append(replace(each, only_in=k))
+    return sorted(found, key=lambda each: each.column)
+
+
+class _View:
+    """Correlations within classes: of pooled rows, or else of the matrix of one class."""
+
+    def __init__(self, covariances: Covariances, source: list[Array] | int) -> None:
+        self._covariances, self._class = covariances, source if isinstance(source, int) else 0
+        self._rows: Array | None = None
+        if isinstance(source, int):
+            self.freedom = float(np.asarray(covariances.sample_sizes)[source]) - 1
+            self.varying = np.flatnonzero((covariances.variances > 0).all(0))
+            return
+        rows = np.concatenate([(each - each.mean(0)) * (np.ptp(each, 0) > 0) for each in source])
+        lengths = np.linalg.norm(rows, axis=0)
+        self.freedom, self.varying = float(len(rows) - len(source)), np.flatnonzero(lengths)
+        self._rows = np.ascontiguousarray((rows / np.where(lengths > 0, lengths, 1)).T)
+
+    def tile(self, rows: Indices, columns: Indices, k: int | None = None) -> Array:
+        if self._rows is not None:
+            return self._rows[rows] @ self._rows[columns].T
+        k = self._class if k is None else k
+        roots = np.sqrt(self._covariances.variances[k])
+        tile = self._covariances._tile(rows, columns, slice(k, k + 1))[0]
+        return np.asarray(tile / roots[rows, None] / roots[columns])
+
+    def is_beyond_chance(self, found: Dependence) -> bool:
+        size, count = len(self.varying), len(found.sources)
+        choices = lgamma(size + 1) - lgamma(count + 1) - lgamma(size - count)
+        chance = (self.freedom - count) / 2 * log(max(found.share, _ROUNDING)) + choices
+        return chance <= log(_CHANCE)
+
+    def confirms(self, found: Dependence) -> bool:
+        """Whether a dependence is beyond chance, and holds in the classes that were not pooled."""
+        if not self.is_beyond_chance(found):
+            return False
+        members = np.array([*found.sources, found.column])
+        classes = range(self._covariances.shape[0]) if self._rows is None else []
+        return all(0 < _shares(self.tile(members, members, k))[-1] < _NEAR for k in classes)
+
+
+def _views(covariances: Covariances) -> Iterator[_View]:
+    if not isinstance(covariances, SampleCovariances):
+        yield _View(covariances, int(np.argmax(np.asarray(covariances.sample_sizes))))
+        return
+    yield _View(covariances, covariances._samples)
+    if covariances._recipe.rank:  # then any monotone function is a copy too
+        yield _View(covariances, [factor.T for factor in covariances._factors])
+
+
+def _tall_classes(covariances: Covariances) -> Iterator[tuple[int, _View]]:
+    n_classes, size, _ = covariances.shape
+    for k, n in enumerate(np.asarray(covariances.sample_sizes) if n_classes > 1 else []):
+        if n > size + 2:
+            rows = [covariances._samples[k]] if isinstance(covariances, SampleCovariances) else None
+            yield k, _View(covariances, rows or k)
+
+
+def _inverse(correlations: Array) -> Array:
+    return np.linalg.inv(correlations + _ROUNDING * np.eye(correlations.shape[-1]))
+
+
+def _shares(correlations: Array) -> Array:
+    """Return the share of each column's variance that all the others leave."""
+    return np.asarray(1 / np.einsum("...ii->...i", _inverse(correlations)))
+
+
+def _peel(view: _View, columns: Indices) -> list[Dependence]:
+    """Remove the best determined column, again and again, and keep the removals before a gap."""
+    if len(columns) < 2:
+        return []
+    correlations = view.tile(columns, columns)
+    values, vectors = np.linalg.eigh(correlations)
+    if values[0] >= _NEAR:
+        return []
+    # The inverse is `root` times its transpose. Taking sizes serves indefinite matrices too.
+    root = vectors / np.sqrt(np.abs(values) + _ROUNDING)
+    removed: list[int] = []
+    shares: list[float] = []
+    while not shares or shares[-1] < _NEAR:
+        inflation = np.einsum("ij,ij->i", root, root)
+        removed.append(int(np.flatnonzero(inflation * _ALIKE >= inflation.max())[-1]))
+        shares.append(1 / inflation.max())
+        direction = root[removed[-1]] / np.sqrt(inflation[removed[-1]])
+        root -= np.outer(root @ direction, direction)
+    gaps = np.flatnonzero(np.array(shares[1:]) > _APART * np.array(shares[:-1]))
+    gone = np.zeros(len(columns), bool)
+    gone[removed[: gaps[-1] + 1 if len(gaps) else 0]] = True
+    copies = np.triu(correlations**2 > 1 - _COPY, 1)
+    gone |= copies[~gone].any(0)
+    return _explained(correlations, columns, np.flatnonzero(gone), np.flatnonzero(~gone))
+
+
+def _explained(
+    correlations: Array, columns: Indices, gone: Indices, kept: Indices
+) -> list[Dependence]:
+    """Regress columns on those that are kept, and name the ones that matter."""
+    inverse, links = _inverse(correlations[np.ix_(kept, kept)]), correlations[np.ix_(kept, gone)]
+    found = []
+    for column, slopes, link in zip(gone, (inverse @ links).T, links.T, strict=True):
+        share = max(1 - float(slopes @ link), 0.0)
+        # A source matters if the residual would at least double without it.
+        sources = kept[slopes**2 / inverse.diagonal() > max(share, 10 * _ROUNDING)]
+        closest = np.abs(link).argmax()
+        if not len(sources) or link[closest] ** 2 > 1 - max(_COPY, 2 * share):
+            sources, share = kept[[closest]], max(1 - float(link[closest]) ** 2, 0.0)
+        if share < _NEAR:
+            found.append(Dependence(int(columns[column]), tuple(columns[sources].tolist()), share))
+    return found
+
+
+def _among_the_closest(view: _View, columns: Indices) -> list[Dependence]:
+    """Peel the neighbourhood of each column that its closest few determine."""
+    count = int(min(_CLOSEST, max(view.freedom // 4, 1), len(columns) - 1))
+    suspects: list[Indices] = []
+    for start in range(0, len(columns) if count else 0, 256):
+        rows = columns[start : start + 256]
+        closeness = np.abs(view.tile(rows, columns))
+        near = columns[np.argpartition(-closeness, count, axis=1)[:, : count + 1]]
+        near.sort(axis=1)
+        shares = _shares(np.array([view.tile(each, each) for each in near]))
+        suspects += list(near[np.abs(shares).min(1) < _NEAR])
+    found: dict[int, Dependence] = {}
+    for members in suspects:
+        for each in _peel(view, members[[i not in found for i in members.tolist()]]):
+            if view.confirms(each):
+                found[each.column] = each
+    return list(found.values())

@@ -1,0 +1,1 @@
+"""From a penalised estimate to the networks that are reported: pruned, and without shrinkage."""

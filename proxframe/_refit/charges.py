@@ -1,0 +1,101 @@
+"""What the joint criterion charges for a pattern, in units of deviance."""
+
+from dataclasses import dataclass
+from math import lgamma, log
+from typing import TypeVar
+
+import numpy as np
+
+from proxframe._core.arrays import Array
+from proxframe._core.compilation import also_in_kernels
+from proxframe._refit.pattern import Pattern
+
+# The weight of the choice of classes, half that of the other choices. At the full weight it is
+# cheaper to give one class's own edge to all, with values near zero, than to name the class.
+_SHARING = 1.0
+
+Amount = TypeVar("Amount", float, Array)
+
+
+@also_in_kernels
+def value_charge(n_samples: Amount) -> Amount:
+    """Return the charge for one value that so many samples estimate.
+
+    It tends to BIC's log n. That would ask too much of small classes, each of which pays for its
+    own value of a shared edge. The constants were set on simulated studies.
+    """
+    amount: Amount = np.log(5 + n_samples**2 / (n_samples + 600))
+    return amount
+
+
+@dataclass(frozen=True)
+class Census:
+    """The counts by which structure is charged once for all classes, not once for each."""
+
+    n_classes: int
+    pairs: int
+    linked: int  # pairs that are an edge somewhere
+    common: int  # linked pairs that are an edge in every class
+    partial_edges: int  # the edges of the other linked pairs
+    several: int  # pairs that are an edge in several classes
+    fused: int  # those of them that have one value
+
+    @classmethod
+    def of(cls, pattern: Pattern) -> "Census":
+        """Count a pattern."""
+        n_classes, size = len(pattern.leaders), pattern.size
+        edges, values = pattern.present[:, size:].sum(0), pattern.leading[:, size:].sum(0)
+        by_edges = np.bincount(edges, minlength=n_classes + 1).tolist()
+        return cls(
+            n_classes,
+            size * (size - 1) // 2,
+            sum(by_edges[1:]),
+            by_edges[-1],
+            sum(count * pairs for count, pairs in enumerate(by_edges[:-1])),
+            sum(by_edges[2:]),
+            int(np.count_nonzero((edges > 1) & (values == 1))),
+        )
+
+    @property
+    def places(self) -> int:
+        """The places that the partial edges could take."""
+        return self.n_classes * (self.linked - self.common)
+
+    def charge(self) -> float:
+        """Return the logarithm of the number of patterns like this one, in weighted parts."""
+        # A count u of linked pairs has the prior 1 / (u + 1)², which guards the empty graph.
+        linking = _log_choices(self.pairs, self.linked) - log(self.pairs + 1)
+        linking += 2 * log(self.linked + 1)
+        sharing = _log_choices(self.linked, self.common)
+        sharing += _log_choices(self.places, self.partial_edges)
+        return 2 * linking + _SHARING * sharing + 2 * _log_choices(self.several, self.fused)
+
+    def prices(self) -> Array:
+        """Return about what one pair adds to `charge`, by its edges and by whether it is fused."""
+        linking = max(log((self.pairs - self.linked + 1) / max(self.linked, 1)), 0.0)
+        common, rare = _surprises(self.common, self.linked)
+        present, absent = _surprises(self.partial_edges, self.places)
+        fused, apart = _surprises(self.fused, self.several)
+        edges = np.arange(self.n_classes + 1)
+        sharing = rare + edges * present + (self.n_classes - edges) * absent
+        sharing[-1] = common
+        prices = np.repeat(2 * linking + _SHARING * sharing[:, None], 2, axis=1)
+        prices[0] = 0
+        prices[2:] += 2 * apart, 2 * fused
+        return prices
+
+
+def charge(pattern: Pattern, sizes: Array) -> float:
+    """Return the whole charge, for values and for structure."""
+    values = value_charge(pattern.totals(sizes[:, None])[pattern.leading]).sum()
+    return float(values) + Census.of(pattern).charge()
+
+
+def _log_choices(n: int, k: int) -> float:
+    """Name k, which is one of n + 1 counts, and then which k of the n."""
+    return lgamma(n + 2) - lgamma(k + 1) - lgamma(n - k + 1)
+
+
+def _surprises(hits: int, trials: int) -> tuple[float, float]:
+    """Return −log of the chances of a hit and of a miss, by Laplace's rule."""
+    return log((trials + 2) / (hits + 1)), log((trials + 2) / (trials - hits + 1))

@@ -1,0 +1,73 @@
+"""Covariances on which every pattern has a refit, so that all are scored in the same way."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxframe._core.arrays import Array, Indices
+from proxframe._data.samples import SampleCovariances
+from proxframe._engine.threads import blas_limit
+from proxframe._solve.covariances import Covariances
+
+
+@dataclass(frozen=True)
+class Footing:
+    """The covariances, with the least eigenvalue of each class's correlations lifted to 1 / n.
+
+    A singular class so gains one pseudo-observation, and an ordinary one stays as it is. A clearly
+    indefinite one proves that its errors are as large as its negative eigenvalue. It is `repaired`:
+    every eigenvalue is raised to that size.
+    """
+
+    covariances: Covariances
+    sizes: Array
+    least_eigenvalues: Array
+    lifts: Array  # what is added to each variance
+    repaired: dict[int, Array]
+
+    def block(self, variables: Indices, classes: slice = slice(None)) -> Array:
+        """Return a copy of the covariances among some variables."""
+        stack = self.covariances._tile(variables, variables, classes)
+        for matrix, k in zip(stack, range(len(self.sizes))[classes], strict=True):
+            if k in self.repaired:
+                matrix[:] = self.repaired[k][np.ix_(variables, variables)]
+            np.einsum("ii->i", matrix)[:] += self.lifts[k, variables]
+        return stack
+
+
+def footing_of(covariances: Covariances, sizes: Array) -> Footing:
+    """Return the footing of covariances with these sample sizes."""
+    least, repaired, variances = np.zeros(len(sizes)), {}, covariances.variances
+    lifts = np.zeros(variances.shape)
+    with blas_limit.hold():
+        for k, n in enumerate(sizes):
+            least[k] = least_eigenvalue(covariances, k)
+            if least[k] >= -1 / n:
+                lifts[k] = max(1 / n - least[k], 0) * variances[k]
+                continue
+            correlations, scale = _correlations(covariances, k)
+            values, vectors = np.linalg.eigh(correlations)
+            repaired[k] = (vectors * np.maximum(values, -least[k])) @ vectors.T * scale
+    # A penalised diagonal admits a variance of zero, which takes its scale from the other classes.
+    typical = np.where(variances.any(0), variances.mean(0), 1.0)
+    lifts = np.where(variances > 0, lifts, typical / sizes[:, None])
+    return Footing(covariances, sizes, least, lifts, repaired)
+
+
+def least_eigenvalue(covariances: Covariances, k: int) -> float:
+    """Return the least eigenvalue of a class's correlations.
+
+    Rank correlations that are read tile by tile count as singular, unseen.
+    """
+    if isinstance(covariances, SampleCovariances):
+        recipe, is_wide = covariances._recipe, len(covariances._samples[k]) < covariances.shape[1]
+        if is_wide and not (recipe.rank and covariances._is_whole):
+            return recipe.ridge / float(covariances.variances[k].max())
+    return float(np.linalg.eigvalsh(_correlations(covariances, k)[0])[0])
+
+
+def _correlations(covariances: Covariances, k: int) -> tuple[Array, Array]:
+    variances = covariances.variances[k]
+    deviations = np.sqrt(np.where(variances > 0, variances, 1.0))
+    scale = np.outer(deviations, deviations)
+    return covariances._tile(slice(None), slice(None), slice(k, k + 1))[0] / scale, scale

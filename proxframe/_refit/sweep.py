@@ -1,0 +1,222 @@
+"""One sweep towards the maximum-likelihood estimate with given zeros and ties.
+
+It is block coordinate ascent on the covariances W. With W fixed apart from variable j, let θ be
+column j of a precision and t its diagonal entry. They minimise
+
+    Σ_k n_k (θᵀWθ / t + 2 sᵀθ + s_jj t − log t),
+
+and then the column of W is −Wθ / t. Without ties that is one regression for each class (Hastie,
+Tibshirani and Friedman, 2009, algorithm 17.1). With ties it takes a few Newton steps, over one
+unknown for each distinct value.
+"""
+
+import numpy as np
+
+from proxframe._core.arrays import Array, Indices
+from proxframe._core.compilation import inlined, inner_kernel, lean_kernel
+
+# Columns of W are written this many at a time, which fills whole cache lines.
+_BATCH = 16
+_MOST_NEWTON_STEPS = 60
+# Squared Newton decrements: below the first a full step is safe, below the second the last.
+_FULL_STEP, _LAST_STEP = 0.1, 1e-4
+
+
+@lean_kernel
+def sweep(
+    w: Array,
+    s: Array,
+    sizes: Array,
+    starts: Indices,
+    others: Indices,
+    leaders: Indices,
+    theta: Array,
+    relaxation: float,
+    slots: Indices,
+    envelope: Indices,
+    work: Array,
+) -> float:
+    """Update W and the columns `theta`, and return the decrease of the deviance, or NaN.
+
+    `s`, `leaders` and `theta` have one column for each of `others`. `slots`, `envelope` and `work`
+    are scratch: a row for each class, an entry for each unknown, and two rows more than unknowns.
+    """
+    size, decrease = w.shape[1], 0.0
+    for first in range(0, size, _BATCH):
+        last = first + _BATCH if first + _BATCH < size else size
+        for j in range(first, last):
+            begin, end = starts[j], starts[j + 1]
+            for k in range(len(w)):
+                for a in range(begin, end):
+                    if leaders[k, a] >= 0:
+                        for i in range(first, j):
+                            w[k, others[a], i] = w[k, i, others[a]]
+            decrease += _solve_column(
+                w, s, sizes, begin, end, others, leaders, theta, slots, envelope, work
+            )
+            for k in range(len(w)):
+                _update_row(w[k], j, begin, end, others, theta[k], relaxation)
+                for i in range(first, j):
+                    w[k, i, j] = w[k, j, i]
+        for k in range(len(w)):
+            for i in range(size):
+                for j in range(first, last):
+                    w[k, i, j] = w[k, j, i]
+    return decrease
+
+
+@inlined
+def _update_row(
+    w: Array, j: int, begin: int, end: int, others: Indices, theta: Array, relaxation: float
+) -> None:
+    row, t, before = w[j], theta[end - 1], w[j, j]
+    for i in range(len(row)):
+        row[i] *= 1 - relaxation
+    variance = 1 / t
+    for a in range(begin, end - 1):
+        if theta[a] != 0:
+            source, slope, total = w[others[a]], relaxation * theta[a] / t, 0.0
+            for i in range(len(row)):
+                row[i] -= slope * source[i]
+            for b in range(begin, end - 1):
+                total += source[others[b]] * theta[b]
+            variance += total * theta[a] / t / t
+    row[j] = before + relaxation * (variance - before)
+
+
+@inner_kernel
+def _solve_column(
+    w: Array,
+    s: Array,
+    sizes: Array,
+    begin: int,
+    end: int,
+    others: Indices,
+    leaders: Indices,
+    theta: Array,
+    slots: Indices,
+    envelope: Indices,
+    work: Array,
+) -> float:
+    count, has_ties = _number_unknowns(leaders, begin, end, slots, envelope)
+    gradient, step, own, decrease = work[-1], work[-2], end - 1 - begin, 0.0
+    for _ in range(_MOST_NEWTON_STEPS):
+        for v in range(count):
+            gradient[v] = 0.0
+            for u in range(envelope[v], v + 1):
+                work[v, u] = 0.0
+        for k in range(len(w)):
+            _add_class(w[k], s[k], sizes[k], begin, end, others, theta[k], slots[k], work, gradient)
+        for v in range(count):
+            step[v] = -gradient[v]
+        solve_definite(work, envelope, count, step)
+        squared = 0.0
+        for v in range(count):
+            squared -= gradient[v] * step[v]
+        if not squared >= 0:
+            return np.nan
+        decrease += squared / 2
+        if not has_ties:
+            for k in range(len(w)):
+                _regress(s[k], begin, end, theta[k], slots[k], step)
+                if not theta[k, end - 1] > 0:
+                    return np.nan
+            break
+        length = 1.0 if squared < _FULL_STEP else 1 / (1 + np.sqrt(squared))
+        for k in range(len(w)):
+            for a in range(own + 1):
+                if slots[k, a] >= 0:
+                    theta[k, begin + a] += length * step[slots[k, a]]
+        if squared < _LAST_STEP:
+            break
+    return decrease
+
+
+@inlined
+def _number_unknowns(
+    leaders: Indices, begin: int, end: int, slots: Indices, envelope: Indices
+) -> tuple[int, bool]:
+    """Number values by their last class, so that the Hessian has a narrow envelope."""
+    count, has_ties = 0, False
+    for k in range(len(leaders)):
+        for a in range(end - begin):
+            slots[k, a] = -1
+            if leaders[k, begin + a] == k:
+                slots[k, a], envelope[count] = count, count
+                count += 1
+    for k in range(len(leaders)):
+        least = count
+        for a in range(end - begin):
+            if leaders[k, begin + a] > k:
+                slots[k, a], has_ties = slots[leaders[k, begin + a], a], True
+            if 0 <= slots[k, a] < least:
+                least = slots[k, a]
+        for a in range(end - begin):
+            if slots[k, a] >= 0 and least < envelope[slots[k, a]]:
+                envelope[slots[k, a]] = least
+    return count, has_ties
+
+
+@inlined
+def _add_class(
+    w: Array,
+    s: Array,
+    n: float,
+    begin: int,
+    end: int,
+    others: Indices,
+    theta: Array,
+    slots: Indices,
+    hessian: Array,
+    gradient: Array,
+) -> None:
+    t, own, explained = theta[end - 1], slots[end - 1 - begin], 0.0
+    for a in range(begin, end - 1):
+        v = slots[a - begin]
+        if v < 0:
+            continue
+        row, implied = w[others[a]], 0.0
+        for b in range(begin, end - 1):
+            u = slots[b - begin]
+            if u >= 0:
+                implied += row[others[b]] * theta[b] / t
+                if u <= v:
+                    hessian[v, u] += 2 * n / t * row[others[b]]
+        gradient[v] += 2 * n * (implied + s[a])
+        hessian[own if own > v else v, v if own > v else own] -= 2 * n / t * implied
+        explained += implied * theta[a] / t
+    gradient[own] += n * (s[end - 1] - explained - 1 / t)
+    hessian[own, own] += n / t * (2 * explained + 1 / t)
+
+
+@inlined
+def _regress(s: Array, begin: int, end: int, theta: Array, slots: Indices, step: Array) -> None:
+    """Without ties the problem is quadratic in θ / t, so the Newton step holds its minimiser."""
+    t, residual = theta[end - 1], s[end - 1]
+    shrink = 1 - step[slots[end - 1 - begin]] / t
+    for a in range(begin, end - 1):
+        if slots[a - begin] >= 0:
+            theta[a] = (shrink * theta[a] + step[slots[a - begin]]) / t
+            residual += s[a] * theta[a]
+    theta[end - 1] = 1.0
+    for a in range(begin, end):
+        theta[a] /= residual
+
+
+@inner_kernel
+def solve_definite(lower: Array, envelope: Indices, count: int, x: Array) -> None:
+    """Overwrite a matrix with its Cholesky factor and x with A⁻¹x. Row v starts at envelope[v]."""
+    for v in range(count):
+        row = lower[v]
+        for u in range(envelope[v], v + 1):
+            above, total = lower[u], 0.0
+            for i in range(envelope[v] if envelope[v] > envelope[u] else envelope[u], u):
+                total += row[np.uintp(i)] * above[np.uintp(i)]
+            row[u] = (row[u] - total) / above[u] if u < v else np.sqrt(row[u] - total)
+        for u in range(envelope[v], v):
+            x[v] -= row[u] * x[u]
+        x[v] /= row[v]
+    for v in range(count - 1, -1, -1):
+        x[v] /= lower[v, v]
+        for u in range(envelope[v], v):
+            x[u] -= lower[v, u] * x[v]

@@ -1,0 +1,59 @@
+"""What `select` returns."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from proxframe._core.arrays import Array
+from proxframe._networks import Networks
+from proxframe._selection.path import Path
+from proxframe._solve.result import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection:
+    """A search over strengths, and the estimate at its winner. Interpret `networks`.
+
+    Attributes:
+        result: The penalised solve at the winner, on all the data and to the full tolerance. Its
+            strengths are shrunken.
+        criterion: The criterion that chose it.
+        path: The fit on all the data at every point that was tried.
+        scores: By name, one value per fit; NaN where a solve failed. An information
+            criterion gives "aic", "bic", "ebic" and "degrees_of_freedom", and the default also
+            "joint". Cross-validation gives "cv", "cv_se" and "cv_folds", and StARS gives "stars".
+        best: The index of the winner in `path`.
+        set_aside: The variables that others determine. They have no edges in `networks` or `path`.
+    """
+
+    result: Result
+    criterion: str
+    path: Path
+    scores: dict[str, Array]
+    best: int
+    set_aside: tuple[Hashable, ...] = field(default=(), kw_only=True)
+    _reported: Networks | None = field(default=None, kw_only=True)
+
+    @cached_property
+    def networks(self) -> Networks:
+        """The networks that the criterion scored.
+
+        An information criterion refits them without the penalty, and "joint" prunes them first.
+        For "cv" and "stars" they are the penalised estimate.
+        """
+        return self._reported or Networks(self.result)
+
+    @property
+    def regularizer(self) -> Any:
+        """The regularizer at the chosen strengths."""
+        return self.result.regularizer
+
+    def to_pandas(self) -> Any:
+        """Return a DataFrame with one row per point, and its scores."""
+        return self.path.to_pandas().assign(**{k: v for k, v in self.scores.items() if v.ndim == 1})
+
+    def __repr__(self) -> str:
+        score = self.scores[self.criterion][self.best]
+        how = f"Chosen by {self.criterion} ({score:.6g}) from {len(self.path)} points"
+        return f"{how}\n{self.networks!r}\n{self.result!r}"

@@ -1,0 +1,128 @@
+"""The data as a search sees them, and what the user should know about them first."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from proxframe._core.arrays import Indices
+from proxframe._data.dependence import Dependence, dependent_columns
+from proxframe._data.samples import SampleCovariances
+from proxframe._refit.footing import Footing, footing_of, least_eigenvalue
+from proxframe._solve.covariances import Covariances
+
+# From this ratio of variances on, the choice of edges follows the units.
+UNEVEN_VARIANCES = 100.0
+# A class is small if it has fewer rows than this, and at most this share of the largest one's.
+_FEW_ROWS, _SMALL_SHARE = 25, 0.25
+# A more negative eigenvalue is not the rounding of single precision.
+_NEGATIVE = -1e-5
+
+
+@dataclass(frozen=True)
+class Study:
+    """The user's covariances, and the columns that a search leaves without edges."""
+
+    given: Covariances
+    set_aside: Indices
+
+    @cached_property
+    def searched(self) -> Covariances:
+        """The covariances in which those columns are independent of all others."""
+        return self.given._isolating(self.set_aside) if len(self.set_aside) else self.given
+
+    @cached_property
+    def footing(self) -> Footing:
+        """What refits stand on. It needs the sample sizes."""
+        return footing_of(self.searched, np.asarray(self.given.sample_sizes))
+
+    @property
+    def names_set_aside(self) -> tuple[Hashable, ...]:
+        """The names of the columns without edges."""
+        return tuple(self.given.variable_names[i] for i in self.set_aside)
+
+
+def examine(covariances: Covariances, keep_dependent: bool) -> tuple[Study, list[str]]:
+    """Return the study, and the warnings that it calls for."""
+    found = [] if keep_dependent else dependent_columns(covariances)
+    study = Study(covariances, np.array([each.column for each in found], np.intp))
+    concerns = [_dependence(covariances, found)] if found else []
+    return study, [*concerns, *_indefinite(study), *_units(study), *_small_classes(covariances)]
+
+
+def variance_ratio(covariances: Covariances) -> float:
+    """Return the ratio of the largest variable's variance to the smallest one's."""
+    variances = covariances.variances.mean(0)
+    return float(variances.max() / variances[variances > 0].min(initial=np.inf))
+
+
+def _dependence(covariances: Covariances, found: list[Dependence]) -> str:
+    names, labels = covariances.variable_names, covariances.class_labels
+
+    def described(each: Dependence) -> str:
+        how = "repeats" if len(each.sources) == 1 else "follows from"
+        nearly = f" to {100 * (1 - each.share):.5g}%" if each.share > 1e-4 else ""
+        sources = _some([repr(names[i]) for i in each.sources], ", ", 5)
+        where = "" if each.only_in is None else f" in class {labels[each.only_in]!r}"
+        return f"{names[each.column]!r} {how} {sources}{nearly}{where}"
+
+    return (
+        f"Some variables depend linearly on others: {_some(list(map(described, found)), '; ', 8)}. "
+        "They would distort the whole network, so they are left without edges. Drop them, or pass "
+        "keep_dependent=True."
+    )
+
+
+def _indefinite(study: Study) -> Iterator[str]:
+    data = study.searched
+    is_estimated = isinstance(data, SampleCovariances)
+    if data.sample_sizes is None or (isinstance(data, SampleCovariances) and not data._recipe.rank):
+        return
+    least = np.array([least_eigenvalue(data, k) for k in range(data.shape[0])])
+    # Rank correlations of few samples are always slightly indefinite, and no harm comes of that.
+    faulty = least < (-1 / data.sample_sizes if is_estimated else _NEGATIVE)
+    if not faulty.any():
+        return
+    k = int(np.where(faulty, least, 0).argmin())
+    others = f" (and so are those of {faulty.sum() - 1} more)" if faulty.sum() > 1 else ""
+    amount = f"{-1.1 * least[k]:.2g}"
+    remedy = (
+        f"Pass ridge={amount} to empirical_covariances, or use fewer variables"
+        if is_estimated
+        else f"Compute it from complete rows, or multiply its diagonal by 1 + {amount}"
+    )
+    yield (
+        f"The matrix of class {data.class_labels[k]!r} is indefinite{others}: as correlations, its "
+        f"least eigenvalue is {least[k]:.3g}. Weak penalties then have no solution, and refits "
+        f"raise the small eigenvalues, which weakens their edges. {remedy}."
+    )
+
+
+def _units(study: Study) -> Iterator[str]:
+    if (ratio := variance_ratio(study.given)) > UNEVEN_VARIANCES:
+        variances, names = study.given.variances.mean(0), study.given.variable_names
+        smallest = int(np.where(variances > 0, variances, np.inf).argmin())
+        yield (
+            f"Variable {names[int(variances.argmax())]!r} has {ratio:.3g} times the variance of "
+            f"{names[smallest]!r}, so the penalty favours the edges of large variables. Unless "
+            "you mean that, standardise the data: standardize=True."
+        )
+
+
+def _small_classes(covariances: Covariances) -> Iterator[str]:
+    if (sizes := covariances.sample_sizes) is None:
+        return
+    small = np.flatnonzero((sizes < _FEW_ROWS) & (sizes <= _SMALL_SHARE * sizes.max()))
+    if len(small):
+        named = _some([f"{covariances.class_labels[k]!r} has {sizes[k]:g}" for k in small], ", ", 8)
+        yield (
+            f"Class {named} samples, against {sizes.max():g} in the largest. The edges of so small "
+            "a class are missing or borrowed from the others, and their strengths are unreliable. "
+            "Merge it, or do not interpret its differences."
+        )
+
+
+def _some(items: list[str], separator: str, most: int) -> str:
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return separator.join(items[:most]) + rest

@@ -6,6 +6,7 @@ import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,12 +14,22 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import cases, race, scale, wild
 from benchmarks.cases import Case
-from benchmarks.datasets import MissingDataError
+from benchmarks.datasets import MissingDataError, covariances_of, gene_samples
 from benchmarks.peers import peers_for
 from benchmarks.race import Run, in_new_process, median_seconds
 from benchmarks.report import geometric_mean, main, table
 from benchmarks.stopwatch import ACCURACY
-from proxframe import Array, EdgewiseRegularizer, Networks, Tuning, solve, solve_path
+from proxframe import (
+    Array,
+    EdgewiseRegularizer,
+    Networks,
+    Selection,
+    Tuning,
+    empirical_covariances,
+    select,
+    solve,
+    solve_path,
+)
 from regularizers import GroupGraphicalLasso
 
 _RUN_HEADER = (
@@ -261,6 +272,30 @@ proxframe.solve(x.transpose(0, 2, 1) @ x / 30, regularizers.GroupGraphicalLasso(
 """
 
 
+def searches(arguments: Namespace) -> str:
+    """The default `select` on three classes of patients, from the samples to the networks."""
+    sizes = {"group": (1000, 2000, 5000), "pairwise": (1000,), "sequential": (1000,)}
+    rows = []
+    for penalty, size in [(penalty, size) for penalty, each in sizes.items() for size in each]:
+        kind = type(replace(cases.TINY["tiny"], penalty=penalty).regularizer)
+        select(
+            empirical_covariances(gene_samples(20 if arguments.quick else 250), standardize=True),
+            kind,
+        )
+        tables = gene_samples(size // 100 if arguments.quick else size)
+        stack = covariances_of(tables, correlation=True)
+        before = _round(stack, 3 if size < 5000 else 1)
+
+        def run(tables: list[Array] = tables, kind: type = kind) -> Selection:
+            return select(empirical_covariances(tables, standardize=True), kind)
+
+        seconds, found = median_seconds(run, 3 if size == 1000 and not arguments.quick else 1)
+        unit = min(before, _round(stack, 3 if size < 5000 else 1))
+        edges = int(found.networks.edge_counts.mean())
+        rows.append([size, penalty, len(found.path), edges, seconds, seconds / unit])
+    return table(("Genes", "Penalty", "Points", "Edges per class", "Seconds", "Rounds"), rows)
+
+
 def start_up(arguments: Namespace) -> str:
     """Import and a small solve in a new process, with a cold and a warm kernel cache."""
     with tempfile.TemporaryDirectory() as cache:
@@ -284,6 +319,6 @@ def start_up(arguments: Namespace) -> str:
 
 
 if __name__ == "__main__":
-    parts = (rounds, in_numpy, against_peers, against_admm, paths, time_varying, start_up)
-    parts += (*scale.PARTS, wild.wild_units)
+    parts = (rounds, in_numpy, against_peers, against_admm, paths, searches, time_varying)
+    parts += (start_up, *scale.PARTS, wild.wild_units)
     main(__doc__, {part.__name__: part for part in parts}, time_cap=90)

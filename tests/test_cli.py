@@ -13,7 +13,15 @@ import pytest
 from click.testing import CliRunner
 
 from benchmarks.datasets import data_file
-from proxframe import Networks, StoredRegularizer, empirical_covariances, load, simulate, solve
+from proxframe import (
+    Networks,
+    StoredRegularizer,
+    difference_test,
+    empirical_covariances,
+    load,
+    simulate,
+    solve,
+)
 from proxframe._cli.commands import cli
 from regularizers import GroupGraphicalLasso, SeparateLasso
 
@@ -70,6 +78,54 @@ def test_fit_chooses_strengths_and_says_how():
     assert load("out/result.proxframe").regularizer.lambda2 == 0.1
 
 
+def test_chosen_strengths_do_not_depend_on_units_unless_asked():
+    assert "standardised" in run(FIT)
+    edges, selection = pd.read_csv("out/edges.csv"), load("out/selection.proxframe")
+    assert np.allclose(edges["precision"], selection.networks.edges()["precision"])
+    assert len(pd.read_csv("out/differing_edges.csv")) < len(selection.networks.rows)
+    FRAME.assign(größe=FRAME["größe"] * 1000).to_csv("data.csv", index=False)
+    assert "Warning" not in run(f"{FIT} --overwrite")
+    assert np.allclose(pd.read_csv("out/edges.csv").iloc[:, 3:], edges.iloc[:, 3:])
+    for flag in ("--no-standardize", "--lambda2 0.1"):
+        output = run(f"{FIT} --overwrite {flag}")
+        assert "standardise the data: --standardize" in output
+        assert "were standardised" not in output
+
+
+def test_the_summary_says_how_to_repeat_a_search_and_what_it_set_aside():
+    FRAME.assign(total=X.sum(1))[30:].to_csv("data.csv", index=False)
+    output = run(FIT)
+    assert "give --keep-dependent" in output
+    assert "determine them: 'total'" in Path("out/summary.txt").read_text("utf-8")
+    assert "Class weights: 1.07, 1.07, 0.845" in output
+    assert "total" not in Path("out/edges.csv").read_text("utf-8")
+    chosen = load("out/result.proxframe")
+    strengths = f"--lambda1 {chosen.regularizer.lambda1} --lambda2 {chosen.regularizer.lambda2}"
+    run(f"{FIT} --overwrite {strengths} --standardize --class-weights root_sample_size")
+    assert np.array_equal(load("out/result.proxframe").precision, chosen.precision)
+
+
+def test_the_difference_test_and_subjects():
+    subjects = [f"p{row % 80}" for row in range(240)]
+    FRAME.assign(who=subjects).to_csv("data.csv", index=False)
+    flags = "data.csv --group-column kind --subject-column who --out out --overwrite"
+    output = run(f"test {flags} --lambda1 0.1 --lambda2 0.05 --permutations 19 --tol 1e-8")
+    expected = difference_test(
+        empirical_covariances(FRAME, "kind"),
+        GroupGraphicalLasso(0.1, 0.05),
+        n_permutations=19,
+        paired=True,
+    )
+    assert f"p = {expected.p_value:.3g}, from 19 permutations" in output
+    assert load("out/test.proxframe").edges().equals(expected.edges())
+    assert list(pd.read_csv("out/test.csv")["p_value"]) == list(
+        expected.edges(all_pairs=False)["p_value"]
+    )
+    run(f"compare {flags} --regularizers separate --nested --folds 3")
+    assert load("out/selection.proxframe").scores["cv_folds"].shape[1] == 3
+    assert not Path("out/test.csv").exists()
+
+
 def test_compare():
     output = run("compare data.csv --group-column kind --out out --folds 2")
     table = pd.read_csv("out/comparison.csv")
@@ -111,6 +167,8 @@ def test_no_convergence_exits_with_a_reason_and_keeps_the_iterate():
         (f"{FIT} --lambda1 nan --lambda2 1", "lambda1 is nan"),
         (f"{FIT} --regularizer separate --lambda2 1", "no --lambda2"),
         (f"{FIT} --regularizer column --criterion bic", "--criterion cv"),
+        (f"{FIT} --weight-by-size --class-weights equal", "contradicts"),
+        (f"{FIT} --subject-column who", "no column 'who'"),
         (f"{FIT} --windows 3", "one way"),
         (f"{FIT} --class-order t2,t10", "--class-order"),
         (f"{FIT} --encoding klingon", "no encoding"),

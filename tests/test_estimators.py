@@ -75,3 +75,12 @@ def test_self_tuning():
     model = TunedJointGraphicalLasso(SeparateLasso(0), criterion="cv", standardize=True).fit(X, Y)
     assert model.regularizer_.lambda1 == model.selection_.path[model.selection_.best].lambda1 > 0
     assert model.result_.converged
+
+
+def test_the_tuned_estimator_reports_and_scores_the_refit():
+    model = TunedJointGraphicalLasso(SeparateLasso(0), standardize=True).fit(X, Y)
+    assert np.array_equal(model.precision_, model.selection_.networks.precision())
+    assert not np.allclose(model.precision_, model.result_.precision, atol=0.1)
+    log_dets = np.linalg.slogdet(model.precision_)[1] - np.log(X.groupby(Y).var(ddof=0)).sum(axis=1)
+    expected = (log_dets.to_numpy()[Y].mean() - 13 - 13 * np.log(2 * np.pi)) / 2
+    assert model.score(X, Y) == pytest.approx(expected)

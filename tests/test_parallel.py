@@ -13,7 +13,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from proxframe import empirical_covariances, resample, select, solve, solve_path
-from regularizers import GroupGraphicalLasso
+from regularizers import GroupGraphicalLasso, PairwiseFusedLasso
 from tests.test_scale import clustered
 from tests.test_selection import DATA
 
@@ -26,6 +26,22 @@ def assert_same(a, b):
     assert a.scores.keys() == b.scores.keys()
     assert all(np.array_equal(a.scores[name], b.scores[name]) for name in a.scores)
     assert np.array_equal(a.result.precision, b.result.precision)
+
+
+def test_the_default_search_in_processes_and_from_a_checkpoint(tmp_path):
+    serial = select(DATA, PairwiseFusedLasso, n_lambda2=2, checkpoint=tmp_path)
+
+    def final_solve_only(step):
+        assert step.phase != "start" or not started or step.block > 0
+        started.append(step)
+
+    started = []
+    resumed = select(
+        DATA, PairwiseFusedLasso, n_lambda2=2, checkpoint=tmp_path, callback=final_solve_only
+    )
+    for other in (resumed, select(DATA, PairwiseFusedLasso, n_lambda2=2, n_jobs=2)):
+        assert np.array_equal(other.scores["joint"], serial.scores["joint"])
+        assert other.networks.edges().equals(serial.networks.edges())
 
 
 def test_results_do_not_depend_on_n_jobs():

@@ -179,6 +179,7 @@ def test_format_version_1_still_opens():
     assert result.regularizer == SequentialFusedLasso(0.1, 0.05)
     assert (result.variable_names, result.class_labels) == (("a", "b", "c", "größe"), ("t1", "t2"))
     assert result.converged
+    assert np.array_equal(selection.networks.precision(), result.precision)
     assert len(selection.path) == len(selection.scores["cv"]) == 2
     again = solve(result.covariances, result.regularizer)
     assert result.objective == pytest.approx(again.objective, abs=1e-9)
@@ -196,6 +197,18 @@ def test_format_version_2_still_opens():
     assert result.kkt_residual < 1e-4
     again = solve(stack, result.regularizer, method="admm")
     assert result.objective == pytest.approx(again.objective, abs=1e-7)
+
+
+def test_format_version_3_still_opens():
+    """Nor this one. Its variable "copy" was set aside, and its networks are a refit."""
+    selection = load(Path(__file__).parent / "files" / "version-3.proxframe")
+    assert (selection.criterion, selection.set_aside) == ("joint", ("copy",))
+    assert selection.path[selection.best].joint == selection.scores["joint"].min()
+    networks, stack = selection.networks, selection.result.covariances.matrices
+    free = networks.precision() != 0
+    assert networks.edge_counts.tolist() == [3, 3]
+    assert np.allclose(networks.covariances()[free], stack[free], atol=1e-5)
+    assert networks.differential_edges().empty
 
 
 def test_a_sparse_answer_is_saved_sparsely_and_comes_back_whole(round_trip, tmp_path):

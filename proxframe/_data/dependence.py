@@ -21,6 +21,8 @@ _NEAR, _APART = 0.02, 30.0
 # One other column that leaves less than this is a copy, gap or not.
 _COPY = 1e-3
 _EXACT = 1e-6
+# Where a larger share of the columns is nearly dependent, that is the nature of the data.
+_FEW = 0.25
 # The accepted risk of finding a dependence that few samples produce by chance.
 _CHANCE = 1e-4
 # Of the columns that are determined nearly as well as the best, the last one goes.
@@ -60,13 +62,20 @@ def dependent_columns(covariances: Covariances) -> list[Dependence]:
             for each in _peel(view, np.setdiff1d(view.varying, [each.column for each in found])):
                 if each.share < _EXACT and len(each.sources) > 2 and view.is_beyond_chance(each):
                     found.append(replace(each, only_in=k))
+    if sum(each.share > _COPY for each in found) > _FEW * covariances.shape[1]:
+        found = [each for each in found if each.share <= _COPY]
     return sorted(found, key=lambda each: each.column)
 
 
 class _View:
     """Correlations within classes: of pooled rows, or else of the matrix of one class."""
 
-    def __init__(self, covariances: Covariances, source: list[Array] | int) -> None:
+    def __init__(
+        self, covariances: Covariances, source: list[Array] | int, ranks: bool = False
+    ) -> None:
+        # Few ranks can agree exactly by chance.
+        orders = sum(lgamma(n + 1) for n in np.asarray(covariances.sample_sizes))
+        self._least_chance = log(2) - orders if ranks else -np.inf
         self._covariances, self._class = covariances, source if isinstance(source, int) else 0
         self._rows: Array | None = None
         if isinstance(source, int):
@@ -89,8 +98,8 @@ class _View:
     def is_beyond_chance(self, found: Dependence) -> bool:
         size, count = len(self.varying), len(found.sources)
         choices = lgamma(size + 1) - lgamma(count + 1) - lgamma(size - count)
-        chance = (self.freedom - count) / 2 * log(max(found.share, _ROUNDING)) + choices
-        return chance <= log(_CHANCE)
+        chance = (self.freedom - count) / 2 * log(max(found.share, _ROUNDING))
+        return max(chance, self._least_chance) + choices <= log(_CHANCE)
 
     def confirms(self, found: Dependence) -> bool:
         """Whether a dependence is beyond chance, and holds in the classes that were not pooled."""
@@ -107,7 +116,7 @@ def _views(covariances: Covariances) -> Iterator[_View]:
         return
     yield _View(covariances, covariances._samples)
     if covariances._recipe.rank:  # then any monotone function is a copy too
-        yield _View(covariances, [factor.T for factor in covariances._factors])
+        yield _View(covariances, [factor.T for factor in covariances._factors], ranks=True)
 
 
 def _tall_classes(covariances: Covariances) -> Iterator[tuple[int, _View]]:

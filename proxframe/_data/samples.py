@@ -115,7 +115,7 @@ class SampleCovariances(Covariances):
         return self._like(self._samples, self._positions, variables.tolist())
 
     def _like(
-        self, samples: Sequence[Array], positions: Sequence[Indices] | None, isolated: list[int]
+        self, samples: Sequence[Array], positions: Sequence[Indices] | None, isolated: Sequence[int]
     ) -> "SampleCovariances":
         names = self.variable_names, self.class_labels
         return SampleCovariances(samples, self._recipe, *names, self, positions, isolated)

@@ -36,7 +36,8 @@ def _descends(found: Certificate, ray: Array) -> bool:
     if np.isnan(penalty):  # there is only a prox
         penalty = inner(found.pair.dual, found.pair.primal)
     terms = problem.cost * ray / problem.unit
-    return bool(ray.any() and terms.sum() + penalty <= _ROUNDING * np.abs(terms).sum())
+    slack = _ROUNDING * np.abs(terms).sum()
+    return bool(ray.any() and terms.sum() + penalty <= slack < np.inf)
 
 
 def _null_ray(found: Certificate) -> Array:

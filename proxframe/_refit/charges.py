@@ -8,6 +8,7 @@ import numpy as np
 
 from proxframe._core.arrays import Array
 from proxframe._core.compilation import also_in_kernels
+from proxframe._refit.footing import Footing
 from proxframe._refit.pattern import Pattern
 
 # The weight of the choice of classes, half that of the other choices. At the full weight it is
@@ -41,14 +42,14 @@ class Census:
     fused: int  # those of them that have one value
 
     @classmethod
-    def of(cls, pattern: Pattern) -> "Census":
+    def of(cls, pattern: Pattern, n_pairs: int) -> "Census":
         """Count a pattern."""
         n_classes, size = len(pattern.leaders), pattern.size
         edges, values = pattern.present[:, size:].sum(0), pattern.leading[:, size:].sum(0)
         by_edges = np.bincount(edges, minlength=n_classes + 1).tolist()
         return cls(
             n_classes,
-            size * (size - 1) // 2,
+            n_pairs,
             sum(by_edges[1:]),
             by_edges[-1],
             sum(count * pairs for count, pairs in enumerate(by_edges[:-1])),
@@ -85,10 +86,10 @@ class Census:
         return prices
 
 
-def charge(pattern: Pattern, sizes: Array) -> float:
+def charge(pattern: Pattern, footing: Footing) -> float:
     """Return the whole charge, for values and for structure."""
-    values = value_charge(pattern.totals(sizes[:, None])[pattern.leading]).sum()
-    return float(values) + Census.of(pattern).charge()
+    values = value_charge(pattern.totals(footing.sizes[:, None])[pattern.leading]).sum()
+    return float(values) + Census.of(pattern, footing.n_pairs).charge()
 
 
 def _log_choices(n: int, k: int) -> float:

@@ -1,6 +1,7 @@
 """Covariances on which every pattern has a refit, so that all are scored in the same way."""
 
 from dataclasses import dataclass
+from math import comb
 
 import numpy as np
 
@@ -21,9 +22,13 @@ class Footing:
 
     covariances: Covariances
     sizes: Array
-    least_eigenvalues: Array
     lifts: Array  # what is added to each variance
     repaired: dict[int, Array]
+
+    @property
+    def n_pairs(self) -> int:
+        """The number of pairs that could be an edge."""
+        return comb(self.covariances.shape[1] - len(self.covariances._isolated), 2)
 
     def block(self, variables: Indices, classes: slice = slice(None)) -> Array:
         """Return a copy of the covariances among some variables."""
@@ -37,21 +42,21 @@ class Footing:
 
 def footing_of(covariances: Covariances, sizes: Array) -> Footing:
     """Return the footing of covariances with these sample sizes."""
-    least, repaired, variances = np.zeros(len(sizes)), {}, covariances.variances
+    repaired, variances = {}, covariances.variances
     lifts = np.zeros(variances.shape)
     with blas_limit.hold():
         for k, n in enumerate(sizes):
-            least[k] = least_eigenvalue(covariances, k)
-            if least[k] >= -1 / n:
-                lifts[k] = max(1 / n - least[k], 0) * variances[k]
+            least = least_eigenvalue(covariances, k)
+            if least >= -1 / n:
+                lifts[k] = max(1 / n - least, 0) * variances[k]
                 continue
             correlations, scale = _correlations(covariances, k)
             values, vectors = np.linalg.eigh(correlations)
-            repaired[k] = (vectors * np.maximum(values, -least[k])) @ vectors.T * scale
+            repaired[k] = (vectors * np.maximum(values, -least)) @ vectors.T * scale
     # A penalised diagonal admits a variance of zero, which takes its scale from the other classes.
     typical = np.where(variances.any(0), variances.mean(0), 1.0)
     lifts = np.where(variances > 0, lifts, typical / sizes[:, None])
-    return Footing(covariances, sizes, least, lifts, repaired)
+    return Footing(covariances, sizes, lifts, repaired)
 
 
 def least_eigenvalue(covariances: Covariances, k: int) -> float:

@@ -121,7 +121,8 @@ class _Ascent:
                 if gap <= tol * unit or last_gap <= gap <= _ROUNDING * unit:
                     return found
                 last_gap, due = gap, decrease * (tol * unit / gap if gap > 0 else 0.1)
-        return None
+        found, gap = self._certify()
+        return found if gap <= _ROUNDING * unit else None
 
     def _certify(self) -> tuple[Refit, float]:
         pattern, weights, entries = self._pattern, self._weights, self._pattern.adjacency.entries

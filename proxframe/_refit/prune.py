@@ -25,11 +25,11 @@ def pruned(footing: Footing, pattern: Pattern, fusible: Mask) -> Pattern:
     steps = _Steps(footing, pattern, fusible)
     # Edges get cheaper the more there are. So the first ones are bought at the prices of the whole
     # pattern, or many weak edges, which pay together, would never get in.
-    census = Census.of(pattern)
+    census = Census.of(pattern, footing.n_pairs)
     while True:
         steps.settle(census.prices())
         kept = pattern.with_leaders(steps.kept)
-        if census == (census := Census.of(kept)):
+        if census == (census := Census.of(kept, footing.n_pairs)):
             return kept
 
 

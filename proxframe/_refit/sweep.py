@@ -17,7 +17,7 @@ from proxframe._core.compilation import inlined, inner_kernel, lean_kernel
 
 # Columns of W are written this many at a time, which fills whole cache lines.
 _BATCH = 16
-_MOST_NEWTON_STEPS = 60
+_MOST_NEWTON_STEPS = 200
 # Squared Newton decrements: below the first a full step is safe, below the second the last.
 _FULL_STEP, _LAST_STEP = 0.1, 1e-4
 
@@ -122,7 +122,13 @@ def _solve_column(
                 if not theta[k, end - 1] > 0:
                     return np.nan
             break
-        length = 1.0 if squared < _FULL_STEP else 1 / (1 + np.sqrt(squared))
+        length, safe = 1.0, 1 / (1 + np.sqrt(squared)) if squared > _FULL_STEP else 1.0
+        while (
+            length > safe
+            and not _change(w, s, sizes, begin, end, others, theta, slots, step, length)
+            < -length * squared / 10
+        ):
+            length /= 2
         for k in range(len(w)):
             for a in range(own + 1):
                 if slots[k, a] >= 0:
@@ -130,6 +136,39 @@ def _solve_column(
         if squared < _LAST_STEP:
             break
     return decrease
+
+
+@inlined
+def _change(
+    w: Array,
+    s: Array,
+    sizes: Array,
+    begin: int,
+    end: int,
+    others: Indices,
+    theta: Array,
+    slots: Indices,
+    step: Array,
+    length: float,
+) -> float:
+    """Return how a step changes the column's objective; NaN if t would not stay positive."""
+    total = 0.0
+    for k in range(len(w)):
+        t, before, after, linear = theta[k, end - 1], 0.0, 0.0, 0.0
+        rise = length * step[slots[k, end - 1 - begin]]
+        for a in range(begin, end - 1):
+            if slots[k, a - begin] >= 0:
+                move = length * step[slots[k, a - begin]]
+                linear += 2 * s[k, a] * move
+                for b in range(begin, end - 1):
+                    if slots[k, b - begin] >= 0:
+                        entry = w[k, others[a], others[b]]
+                        moved = theta[k, b] + length * step[slots[k, b - begin]]
+                        before += entry * theta[k, a] * theta[k, b]
+                        after += entry * (theta[k, a] + move) * moved
+        linear += s[k, end - 1] * rise
+        total += sizes[k] * (after / (t + rise) - before / t + linear - np.log(1 + rise / t))
+    return total
 
 
 @inlined

@@ -74,7 +74,7 @@ class Scorer:
             correction = np.minimum(_BARTLETT, 0.8 * sizes) @ (without_edges - found.losses)
             self._known[pattern.key] = Scores(
                 float(sizes @ (found.losses - lifted)),
-                float(sizes @ found.losses + correction) + charge(pattern, sizes),
+                float(sizes @ found.losses + correction) + charge(pattern, footing),
                 int(pattern.leading.sum()),
                 int(pattern.leading[:, pattern.size :].sum()),
             )

@@ -32,6 +32,9 @@ class Covariances:
         class_labels: A tuple of length K.
     """
 
+    # Variables that a search has made independent of all others.
+    _isolated: Sequence[int] = ()
+
     def __init__(
         self,
         matrices: Any,
@@ -75,12 +78,14 @@ class Covariances:
         stack = self.matrices.copy()
         stack[:, variables] = stack[:, :, variables] = 0
         stack[:, variables, variables] = self.variances[:, variables]
-        return Covariances(
+        copy = Covariances(
             stack,
             sample_sizes=self.sample_sizes,
             variable_names=self.variable_names,
             class_labels=self.class_labels,
         )
+        copy._isolated = variables.tolist()
+        return copy
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.matrices, dtype) if copy else np.asarray(self.matrices, dtype)

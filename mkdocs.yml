@@ -6,6 +6,7 @@ nav:
   - Choosing strengths: strengths.md
   - Comparing variants: comparing.md
   - Reading networks: networks.md
+  - Is the difference real?: differences.md
   - Writing a regularizer: writing.md
   - Accuracy and statuses: accuracy.md
   - Large problems and clusters: large.md

@@ -1,6 +1,7 @@
 """What the default search finds where the truth is known, and what it says of awkward data."""
 
 import warnings
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -213,6 +214,11 @@ def test_a_model_never_loses_to_one_that_it_contains(standardize):
             assert best <= contained + 1e-3
 
 
+def test_a_search_of_the_coupling_alone_spares_the_point_that_need_not_exist():
+    selection = chosen(banded(30, [0.45], [25] * 4, 0), lambda1=0)
+    assert all(fit.converged and fit.lambda2 > 0 for fit in selection.path)
+
+
 def test_cross_validation_reaches_lambda1_of_zero_without_asking_for_less():
     rng = np.random.default_rng(1)
     items = np.digitize(rng.standard_normal((120, 1)) + rng.standard_normal((120, 10)), [0.7, 1.7])
@@ -251,6 +257,21 @@ def test_an_unfused_estimate_lists_only_differences_beyond_noise():
     assert (resample(selection, n_resamples=4).differences()["value"] > 0.5).sum() == 1
     unknown = Networks(solve(data.matrices, GroupGraphicalLasso(0, 0.25)))
     assert unknown.differential_edges().empty
+
+
+def test_a_refit_that_breaks_a_constraint_is_not_silent():
+    @dataclass(frozen=True)
+    class Bounded(SeparateLasso):
+        def edge_value(self, x, lambda1, lambda2):
+            beyond = (lambda1[:, 0] > 0) & (np.abs(x).max(1) > 0.2 + 1e-9)
+            return np.where(beyond, np.inf, super().edge_value(x, lambda1, lambda2))
+
+        def edge_prox(self, x, step, lambda1, lambda2):
+            shrunk = x - np.clip(x, -step * lambda1, step * lambda1)
+            return np.where(lambda1 > 0, np.clip(shrunk, -0.2, 0.2), shrunk)
+
+    with pytest.warns(SelectionWarning, match="constraint that the refitted networks break"):
+        chosen(banded(5, [0.4], [500], 0), Bounded(1), lambda1=0.1, method="admm")
 
 
 def test_a_questionnaire():

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.studies import banded, random_graphs
-from proxframe import Covariances, Networks, empirical_covariances, select, solve
+from proxframe import Covariances, Networks, Sum, empirical_covariances, select, solve
 from proxframe._refit.charges import charge
 from proxframe._refit.evidence import Evidence
 from proxframe._refit.footing import footing_of
@@ -202,6 +202,12 @@ def test_which_entries_can_tie(kind, options, edges, diagonal, unit):
     regularizer = kind(0.1 * unit, 1e-4 * unit, **options)
     found = fusible(regularizer, Networks(solve(stack, regularizer)), np.einsum("kii->ki", stack))
     assert (set(found[:6]), set(found[6:])) == ({diagonal}, {edges})
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_a_penalty_that_is_scaled_as_a_whole_keeps_its_ties(unit):
+    data = empirical_covariances([unit * x for x in banded(5, [0.4], [900] * 3, 0).tables])
+    assert select(data, Sum([PairwiseFusedLasso(1, 1)])).networks.change_scores().tolist() == [0, 0]
 
 
 @pytest.mark.parametrize("regularizer", [SeparateLasso(1), PlainLasso(1)])

@@ -71,12 +71,7 @@ class Folding:
             return stratified_folds(data, self._count, self._seed)
         else:
             pairs = self._pairs if self._splitter is None else _split_by(self._splitter, data)
-        splits = [
-            Split(
-                *([np.flatnonzero(np.isin(own, rows)) for own in data._positions] for rows in pair)
-            )
-            for pair in pairs
-        ]
+        splits = [Split(_by_class(train, data), _by_class(test, data)) for train, test in pairs]
         splits = [split for split in splits if any(map(len, split.test or ()))]
         if len(splits) < 2:
             raise InputError("folds leaves fewer than two folds with rows to score. Give more.")
@@ -98,16 +93,20 @@ def subject_numbers(subjects: object, data: SampleCovariances, name: str) -> Ind
             raise InputError(f"{name} has the keys {list(subjects)}. Use {list(labels)}.")
         subjects = [subjects[label] for label in labels]
     if isinstance(subjects, list | tuple) and len(subjects) == len(labels) < n_rows:
-        given = [None] * n_rows
+        by_row: dict[int, object] = {}
         for own, rows, label in zip(subjects, data._positions, labels, strict=True):
-            for row, each in zip(
-                rows, plain_labels(own, len(rows), f"{name}[{label!r}]"), strict=True
-            ):
-                given[row] = each
+            named = plain_labels(own, len(rows), f"{name}[{label!r}]")
+            by_row |= zip(rows.tolist(), named, strict=True)
+        given = [by_row[row] for row in range(n_rows)]
     else:
         given = plain_labels(subjects, n_rows, name)
     numbers: dict[object, int] = {}
     return np.array([numbers.setdefault(each, len(numbers)) for each in given])
+
+
+def _by_class(rows: Indices, data: SampleCovariances) -> list[Indices]:
+    """Return where rows of the user's table lie within each class, if the data hold them."""
+    return [np.flatnonzero(np.isin(own, rows)) for own in data._positions]
 
 
 def _is_pairs(given: Iterable[object]) -> bool:
@@ -117,7 +116,8 @@ def _is_pairs(given: Iterable[object]) -> bool:
 
 def _row_numbers(pair: object, n_rows: int) -> tuple[Indices, Indices]:
     try:
-        train, test = (np.arange(n_rows)[np.asarray(rows)] for rows in pair)  # type: ignore[attr-defined]
+        parts = pair if isinstance(pair, Iterable) else ()
+        train, test = (np.arange(n_rows)[np.asarray(rows)] for rows in parts)
     except (IndexError, ValueError, TypeError) as error:
         raise InputError(
             f"folds must hold pairs (train, test) of row numbers below {n_rows} ({error})."

@@ -129,16 +129,25 @@ def grid_rows(
     if second is None:
         second = ranges.lambda2(whole_number(n_lambda2, "n_lambda2", least=1))
         if for_search:
-            # For one class the group term only repeats the first.
-            repeats = same_model(family.at(1.0, 0.0), family.at(0.0, 1.0), covariances.shape)
-            second = np.zeros(1) if repeats and first is None else np.union1d(second, [0])[::-1]
+            repeats = _only_repeats(family, covariances, first)
+            second = np.zeros(1) if repeats else np.union1d(second, [0])[::-1]
     if first is not None:
-        return {float(b): first.tolist() for b in second}
+        # Nobody asked for the point without any penalty, which need not exist.
+        rows = {
+            float(b): first[(first > 0) | (b > 0) | (len(second) == 1)].tolist() for b in second
+        }
+        return {b: ones for b, ones in rows.items() if ones}
     count = whole_number(n_lambda1, "n_lambda1", least=1)
     coupling = float(second[0]) if len(second) == 1 else 0.0
     ones = ranges.lambda1(count, coupling, deep=for_search).tolist()
     ends = [0.0] if for_search and ranges.coupling_empties() else []
     return {float(b): ones + (ends if b > 0 else []) for b in second}
+
+
+def _only_repeats(family: Family, covariances: Covariances, first: Array | None) -> bool:
+    """Whether lambda2 adds nothing to a search over lambda1, as the group term for one class."""
+    is_alone = first is None and covariances.shape[0] == 1
+    return is_alone and same_model(family.at(1.0, 0.0), family.at(0.0, 1.0), covariances.shape)
 
 
 def require_lambda2(family: Family, lambda2: ArrayLike | None) -> None:

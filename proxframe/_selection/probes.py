@@ -1,10 +1,13 @@
 """What a search needs to know of a regularizer, asked of its prox."""
 
+from typing import Any
+
 import numpy as np
 
 from proxframe._core.arrays import Array, Mask
-from proxframe._core.composite import simple_parts
-from proxframe._core.protocol import Edgewise, is_edgewise
+from proxframe._core.composite import CompositeRegularizer
+from proxframe._core.protocol import Edgewise, has_method, is_edgewise
+from proxframe._core.regularizer import Regularizer
 from proxframe._networks import Networks
 
 _PROBES = 4000
@@ -16,17 +19,21 @@ _NEARLY_EQUAL = 1e-13
 _GENTLE = 1e-4
 
 
-def fusible(regularizer: object, networks: Networks, variances: Array) -> Mask:
+def fusible(regularizer: Any, networks: Networks, variances: Array) -> Mask:
     """Return which entries of an estimate the regularizer can tie between classes.
 
     Equal values alone do not show that: among correlations, every isolated variable has them.
     """
     rows, columns, values = networks._entries()
-    part, size = simple_parts(regularizer)[0], variances.shape[1]
+    part, weight, size = regularizer, 1.0, variances.shape[1]
+    if isinstance(regularizer, CompositeRegularizer):  # of one term, or it would not be scored so
+        part, weight = regularizer.terms()[0].regularizer, regularizer.terms()[0].weight
+    if weight == 0:
+        return np.zeros(len(rows), bool)
     largest = np.take_along_axis(values, np.abs(values).argmax(0)[None], 0)[0]
     x = largest[:, None] * (1 + _NEARLY_EQUAL * np.arange(len(values)))
     deviations = np.sqrt(np.where(variances.any(0), variances.mean(0), 1.0))
-    steps = _GENTLE * np.abs(largest) / (deviations[rows] * deviations[columns])
+    steps = weight * _GENTLE * np.abs(largest) / (deviations[rows] * deviations[columns])
     if is_edgewise(part):
         found = part.on_edges(rows, columns, size).prox(x, steps[:, None])
     else:
@@ -37,12 +44,23 @@ def fusible(regularizer: object, networks: Networks, variances: Array) -> Mask:
     return np.asarray(((ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] != 0)).any(1))
 
 
+def is_allowed(regularizer: Any, networks: Networks) -> bool:
+    """Whether the penalty of some networks is finite, as far as the regularizer can say."""
+    if not has_method(regularizer, "value"):
+        return True
+    if not is_edgewise(regularizer):
+        return bool(regularizer.value(networks.precision()) < np.inf)
+    rows, columns, values = networks._entries()
+    batch = regularizer.on_edges(rows, columns, len(networks.variable_names))
+    return not np.isinf(batch.value(np.ascontiguousarray(values.T))).any()
+
+
 def same_model(first: object, second: object, shape: tuple[int, int, int]) -> bool:
     """Whether they are equal, or edgewise with the same prox on thousands of random edges.
 
     So are pairwise and sequential fusion for two classes.
     """
-    if first == second:
+    if isinstance(first, Regularizer) and first == second:
         return True
     if not (isinstance(first, Edgewise) and isinstance(second, Edgewise)):
         return False
@@ -61,5 +79,9 @@ def same_model(first: object, second: object, shape: tuple[int, int, int]) -> bo
     # Far above its step, every edge survives, and so shows its own weight.
     sizes = steps * 10 ** rng.uniform(np.where(len(rows) > _PROBES, 1, -1), 3, steps.shape)
     x = sizes * rng.standard_normal((len(rows), n_classes))
-    a, b = (each.on_edges(rows, columns, size).prox(x, steps) for each in (first, second))
+    try:
+        with np.errstate(all="ignore"):
+            a, b = (each.on_edges(rows, columns, size).prox(x, steps) for each in (first, second))
+    except Exception:  # an author's prox need not stand such extremes
+        return False
     return bool((np.abs(a - b) <= 1e-12 * sizes).all())

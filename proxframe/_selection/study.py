@@ -115,9 +115,10 @@ def _small_classes(covariances: Covariances) -> Iterator[str]:
         return
     small = np.flatnonzero((sizes < _FEW_ROWS) & (sizes <= _SMALL_SHARE * sizes.max()))
     if len(small):
-        named = _some([f"{covariances.class_labels[k]!r} has {sizes[k]:g}" for k in small], ", ", 8)
+        each = [f"{covariances.class_labels[k]!r} has {sizes[k]:g} samples" for k in small]
+        named = _some(each, ", class ", 8)
         yield (
-            f"Class {named} samples, against {sizes.max():g} in the largest. The edges of so small "
+            f"Class {named}, against {sizes.max():g} in the largest. The edges of so small "
             "a class are missing or borrowed from the others, and their strengths are unreliable. "
             "Merge it, or do not interpret its differences."
         )

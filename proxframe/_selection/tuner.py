@@ -19,13 +19,14 @@ from proxframe._selection.family import Family
 from proxframe._selection.fit import Fit
 from proxframe._selection.folds import Folding, Folds
 from proxframe._selection.path import Path, grid_rows
-from proxframe._selection.probes import same_model
+from proxframe._selection.probes import is_allowed, same_model
 from proxframe._selection.progress import JobBar
 from proxframe._selection.runner import Runner, report_failures
 from proxframe._selection.scoring import Scorer
 from proxframe._selection.search import Rule, Search, Solved
 from proxframe._selection.selection import Selection
 from proxframe._selection.splits import Split, subsamples
+from proxframe._selection.strategy import descend, refine
 from proxframe._selection.study import Study
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.solve import resolve_weights, solve
@@ -157,6 +158,11 @@ class Tuner:
             _reported=networks,
         )
         doubt = doubt_about(chosen, networks, fits)
+        if self._scorer and not is_allowed(member, networks):
+            doubt = (
+                "has a constraint that the refitted networks break. Interpret "
+                'Networks(selection.result), or use criterion="cv".'
+            )
         return Tuned(selection, search.failures(), doubt and f"{member!r} {doubt}")
 
     def _search(self, family: Family, bar: JobBar) -> Search:
@@ -170,11 +176,11 @@ class Tuner:
         points = [(a, b) for b, ones in rows.items() for a in ones]
         bar.begin(len(points) * (1 + len(self._splits)))
         if first:
-            search.descend(rows, beyond=settings.refinements > 0)
+            descend(search, rows, beyond=settings.refinements > 0)
         else:
             search.add(points)
-        search.refine(settings.refinements, coupled=False, first=first, second=False)
-        search.refine(settings.refinements, coupled=True, first=first, second=second)
+        refine(search, settings.refinements, coupled=False, first=first, second=False)
+        refine(search, settings.refinements, coupled=True, first=first, second=second)
         self._earlier.append((family, search.solved))
         return search
 

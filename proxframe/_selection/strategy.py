@@ -1,0 +1,111 @@
+"""Which points a search solves: down each row while it can win, and then around the best."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxframe._selection.doubt import boundary_of, has_nothing_to_add, is_alike
+from proxframe._selection.fit import Fit
+from proxframe._selection.grid import neighbours, small_variables
+from proxframe._selection.search import Search
+
+# Beyond this many variables, points are costly and their scores vary smoothly.
+_MANY_VARIABLES = 200
+# Refinement goes on while the winner's neighbours are further than this factor from it.
+_COARSE = 2.0
+# Among collinear variables, edges that matter can enter a thousand times below the grid.
+_STEPS_BEYOND = 12
+
+
+@dataclass(frozen=True)
+class _Pace:
+    """How freely a search spends points."""
+
+    stride: int  # the points that a row takes at a time, each started from the last
+    patience: int  # a row ends once its score has worsened this often since its best
+    corners: bool  # whether refinement also changes both strengths at once
+
+
+def _pace(search: Search) -> _Pace:
+    is_large = search.covariances.shape[1] > _MANY_VARIABLES
+    return _Pace(1, 1, corners=False) if is_large else _Pace(3, 2, corners=True)
+
+
+def descend(search: Search, rows: dict[float, list[float]], *, beyond: bool) -> None:
+    """Go down lambda1 in every row, until its denser points cannot win.
+
+    With `beyond`, a row that is still improving at its end goes on.
+    """
+    stride = _pace(search).stride
+    rows = {b: ones + (_beyond(ones) if beyond else []) for b, ones in rows.items()}
+    for start in range(0, max(map(len, rows.values())), stride):
+        rows = {b: ones for b, ones in rows.items() if not _is_over(search, ones[:start], b)}
+        search.add([(a, b) for b, ones in rows.items() for a in ones[start : start + stride]])
+
+
+def refine(search: Search, rounds: int, *, coupled: bool, first: bool, second: bool) -> None:
+    """Add points around the best one with lambda2 = 0, or around the best of the others.
+
+    The first kind are treated as a search without lambda2 would treat them. So a model is never
+    found worse than the uncoupled one that it contains. `first` and `second` say which may vary.
+    """
+    corners = _pace(search).corners
+    for done in range(4 * rounds):
+        points = [point for point in search.points if (point[1] > 0) == coupled]
+        if (best := search.winner(points)) is None:
+            return
+        known = np.array(points)
+        emptying = known[:, 0].max()  # a larger lambda1 changes nothing
+        ones = neighbours(best[0], known[:, 0], ceiling=emptying) if first else [best[0]]
+        twos = neighbours(best[1], known[:, 1]) if second else [best[1]]
+        if done >= rounds and not (_is_coarse(ones) or _is_coarse(twos)):
+            is_behind = coupled and search.winner(search.points) != best
+            if is_behind or boundary_of(search.solved[best][0], search.fits(points)) is None:
+                return
+        search.add([(a, b) for b in twos for a in ones if corners or a == best[0] or b == best[1]])
+
+
+def _is_over(search: Search, ones: list[float], lambda2: float) -> bool:
+    """Whether a row ends after these values of lambda1."""
+    if not ones:
+        return False
+    points, patience = [(a, lambda2) for a in ones], _pace(search).patience
+    losses, fits = search.losses(points), search.fits(points)
+    if search.rule.criterion == "stars":
+        return bool((losses[np.isfinite(losses)] > search.rule.instability).any())
+    if np.isinf(losses[-patience:]).all():  # weaker penalties would fail too
+        return bool(np.isfinite(losses).any())
+    if has_nothing_to_add(fits[-1]) or (len(fits) > 1 and _has_settled(*fits[-2:])):
+        return True
+    since = losses[int(losses.argmin()) :]
+    has_worsened = np.count_nonzero(since[1:] > since[:-1]) >= patience
+    return bool(has_worsened) and not _is_sparse(search, fits[-1])
+
+
+def _has_settled(before: Fit, last: Fit) -> bool:
+    has_edges = last.networks is not None and bool(last.networks.values.any())
+    return has_edges and _COARSE * last.lambda1 <= before.lambda1 and is_alike(last, before)
+
+
+def _is_sparse(search: Search, fit: Fit) -> bool:
+    """Whether the mean degree is below 1; in mixed units, among the small variables.
+
+    Such a graph is cheap, and may lack the many weak edges that pay only together.
+    """
+    if fit.networks is None:
+        return False
+    is_small = small_variables(search.covariances)
+    among_small = is_small[fit.networks.rows] & is_small[fit.networks.columns]
+    return bool(2 * among_small.sum() < is_small.sum() - 1)
+
+
+def _beyond(ones: list[float]) -> list[float]:
+    if len(ones) < 2 or ones[-1] == 0:
+        return []
+    stride = max(ones[-2] / ones[-1], _COARSE)
+    return [ones[-1] / stride**step for step in range(1, _STEPS_BEYOND + 1)]
+
+
+def _is_coarse(values: list[float]) -> bool:
+    ordered = np.sort(values)
+    return bool((ordered[1:] > _COARSE * ordered[:-1]).any())

@@ -234,9 +234,7 @@ class Networks:
         require_choice("by", by, ("value", "presence", "evidence", None))
         sizes, values = self._naming.sample_sizes, self.values[classes]
         if by is None:
-            ordered = np.sort(self.values, axis=0)
-            is_fused = ((ordered[1:] == ordered[:-1]) & (ordered[1:] != 0)).any()
-            by = "value" if sizes is None or is_fused else "evidence"
+            by = "value" if sizes is None or tied(self.values).any() else "evidence"
         if by != "evidence":
             return differs(values, by)
         if sizes is None or not sizes.any():
@@ -295,6 +293,12 @@ def differs(values: Array, by: str) -> Mask:
     """Return which of the (K, n) edges are not the same in all classes, by value or presence."""
     compared = values if by == "value" else values != 0
     return np.asarray((compared != compared[0]).any(0))
+
+
+def tied(values: Array) -> Mask:
+    """Return which of the (K, n) entries have one non-zero value in at least two classes."""
+    ordered = np.sort(values, axis=0)
+    return np.asarray(((ordered[1:] == ordered[:-1]) & (ordered[1:] != 0)).any(0))
 
 
 def on_common_edges(many: Sequence[Networks]) -> tuple[tuple[Indices, Indices], Iterable[Array]]:

@@ -72,12 +72,15 @@ class _Gaussians(_Estimator):
         self.result_, self.networks_ = self._estimate(covariances)
         self.classes_ = np.array(covariances.class_labels, dtype=labels.dtype)
         self._log_dets = log_determinants(self.networks_)
+        self._precision: Array | None = None
         return self
 
     @property
     def precision_(self) -> Array:
         """The stack of precisions, in the order of `classes_`."""
-        return self.networks_.precision()
+        if self._precision is None:
+            self._precision = self.networks_.precision()
+        return self._precision
 
     @property
     def covariance_(self) -> Array:

@@ -72,7 +72,7 @@ def test_every_pattern_has_a_refit_in_any_units(seed, sizes, size, density, n_va
     rng = np.random.default_rng(seed)
     mixing = (np.eye(size) + rng.standard_normal((size, 1))) * 10 ** rng.uniform(-4, 4, size)
     data = empirical_covariances([rng.standard_normal((n, size)) @ mixing for n in sizes])
-    footing = footing_of(data, data.sample_sizes)
+    footing = footing_of(data)
     pattern = random_pattern(rng, len(sizes), size, density, n_values)
     assert_optimal(footing, pattern, refit(footing, pattern, 1e-13))
 
@@ -80,7 +80,7 @@ def test_every_pattern_has_a_refit_in_any_units(seed, sizes, size, density, n_va
 @pytest.mark.parametrize("n_values", [2, 1000])
 def test_large_refits_do_not_depend_on_threads(n_values):
     data = empirical_covariances(banded(650, [0.3], [50, 700], 0).tables)
-    footing = footing_of(data, data.sample_sizes)
+    footing = footing_of(data)
     pattern = random_pattern(np.random.default_rng(0), 2, 650, 0.01, n_values)
     alone, shared = (refit(footing, pattern, 1e-13, n_jobs) for n_jobs in (1, 2))
     assert np.array_equal(alone.values, shared.values)
@@ -99,7 +99,7 @@ def test_a_refit_with_ties_matches_cvxpy(seed):
         ties = [cp.multiply(labels[a] == labels[b], thetas[a] - thetas[b]) == 0 for a, b in pairs]
         return 0, zeros + ties
 
-    found = refit(footing_of(data, data.sample_sizes), pattern, 1e-13)
+    found = refit(footing_of(data), pattern, 1e-13)
     expected = cvx.solve(data.matrices, None, data.sample_sizes, constraints)[0]
     assert data.sample_sizes @ found.losses == pytest.approx(expected, rel=1e-6)
 
@@ -107,7 +107,7 @@ def test_a_refit_with_ties_matches_cvxpy(seed):
 def test_only_singular_classes_gain_a_pseudo_observation():
     data = empirical_covariances(banded(10, [0.3], [6, 200], 0).tables)
     for same in (data, Covariances(data.matrices, sample_sizes=[6, 200])):
-        lifts = footing_of(same, same.sample_sizes).lifts
+        lifts = footing_of(same).lifts
         assert lifts == pytest.approx(data.variances * [[1 / 6], [0]])
 
 
@@ -116,7 +116,7 @@ def test_the_evidence_for_an_edge_is_that_of_two_regressions():
     data = empirical_covariances(x)
     pattern = random_pattern(np.random.default_rng(1), 1, 5, 1.0, 10**6)
     kept = np.where(pattern.columns - pattern.rows <= 1, pattern.leaders, ZERO)
-    evidence = Evidence(footing_of(data, data.sample_sizes), pattern)
+    evidence = Evidence(footing_of(data), pattern)
     evidence.update(kept, np.ones((1, 5), bool))
 
     def squares(j, others):
@@ -162,7 +162,7 @@ def test_the_joint_criterion_follows_its_formula():
 @pytest.mark.parametrize("seed", range(3))
 def test_pruning_finds_the_best_of_all_subgraphs(seed):
     data = empirical_covariances(random_graphs(4, 2, 0, [400], seed).tables)
-    footing = footing_of(data, data.sample_sizes)
+    footing = footing_of(data)
     whole = random_pattern(np.random.default_rng(1), 1, 4, 1.0, 10**6)
 
     def score(pattern):
@@ -177,9 +177,7 @@ def test_pruning_finds_the_best_of_all_subgraphs(seed):
 def test_pruning_adds_no_edge_and_parts_no_tie(seed, n_values, n):
     data = empirical_covariances(banded(12, [0.4], [n, 2 * n, 30], seed).tables)
     pattern = random_pattern(np.random.default_rng(seed), 3, 12, 0.6, n_values)
-    kept = pruned(
-        footing_of(data, data.sample_sizes), pattern, np.full(len(pattern.rows), n_values < 9)
-    )
+    kept = pruned(footing_of(data), pattern, np.full(len(pattern.rows), n_values < 9))
     before, after = (dense(each, each.leaders + 1) for each in (pattern, kept))
     assert not after[before == 0].any()
     assert np.array_equal(kept.leaders[:, :12], pattern.leaders[:, :12])

@@ -1,12 +1,15 @@
 """The flags that the commands share, in the order of their help."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from proxframe._cli.cells import DATE_ORDERS
+
+Command = Callable[..., None]
 
 STRENGTH = click.FloatRange(min=0)
 _COUNT = click.IntRange(min=1)
@@ -130,15 +133,10 @@ _MODEL = (
 )
 
 
-def shared_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the flags of every command that reads a table."""
-    for option in reversed(_SHARED):
+def _add(options: Sequence[Callable[[Command], Command]], command: Command) -> Command:
+    for option in reversed(options):
         command = option(command)
     return command
 
 
-def model_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the flags that name one regularizer and its strengths."""
-    for option in reversed(_MODEL):
-        command = option(command)
-    return command
+shared_options, model_options = partial(_add, _SHARED), partial(_add, _MODEL)

@@ -23,3 +23,9 @@ class ConvergenceWarning(UserWarning):
 
 class SelectionWarning(UserWarning):
     """A search has failed points, or a winner that should not be taken at face value."""
+
+
+def first_few(items: list[str], separator: str = ", ", most: int = 8) -> str:
+    """Join the first items for a message, and count the rest."""
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return separator.join(items[:most]) + rest

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from proxframe._core.arrays import Array, Indices, real_array, whole_number
-from proxframe._core.errors import InputError, InputTypeError
+from proxframe._core.errors import InputError, InputTypeError, first_few
 from proxframe._data.ordering import plain, plain_labels, rows_by_class, rows_by_window
 from proxframe._solve.covariances import distinct_names
 
@@ -156,6 +156,4 @@ def _in_order(table: Table, names: Sequence[Hashable] | None) -> Array:
 
 
 def _few(names: Sequence[Hashable]) -> str:
-    return ", ".join(map(repr, names[:8])) + (
-        f" and {len(names) - 8} more" if len(names) > 8 else ""
-    )
+    return first_few(list(map(repr, names)))

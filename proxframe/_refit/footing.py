@@ -40,9 +40,9 @@ class Footing:
         return stack
 
 
-def footing_of(covariances: Covariances, sizes: Array) -> Footing:
-    """Return the footing of covariances with these sample sizes."""
-    repaired, variances = {}, covariances.variances
+def footing_of(covariances: Covariances) -> Footing:
+    """Return the footing of covariances that have sample sizes."""
+    repaired, variances, sizes = {}, covariances.variances, np.asarray(covariances.sample_sizes)
     lifts = np.zeros(variances.shape)
     with blas_limit.hold():
         for k, n in enumerate(sizes):

@@ -8,7 +8,7 @@ from proxframe._core.arrays import Array, Mask
 from proxframe._core.composite import CompositeRegularizer
 from proxframe._core.protocol import Edgewise, has_method, is_edgewise
 from proxframe._core.regularizer import Regularizer
-from proxframe._networks import Networks
+from proxframe._networks import Networks, tied
 
 _PROBES = 4000
 # Edges and steps range over this many decades either way, to show bounds and changes of regime.
@@ -40,8 +40,7 @@ def fusible(regularizer: Any, networks: Networks, variances: Array) -> Mask:
         stack = np.zeros((len(values), size, size))
         stack[:, rows, columns] = stack[:, columns, rows] = x.T
         found = part.prox(stack, float(steps.min()))[:, rows, columns].T
-    ordered = np.sort(found, axis=1)
-    return np.asarray(((ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] != 0)).any(1))
+    return tied(found.T)
 
 
 def is_allowed(regularizer: Any, networks: Networks) -> bool:

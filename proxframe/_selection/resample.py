@@ -91,7 +91,7 @@ def resample(
         raise InputError(f"fraction is {fraction}. Give a share between 0 and 1.")
     splits, scorer = subsamples(model.data, n_resamples, fraction, seed), None
     if model.selection and model.selection.criterion in INFORMATION_CRITERIA:
-        footing = footing_of(model.data, np.asarray(model.data.sample_sizes))
+        footing = footing_of(model.data)
         scorer = Scorer(footing, prunes=model.selection.criterion == "joint")
     with JobBar(progress) as bar:
         bar.begin(len(splits))

@@ -135,7 +135,7 @@ def _row(
     options = runner.options | {"n_jobs": runner.n_jobs}
     if split is not None:
         data = split.fitted(require_samples(data, "Resampling"))
-        scorer = scorer and Scorer(footing_of(data, np.asarray(data.sample_sizes)), scorer.prunes)
+        scorer = scorer and Scorer(footing_of(data), scorer.prunes)
     trail: list[tuple[float, Result]] = []
     for lambda1 in strengths:
         try:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from proxframe._core.arrays import Indices
+from proxframe._core.errors import first_few
 from proxframe._data.dependence import Dependence, dependent_columns
 from proxframe._data.samples import SampleCovariances
 from proxframe._refit.footing import Footing, footing_of, least_eigenvalue
@@ -35,7 +36,7 @@ class Study:
     @cached_property
     def footing(self) -> Footing:
         """What refits stand on. It needs the sample sizes."""
-        return footing_of(self.searched, np.asarray(self.given.sample_sizes))
+        return footing_of(self.searched)
 
     @property
     def names_set_aside(self) -> tuple[Hashable, ...]:
@@ -63,12 +64,13 @@ def _dependence(covariances: Covariances, found: list[Dependence]) -> str:
     def described(each: Dependence) -> str:
         how = "repeats" if len(each.sources) == 1 else "follows from"
         nearly = f" to {100 * (1 - each.share):.5g}%" if each.share > 1e-4 else ""
-        sources = _some([repr(names[i]) for i in each.sources], ", ", 5)
+        sources = first_few([repr(names[i]) for i in each.sources], ", ", 5)
         where = "" if each.only_in is None else f" in class {labels[each.only_in]!r}"
         return f"{names[each.column]!r} {how} {sources}{nearly}{where}"
 
+    named = first_few(list(map(described, found)), "; ")
     return (
-        f"Some variables depend linearly on others: {_some(list(map(described, found)), '; ', 8)}. "
+        f"Some variables depend linearly on others: {named}. "
         "They would distort the whole network, so they are left without edges. Drop them, or pass "
         "keep_dependent=True."
     )
@@ -116,14 +118,9 @@ def _small_classes(covariances: Covariances) -> Iterator[str]:
     small = np.flatnonzero((sizes < _FEW_ROWS) & (sizes <= _SMALL_SHARE * sizes.max()))
     if len(small):
         each = [f"{covariances.class_labels[k]!r} has {sizes[k]:g} samples" for k in small]
-        named = _some(each, ", class ", 8)
+        named = first_few(each, ", class ")
         yield (
             f"Class {named}, against {sizes.max():g} in the largest. The edges of so small "
             "a class are missing or borrowed from the others, and their strengths are unreliable. "
             "Merge it, or do not interpret its differences."
         )
-
-
-def _some(items: list[str], separator: str, most: int) -> str:
-    rest = f" and {len(items) - most} more" if len(items) > most else ""
-    return separator.join(items[:most]) + rest

@@ -13,7 +13,7 @@ from proxframe._core.errors import InputError
 from proxframe._core.extras import optional
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.memory import require_memory
-from proxframe._solve.result import Result, sparse_matrices
+from proxframe._solve.result import Result, solution_of, sparse_matrices
 
 # The chance that noise alone makes any edge of an unfused estimate count as different.
 _FALSE_DIFFERENCE = 0.05
@@ -64,7 +64,7 @@ class Networks:
         if isinstance(source, Result):
             if variable_names is not None or class_labels is not None:
                 raise InputError("A Result has its own names. Give them to its Covariances.")
-            naming, entries = Naming.of(source.covariances), source._entries()
+            naming, entries = Naming.of(source.covariances), solution_of(source).entries()
         else:
             named = Covariances(source, variable_names=variable_names, class_labels=class_labels)
             if not (named.variances > 0).all():
@@ -74,12 +74,6 @@ class Networks:
             naming = Naming(named.variable_names, named.class_labels)
         self._set(*entries, naming)
 
-    @classmethod
-    def _from_entries(cls, rows: Indices, columns: Indices, values: Array, naming: Naming) -> Self:
-        networks = cls.__new__(cls)
-        networks._set(rows, columns, values, naming)
-        return networks
-
     def _set(self, rows: Indices, columns: Indices, values: Array, naming: Naming) -> None:
         order = np.lexsort((columns, rows))
         on = rows[order] == columns[order]
@@ -88,11 +82,6 @@ class Networks:
         self.variable_names, self.class_labels = naming.variable_names, naming.class_labels
         self._naming = naming
 
-    def _entries(self) -> tuple[Indices, Indices, Array]:
-        on = np.arange(len(self.variable_names))
-        values = np.concatenate([self.diagonal, self.values], axis=1)
-        return np.append(on, self.rows), np.append(on, self.columns), values
-
     @property
     def edge_counts(self) -> Indices:
         """The number of edges in each class."""
@@ -100,7 +89,7 @@ class Networks:
 
     def sparse_precision(self) -> list[csr_array]:
         """Return each class's precision as a SciPy sparse matrix."""
-        return sparse_matrices(*self._entries(), len(self.variable_names))
+        return sparse_matrices(*entries_of(self), len(self.variable_names))
 
     def precision(self) -> Array:
         """Return the dense stack Θ."""
@@ -113,18 +102,18 @@ class Networks:
 
     def partial_correlations(self) -> Array:
         """Return the stack of −Θ_ij / √(Θ_ii Θ_jj), with ones on the diagonal."""
-        return self._dense(self._partials(), np.ones_like(self.diagonal))
+        return self._dense(partials_of(self), np.ones_like(self.diagonal))
 
     def edges(self) -> Any:
         """Return a DataFrame with one row per class and edge, in class and then variable order."""
         classes, edges = np.nonzero(self.values)
-        both = {"precision": self.values, "partial_correlation": self._partials()}
+        both = {"precision": self.values, "partial_correlation": partials_of(self)}
         data = {name: values[classes, edges] for name, values in both.items()}
         return edge_frame(self, self.rows[edges], self.columns[edges], data, classes)
 
     def shared_edges(self) -> Any:
         """Return a DataFrame of the edges that every class has, with each class's values."""
-        return self._wide(np.flatnonzero(self.values.all(0)), self._classes(None), {})
+        return self._wide(np.flatnonzero(self.values.all(0)), class_numbers(self, None), {})
 
     def differential_edges(
         self,
@@ -148,11 +137,11 @@ class Networks:
                 group penalty's: without a threshold, that gets "evidence".
             threshold: Leave out edges with a smaller spread.
         """
-        classes = self._classes(between)
-        values, spread = self.values[classes], np.ptp(self._partials()[classes], axis=0)
+        classes = class_numbers(self, between)
+        values, spread = self.values[classes], np.ptp(partials_of(self)[classes], axis=0)
         large = spread >= nonnegative(threshold, "threshold")
         by = "value" if by is None and threshold > 0 else by
-        edges = np.flatnonzero(self._differing(classes, by) & large)
+        edges = np.flatnonzero(differing(self, classes, by) & large)
         edges = edges[np.argsort(-spread[edges], kind="stable")]
         flips = (values.min(0) < 0) & (values.max(0) > 0)
         kinds = np.where(values.all(0), np.where(flips, "sign", "value"), "presence")
@@ -180,7 +169,7 @@ class Networks:
         """
         networkx, names, graphs = optional("networkx", "tables"), self.variable_names, {}
         for label, values, partials in zip(
-            self.class_labels, self.values, self._partials(), strict=True
+            self.class_labels, self.values, partials_of(self), strict=True
         ):
             graphs[label] = graph = networkx.Graph()
             graph.add_nodes_from(names)
@@ -203,7 +192,7 @@ class Networks:
             the edges whose value differs between neighbouring classes.
         """
         truth = truth if isinstance(truth, Networks) else Networks(truth)
-        truth._require_size(self.diagonal.shape)
+        require_size(truth, self.diagonal.shape)
         _, (found, known) = on_common_edges([self, truth])
         true, false, f1 = _confusion(found != 0, known != 0)
         changes = _confusion(np.diff(found, axis=0) != 0, np.diff(known, axis=0) != 0)
@@ -223,41 +212,6 @@ class Networks:
             f"{len(self.rows)} edges in any class, {self.values.all(0).sum()} in all)"
         )
 
-    def _require_size(self, size: tuple[int, ...]) -> None:
-        if self.diagonal.shape != size:
-            raise InputError(
-                f"The truth has (K, p) = {self.diagonal.shape}, not {size}. Give precisions for "
-                "the same classes and variables."
-            )
-
-    def _differing(self, classes: Indices, by: str | None) -> Mask:
-        require_choice("by", by, ("value", "presence", "evidence", None))
-        sizes, values = self._naming.sample_sizes, self.values[classes]
-        if by is None:
-            by = "value" if sizes is None or tied(self.values).any() else "evidence"
-        if by != "evidence":
-            return differs(values, by)
-        if sizes is None or not sizes.any():
-            return np.asarray((np.sign(values) != np.sign(values[0])).any(0))
-        from scipy.special import chdtri
-
-        limit = chdtri(len(classes) - 1, _FALSE_DIFFERENCE / max(len(self.rows), 1))
-        is_beyond_noise = scatter(self._partials()[classes], sizes[classes]) > limit
-        return np.asarray(differs(values, "presence") | is_beyond_noise)
-
-    def _partials(self) -> Array:
-        roots = np.sqrt(self.diagonal)
-        return np.asarray(0.0 - self.values / (roots[:, self.rows] * roots[:, self.columns]))
-
-    def _classes(self, labels: Sequence[Hashable] | None) -> Indices:
-        if labels is None:
-            return np.arange(len(self.class_labels))
-        if isinstance(labels, str) or not labels or not set(labels) <= set(self.class_labels):
-            raise InputError(
-                f"{labels!r} is not a list of classes. Choose from {self.class_labels}."
-            )
-        return np.array([self.class_labels.index(label) for label in labels])
-
     def _dense(self, values: Array, diagonal: Array) -> Array:
         n_classes, size = diagonal.shape
         require_memory(8.0 * n_classes * size**2, "A dense stack", "Use edges() instead.")
@@ -267,13 +221,77 @@ class Networks:
         return stack
 
     def _wide(self, edges: Indices, classes: Indices, first: dict[str, Any]) -> Any:
-        both = {"partial_correlation": self._partials(), "precision": self.values}
+        both = {"partial_correlation": partials_of(self), "precision": self.values}
         per_class = {
             f"{name}_{self.class_labels[k]}": values[k, edges]
             for name, values in both.items()
             for k in classes
         }
         return edge_frame(self, self.rows[edges], self.columns[edges], first | per_class, None)
+
+
+def networks_from(rows: Indices, columns: Indices, values: Array, naming: Naming) -> Networks:
+    """Undo `entries_of`."""
+    networks = Networks.__new__(Networks)
+    networks._set(rows, columns, values, naming)  # noqa: SLF001
+    return networks
+
+
+def naming_of(networks: Networks) -> Naming:
+    """Return what the networks are about."""
+    return networks._naming  # noqa: SLF001
+
+
+def entries_of(networks: Networks) -> tuple[Indices, Indices, Array]:
+    """Return the rows, columns and (K, n) values of the entries with i ≤ j, the diagonal first."""
+    on = np.arange(len(networks.variable_names))
+    values = np.concatenate([networks.diagonal, networks.values], axis=1)
+    return np.append(on, networks.rows), np.append(on, networks.columns), values
+
+
+def require_size(networks: Networks, size: tuple[int, ...]) -> None:
+    """Refuse known networks that do not have this (K, p)."""
+    if networks.diagonal.shape != size:
+        raise InputError(
+            f"The truth has (K, p) = {networks.diagonal.shape}, not {size}. Give precisions for "
+            "the same classes and variables."
+        )
+
+
+def differing(networks: Networks, classes: Indices, by: str | None) -> Mask:
+    """Return which edges differ between some classes, as `differential_edges` defines it."""
+    require_choice("by", by, ("value", "presence", "evidence", None))
+    sizes, values = naming_of(networks).sample_sizes, networks.values[classes]
+    if by is None:
+        by = "value" if sizes is None or tied(networks.values).any() else "evidence"
+    if by != "evidence":
+        return differs(values, by)
+    if sizes is None or not sizes.any():
+        return np.asarray((np.sign(values) != np.sign(values[0])).any(0))
+    from scipy.special import chdtri
+
+    limit = chdtri(len(classes) - 1, _FALSE_DIFFERENCE / max(len(networks.rows), 1))
+    is_beyond_noise = scatter(partials_of(networks)[classes], sizes[classes]) > limit
+    return np.asarray(differs(values, "presence") | is_beyond_noise)
+
+
+def partials_of(networks: Networks) -> Array:
+    """Return the (K, n) partial correlations of the edges."""
+    roots = np.sqrt(networks.diagonal)
+    return np.asarray(
+        0.0 - networks.values / (roots[:, networks.rows] * roots[:, networks.columns])
+    )
+
+
+def class_numbers(networks: Networks, labels: Sequence[Hashable] | None) -> Indices:
+    """Return the numbers of some classes; None stands for all."""
+    if labels is None:
+        return np.arange(len(networks.class_labels))
+    if isinstance(labels, str) or not labels or not set(labels) <= set(networks.class_labels):
+        raise InputError(
+            f"{labels!r} is not a list of classes. Choose from {networks.class_labels}."
+        )
+    return np.array([networks.class_labels.index(label) for label in labels])
 
 
 def edge_frame(

@@ -1,11 +1,14 @@
 """Test problems, and the table of regularizers, which is built from the catalogue."""
 
+from pathlib import Path
+
 import numpy as np
 
 import regularizers
 from benchmarks.datasets import MissingDataError, data_file
 from proxframe import CompositeRegularizer, EdgewiseRegularizer, Tuning
 
+FILES = Path(__file__).parent / "files"
 CATALOGUE = [getattr(regularizers, name) for name in regularizers.__all__]
 EDGEWISE = [kind for kind in CATALOGUE if issubclass(kind, EdgewiseRegularizer)]
 COMPOSITE = [kind for kind in CATALOGUE if issubclass(kind, CompositeRegularizer)]
@@ -146,3 +149,19 @@ class NuclearNorm:
         slopes = np.where(close, (shrunk != 0)[:, :, None] * (shrunk != 0)[:, None], slopes)
         qt = q.transpose(0, 2, 1)
         return lambda d: q @ (slopes * (qt @ d @ q)) @ qt
+
+
+class Lasso(EdgewiseRegularizer):
+    def edge_value(self, x, lambda1, lambda2):
+        return lambda1 * np.abs(x).sum(1, keepdims=True)
+
+    def edge_prox(self, x, step, lambda1, lambda2):
+        return np.sign(x) * np.maximum(np.abs(x) - step * lambda1, 0)
+
+    def edge_jacobian(self, x, step, lambda1, lambda2):
+        kept = np.abs(x) >= step * lambda1
+        return lambda d: kept * d
+
+
+def broken(base=PlainLasso, **members):
+    return type("Broken", (base,), members)

@@ -15,7 +15,7 @@ from matplotlib import pyplot
 
 from proxframe import plot
 from proxframe._core.errors import InputError
-from proxframe._networks import Networks
+from proxframe._networks import Networks, partials_of
 from proxframe._selection.compare import Comparison
 from proxframe._selection.difference import DifferenceTest
 from proxframe._selection.selection import Selection
@@ -124,7 +124,9 @@ def _union_graph(networks: Networks) -> Any:
     graph, names = networkx.Graph(), [str(name) for name in networks.variable_names]
     graph.add_nodes_from((name, {"label": name}) for name in names)
     columns = [f"partial_correlation_{label}" for label in networks.class_labels]
-    for i, j, partials in zip(networks.rows, networks.columns, networks._partials().T, strict=True):
+    for i, j, partials in zip(
+        networks.rows, networks.columns, partials_of(networks).T, strict=True
+    ):
         summary = {
             "weight": float(np.abs(partials).max()),
             "classes": int(np.count_nonzero(partials)),

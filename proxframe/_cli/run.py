@@ -79,7 +79,7 @@ class Run:
                 "Variances differ more than a hundredfold, so large variables will dominate. "
                 "Consider --standardize."
             )
-        samples = require_samples(data, "The summary")._samples
+        samples = require_samples(data, "The summary").tables
         classes = [f"{c} ({len(rows)})" for c, rows in zip(data.class_labels, samples, strict=True)]
         self.lines.append(f"{data.shape[1]} variables. Classes (samples): {_some(classes)}")
         if by_default and not recipe["rank"]:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from proxframe._core.arrays import Array, nonnegative, real_array
 from proxframe._core.errors import InputError
 from proxframe._core.protocol import require_methods
-from proxframe._core.regularizer import Regularizer
+from proxframe._core.regularizer import Regularizer, store
 
 
 def differences(n_classes: int) -> Array:
@@ -38,9 +38,9 @@ class Term(Regularizer):
 
     def __post_init__(self) -> None:
         require_methods(self.regularizer, "value", "prox", remedy=", or add its terms one by one")
-        self._store("weight", nonnegative(self.weight, "weight"))
+        store(self, "weight", nonnegative(self.weight, "weight"))
         if self.linear_map is not None and not callable(self.linear_map):
-            self._store("linear_map", real_array(self.linear_map, "linear_map"))
+            store(self, "linear_map", real_array(self.linear_map, "linear_map"))
 
 
 @dataclass(frozen=True)
@@ -82,9 +82,9 @@ class Sum(CompositeRegularizer):
     def __post_init__(self) -> None:
         if not isinstance(self.parts, Sequence) or not self.parts:
             raise InputError("A Sum needs a list of at least one Term or regularizer.")
-        self._store("parts", tuple(p if isinstance(p, Term) else Term(p) for p in self.parts))
+        store(self, "parts", tuple(p if isinstance(p, Term) else Term(p) for p in self.parts))
         for name in ("lambda1", "lambda2"):
-            self._store(name, nonnegative(getattr(self, name), name))
+            store(self, name, nonnegative(getattr(self, name), name))
 
     def terms(self) -> Sequence[Term]:
         """Return the terms, with the two multipliers applied."""

@@ -10,7 +10,7 @@ from proxframe._core.arrays import Array, Indices, Mask, Operator, nonnegative, 
 from proxframe._core.compiled import CompiledEdges, CompiledProx
 from proxframe._core.errors import InputError, InputTypeError
 from proxframe._core.protocol import EdgeBatch
-from proxframe._core.regularizer import Regularizer
+from proxframe._core.regularizer import Regularizer, store
 from proxframe._core.stack_methods import StackMethods
 
 
@@ -45,14 +45,14 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
 
     def __post_init__(self) -> None:
         for name in ("lambda1", "lambda2"):
-            self._store(name, nonnegative(getattr(self, name), name))
+            store(self, name, nonnegative(getattr(self, name), name))
         for name in ("penalize_diagonal", "couple_diagonal"):
             if getattr(self, name) not in (True, False):
                 raise InputTypeError(f"{name} is {getattr(self, name)!r}. Give True or False.")
-            self._store(name, bool(getattr(self, name)))
+            store(self, name, bool(getattr(self, name)))
         for name in ("weights1", "weights2", "forced_zeros"):
             if getattr(self, name) is not None:
-                self._store(name, _edge_table(getattr(self, name), name))
+                store(self, name, _edge_table(getattr(self, name), name))
 
     @abstractmethod
     def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:

@@ -39,7 +39,7 @@ def _call_prox(_: Any, address: Any, x: Any, step: Any, given: Any, out: Any, wo
         for kind, array in zip(signature.args[1:], arguments[1:], strict=True):
             view = context.make_array(kind)(context, builder, array)
             view.meminfo = view.meminfo.type(None)  # so that the callee counts no references
-            arrays.append(view._getvalue())
+            arrays.append(view._getvalue())  # noqa: SLF001 (Numba's way to read a struct)
         callee = ir.FunctionType(context.get_value_type(types.void), [a.type for a in arrays])
         builder.call(builder.inttoptr(arguments[0], callee.as_pointer()), arrays)
 

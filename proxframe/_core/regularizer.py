@@ -37,23 +37,14 @@ class Regularizer:
                 )
         return dataclasses.replace(self, **changes)
 
-    def _store(self, name: str, value: object) -> None:
-        """Set a field to its checked form, during construction."""
-        if isinstance(value, np.ndarray):
-            value.flags.writeable = False
-        object.__setattr__(self, name, value)
-
-    def _identity(self) -> tuple[object, ...]:
-        return tuple(_comparable(value) for value in self.get_params().values())
-
     def __sklearn_clone__(self) -> Self:
         return self
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self._identity() == other._identity()
+        return type(other) is type(self) and _identity(self) == _identity(other)
 
     def __hash__(self) -> int:
-        return hash((type(self), self._identity()))
+        return hash((type(self), _identity(self)))
 
     def __repr__(self) -> str:
         shown = []
@@ -64,6 +55,17 @@ class Regularizer:
             elif field.init and value != field.default:
                 shown.append(f"{field.name}={value!r}")
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def store(regularizer: Regularizer, name: str, value: object) -> None:
+    """Set a field to its checked form, during construction."""
+    if isinstance(value, np.ndarray):
+        value.flags.writeable = False
+    object.__setattr__(regularizer, name, value)
+
+
+def _identity(regularizer: Regularizer) -> object:
+    return _comparable(list(regularizer.get_params().values()))
 
 
 def _comparable(value: object) -> object:

@@ -11,9 +11,9 @@ from math import lgamma, log
 import numpy as np
 
 from proxframe._core.arrays import Array, Indices
-from proxframe._data.samples import SampleCovariances
-from proxframe._engine.threads import blas_limit
-from proxframe._solve.covariances import Covariances
+from proxframe._data.samples import samples_of
+from proxframe._native.threads import blas_limit
+from proxframe._solve.covariances import Covariances, source_of
 
 # A column is dependent if others leave less than `_NEAR` of its variance, and this is `_APART`
 # times less than is left of any column afterwards. Smooth spectra have no such gap.
@@ -92,7 +92,7 @@ class _View:
             return self._rows[rows] @ self._rows[columns].T
         k = self._class if k is None else k
         roots = np.sqrt(self._covariances.variances[k])
-        tile = self._covariances._tile(rows, columns, slice(k, k + 1))[0]
+        tile = source_of(self._covariances).tile(rows, columns, slice(k, k + 1))[0]
         return np.asarray(tile / roots[rows, None] / roots[columns])
 
     def is_beyond_chance(self, found: Dependence) -> bool:
@@ -111,19 +111,19 @@ class _View:
 
 
 def _views(covariances: Covariances) -> Iterator[_View]:
-    if not isinstance(covariances, SampleCovariances):
+    if (data := samples_of(covariances)) is None:
         yield _View(covariances, int(np.argmax(np.asarray(covariances.sample_sizes))))
         return
-    yield _View(covariances, covariances._samples)
-    if covariances._recipe.rank:  # then any monotone function is a copy too
-        yield _View(covariances, [factor.T for factor in covariances._factors], ranks=True)
+    yield _View(covariances, data.tables)
+    if data.recipe.rank:  # then any monotone function is a copy too
+        yield _View(covariances, [factor.T for factor in data.factors], ranks=True)
 
 
 def _tall_classes(covariances: Covariances) -> Iterator[tuple[int, _View]]:
     n_classes, size, _ = covariances.shape
     for k, n in enumerate(np.asarray(covariances.sample_sizes) if n_classes > 1 else []):
         if n > size + 2:
-            rows = [covariances._samples[k]] if isinstance(covariances, SampleCovariances) else None
+            rows = [data.tables[k]] if (data := samples_of(covariances)) else None
             yield k, _View(covariances, rows or k)
 
 

@@ -5,9 +5,9 @@ from typing import Any, Literal
 
 from proxframe._core.arrays import nonnegative, require_choice
 from proxframe._data.ordering import reordered
-from proxframe._data.samples import Recipe, SampleCovariances
+from proxframe._data.samples import Recipe, Samples
 from proxframe._data.tables import split_classes
-from proxframe._solve.covariances import Covariances
+from proxframe._solve.covariances import Covariances, covariances_from
 
 
 def empirical_covariances(
@@ -59,4 +59,5 @@ def empirical_covariances(
     samples = classes.samples if class_order is None else reordered(classes.samples, class_order)
     names = classes.names if variable_names is None else variable_names
     positions = [classes.positions[label] for label in samples]
-    return SampleCovariances(list(samples.values()), recipe, names, samples, positions=positions)
+    source = Samples(list(samples.values()), recipe, names, samples, positions=positions)
+    return covariances_from(source)

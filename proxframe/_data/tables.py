@@ -9,7 +9,7 @@ import numpy as np
 from proxframe._core.arrays import Array, Indices, real_array, whole_number
 from proxframe._core.errors import InputError, InputTypeError, first_few
 from proxframe._data.ordering import plain, plain_labels, rows_by_class, rows_by_window
-from proxframe._solve.covariances import distinct_names
+from proxframe._solve.source import distinct_names
 
 _TIMES = ("datetime64", "datetime", "date", "period")
 

@@ -12,8 +12,8 @@ import numpy as np
 from proxframe._core.arrays import Array, Operator
 from proxframe._core.compilation import kernel
 from proxframe._core.packing import ROOT_TWO, Packing, pack_into, unpack
-from proxframe._engine import lapack
-from proxframe._engine.threads import Workers
+from proxframe._native import lapack
+from proxframe._native.threads import Workers
 
 _CONTRACTION = 1e-3
 

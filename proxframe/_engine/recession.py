@@ -8,8 +8,8 @@ import numpy as np
 
 from proxframe._core.arrays import Array, inner
 from proxframe._core.packing import unpack
-from proxframe._engine import lapack
 from proxframe._engine.problem import Certificate
+from proxframe._native import lapack
 
 _ROUNDING = 1e-13
 

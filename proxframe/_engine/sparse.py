@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, diags_array
 from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.compilation import lean_kernel
 from proxframe._core.packing import Packing, sparse_packing
-from proxframe._engine import lapack
+from proxframe._native import lapack
 
 # A dense factor of this size costs less than one more round of elimination.
 _SMALL_CORE = 600

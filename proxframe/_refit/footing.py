@@ -6,9 +6,9 @@ from math import comb
 import numpy as np
 
 from proxframe._core.arrays import Array, Indices
-from proxframe._data.samples import SampleCovariances
-from proxframe._engine.threads import blas_limit
-from proxframe._solve.covariances import Covariances
+from proxframe._data.samples import samples_of
+from proxframe._native.threads import blas_limit
+from proxframe._solve.covariances import Covariances, source_of
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,11 @@ class Footing:
     @property
     def n_pairs(self) -> int:
         """The number of pairs that could be an edge."""
-        return comb(self.covariances.shape[1] - len(self.covariances._isolated), 2)
+        return comb(self.covariances.shape[1] - len(source_of(self.covariances).isolated), 2)
 
     def block(self, variables: Indices, classes: slice = slice(None)) -> Array:
         """Return a copy of the covariances among some variables."""
-        stack = self.covariances._tile(variables, variables, classes)
+        stack = source_of(self.covariances).tile(variables, variables, classes)
         for matrix, k in zip(stack, range(len(self.sizes))[classes], strict=True):
             if k in self.repaired:
                 matrix[:] = self.repaired[k][np.ix_(variables, variables)]
@@ -64,10 +64,9 @@ def least_eigenvalue(covariances: Covariances, k: int) -> float:
 
     Rank correlations that are read tile by tile count as singular, unseen.
     """
-    if isinstance(covariances, SampleCovariances):
-        recipe, is_wide = covariances._recipe, len(covariances._samples[k]) < covariances.shape[1]
-        if is_wide and not (recipe.rank and covariances._is_whole):
-            return recipe.ridge / float(covariances.variances[k].max())
+    data = samples_of(covariances)
+    if data and len(data.tables[k]) < data.shape[1] and not (data.recipe.rank and data.is_whole):
+        return data.recipe.ridge / float(data.variances[k].max())
     return float(np.linalg.eigvalsh(_correlations(covariances, k)[0])[0])
 
 
@@ -75,4 +74,4 @@ def _correlations(covariances: Covariances, k: int) -> tuple[Array, Array]:
     variances = covariances.variances[k]
     deviations = np.sqrt(np.where(variances > 0, variances, 1.0))
     scale = np.outer(deviations, deviations)
-    return covariances._tile(slice(None), slice(None), slice(k, k + 1))[0] / scale, scale
+    return source_of(covariances).tile(slice(None), slice(None), slice(k, k + 1))[0] / scale, scale

@@ -7,9 +7,9 @@ import numpy as np
 
 from proxframe._core.arrays import Array, Indices
 from proxframe._core.packing import sparse_packing
-from proxframe._engine import lapack
 from proxframe._engine.sparse import Factor
-from proxframe._engine.threads import Workers, blas_limit
+from proxframe._native import lapack
+from proxframe._native.threads import Workers, blas_limit
 from proxframe._refit.footing import Footing
 from proxframe._refit.pattern import Pattern
 from proxframe._refit.sweep import sweep

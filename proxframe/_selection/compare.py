@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from proxframe._core.arrays import Array
 from proxframe._core.errors import InputError, InputTypeError, SelectionWarning
 from proxframe._core.extras import optional
-from proxframe._data.samples import SampleCovariances, require_samples
-from proxframe._networks import Networks, differs
+from proxframe._data.samples import require_samples, samples_of
+from proxframe._networks import Networks, class_numbers, differing, differs, require_size
 from proxframe._selection import criteria
 from proxframe._selection.family import Family, family_of
 from proxframe._selection.fit import Fit
@@ -95,7 +95,7 @@ def compare(
         **options: Passed to `select`.
     """
     covariances, named = as_covariances(covariances), _named(regularizers)
-    has_samples = isinstance(covariances, SampleCovariances)
+    has_samples = samples_of(covariances) is not None
     # Refuse what is going to fail before spending time on the others.
     families = {name: family_of(regularizer) for name, regularizer in named.items()}
     default = "cv" if has_samples else "joint"
@@ -104,7 +104,7 @@ def compare(
         require_samples(covariances, "Nested cross-validation")
     if truth is not None:
         truth = truth if isinstance(truth, Networks) else Networks(truth)
-        truth._require_size(covariances.shape[:2])
+        require_size(truth, covariances.shape[:2])
     given = dict(select.__kwdefaults__ or {}) | options
     settings = Settings(**{each.name: given[each.name] for each in dataclasses.fields(Settings)})
     solving = {name: options[name] for name in options.keys() - (select.__kwdefaults__ or {})}
@@ -168,7 +168,7 @@ def _row(selection: Selection, truth: Networks | None) -> dict[str, float]:
         "edges": int(networks.edge_counts.sum()),
         "shared": int(networks.values.all(0).sum()),
         "differing": int(differs(networks.values, "presence").sum()),
-        "unequal": int(networks._differing(networks._classes(None), None).sum()),
+        "unequal": int(differing(networks, class_numbers(networks, None), None).sum()),
         "gap": selection.result.gap,
     }
     return row if truth is None else row | networks.recovery(truth)

@@ -8,9 +8,9 @@ import numpy as np
 from proxframe._core.arrays import Array
 from proxframe._core.composite import Sum
 from proxframe._core.errors import InputError
-from proxframe._data.samples import SampleCovariances
-from proxframe._engine.threads import blas_limit
-from proxframe._networks import Networks, on_common_edges
+from proxframe._data.samples import Samples
+from proxframe._native.threads import blas_limit
+from proxframe._networks import Networks, entries_of, on_common_edges
 from proxframe._refit.likelihood import log_dets
 from proxframe._selection.fit import Fit
 
@@ -19,18 +19,18 @@ INFORMATION_CRITERIA = ("joint", "aic", "bic", "ebic")
 
 def log_determinants(networks: Networks) -> Array:
     """Return log det Θ_k for each class."""
-    rows, columns, values = networks._entries()
+    rows, columns, values = entries_of(networks)
     with blas_limit.hold():
         return log_dets(len(networks.variable_names), rows, columns, values)
 
 
 def log_densities(
-    training: SampleCovariances, networks: Networks, determinants: Array, tables: Sequence[Array]
+    training: Samples, networks: Networks, determinants: Array, tables: Sequence[Array]
 ) -> list[Array]:
     """Return the Gaussian log-density of the rows of the k-th table under the k-th class."""
     densities = []
     for k, (table, theta) in enumerate(zip(tables, networks.sparse_precision(), strict=True)):
-        z, log_jacobian = training._transform(k, table)
+        z, log_jacobian = training.transform(k, table)
         constant = determinants[k] - z.shape[1] * np.log(2 * np.pi)
         densities.append((constant - np.einsum("ij,ji->i", z, theta @ z.T)) / 2 + log_jacobian)
     return densities

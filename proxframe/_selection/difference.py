@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from proxframe._core.arrays import Array, whole_number
 from proxframe._core.errors import InputError, SelectionWarning
-from proxframe._networks import Networks, differs, edge_frame, scatter
+from proxframe._networks import Networks, differs, edge_frame, naming_of, partials_of, scatter
 from proxframe._selection.fit import Fit
 from proxframe._selection.fixed import fixed_model
 from proxframe._selection.permutations import Design, exchangeable
 from proxframe._selection.progress import JobBar
 from proxframe._selection.runner import Runner, report_failures
 from proxframe._selection.selection import Selection
-from proxframe._solve.covariances import Covariances
+from proxframe._solve.covariances import Covariances, covariances_from
 from proxframe._solve.memory import require_memory
 
 # Only this many fits are held at a time.
@@ -57,7 +57,7 @@ class DifferenceTest:
         """
         found, size = self.networks, len(self.networks.variable_names)
         rows, columns = found.rows, found.columns
-        numbers = np.vstack([self._by_pair, found._partials()])
+        numbers = np.vstack([self._by_pair, partials_of(found)])
         if all_pairs:
             remedy = "Pass all_pairs=False."
             require_memory(16.0 * (len(numbers) + 4) * size**2, "A table of all pairs", remedy)
@@ -79,6 +79,11 @@ class DifferenceTest:
             f"DifferenceTest(p = {self.p_value:.3g} from {self.n_permutations} permutations, "
             f"{np.sum(self._by_pair[2] <= 0.05)} edges with an adjusted p of at most 0.05)"
         )
+
+
+def by_pair_of(test: DifferenceTest) -> Array:
+    """Return the statistic, p-value and adjusted p-value of each pair of a test's networks."""
+    return test._by_pair  # noqa: SLF001
 
 
 def difference_test(
@@ -117,10 +122,10 @@ def difference_test(
     count = whole_number(n_permutations, "n_permutations", least=1)
     if model.data.shape[0] < 2:
         raise InputError("There is one class, and nothing to compare. Give groups or windows.")
-    design, rng = Design(model.data, subjects, paired), np.random.default_rng(seed)
+    design, rng = Design(model.samples, subjects, paired), np.random.default_rng(seed)
     with JobBar(progress) as bar:
         bar.begin(count + 1)
-        data = exchangeable(model.data)
+        data = covariances_from(exchangeable(model.samples))
         runner = Runner(data, model.family, model.options, n_jobs, bar, checkpoint)
         tally = _Tally(runner.run([model.point], [design.observed])[0][0])
         for start in range(0, count, _AT_ONCE):
@@ -181,8 +186,8 @@ class _Tally:
 
 def _statistics(networks: Networks) -> Array:
     """Return how far each pair's partial correlations lie apart; 0 where it is fused."""
-    sizes = np.asarray(networks._naming.sample_sizes)
-    return np.asarray(scatter(networks._partials(), sizes) * differs(networks.values, "value"))
+    sizes = np.asarray(naming_of(networks).sample_sizes)
+    return np.asarray(scatter(partials_of(networks), sizes) * differs(networks.values, "value"))
 
 
 def _keys(networks: Networks) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from proxframe._core.archive import read_archive, write_archive
 from proxframe._core.errors import InputError
 from proxframe._engine.monitor import Status
-from proxframe._networks import Naming, Networks
+from proxframe._networks import Naming, Networks, entries_of, networks_from
 
 _ENTRIES = ("rows", "columns", "values")
 
@@ -58,7 +58,7 @@ def fit_record(fit: Fit) -> dict[str, Any]:
     """Return a fit as numbers, text and arrays."""
     record = {name: value for name, value in vars(fit).items() if name != "networks"}
     if fit.networks is not None:
-        record |= dict(zip(_ENTRIES, fit.networks._entries(), strict=True))
+        record |= dict(zip(_ENTRIES, entries_of(fit.networks), strict=True))
     return record | {"status": fit.status.name if fit.status else ""}
 
 
@@ -67,7 +67,7 @@ def fit_from_record(record: dict[str, Any], naming: Naming) -> Fit:
     fields = {name: value for name, value in record.items() if name not in _ENTRIES}
     if "values" in record:
         rows, columns, values = (record[name] for name in _ENTRIES)
-        fields["networks"] = Networks._from_entries(rows, columns, values, naming)
+        fields["networks"] = networks_from(rows, columns, values, naming)
     fields["status"] = Status[record["status"]] if record["status"] else None
     return Fit(**fields)
 

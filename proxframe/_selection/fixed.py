@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 
 from proxframe._core.errors import InputError
-from proxframe._data.samples import SampleCovariances, require_samples
+from proxframe._data.samples import Samples, require_samples, samples_of
 from proxframe._selection.family import Family, family_of
 from proxframe._selection.runner import Point
 from proxframe._selection.selection import Selection
 from proxframe._selection.study import Study
-from proxframe._solve.covariances import as_covariances
+from proxframe._solve.covariances import Covariances, as_covariances
 
 
 @dataclass(frozen=True)
 class FixedModel:
     """The samples, the family and its point, and the options of `solve`."""
 
-    data: SampleCovariances
+    data: Covariances
+    samples: Samples
     family: Family
     point: Point
     options: dict[str, Any]
@@ -31,14 +32,15 @@ def fixed_model(
     """Read a regularizer, or a `Selection` with its class weights and the columns it set aside."""
     if isinstance(covariances, Selection) and model is None:
         covariances, model = covariances.result.covariances, covariances
-        if not isinstance(covariances, SampleCovariances):
+        if samples_of(covariances) is None:
             raise InputError(
                 f"This selection does not hold the samples. Call {caller}(data, selection), with "
                 "data from empirical_covariances."
             )
     if model is None or isinstance(model, type):
         raise InputError(f"{caller} needs strengths. Pass a Selection, or a regularizer instance.")
-    data, selection = require_samples(as_covariances(covariances), caller), None
+    data, selection = as_covariances(covariances), None
+    require_samples(data, caller)
     if isinstance(model, Selection):
         selection, result = model, model.result
         if (data.variable_names, data.class_labels) != (result.variable_names, result.class_labels):
@@ -50,7 +52,7 @@ def fixed_model(
         if options.get("class_weights") is None:
             options = options | {"class_weights": result.class_weights}
         aside = np.array([data.variable_names.index(name) for name in selection.set_aside], np.intp)
-        data = require_samples(Study(data, aside).searched, caller)
+        data = Study(data, aside).searched
     family = family_of(model)
     point = float(family.arguments["lambda1"]), family.lambda2
-    return FixedModel(data, family, point, options, selection)
+    return FixedModel(data, require_samples(data, caller), family, point, options, selection)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from proxframe._core.arrays import Array, Indices, whole_number
 from proxframe._core.errors import InputError, InputTypeError
 from proxframe._data.ordering import plain_labels
-from proxframe._data.samples import SampleCovariances
+from proxframe._data.samples import Samples
 from proxframe._selection.splits import Split, stratified_folds
 
 
@@ -38,12 +38,12 @@ Folds: TypeAlias = int | Splitter | Subjects | ArrayLike | Iterable[tuple[ArrayL
 class Folding:
     """The user's `folds`, for the whole data and for the training rows of an outer fold."""
 
-    def __init__(self, folds: Folds, data: SampleCovariances, seed: int) -> None:
+    def __init__(self, folds: Folds, data: Samples, seed: int) -> None:
         self._seed, self._count = seed, 0
         self._splitter: Splitter | None = None
         self._subjects: Indices | None = None
         self._pairs: list[tuple[Indices, Indices]] = []
-        n_rows = sum(map(len, data._positions))
+        n_rows = sum(map(len, data.positions))
         if isinstance(folds, Subjects):
             self._count, self._subjects = folds.count, subject_numbers(folds.of_rows, data, "folds")
         elif isinstance(folds, Splitter) and not isinstance(folds, str):
@@ -63,7 +63,7 @@ class Folding:
         else:
             self._count, self._subjects = Subjects.count, subject_numbers(given, data, "folds")
 
-    def of(self, data: SampleCovariances) -> list[Split]:
+    def of(self, data: Samples) -> list[Split]:
         """Return the folds of the data, or of a subset of its rows."""
         if self._subjects is not None:
             pairs = _by_subject(self._subjects, data, self._count, self._seed)
@@ -85,16 +85,16 @@ class Folding:
         return splits
 
 
-def subject_numbers(subjects: object, data: SampleCovariances, name: str) -> Indices:
+def subject_numbers(subjects: object, data: Samples, name: str) -> Indices:
     """Number the subjects of the rows, which are given as the rows were, or class by class."""
-    n_rows, labels = sum(map(len, data._positions)), data.class_labels
+    n_rows, labels = sum(map(len, data.positions)), data.class_labels
     if isinstance(subjects, Mapping):
         if set(subjects) != set(labels):
             raise InputError(f"{name} has the keys {list(subjects)}. Use {list(labels)}.")
         subjects = [subjects[label] for label in labels]
     if isinstance(subjects, list | tuple) and len(subjects) == len(labels) < n_rows:
         by_row: dict[int, object] = {}
-        for own, rows, label in zip(subjects, data._positions, labels, strict=True):
+        for own, rows, label in zip(subjects, data.positions, labels, strict=True):
             named = plain_labels(own, len(rows), f"{name}[{label!r}]")
             by_row |= zip(rows.tolist(), named, strict=True)
         given = [by_row[row] for row in range(n_rows)]
@@ -104,9 +104,9 @@ def subject_numbers(subjects: object, data: SampleCovariances, name: str) -> Ind
     return np.array([numbers.setdefault(each, len(numbers)) for each in given])
 
 
-def _by_class(rows: Indices, data: SampleCovariances) -> list[Indices]:
+def _by_class(rows: Indices, data: Samples) -> list[Indices]:
     """Return where rows of the user's table lie within each class, if the data hold them."""
-    return [np.flatnonzero(np.isin(own, rows)) for own in data._positions]
+    return [np.flatnonzero(np.isin(own, rows)) for own in data.positions]
 
 
 def _is_pairs(given: Iterable[object]) -> bool:
@@ -127,13 +127,13 @@ def _row_numbers(pair: object, n_rows: int) -> tuple[Indices, Indices]:
     return train, test
 
 
-def _split_by(splitter: Splitter, data: SampleCovariances) -> list[tuple[Indices, Indices]]:
+def _split_by(splitter: Splitter, data: Samples) -> list[tuple[Indices, Indices]]:
     """Show the splitter the rows in the order of the user's table."""
-    positions = np.concatenate(data._positions)
+    positions = np.concatenate(data.positions)
     order = np.argsort(positions)
-    classes = np.repeat(np.arange(len(data._samples)), list(map(len, data._samples)))
+    classes = np.repeat(np.arange(len(data.tables)), list(map(len, data.tables)))
     try:
-        pairs = list(splitter.split(np.concatenate(data._samples)[order], classes[order]))
+        pairs = list(splitter.split(np.concatenate(data.tables)[order], classes[order]))
     except (ValueError, TypeError) as error:
         raise InputError(
             f"{splitter!r} cannot split these rows: {error} To keep a subject's rows together, "
@@ -144,11 +144,11 @@ def _split_by(splitter: Splitter, data: SampleCovariances) -> list[tuple[Indices
 
 
 def _by_subject(
-    subjects: Indices, data: SampleCovariances, n_folds: int, seed: int
+    subjects: Indices, data: Samples, n_folds: int, seed: int
 ) -> list[tuple[Indices, Indices]]:
     """Give each subject, the largest first, to the fold that has least of its classes."""
     counts = np.transpose(
-        [np.bincount(subjects[own], None, len(subjects)) for own in data._positions]
+        [np.bincount(subjects[own], None, len(subjects)) for own in data.positions]
     )
     shares, rng = counts / counts.sum(0), np.random.default_rng(seed)
     order = rng.permutation(np.flatnonzero(counts.any(1)))

@@ -13,7 +13,7 @@ from proxframe._core.arrays import Array, Indices, Mask, norm
 from proxframe._core.composite import CompositeRegularizer, active_terms
 from proxframe._core.protocol import is_edgewise
 from proxframe._selection.family import Family
-from proxframe._solve.covariances import Covariances
+from proxframe._solve.covariances import Covariances, source_of
 
 _EDGES_KEPT = 20_000
 _SPAN = 1e15
@@ -153,7 +153,7 @@ class Ranges:
 
     def _edges_among(self, rows: Indices, columns: Indices) -> tuple[Any, ...]:
         i, j = np.nonzero(rows[:, None] < columns)
-        edges = self._weights * self._covariances._tile(rows, columns)[:, i, j]
+        edges = self._weights * source_of(self._covariances).tile(rows, columns)[:, i, j]
         return rows[i], columns[j], np.ascontiguousarray(edges)
 
 

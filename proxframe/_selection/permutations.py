@@ -7,29 +7,32 @@ import numpy as np
 
 from proxframe._core.arrays import Indices
 from proxframe._core.errors import InputError
-from proxframe._data.samples import SampleCovariances
+from proxframe._data.samples import Samples
 from proxframe._selection.folds import subject_numbers
 from proxframe._selection.splits import Split
+from proxframe._solve.covariances import Covariances, covariances_from
 
 
 @dataclass(frozen=True)
 class Permutation(Split):
     """For each class, its rows among those of all classes."""
 
-    def fitted(self, data: SampleCovariances) -> SampleCovariances:
+    def fitted(self, data: Samples) -> Covariances:
         """Return the covariances of the new classes."""
-        pooled = np.concatenate(data._samples)
-        return data._like([pooled[rows] for rows in self.train], None, data._isolated)
+        pooled = np.concatenate(data.tables)
+        return covariances_from(
+            data.like([pooled[rows] for rows in self.train], None, data.isolated)
+        )
 
 
-def exchangeable(data: SampleCovariances) -> SampleCovariances:
+def exchangeable(data: Samples) -> Samples:
     """Remove what may differ between classes although their networks are equal.
 
     That is the means; the spreads too if the networks are of correlations; and the whole margins
     if they are of ranks.
     """
-    recipe, tables = replace(data._recipe, center="class"), []
-    for label, rows, factor in zip(data.class_labels, data._samples, data._factors, strict=True):
+    recipe, tables = replace(data.recipe, center="class"), []
+    for label, rows, factor in zip(data.class_labels, data.tables, data.factors, strict=True):
         if len(rows) < 3:
             raise InputError(
                 f"Class {label!r} has {len(rows)} samples, too few to test. Merge or drop it."
@@ -39,7 +42,7 @@ def exchangeable(data: SampleCovariances) -> SampleCovariances:
             table = table / np.where(np.ptp(rows, axis=0) > 0, table.std(0), np.inf)
         tables.append(table)
     names = data.variable_names, data.class_labels
-    return SampleCovariances(tables, recipe, *names, data, data._positions, data._isolated)
+    return Samples(tables, recipe, *names, data, data.positions, data.isolated)
 
 
 class Design:
@@ -48,8 +51,8 @@ class Design:
     A subject that is in several classes trades its own cells. All others trade with each other.
     """
 
-    def __init__(self, data: SampleCovariances, subjects: object, paired: bool) -> None:
-        sizes = [len(rows) for rows in data._samples]
+    def __init__(self, data: Samples, subjects: object, paired: bool) -> None:
+        sizes = [len(rows) for rows in data.tables]
         classes = np.repeat(np.arange(len(sizes)), sizes)
         if paired and subjects is not None:
             raise InputError("subjects says which rows are paired already. Leave out paired.")
@@ -58,7 +61,7 @@ class Design:
                 f"paired needs classes of one size, and they have {sizes} rows. Give subjects."
             )
         if subjects is not None:
-            owners = subject_numbers(subjects, data, "subjects")[np.concatenate(data._positions)]
+            owners = subject_numbers(subjects, data, "subjects")[np.concatenate(data.positions)]
         else:
             owners = np.arange(len(classes)) % (sizes[0] if paired else len(classes))
         cells, self._cell_of_row = np.unique(owners * len(sizes) + classes, return_inverse=True)

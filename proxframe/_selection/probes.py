@@ -8,7 +8,7 @@ from proxframe._core.arrays import Array, Mask
 from proxframe._core.composite import CompositeRegularizer
 from proxframe._core.protocol import Edgewise, has_method, is_edgewise
 from proxframe._core.regularizer import Regularizer
-from proxframe._networks import Networks, tied
+from proxframe._networks import Networks, entries_of, tied
 
 _PROBES = 4000
 # Edges and steps range over this many decades either way, to show bounds and changes of regime.
@@ -24,7 +24,7 @@ def fusible(regularizer: Any, networks: Networks, variances: Array) -> Mask:
 
     Equal values alone do not show that: among correlations, every isolated variable has them.
     """
-    rows, columns, values = networks._entries()
+    rows, columns, values = entries_of(networks)
     part, weight, size = regularizer, 1.0, variances.shape[1]
     if isinstance(regularizer, CompositeRegularizer):  # of one term, or it would not be scored so
         part, weight = regularizer.terms()[0].regularizer, regularizer.terms()[0].weight
@@ -49,7 +49,7 @@ def is_allowed(regularizer: Any, networks: Networks) -> bool:
         return True
     if not is_edgewise(regularizer):
         return bool(regularizer.value(networks.precision()) < np.inf)
-    rows, columns, values = networks._entries()
+    rows, columns, values = entries_of(networks)
     batch = regularizer.on_edges(rows, columns, len(networks.variable_names))
     return not np.isinf(batch.value(np.ascontiguousarray(values.T))).any()
 

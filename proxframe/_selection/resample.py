@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 
 from proxframe._core.errors import InputError
-from proxframe._networks import Networks, differs, edge_frame, on_common_edges
+from proxframe._networks import (
+    Networks,
+    class_numbers,
+    differing,
+    differs,
+    edge_frame,
+    on_common_edges,
+)
 from proxframe._refit.footing import footing_of
 from proxframe._selection.criteria import INFORMATION_CRITERIA
 from proxframe._selection.fixed import fixed_model
@@ -46,12 +53,12 @@ class Frequencies:
         Args:
             between: The labels of the classes to compare; by default all.
         """
-        classes = self.networks[0]._classes(between)
+        classes = class_numbers(self.networks[0], between)
         (rows, columns), members = on_common_edges(self.networks)
         presence, value = np.zeros((2, len(rows)))
         for networks, values in zip(self.networks, members, strict=True):
             presence += differs(values[classes], "presence")
-            value[values.any(0)] += networks._differing(classes, None)
+            value[values.any(0)] += differing(networks, classes, None)
         edges, count = np.flatnonzero(value), len(self.networks)
         data = {"presence": presence[edges] / count, "value": value[edges] / count}
         return edge_frame(self.networks[0], rows[edges], columns[edges], data, None)
@@ -89,7 +96,7 @@ def resample(
     model = fixed_model(covariances, regularizer, options, "resample")
     if not 0 < fraction < 1:
         raise InputError(f"fraction is {fraction}. Give a share between 0 and 1.")
-    splits, scorer = subsamples(model.data, n_resamples, fraction, seed), None
+    splits, scorer = subsamples(model.samples, n_resamples, fraction, seed), None
     if model.selection and model.selection.criterion in INFORMATION_CRITERIA:
         footing = footing_of(model.data)
         scorer = Scorer(footing, prunes=model.selection.criterion == "joint")

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from proxframe._core.errors import InputError, InputTypeError, SelectionWarning
-from proxframe._data.samples import SampleCovariances, require_samples
-from proxframe._engine.threads import blas_limit
+from proxframe._data.samples import require_samples, samples_of
+from proxframe._native.threads import blas_limit
 from proxframe._networks import Naming, Networks
 from proxframe._refit.footing import footing_of
 from proxframe._selection.criteria import log_densities, log_determinants
@@ -105,8 +105,8 @@ class Runner:
 
         folder, data = Path(self.checkpoint).resolve(), self.covariances
         folder.mkdir(parents=True, exist_ok=True)
-        if isinstance(data, SampleCovariances):
-            numbers: object = (data._samples, data._recipe, *data._isolated)
+        if samples := samples_of(data):
+            numbers: object = (samples.tables, samples.recipe, *samples.isolated)
         else:
             numbers = data.matrices
         options = {name: self.options.get(name) for name in ("class_weights", "tol", "stop_on")}
@@ -164,9 +164,9 @@ def held_out_score(
     """Return the mean log-likelihood of a split's test rows, or NaN if it has none."""
     if split.test is None:
         return np.nan
-    whole, training = (require_samples(each, "Cross-validation") for each in (whole, training))
-    tables = [table[rows] for table, rows in zip(whole._samples, split.test, strict=True)]
-    densities = log_densities(training, networks, log_determinants(networks), tables)
+    given, fitted = (require_samples(each, "Cross-validation") for each in (whole, training))
+    tables = [table[rows] for table, rows in zip(given.tables, split.test, strict=True)]
+    densities = log_densities(fitted, networks, log_determinants(networks), tables)
     return float(np.concatenate(densities).mean())
 
 

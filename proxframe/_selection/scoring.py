@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from proxframe._networks import Naming, Networks
+from proxframe._networks import Naming, Networks, entries_of, networks_from
 from proxframe._refit.charges import charge
 from proxframe._refit.footing import Footing
 from proxframe._refit.likelihood import refit
@@ -55,12 +55,12 @@ class Scorer:
         pattern = self._pattern(networks, regularizer)[0]
         values = refit(self.footing, pattern, _REPORTED, n_jobs).values
         naming = Naming.of(self.footing.covariances)
-        return Networks._from_entries(pattern.rows, pattern.columns, values, naming)
+        return networks_from(pattern.rows, pattern.columns, values, naming)
 
     def _pattern(self, networks: Networks, regularizer: object) -> tuple[Pattern, int]:
         """Return the pattern to refit, and the number of values that pruning has saved."""
         can_tie = fusible(regularizer, networks, self.footing.covariances.variances)
-        found = Pattern.of(*networks._entries(), can_tie)
+        found = Pattern.of(*entries_of(networks), can_tie)
         kept = pruned(self.footing, found, can_tie) if self.prunes else found
         return kept, int(found.leading.sum() - kept.leading.sum())
 

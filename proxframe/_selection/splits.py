@@ -6,7 +6,8 @@ import numpy as np
 
 from proxframe._core.arrays import Indices, whole_number
 from proxframe._core.errors import InputError
-from proxframe._data.samples import SampleCovariances
+from proxframe._data.samples import Samples
+from proxframe._solve.covariances import Covariances, covariances_from
 
 
 @dataclass(frozen=True)
@@ -16,12 +17,12 @@ class Split:
     train: list[Indices]
     test: list[Indices] | None = None
 
-    def fitted(self, data: SampleCovariances) -> SampleCovariances:
+    def fitted(self, data: Samples) -> Covariances:
         """Return the covariances to fit."""
-        return data._subset(self.train)
+        return covariances_from(data.subset(self.train))
 
 
-def stratified_folds(data: SampleCovariances, n_folds: int, seed: int) -> list[Split]:
+def stratified_folds(data: Samples, n_folds: int, seed: int) -> list[Split]:
     """Deal each class's shuffled rows into the folds in turn."""
     sizes, rng = _sizes(data, "Cross-validation"), np.random.default_rng(seed)
     if whole_number(n_folds, "folds", least=2) > sum(sizes):
@@ -34,9 +35,7 @@ def stratified_folds(data: SampleCovariances, n_folds: int, seed: int) -> list[S
     ]
 
 
-def subsamples(
-    data: SampleCovariances, count: int, fraction: float | None, seed: int
-) -> list[Split]:
+def subsamples(data: Samples, count: int, fraction: float | None, seed: int) -> list[Split]:
     """Draw rows without replacement: a fraction, or else StARS's 10 √n, at most 80%."""
     sizes, rng = np.array(_sizes(data, "Resampling")), np.random.default_rng(seed)
     wanted = np.minimum(10 * np.sqrt(sizes), 0.8 * sizes) if fraction is None else fraction * sizes
@@ -47,11 +46,11 @@ def subsamples(
     ]
 
 
-def _sizes(data: SampleCovariances, purpose: str) -> list[int]:
-    for label, rows in zip(data.class_labels, data._samples, strict=True):
+def _sizes(data: Samples, purpose: str) -> list[int]:
+    for label, rows in zip(data.class_labels, data.tables, strict=True):
         if len(rows) < 3:
             raise InputError(
                 f"{purpose} needs at least 3 samples per class, and class {label!r} has "
                 f'{len(rows)}. Merge or drop it, or use criterion="joint".'
             )
-    return [len(rows) for rows in data._samples]
+    return [len(rows) for rows in data.tables]

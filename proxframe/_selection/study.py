@@ -9,9 +9,9 @@ import numpy as np
 from proxframe._core.arrays import Indices
 from proxframe._core.errors import first_few
 from proxframe._data.dependence import Dependence, dependent_columns
-from proxframe._data.samples import SampleCovariances
+from proxframe._data.samples import samples_of
 from proxframe._refit.footing import Footing, footing_of, least_eigenvalue
-from proxframe._solve.covariances import Covariances
+from proxframe._solve.covariances import Covariances, covariances_from, source_of
 
 # From this ratio of variances on, the choice of edges follows the units.
 UNEVEN_VARIANCES = 100.0
@@ -31,7 +31,9 @@ class Study:
     @cached_property
     def searched(self) -> Covariances:
         """The covariances in which those columns are independent of all others."""
-        return self.given._isolating(self.set_aside) if len(self.set_aside) else self.given
+        if not len(self.set_aside):
+            return self.given
+        return covariances_from(source_of(self.given).isolating(self.set_aside))
 
     @cached_property
     def footing(self) -> Footing:
@@ -78,12 +80,12 @@ def _dependence(covariances: Covariances, found: list[Dependence]) -> str:
 
 def _indefinite(study: Study) -> Iterator[str]:
     data = study.searched
-    is_estimated = isinstance(data, SampleCovariances)
-    if data.sample_sizes is None or (isinstance(data, SampleCovariances) and not data._recipe.rank):
+    samples = samples_of(data)
+    if data.sample_sizes is None or (samples and not samples.recipe.rank):
         return
     least = np.array([least_eigenvalue(data, k) for k in range(data.shape[0])])
     # Rank correlations of few samples are always slightly indefinite, and no harm comes of that.
-    faulty = least < (-1 / data.sample_sizes if is_estimated else _NEGATIVE)
+    faulty = least < (-1 / data.sample_sizes if samples else _NEGATIVE)
     if not faulty.any():
         return
     k = int(np.where(faulty, least, 0).argmin())
@@ -91,7 +93,7 @@ def _indefinite(study: Study) -> Iterator[str]:
     amount = f"{-1.1 * least[k]:.2g}"
     remedy = (
         f"Pass ridge={amount} to empirical_covariances, or use fewer variables"
-        if is_estimated
+        if samples
         else f"Compute it from complete rows, or multiply its diagonal by 1 + {amount}"
     )
     yield (

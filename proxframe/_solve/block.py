@@ -10,7 +10,7 @@ from proxframe._core.errors import RegularizerError
 from proxframe._engine.columns.certificate import SparseCertificate
 from proxframe._engine.columns.diagonal import solve_diagonal
 from proxframe._engine.monitor import Candidate, Listener, Monitor, Status, Step
-from proxframe._engine.threads import Workers, blas_limit
+from proxframe._native.threads import Workers, blas_limit
 from proxframe._solve.job import Job, Part, Task
 from proxframe._solve.negligible import Diagnosis
 from proxframe._solve.phases import Phases

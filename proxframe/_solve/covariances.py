@@ -1,15 +1,15 @@
 """The input of a solve: K covariance matrices, with names, labels and sample sizes."""
 
-from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe._core.arrays import Array, Indices, real_array
+from proxframe._core.arrays import Array, real_array
 from proxframe._core.compilation import kernel
-from proxframe._core.errors import InputError, InputTypeError
+from proxframe._core.errors import InputError
+from proxframe._solve.source import Source, Stack
 
 # On the scale of correlations. It admits matrices that were computed in single precision.
 _ROUNDING = 1e-5
@@ -32,9 +32,6 @@ class Covariances:
         class_labels: A tuple of length K.
     """
 
-    # Variables that a search has made independent of all others.
-    _isolated: Sequence[int] = ()
-
     def __init__(
         self,
         matrices: Any,
@@ -48,44 +45,21 @@ class Covariances:
             matrices = list(matrices.values())
         if variable_names is None:
             variable_names = _column_names(matrices)
-        self._matrices = _as_stack(matrices)
-        self._describe(self._matrices.shape[:2], sample_sizes, variable_names, class_labels)
-        for k, matrix in enumerate(self._matrices):
+        stack = _as_stack(matrices)
+        self._adopt(Stack(stack, sample_sizes, variable_names, class_labels))
+        for k, matrix in enumerate(stack):
             if not _symmetrise(matrix):
                 self._check(k, matrix)
-        self._matrices.flags.writeable = False
 
     @property
     def matrices(self) -> Array:
         """The read-only stack of shape (K, p, p)."""
-        return self._matrices
+        return self._source.matrices()
 
     @property
     def variances(self) -> Array:
         """The diagonals, with shape (K, p)."""
-        return np.diagonal(self._matrices, axis1=1, axis2=2)
-
-    def _tile(
-        self, rows: Indices | slice, columns: Indices | slice, classes: slice = slice(None)
-    ) -> Array:
-        """Return the covariances between two sets of variables, by default in every class."""
-        if isinstance(rows, slice) or isinstance(columns, slice):
-            return self._matrices[classes, rows, columns]
-        return take_tile(self._matrices[classes], rows, columns)
-
-    def _isolating(self, variables: Indices) -> "Covariances":
-        """Return a copy in which some variables are independent of all others."""
-        stack = self.matrices.copy()
-        stack[:, variables] = stack[:, :, variables] = 0
-        stack[:, variables, variables] = self.variances[:, variables]
-        copy = Covariances(
-            stack,
-            sample_sizes=self.sample_sizes,
-            variable_names=self.variable_names,
-            class_labels=self.class_labels,
-        )
-        copy._isolated = variables.tolist()
-        return copy
+        return self._source.variances
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.matrices, dtype) if copy else np.asarray(self.matrices, dtype)
@@ -93,19 +67,9 @@ class Covariances:
     def __repr__(self) -> str:
         return f"Covariances({self.shape[0]} classes, {self.shape[1]} variables)"
 
-    def _describe(
-        self,
-        size: Sequence[int],
-        sample_sizes: ArrayLike | None,
-        variable_names: Iterable[Hashable] | None,
-        class_labels: Iterable[Hashable] | None,
-    ) -> None:
-        self.shape = (size[0], size[1], size[1])
-        self.variable_names = distinct_names(variable_names, size[1], "variable_names")
-        self.class_labels = distinct_names(class_labels, size[0], "class_labels")
-        self.sample_sizes = (
-            None if sample_sizes is None else per_class(sample_sizes, self, "sample_sizes")
-        )
+    def _adopt(self, source: Source) -> None:
+        self._source, self.shape, self.sample_sizes = source, source.shape, source.sample_sizes
+        self.variable_names, self.class_labels = source.variable_names, source.class_labels
 
     def _check(self, k: int, matrix: Array) -> None:
         where = f"In class {self.class_labels[k]!r}, the"
@@ -144,50 +108,16 @@ def as_covariances(value: Any) -> Covariances:
     return value if isinstance(value, Covariances) else Covariances(value)
 
 
-def take_tile(stack: Array, rows: Indices, columns: Indices) -> Array:
-    """Return some rows and columns of every matrix."""
-    tile = np.empty((len(stack), len(rows), len(columns)))
-    _take_tile(stack, np.array(rows, np.intp), np.array(columns, np.intp), tile)
-    return tile
+def source_of(covariances: Covariances) -> Source:
+    """Return what holds the numbers."""
+    return covariances._source  # noqa: SLF001
 
 
-def per_class(values: ArrayLike, covariances: Covariances, name: str) -> Array:
-    """Return one positive number per class, given in class order or by label."""
-    labels = covariances.class_labels
-    if isinstance(values, Mapping):
-        if set(values) != set(labels):
-            raise InputError(f"{name} has the keys {list(values)}. Use the labels {list(labels)}.")
-        values = [values[label] for label in labels]
-    array = np.atleast_1d(real_array(values, name))
-    if array.shape != (len(labels),):
-        raise InputError(
-            f"{name} has shape {array.shape}. Give one number per class: {len(labels)}."
-        )
-    for label, number in zip(labels, array, strict=True):
-        if not 0 < number < np.inf:
-            raise InputError(
-                f"{name} is {number} for class {label!r}. Give a positive, finite number, or "
-                "leave the class out."
-            )
-    return array
-
-
-def distinct_names(given: Iterable[Hashable] | None, count: int, what: str) -> tuple[Hashable, ...]:
-    """Return `count` distinct names as plain Python values; by default 0, 1, …."""
-    if given is None:
-        return tuple(range(count))
-    if isinstance(given, str):
-        raise InputTypeError(f"{what} is one string. Give a list of {count}.")
-    names = tuple(
-        name.item() if isinstance(name, np.generic) and name.dtype.kind != "M" else name
-        for name in given
-    )
-    if len(names) != count:
-        raise InputError(f"{what} has {len(names)} entries. Give {count}.")
-    name, occurrences = Counter(names).most_common(1)[0]
-    if occurrences > 1:
-        raise InputError(f"{name!r} occurs {occurrences} times in {what}. Rename or drop one.")
-    return names
+def covariances_from(source: Source) -> Covariances:
+    """Return the public face of a source."""
+    covariances = Covariances.__new__(Covariances)
+    covariances._adopt(source)  # noqa: SLF001
+    return covariances
 
 
 def _column_names(matrices: Any) -> list[Hashable] | None:
@@ -221,14 +151,6 @@ def _as_stack(matrices: Any) -> Array:
             "or use empirical_covariances on samples."
         )
     return stack.reshape(-1, *stack.shape[-2:])
-
-
-@kernel
-def _take_tile(stack: Array, rows: Indices, columns: Indices, tile: Array) -> None:
-    for k in range(len(stack)):
-        for i in range(len(rows)):
-            for j in range(len(columns)):
-                tile[k, i, j] = stack[k, np.uintp(rows[i]), np.uintp(columns[j])]
 
 
 @kernel

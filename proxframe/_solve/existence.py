@@ -9,8 +9,8 @@ from proxframe._core.arrays import Array
 from proxframe._core.errors import InputError
 from proxframe._core.packing import unpack
 from proxframe._core.protocol import has_method, is_edgewise
-from proxframe._engine import lapack
 from proxframe._engine.problem import Problem
+from proxframe._native import lapack
 from proxframe._solve.covariances import Covariances
 
 

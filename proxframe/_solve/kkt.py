@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from proxframe._core.arrays import Array, inner
-from proxframe._engine import lapack
 from proxframe._engine.logdet import positive_root
 from proxframe._engine.residual import kkt_squares
-from proxframe._engine.threads import Workers
+from proxframe._native import lapack
+from proxframe._native.threads import Workers
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.memory import require_memory
 from proxframe._solve.parts import part_of

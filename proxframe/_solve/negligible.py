@@ -13,11 +13,11 @@ import numpy as np
 from proxframe._core.arrays import Indices
 from proxframe._core.composite import simple_parts
 from proxframe._core.protocol import is_edgewise
-from proxframe._engine import lapack
 from proxframe._engine.columns.state import State
 from proxframe._engine.edges import Edges
 from proxframe._engine.monitor import Status, Step
-from proxframe._engine.threads import Workers
+from proxframe._native import lapack
+from proxframe._native.threads import Workers
 from proxframe._solve import memory
 from proxframe._solve.job import Job, Task
 

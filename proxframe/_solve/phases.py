@@ -15,7 +15,7 @@ from proxframe._engine.edges import Edges
 from proxframe._engine.monitor import Candidate, Monitor
 from proxframe._engine.ppdna import admm_alone, ppdna
 from proxframe._engine.problem import Pair, Problem
-from proxframe._engine.threads import Workers
+from proxframe._native.threads import Workers
 from proxframe._solve import memory
 from proxframe._solve.existence import unpenalized_solution
 from proxframe._solve.job import Job, Task

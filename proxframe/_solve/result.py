@@ -10,12 +10,9 @@ from scipy.sparse import csr_array
 
 from proxframe._core.arrays import Array, Indices
 from proxframe._engine.monitor import Status, Step
-from proxframe._engine.residual import kkt_residual
 from proxframe._solve.covariances import Covariances
-from proxframe._solve.kkt import block_squares
 from proxframe._solve.memory import require_memory
-from proxframe._solve.parts import part_of
-from proxframe._solve.solved import SolvedBlock
+from proxframe._solve.solution import Solution
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,9 +38,7 @@ class Result:
     regularizer: Any
     covariances: Covariances
     class_weights: Array
-    _blocks: tuple[SolvedBlock, ...] = field(kw_only=True)
-    # From a file: the KKT residual, or else the squares that all but the sparse blocks add to it.
-    _saved_kkt: float | Array | None = field(default=None, kw_only=True)
+    _solution: Solution = field(kw_only=True)
 
     @property
     def converged(self) -> bool:
@@ -54,7 +49,7 @@ class Result:
     def precision(self) -> Array:
         """The stack Θ, of shape (K, p, p): exactly symmetric, with exact zeros and ties."""
         self._require_dense("precision")
-        return self._precision_of(np.arange(self.covariances.shape[1]))
+        return self._solution.precision(np.arange(self.covariances.shape[1]))
 
     @cached_property
     def dual(self) -> Array:
@@ -63,19 +58,12 @@ class Result:
         A large sparse answer stores Y only near its edges. The rest takes dense work to fill in.
         """
         self._require_dense("dual", stacks=2)
-        stack = self._dual_of(np.arange(self.covariances.shape[1]))
-        for block in self._blocks:
-            if block.is_sparse:
-                edges = part_of(self.covariances, block.variables).edges(*self._model)
-                stack[:, block.variables[:, None], block.variables] = block.whole_dual(edges)
-        return stack
+        return self._solution.whole_dual()
 
     @cached_property
     def kkt_residual(self) -> float:
         """The paper's relative KKT residual η_P. Unlike the gap, it depends on units."""
-        if isinstance(self._saved_kkt, float):
-            return self._saved_kkt
-        return kkt_residual(self._dense_kkt_squares + self._kkt_squares(sparse=True))
+        return self._solution.kkt_residual()
 
     @property
     def sweeps(self) -> int:
@@ -104,39 +92,7 @@ class Result:
 
     def sparse_precision(self) -> list[csr_array]:
         """Return each class's precision as a SciPy sparse matrix, without a dense one."""
-        return sparse_matrices(*self._entries(), self.covariances.shape[1])
-
-    def _entries(self) -> tuple[Indices, Indices, Array]:
-        """Return the rows, columns and (K, n) values of the non-zero entries with i ≤ j."""
-        rows, columns, values = zip(*(block.nonzeros() for block in self._blocks), strict=True)
-        return np.concatenate(rows), np.concatenate(columns), np.concatenate(values, axis=1)
-
-    def _precision_of(self, variables: Indices) -> Array:
-        stack = np.zeros((self.covariances.shape[0], len(variables), len(variables)))
-        for block in self._blocks:
-            block.write(block.theta, variables, stack)
-        return stack
-
-    def _dual_of(self, variables: Indices) -> Array:
-        """Return the dual on sorted variables, except for what sparse blocks do not store."""
-        # Between blocks the inverse of Θ is zero.
-        stack = -self.class_weights[:, None, None] * self.covariances._tile(variables, variables)
-        for block in self._blocks:
-            block.write(block.dual, variables, stack)
-        return np.ascontiguousarray(stack)
-
-    @property
-    def _model(self) -> tuple[Any, Array]:
-        return self.regularizer, self.class_weights
-
-    @cached_property
-    def _dense_kkt_squares(self) -> Array:
-        saved = self._saved_kkt
-        return saved if isinstance(saved, np.ndarray) else self._kkt_squares(sparse=False)
-
-    def _kkt_squares(self, *, sparse: bool) -> Array:
-        chosen = [block for block in self._blocks if block.is_sparse == sparse]
-        return sum((block_squares(b, self.covariances, *self._model) for b in chosen), np.zeros(3))
+        return sparse_matrices(*self._solution.entries(), self.covariances.shape[1])
 
     def _require_dense(self, name: str, stacks: int = 1) -> None:
         n_bytes = 8 * stacks * np.prod(self.covariances.shape, dtype=float)
@@ -145,7 +101,8 @@ class Result:
 
     def __repr__(self) -> str:
         n_classes, size, _ = self.covariances.shape
-        counts = sum(np.count_nonzero(b.theta[:, len(b.variables) :], axis=1) for b in self._blocks)
+        blocks = self._solution.blocks
+        counts = sum(np.count_nonzero(b.theta[:, len(b.variables) :], axis=1) for b in blocks)
         counts = np.atleast_1d(counts)
         edges = ", ".join(map(str, counts)) if n_classes <= 8 else f"{min(counts)} to {max(counts)}"
         return (
@@ -155,6 +112,11 @@ class Result:
             f"  {self.sweeps} sweeps, {self.admm_iterations} ADMM iterations, "
             f"{self.newton_steps} Newton steps, {self.seconds:.2g} s"
         )
+
+
+def solution_of(result: Result) -> Solution:
+    """Return the blocks behind a result."""
+    return result._solution  # noqa: SLF001
 
 
 def sparse_matrices(rows: Indices, columns: Indices, values: Array, size: int) -> list[csr_array]:

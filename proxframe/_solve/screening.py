@@ -11,7 +11,7 @@ import numpy as np
 from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.compilation import lean_kernel
 from proxframe._engine.edges import Edges, outside
-from proxframe._engine.threads import Workers
+from proxframe._native.threads import Workers
 
 # Up to this size a solve is mostly overhead, so small components are solved together.
 _BATCH_SIZE = 32

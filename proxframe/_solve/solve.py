@@ -16,10 +16,10 @@ from proxframe._core.composite import simple_parts
 from proxframe._core.errors import ConvergenceWarning, InputError, InputTypeError, RegularizerError
 from proxframe._core.protocol import is_edgewise, require_methods
 from proxframe._engine.monitor import Goal, Status
-from proxframe._engine.threads import Workers, blas_limit
 from proxframe._engine.tuning import Tuning
+from proxframe._native.threads import Workers, blas_limit
 from proxframe._solve.block import Outcome
-from proxframe._solve.covariances import Covariances, as_covariances, per_class
+from proxframe._solve.covariances import Covariances, as_covariances
 from proxframe._solve.existence import require_variance
 from proxframe._solve.job import Job
 from proxframe._solve.parts import part_of
@@ -27,6 +27,8 @@ from proxframe._solve.progress import Iterate
 from proxframe._solve.result import Result
 from proxframe._solve.schedule import Plan, run_blocks
 from proxframe._solve.screening import screen
+from proxframe._solve.solution import Solution
+from proxframe._solve.source import per_class
 from proxframe._solve.warm import Trend, guesses
 
 # Searches report all their failures at once. A warnings filter would not be thread-safe.
@@ -161,7 +163,7 @@ def resolve_weights(class_weights: ArrayLike | None, covariances: Covariances) -
     if class_weights is None:
         return np.ones(covariances.shape[0])
     if not isinstance(class_weights, str):
-        return per_class(class_weights, covariances, "class_weights")
+        return per_class(class_weights, covariances.class_labels, "class_weights")
     require_choice("class_weights", class_weights, ("equal", "root_sample_size", "sample_size"))
     if class_weights == "equal":
         return np.ones(covariances.shape[0])
@@ -212,6 +214,7 @@ def _assemble(job: Job, outcomes: list[Outcome], source: Covariances) -> Result:
         gap = min(gap, job.goal.tol)  # rounding in the mean of gaps that each meet it
     elif gap <= job.goal.tol and not job.goal.by_kkt:
         status = Status.CONVERGED
+    blocks = tuple(outcome.block for outcome in outcomes)
     return Result(
         status,
         sum(outcome.objective for outcome in outcomes),
@@ -221,5 +224,5 @@ def _assemble(job: Job, outcomes: list[Outcome], source: Covariances) -> Result:
         job.regularizer,
         source,
         job.weights,
-        _blocks=tuple(outcome.block for outcome in outcomes),
+        _solution=Solution(blocks, source, job.regularizer, job.weights),
     )

@@ -12,7 +12,7 @@ from proxframe._engine.logdet import log_det_for
 from proxframe._engine.problem import Pair, Problem
 from proxframe._engine.splitting import Splitting
 from proxframe._engine.terms import Site
-from proxframe._engine.threads import Workers
+from proxframe._native.threads import Workers
 
 
 @dataclass(frozen=True)

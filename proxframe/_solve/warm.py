@@ -13,9 +13,9 @@ from proxframe._core.errors import InputError, InputTypeError
 from proxframe._core.packing import unpack
 from proxframe._engine.columns.start import Inverse, Start
 from proxframe._engine.sparse import Factor, SparseStack
-from proxframe._solve.covariances import Covariances
+from proxframe._solve.covariances import Covariances, source_of
 from proxframe._solve.job import Job, Part
-from proxframe._solve.result import Result
+from proxframe._solve.result import Result, solution_of
 from proxframe._solve.solved import SolvedBlock
 from proxframe._solve.start import Guess
 
@@ -49,7 +49,7 @@ class Trend:
             and not (block.inverse or block.pattern or block.is_diagonal)
             and np.isin(block.variables, part.variables).all()
             for _, result in self.trail[-1:]
-            for block in result._blocks
+            for block in solution_of(result).blocks
         )
 
     @cached_property
@@ -66,7 +66,7 @@ class _Source:
 
     def blocks_in(self, inside: Mask) -> list[SolvedBlock]:
         """Return the blocks that hold any of some variables."""
-        return [block for block in self.result._blocks if inside[block.variables].any()]
+        return [block for block in solution_of(self.result).blocks if inside[block.variables].any()]
 
     def inverse(self, block: SolvedBlock) -> Inverse:
         """Return the W of a block that has edges."""
@@ -78,7 +78,7 @@ class _Source:
         variables, size = block.variables, len(block.variables)
         if not block.is_sparse:
             matrices = unpack(block.dual / self.result.class_weights[:, None], size)
-            matrices += self.result.covariances._tile(variables, variables)
+            matrices += source_of(self.result.covariances).tile(variables, variables)
             return Inverse(variables, np.ones(matrices.shape[:2]), matrices)
         deviations = block.theta[:, :size] ** -0.5
         matrices = np.empty((len(deviations), size, size), np.float32)
@@ -150,15 +150,15 @@ def _guess_from(result: Result, part: Part) -> Guess:
     variables = part.variables
     if part.diagonal:
         both = np.empty((2, *result.covariances.shape[:2]))
-        for block in result._blocks:
+        for block in solution_of(result).blocks:
             size = len(block.variables)
             both[:, :, block.variables] = block.theta[:, :size], block.dual[:, :size]
         theta, dual = both.take(variables, axis=2)
         return Guess(theta, dual, dual)
-    for block in result._blocks:
+    for block in solution_of(result).blocks:
         if not block.is_diagonal and np.array_equal(block.variables, variables):
             return Guess(block.theta, block.dual, block.term_duals)
-    stacks = result._precision_of(variables), result._dual_of(variables)
+    stacks = solution_of(result).precision(variables), solution_of(result).stored_dual(variables)
     theta, dual = map(part.site.packing.entries, stacks)
     return Guess(theta, dual)
 

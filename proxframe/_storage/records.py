@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 
 from proxframe._core.packing import sparse_packing, unpack
-from proxframe._data.samples import Recipe, SampleCovariances
+from proxframe._data.samples import Recipe, Samples, samples_of
 from proxframe._engine.monitor import Status, Step
-from proxframe._networks import Naming, Networks
+from proxframe._networks import Naming, Networks, entries_of, naming_of, networks_from
 from proxframe._selection.compare import Comparison
-from proxframe._selection.difference import DifferenceTest
+from proxframe._selection.difference import DifferenceTest, by_pair_of
 from proxframe._selection.fit import fit_from_record, fit_record
 from proxframe._selection.path import Path
 from proxframe._selection.resample import Frequencies
 from proxframe._selection.selection import Selection
-from proxframe._solve.covariances import Covariances
-from proxframe._solve.result import Result
+from proxframe._solve.covariances import Covariances, covariances_from
+from proxframe._solve.result import Result, solution_of
+from proxframe._solve.solution import Solution
 from proxframe._solve.solved import SolvedBlock
 
 Record = dict[str, Any]
@@ -27,9 +28,9 @@ _STEP_FIELDS = [field.name for field in dataclasses.fields(Step)]
 
 def _covariances(covariances: Covariances) -> Record:
     record = vars(Naming.of(covariances)) | {"sample_sizes": covariances.sample_sizes}
-    if isinstance(covariances, SampleCovariances) and not covariances._is_whole:
-        samples = {"samples": covariances._samples, "positions": covariances._positions}
-        return record | samples | {"recipe": vars(covariances._recipe)}
+    if (data := samples_of(covariances)) and not data.is_whole:
+        samples = {"samples": data.tables, "positions": data.positions}
+        return record | samples | {"recipe": vars(data.recipe)}
     matrices, size = covariances.matrices, covariances.shape[1]
     rows = [matrices[:, i, i + 1 :] for i in range(size)]
     return record | {"triangles": np.hstack([np.einsum("kii->ki", matrices), *rows])}
@@ -45,7 +46,7 @@ def _read_covariances(record: Record) -> Covariances:
         return Covariances(**record)
     names = record["variable_names"], record["class_labels"]
     recipe, positions = Recipe(**record["recipe"]), record.get("positions")
-    return SampleCovariances(record["samples"], recipe, *names, positions=positions)
+    return covariances_from(Samples(record["samples"], recipe, *names, positions=positions))
 
 
 def _block(block: SolvedBlock) -> Record:
@@ -71,13 +72,14 @@ def _read_block(record: Record) -> SolvedBlock:
 
 
 def _result(result: Result) -> Record:
+    solution = solution_of(result)
     # For a sparse block the residual costs far more than the solve, and needs no regularizer.
-    is_deferred = any(block.is_sparse for block in result._blocks)
+    is_deferred = any(block.is_sparse for block in solution.blocks)
     return {
         "status": result.status.name,
         "objective": result.objective,
         "gap": result.gap,
-        "kkt_residual": result._dense_kkt_squares if is_deferred else result.kkt_residual,
+        "kkt_residual": solution.dense_kkt_squares if is_deferred else result.kkt_residual,
         "seconds": result.seconds,
         "regularizer": result.regularizer,
         "class_weights": result.class_weights,
@@ -86,12 +88,14 @@ def _result(result: Result) -> Record:
             name: np.array([getattr(step, name) for step in result.history])
             for name in _STEP_FIELDS
         },
-        "blocks": [_block(block) for block in result._blocks],
+        "blocks": [_block(block) for block in solution.blocks],
     }
 
 
 def _read_result(record: Record) -> Result:
     steps = zip(*(record["history"][name].tolist() for name in _STEP_FIELDS), strict=True)
+    covariances, weights = _read_covariances(record["covariances"]), record["class_weights"]
+    blocks = tuple(_read_block(block) for block in record["blocks"])
     return Result(
         Status[record["status"]],
         record["objective"],
@@ -99,15 +103,16 @@ def _read_result(record: Record) -> Result:
         record["seconds"],
         tuple(Step(*step) for step in steps),
         record["regularizer"],
-        _read_covariances(record["covariances"]),
-        record["class_weights"],
-        _blocks=tuple(_read_block(block) for block in record["blocks"]),
-        _saved_kkt=record["kkt_residual"],
+        covariances,
+        weights,
+        _solution=Solution(
+            blocks, covariances, record["regularizer"], weights, record["kkt_residual"]
+        ),
     )
 
 
 def _path(path: Path) -> Record:
-    names = next((vars(fit.networks._naming) for fit in path if fit.networks), {})
+    names = next((vars(naming_of(fit.networks)) for fit in path if fit.networks), {})
     return {"names": names, "fits": [fit_record(fit) for fit in path]}
 
 
@@ -146,7 +151,7 @@ def _difference_test(test: DifferenceTest) -> Record:
         "n_permutations": test.n_permutations,
         "regularizer": test.regularizer,
         "networks": _networks([test.networks]),
-        "by_pair": test._by_pair,
+        "by_pair": by_pair_of(test),
     }
 
 
@@ -172,14 +177,13 @@ def _read_comparison(record: Record) -> Comparison:
 
 
 def _networks(many: Sequence[Networks]) -> Record:
-    return {"names": vars(many[0]._naming), "entries": [each._entries() for each in many]}
+    return {"names": vars(naming_of(many[0])), "entries": [entries_of(each) for each in many]}
 
 
 def _read_networks(record: Record) -> tuple[Networks, ...]:
     naming = Naming(**record["names"])
     return tuple(
-        Networks._from_entries(rows, columns, values, naming)
-        for rows, columns, values in record["entries"]
+        networks_from(rows, columns, values, naming) for rows, columns, values in record["entries"]
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from proxframe._core.arrays import Array, Indices
 from proxframe._core.extras import optional
+from proxframe._networks import class_numbers, differing, partials_of
 from proxframe.plot._layout import Layout
 from proxframe.plot._style import (
     BLUE,
@@ -31,7 +32,7 @@ def networks(source: Any, axes: Any = None, *, max_edges: int = 400) -> Any:
         max_edges: Only the strongest edges of each class are drawn; the title says so.
     """
     found = as_networks(source)
-    partials = found._partials()
+    partials = partials_of(found)
     shown = [_strongest(row, max_edges) for row in partials]
     layout = Layout(found, np.unique(np.concatenate(shown)), np.abs(partials).max(0))
     axes = panels(axes, len(partials))
@@ -68,9 +69,9 @@ def difference(
         found.class_labels[0] if first is None else first,
         found.class_labels[-1] if second is None else second,
     ]
-    classes = found._classes(labels)
-    change = np.diff(found._partials()[classes], axis=0)[0]
-    change *= found._differing(classes, None)
+    classes = class_numbers(found, labels)
+    change = np.diff(partials_of(found)[classes], axis=0)[0]
+    change *= differing(found, classes, None)
     edges, ax = _strongest(change, max_edges), one_axes(ax, 6.5, 6.5)
     layout = Layout(found, edges, np.abs(change))
     drawn = layout.draw(ax, edges, change, np.abs(change).max(initial=1e-300), True)
@@ -90,7 +91,7 @@ def heatmaps(source: Any, axes: Any = None) -> Any:
         axes: One for each class.
     """
     found = as_networks(source)
-    partials, size = found._partials(), len(found.variable_names)
+    partials, size = partials_of(found), len(found.variable_names)
     # A few very strong edges would wash out the rest.
     limit = float(np.quantile(np.abs(partials[partials != 0]), 0.98)) if partials.any() else 1.0
     pixels, axes = min(size, _MOST_PIXELS), panels(axes, len(partials))

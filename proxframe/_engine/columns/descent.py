@@ -34,7 +34,7 @@ from proxframe._engine.columns.rows import (
     reconcile,
 )
 from proxframe._engine.edges import Edges
-from proxframe._engine.threads import Contention, Workers
+from proxframe._native.threads import Contention, Workers
 
 # Below this effort, waking a thread costs more than it saves.
 _WORTH_A_THREAD = 1e6

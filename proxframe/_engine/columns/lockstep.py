@@ -27,7 +27,7 @@ from proxframe._engine.columns.rows import (
     reconcile,
 )
 from proxframe._engine.edges import Edges
-from proxframe._engine.threads import Workers
+from proxframe._native.threads import Workers
 
 _MOST_STEPS = 200
 # The unfinished columns go on alone once they hold less than this share of the edges.

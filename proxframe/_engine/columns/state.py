@@ -18,7 +18,7 @@ from proxframe._engine.columns.diagonal import solve_diagonal
 from proxframe._engine.columns.start import Inverse, Start
 from proxframe._engine.edges import Edges
 from proxframe._engine.sparse import SparseStack
-from proxframe._engine.threads import Workers
+from proxframe._native.threads import Workers
 
 _FIRST_CAPACITY = 64
 # A warm start is taken as it is if the penalty allows this share of its dual.

@@ -16,7 +16,7 @@ from proxframe._engine.columns.state import State
 from proxframe._engine.columns.trend import PATIENCE, Trend
 from proxframe._engine.edges import Edges
 from proxframe._engine.monitor import Candidate, Monitor
-from proxframe._engine.threads import Workers
+from proxframe._native.threads import Workers
 
 # A regression is solved to this share of the least change that a sweep has made.
 _INNER_ACCURACY = 1e-3

@@ -1,4 +1,4 @@
-"""Writing a regularizer: missing methods, the checker, and composition."""
+"""Writing a regularizer: missing methods, subclasses and composition."""
 
 from dataclasses import dataclass
 
@@ -18,95 +18,16 @@ from proxframe import (
 )
 from regularizers import GroupGraphicalLasso, SeparateLasso, SequentialFusedLasso
 from tests import cvx
-from tests.helpers import COMPOSITE, NuclearNorm, PlainLasso, covariances, methods_for, off_diagonal
-from tests.test_accuracy import assert_matches_cvxpy
-
-
-class Lasso(EdgewiseRegularizer):
-    def edge_value(self, x, lambda1, lambda2):
-        return lambda1 * np.abs(x).sum(1, keepdims=True)
-
-    def edge_prox(self, x, step, lambda1, lambda2):
-        return np.sign(x) * np.maximum(np.abs(x) - step * lambda1, 0)
-
-    def edge_jacobian(self, x, step, lambda1, lambda2):
-        kept = np.abs(x) >= step * lambda1
-        return lambda d: kept * d
-
-
-def broken(base=PlainLasso, **members):
-    return type("Broken", (base,), members)
-
-
-def in_place(self, x, step):
-    x[:] = PlainLasso.prox(self, x, step)
-    return x
-
-
-def lopsided(self, x, step):
-    apply = PlainLasso.jacobian(self, x, step)
-    return lambda d: apply(
-        d + 0.3 * np.roll(d, 1, axis=0) * (np.arange(len(d)) == 0)[:, None, None]
-    )
-
-
-def lazy_near_kinks(self, x, step):
-    kept = np.abs(x) >= step * self._thresholds(x) * (1 + 1e-3)
-    return lambda d: kept * d
-
-
-BROKEN = {
-    "prox minimises": broken(prox=lambda s, x, step: PlainLasso.prox(s, x, 1.05 * step)),
-    "prox minimises step": broken(prox=lambda s, x, step: PlainLasso.prox(s, x, 1.0)),
-    "firmly non-expansive": broken(prox=lambda s, x, step: x * (PlainLasso.prox(s, x, step) != 0)),
-    "value is convex": broken(value=lambda s, x: s.strength * np.sqrt(np.abs(x)).sum() ** 2),
-    "positively homogeneous": broken(value=lambda s, x: PlainLasso.value(s, x) + s.strength),
-    "inputs are unchanged": broken(prox=in_place),
-    "keeps symmetry": broken(prox=lambda s, x, step: np.triu(PlainLasso.prox(s, x, step))),
-    "keeps the shape": broken(prox=lambda s, x, step: x[0]),
-    "is finite": broken(
-        prox=lambda s, x, step: np.where(x == 0, np.nan, PlainLasso.prox(s, x, step))
-    ),
-    "self-adjoint": broken(jacobian=lopsided),
-    r"spectrum in \[0, 1\]": broken(
-        jacobian=lambda s, x, t: lambda d: 2 * PlainLasso.jacobian(s, x, t)(d)
-    ),
-    "finite differences": broken(jacobian=lambda s, x, step: lambda d: d),
-    "Jacobian is linear": broken(jacobian=lambda s, x, step: np.abs),
-    "semismooth": broken(jacobian=lazy_near_kinks),
-    "returns a function": broken(jacobian=lambda s, x, step: x),
-    "entrywise_steps": broken(
-        entrywise_steps=True, prox=lambda s, x, t: PlainLasso.prox(s, x, np.mean(t))
-    ),
-}
-
-
-@pytest.mark.parametrize("strength", [1e-6, 0.3, 1e5])
-@pytest.mark.parametrize("message", BROKEN)
-def test_broken_regularizers_fail_by_name(message, strength):
-    with pytest.raises(RegularizerError, match=message) as caught:
-        check_regularizer(BROKEN[message](strength))
-    assert "= [[[" in str(caught.value)
-
-
-@pytest.mark.parametrize(
-    ("message", "edge_prox"),
-    [
-        (
-            "strengths that they are given",
-            lambda s, x, t, a, b: Lasso.edge_prox(s, x, t, a + s.lambda1 * (a.max() == 0), b),
-        ),
-        ("is edgewise", lambda s, x, t, a, b: Lasso.edge_prox(s, x, t[0], a, b)),
-    ],
+from tests.helpers import (
+    COMPOSITE,
+    Lasso,
+    PlainLasso,
+    broken,
+    covariances,
+    methods_for,
+    off_diagonal,
 )
-def test_broken_capabilities(message, edge_prox):
-    with pytest.raises(RegularizerError, match=message):
-        check_regularizer(broken(Lasso, edge_prox=edge_prox)(0.3, 0))
-
-
-@pytest.mark.parametrize("regularizer", [PlainLasso(1e-5), NuclearNorm(0.3), Lasso(2.0, 0)])
-def test_sound_regularizers_pass(regularizer):
-    assert check_regularizer(regularizer) is None
+from tests.solve.test_accuracy import assert_matches_cvxpy
 
 
 def test_a_subclass_gets_rescaling_and_screening():
@@ -164,7 +85,7 @@ def test_what_is_no_regularizer():
 
 def test_a_prox_that_contradicts_its_value_is_not_certified():
     with pytest.raises(RegularizerError, match="check_regularizer"):
-        solve(covariances(), BROKEN["prox minimises"](0.1))
+        solve(covariances(), broken(prox=lambda s, x, t: PlainLasso.prox(s, x, 1.05 * t))(0.1))
 
 
 @pytest.mark.parametrize("method", methods_for(None))

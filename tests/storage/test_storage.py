@@ -1,7 +1,6 @@
 import datetime
 import json
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -29,9 +28,17 @@ from regularizers import (
     SeparateLasso,
     SequentialFusedLasso,
 )
-from tests.helpers import CATALOGUE, PlainLasso, assert_certified, connected, covariances, make
-from tests.test_scale import clustered
-from tests.test_selection import DATA
+from tests.helpers import (
+    CATALOGUE,
+    FILES,
+    PlainLasso,
+    assert_certified,
+    connected,
+    covariances,
+    make,
+)
+from tests.selection.test_selection import DATA
+from tests.solve.test_scale import clustered
 
 NAMED = Covariances(
     covariances(),
@@ -172,7 +179,7 @@ def test_unreadable_files(tmp_path):
 
 def test_format_version_1_still_opens():
     """This file must never be written again: it stands for what users have stored."""
-    comparison = load(Path(__file__).parent / "files" / "version-1.proxframe")
+    comparison = load(FILES / "version-1.proxframe")
     selection = comparison.selections["sequential"]
     result = selection.result
     assert isinstance(comparison, proxframe.Comparison)
@@ -189,7 +196,7 @@ def test_format_version_1_still_opens():
 
 def test_format_version_2_still_opens():
     """This file must never be written again either. Its one block is stored sparsely."""
-    result = load(Path(__file__).parent / "files" / "version-2.proxframe")
+    result = load(FILES / "version-2.proxframe")
     stack = result.covariances.matrices
     assert result.regularizer == SequentialFusedLasso(0.4, 0.05)
     assert result.sweeps > 0
@@ -201,7 +208,7 @@ def test_format_version_2_still_opens():
 
 def test_format_version_3_still_opens():
     """Nor this one. Its variable "copy" was set aside, and its networks are a refit."""
-    selection = load(Path(__file__).parent / "files" / "version-3.proxframe")
+    selection = load(FILES / "version-3.proxframe")
     assert (selection.criterion, selection.set_aside) == ("joint", ("copy",))
     assert selection.path[selection.best].joint == selection.scores["joint"].min()
     networks, stack = selection.networks, selection.result.covariances.matrices

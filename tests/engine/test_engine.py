@@ -13,7 +13,7 @@ from proxframe._engine.monitor import Goal, Monitor
 from proxframe._engine.newton import DualNewton
 from proxframe._engine.subproblem import Subproblem
 from proxframe._engine.terms import Site
-from proxframe._engine.threads import Workers
+from proxframe._native.threads import Workers
 from proxframe._solve.start import diagonal_guess, starting_pair, unscaled_problem
 from regularizers import GroupGraphicalLasso, SequentialFusedLasso
 from tests.helpers import CATALOGUE, assert_certified, covariances, make, symmetric

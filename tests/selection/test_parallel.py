@@ -14,8 +14,8 @@ from distributed import Client, LocalCluster
 
 from proxframe import empirical_covariances, resample, select, solve, solve_path
 from regularizers import GroupGraphicalLasso, PairwiseFusedLasso
-from tests.test_scale import clustered
-from tests.test_selection import DATA
+from tests.selection.test_selection import DATA
+from tests.solve.test_scale import clustered
 
 SEARCH = {"criterion": "cv", "lambda1": [0.2, 0.05, 0.001], "lambda2": [0.3, 0.1, 0.0], "folds": 3}
 pytestmark = pytest.mark.filterwarnings("ignore:.*was chosen:proxframe.SelectionWarning")

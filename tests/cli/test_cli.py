@@ -24,6 +24,7 @@ from proxframe import (
 )
 from proxframe._cli.commands import cli
 from regularizers import GroupGraphicalLasso, SeparateLasso
+from tests.helpers import FILES
 
 X, GROUPS = simulate.sample(simulate.scale_free_networks(5, 3), 80)
 NAMES = ["=SUM(A1)", "<b>", "$x_1", "größe", "名前"]
@@ -181,7 +182,7 @@ def test_mistakes_get_a_message_and_leave_nothing(command, message):
 
 
 def test_a_strangers_package(tmp_path):
-    source = Path(__file__).parent / "files" / "plugin"
+    source = FILES / "plugin"
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", ".", source]
     subprocess.run(build, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:

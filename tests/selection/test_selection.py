@@ -22,6 +22,7 @@ from proxframe import (
     solve,
     solve_path,
 )
+from proxframe._data.samples import samples_of
 from proxframe._selection.splits import stratified_folds, subsamples
 from regularizers import (
     ColumnFusedLasso,
@@ -119,15 +120,17 @@ def test_information_criteria_follow_their_formulas():
 
 @pytest.mark.parametrize("standardize", [False, True])
 def test_cross_validation_by_hand(standardize):
-    data, scores = empirical_covariances(DATA._samples, standardize=standardize), []
-    folds = stratified_folds(data, 4, seed=3)
+    data, scores = empirical_covariances(samples_of(DATA).tables, standardize=standardize), []
+    folds = stratified_folds(samples_of(data), 4, seed=3)
     for fold in folds:
         assert [len(rows) for rows in fold.test] == [15, 20, 25]
-        train = [x[rows] for x, rows in zip(data._samples, fold.train, strict=True)]
+        train = [x[rows] for x, rows in zip(samples_of(data).tables, fold.train, strict=True)]
         fitted = empirical_covariances(train, standardize=standardize)
         theta = solve(fitted, SeparateLasso(0.1), class_weights=WEIGHTS, tol=1e-14).precision
         densities = []
-        for x, fitted, rows, precision in zip(data._samples, train, fold.test, theta, strict=True):
+        for x, fitted, rows, precision in zip(
+            samples_of(data).tables, train, fold.test, theta, strict=True
+        ):
             scale = fitted.std(0) if standardize else np.ones(8)
             model = multivariate_normal(
                 fitted.mean(0), np.linalg.inv(precision) * np.outer(scale, scale)
@@ -150,8 +153,9 @@ def test_stars_by_hand():
     scores, best = selection.scores["stars"], selection.best
     assert scores[: best + 1].max() <= 0.05 < scores[best + 1]
     found = [
-        solve(DATA._subset(s.train), selection.regularizer, class_weights=WEIGHTS).precision != 0
-        for s in subsamples(DATA, 6, None, 0)
+        solve(s.fitted(samples_of(DATA)), selection.regularizer, class_weights=WEIGHTS).precision
+        != 0
+        for s in subsamples(samples_of(DATA), 6, None, 0)
     ]
     frequency = np.mean(found, axis=0)[:, *np.triu_indices(8, 1)]
     assert scores[best] == pytest.approx(np.mean(2 * frequency * (1 - frequency)))
@@ -249,7 +253,10 @@ def test_resampling():
     regularizer = PairwiseFusedLasso(0.1, 0.05)
     frequencies = resample(DATA, regularizer, n_resamples=8, seed=1)
     thetas = np.array(
-        [solve(DATA._subset(s.train), regularizer).precision for s in subsamples(DATA, 8, 0.5, 1)]
+        [
+            solve(s.fitted(samples_of(DATA)), regularizer).precision
+            for s in subsamples(samples_of(DATA), 8, 0.5, 1)
+        ]
     )
     edges, changes = frequencies.edges(), frequencies.differences([0, 2])
     expected = np.triu((thetas != 0).mean(0), 1)
@@ -265,7 +272,7 @@ def test_resampling():
 @small_grid
 @pytest.mark.parametrize("options", [{}, {"standardize": True}, {"rank": "spearman"}])
 def test_a_variable_that_is_constant_in_a_fold(options):
-    tables = [rows.copy() for rows in DATA._samples]
+    tables = [rows.copy() for rows in samples_of(DATA).tables]
     tables[0][1:, 3] = 0
     selection = select(
         empirical_covariances(tables, **options), SeparateLasso, criterion="cv", n_lambda1=3

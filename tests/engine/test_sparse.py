@@ -11,7 +11,7 @@ from proxframe import Covariances, InputError
 from proxframe._engine import sparse
 from proxframe._engine.completion import complete
 from proxframe._engine.sparse import Factor, SparseStack
-from proxframe._engine.threads import Contention, Workers
+from proxframe._native.threads import Workers
 from proxframe._solve.parts import part_of
 from proxframe._solve.screening import screen
 from regularizers import SeparateLasso
@@ -85,11 +85,3 @@ def test_a_bad_entry_is_found_anywhere(seed, value, mirrored):
     matrix[j, i] = value if mirrored and value != 7 else 0
     with pytest.raises(InputError, match=rf"variable ({i}|{j}) and variable ({i}|{j})"):
         Covariances(matrix)
-
-
-def test_threads_rest_while_they_are_slower_than_one():
-    contention, counts = Contention(), []
-    for pace_of_two in [0.6] * 3 + [5.0] * 9:
-        counts.append(1 if contention.is_high else 2)
-        contention.note(counts[-1], 1.0 if counts[-1] == 1 else pace_of_two)
-    assert counts == [1, 2, 2, 2, 1, 1, 2, 1, 1, 1, 1, 2]

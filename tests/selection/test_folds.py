@@ -8,6 +8,7 @@ from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit, Stratifi
 
 from benchmarks.studies import banded
 from proxframe import InputError, compare, empirical_covariances, resample, select
+from proxframe._data.samples import samples_of
 from proxframe._selection.folds import Folding
 from proxframe._selection.probes import same_model
 from regularizers import (
@@ -36,8 +37,12 @@ def held_out(train, test, theta):
 
 def rows_of(folds, data=DATA):
     return [
-        sorted(np.concatenate([own[i] for own, i in zip(data._positions, s.test, strict=True)]))
-        for s in Folding(folds, data, 0).of(data)
+        sorted(
+            np.concatenate(
+                [own[i] for own, i in zip(samples_of(data).positions, s.test, strict=True)]
+            )
+        )
+        for s in Folding(folds, samples_of(data), 0).of(samples_of(data))
     ]
 
 

@@ -16,6 +16,7 @@ from proxframe import InputError
 from proxframe._cli import decoding
 from proxframe._cli.dataset import Choices, read_dataset
 from proxframe._cli.rows import Reading
+from proxframe._data.samples import samples_of
 
 VALUES = np.round(np.random.default_rng(0).standard_normal((12, 3)) * [1, 2000, 1], 2)
 NAMES, LABELS = ("größe", "weight", "pH"), ["ill", "well"] * 6
@@ -50,7 +51,7 @@ def read(content, *, name="data.csv", reading=None, notes=None, **choices):
 
 def assert_clean(data):
     assert (data.variable_names, data.class_labels) == (NAMES, ("ill", "well"))
-    assert np.array_equal(data._samples, [VALUES[::2], VALUES[1::2]])
+    assert np.array_equal(samples_of(data).tables, [VALUES[::2], VALUES[1::2]])
 
 
 def numbered(name, make=lambda i: i + 1):
@@ -158,7 +159,7 @@ def dated(spelling, days=DAYS):
 def test_date_spellings(spelling):
     data = read(dated(spelling), group_column=None, time_column="day", windows=2)
     assert data.class_labels == (DAYS[0], DAYS[6])
-    assert np.array_equal(data._samples, [VALUES[:6], VALUES[6:]])
+    assert np.array_equal(samples_of(data).tables, [VALUES[:6], VALUES[6:]])
 
 
 def test_day_and_month_are_never_guessed():
@@ -223,7 +224,7 @@ def test_one_file_per_class():
         [Path("t10.csv"), Path("t2.tsv")], Choices(None, None, None, (), (), (), ()), Reading(print)
     ).covariances
     assert data.class_labels == ("t2", "t10")
-    assert np.array_equal(data._samples, [VALUES[6:], VALUES[:6]])
+    assert np.array_equal(samples_of(data).tables, [VALUES[6:], VALUES[:6]])
 
 
 def test_the_size_limit_counts_uncompressed_bytes(monkeypatch):

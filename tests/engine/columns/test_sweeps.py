@@ -21,9 +21,10 @@ from proxframe import (
     solve_path,
 )
 from proxframe._core.stack_methods import StackMethods
-from proxframe._engine import lapack
 from proxframe._engine.columns import descent, effort
+from proxframe._native import lapack
 from proxframe._solve import memory
+from proxframe._solve.result import solution_of
 from regularizers import (
     ColumnFusedLasso,
     GroupGraphicalLasso,
@@ -107,7 +108,7 @@ def test_sparse_answers_agree_with_newton(data, kind, form, n_classes):
     regularizer = FORMS[form](make(kind, 0.25, 0.05, **data.draw(options_for(140))))
     swept = by_sweeps_alone(stack, regularizer, class_weights=weights, screening=False)
     other = solve(stack, regularizer, class_weights=weights, tol=1e-13, admm_iterations=20)
-    assert swept._blocks[0].is_sparse
+    assert solution_of(swept).blocks[0].is_sparse
     assert swept.objective == pytest.approx(objective(stack, swept.precision, regularizer, weights))
     assert -1e-10 <= swept.objective - other.objective <= swept.gap * 140 * weights.sum() + 1e-11
 
@@ -156,7 +157,7 @@ def test_the_only_dense_work_is_one_factor_per_class(monkeypatch):
     result = solve(connected(size=400), GROUP, screening=False)
     assert result.converged
     assert sum(factors) == 3
-    assert len(pickle.dumps(result._blocks)) < 0.3 * result.covariances.matrices.nbytes
+    assert len(pickle.dumps(solution_of(result).blocks)) < 0.3 * result.covariances.matrices.nbytes
 
 
 def test_kkt_residual_of_a_sparse_answer_follows_the_paper():

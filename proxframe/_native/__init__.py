@@ -1,0 +1,1 @@
+"""Threads, BLAS and LAPACK: how the work reaches the machine. Nothing here knows the problem."""

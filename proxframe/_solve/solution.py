@@ -1,0 +1,76 @@
+"""The blocks of a result, and the whole matrices and residuals that follow from them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from proxframe._core.arrays import Array, Indices
+from proxframe._engine.residual import kkt_residual
+from proxframe._solve.covariances import Covariances, source_of
+from proxframe._solve.kkt import block_squares
+from proxframe._solve.parts import part_of
+from proxframe._solve.solved import SolvedBlock
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What a `Result` holds behind its public attributes."""
+
+    blocks: tuple[SolvedBlock, ...]
+    covariances: Covariances
+    regularizer: Any
+    weights: Array
+    # From a file: the KKT residual, or else the squares that all but the sparse blocks add to it.
+    saved_kkt: float | Array | None = None
+
+    def entries(self) -> tuple[Indices, Indices, Array]:
+        """Return the rows, columns and (K, n) values of the non-zero entries with i ≤ j."""
+        rows, columns, values = zip(*(block.nonzeros() for block in self.blocks), strict=True)
+        return np.concatenate(rows), np.concatenate(columns), np.concatenate(values, axis=1)
+
+    def precision(self, variables: Indices) -> Array:
+        """Return the precision on sorted variables."""
+        stack = np.zeros((len(self.weights), len(variables), len(variables)))
+        for block in self.blocks:
+            block.write(block.theta, variables, stack)
+        return stack
+
+    def stored_dual(self, variables: Indices) -> Array:
+        """Return the dual on sorted variables, except for what sparse blocks do not store."""
+        # Between blocks the inverse of Θ is zero.
+        tile = source_of(self.covariances).tile(variables, variables)
+        stack = -self.weights[:, None, None] * tile
+        for block in self.blocks:
+            block.write(block.dual, variables, stack)
+        return np.ascontiguousarray(stack)
+
+    def whole_dual(self) -> Array:
+        """Return all of the dual."""
+        stack = self.stored_dual(np.arange(self.covariances.shape[1]))
+        for block in self.blocks:
+            if block.is_sparse:
+                edges = part_of(self.covariances, block.variables).edges(*self._model)
+                stack[:, block.variables[:, None], block.variables] = block.whole_dual(edges)
+        return stack
+
+    def kkt_residual(self) -> float:
+        """Return η_P."""
+        if isinstance(self.saved_kkt, float):
+            return self.saved_kkt
+        return kkt_residual(self.dense_kkt_squares + self._kkt_squares(sparse=True))
+
+    @cached_property
+    def dense_kkt_squares(self) -> Array:
+        """What all but the sparse blocks add to η_P."""
+        saved = self.saved_kkt
+        return saved if isinstance(saved, np.ndarray) else self._kkt_squares(sparse=False)
+
+    @property
+    def _model(self) -> tuple[Any, Array]:
+        return self.regularizer, self.weights
+
+    def _kkt_squares(self, *, sparse: bool) -> Array:
+        chosen = [block for block in self.blocks if block.is_sparse == sparse]
+        return sum((block_squares(b, self.covariances, *self._model) for b in chosen), np.zeros(3))

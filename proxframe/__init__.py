@@ -13,8 +13,13 @@ from proxframe._core.errors import (
     RegularizerError,
     SelectionWarning,
 )
-from proxframe._core.protocol import EdgeBatch, Edgewise, PositivelyHomogeneousRegularizer
-from proxframe._core.regularizer import Regularizer
+from proxframe._core.protocol import (
+    AnyRegularizer,
+    EdgeBatch,
+    Edgewise,
+    PositivelyHomogeneousRegularizer,
+)
+from proxframe._core.regularizer import Regularizer, strength
 from proxframe._data.empirical import empirical_covariances
 from proxframe._engine.monitor import Status, Step
 from proxframe._engine.tuning import Tuning
@@ -36,6 +41,7 @@ from proxframe._storage.values import StoredRegularizer
 __version__ = "0.1.0"
 
 __all__ = [
+    "AnyRegularizer",
     "Array",
     "Comparison",
     "CompiledProx",
@@ -78,4 +84,5 @@ __all__ = [
     "select",
     "solve",
     "solve_path",
+    "strength",
 ]

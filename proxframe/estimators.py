@@ -1,20 +1,22 @@
 """scikit-learn estimators. They need the extra `sklearn`."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from proxframe._core.abilities import constructor_arguments
 from proxframe._core.arrays import Array
 from proxframe._core.errors import InputError
 from proxframe._core.extras import optional
+from proxframe._core.protocol import AnyRegularizer, RegularizerOrClass
 from proxframe._data.empirical import empirical_covariances
 from proxframe._data.ordering import plain_labels
 from proxframe._data.samples import require_samples
 from proxframe._networks import Networks
 from proxframe._selection.criteria import log_densities, log_determinants
-from proxframe._selection.family import constructor_arguments
+from proxframe._selection.family import instance_of
 from proxframe._selection.folds import Folds
 from proxframe._selection.select import select
 from proxframe._solve.covariances import Covariances
@@ -42,7 +44,7 @@ else:
 class _Gaussians(_Estimator):
     """One Gaussian per class. A subclass says how the precisions are found."""
 
-    regularizer: Any
+    regularizer: RegularizerOrClass
     center: Any
     standardize: Any
     rank: Any
@@ -122,7 +124,7 @@ class _Gaussians(_Estimator):
                     f"{self.regularizer!r} keeps no argument {unknown.pop()!r}. Choose from "
                     f"{list(known)}, or set the whole regularizer."
                 )
-            self.regularizer = type(self.regularizer)(**known | nested)
+            self.regularizer = instance_of(type(self.regularizer), known | nested)
         return self
 
     def _checked(self, X: ArrayLike) -> Array:
@@ -151,9 +153,11 @@ class JointGraphicalLasso(_Gaussians):
         result_: The `Result`, with its certificate.
     """
 
+    regularizer: AnyRegularizer
+
     def __init__(
         self,
-        regularizer: Any,
+        regularizer: AnyRegularizer,
         *,
         center: str = "class",
         standardize: bool | str = False,
@@ -183,8 +187,8 @@ class TunedJointGraphicalLasso(_Gaussians):
 
     Args:
         regularizer: A regularizer, whose strengths are ignored.
-        criterion: As for `select`, and so are `lambda1`, `lambda2`, `folds`, `seed`, `n_jobs`,
-            `class_weights` and `keep_dependent`.
+        criterion: As for `select`, and so are `lambda1`, `lambda2`, `strengths`, `folds`,
+            `seed`, `n_jobs`, `class_weights` and `keep_dependent`.
         center: As for `JointGraphicalLasso`, and so are the remaining arguments.
 
     Attributes:
@@ -194,7 +198,7 @@ class TunedJointGraphicalLasso(_Gaussians):
 
     def __init__(
         self,
-        regularizer: Any,
+        regularizer: RegularizerOrClass,
         *,
         criterion: Any = None,
         lambda1: ArrayLike | None = None,
@@ -211,7 +215,9 @@ class TunedJointGraphicalLasso(_Gaussians):
         tol: float = 1e-10,
         n_jobs: int | None = None,
         keep_dependent: bool = False,
+        strengths: Mapping[str, ArrayLike] | None = None,
     ) -> None:
+        self.strengths = strengths
         self.criterion, self.lambda1, self.lambda2 = criterion, lambda1, lambda2
         self.folds, self.seed, self.keep_dependent = folds, seed, keep_dependent
         self.regularizer, self.center, self.standardize = regularizer, center, standardize
@@ -219,7 +225,7 @@ class TunedJointGraphicalLasso(_Gaussians):
         self.class_weights, self.method, self.tol, self.n_jobs = class_weights, method, tol, n_jobs
 
     def _estimate(self, covariances: Covariances) -> tuple[Result, Networks]:
-        search = ("criterion", "lambda1", "lambda2", "folds", "seed", "keep_dependent")
+        search = ("criterion", "lambda1", "lambda2", "strengths", "folds", "seed", "keep_dependent")
         options = {name: getattr(self, name) for name in (*search, *_SOLVE_OPTIONS)}
         self.selection_ = select(covariances, self.regularizer, **options)
         self.regularizer_ = self.selection_.regularizer

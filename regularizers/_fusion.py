@@ -2,7 +2,8 @@
 
 Whether θ_k exceeds a level depends only on the slopes of the separable terms at that level. So
 the positive part of the prox is that of pure fusion at x − step λ1, and the negative part that of
-pure fusion at x + step λ1. This holds with one step per entry, where soft-thresholding fails.
+pure fusion at x + step λ1. This holds with a step and a λ1 for each class, where
+soft-thresholding fails.
 """
 
 import numpy as np
@@ -13,20 +14,33 @@ from regularizers._layout import by_class, kernel_arguments
 
 
 @kernel
-def load_side(x: Array, step: Array, sign: float, lambda1: float, target: Array) -> bool:
+def has_sparsity(lambda1: Array, n_classes: int) -> bool:
+    """Whether any class has an ℓ1 term."""
+    found = False
+    for k in range(n_classes):
+        found |= lambda1[k] > 0
+    return found
+
+
+@kernel
+def load_side(
+    x: Array, step: Array, sign: float, parameters: Array, is_sparse: bool, target: Array
+) -> bool:
     """Set up pure fusion for the part of an edge with this sign. False if that part is zero."""
-    needed = lambda1 == 0 and sign > 0
+    needed = not is_sparse and sign > 0
     for k in range(len(x)):
-        target[k] = sign * x[k] - step[k] * lambda1
-        needed |= (lambda1 > 0) & (target[k] > 0)
+        target[k] = sign * x[k] - step[k] * parameters[k]
+        if parameters[k] == np.inf:  # a pull that all the other classes cannot overcome
+            target[k] = -step[k] * 2 * len(x) * parameters[len(x)]
+        needed |= is_sparse & (target[k] > 0)
     return needed
 
 
 @kernel
-def store_side(fused: Array, sign: float, lambda1: float, out: Array) -> None:
+def store_side(fused: Array, sign: float, is_sparse: bool, out: Array) -> None:
     """Write the part of an edge with this sign. Without the ℓ1 term one side is the whole."""
     for k in range(len(out)):
-        if fused[k] > 0 or lambda1 == 0:
+        if fused[k] > 0 or not is_sparse:
             out[k] = sign * fused[k]
 
 
@@ -65,11 +79,11 @@ def _find_runs(
             k, before = order[position, e], order[position - 1, e]
             fused = position > 0 and lambda2[e] > 0 and theta[k, e] == theta[before, e]
             leaders[k, e] = leaders[before, e] if fused else k
-            totals[leaders[k, e], e] += 1 / step[k, e]
+            is_held = theta[k, e] == 0 and lambda1[k, e] > 0
+            totals[leaders[k, e], e] += np.inf if is_held else 1 / step[k, e]
     for k in range(len(theta)):
         for e in range(theta.shape[1]):
-            free = theta[k, e] != 0 or lambda1[e] == 0
-            shares[k, e] = free / (step[k, e] * totals[leaders[k, e], e])
+            shares[k, e] = 1 / (step[k, e] * totals[leaders[k, e], e])
 
 
 @kernel

@@ -6,15 +6,15 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from proxframe import Array, CompiledProx, EdgewiseRegularizer, InputError, Operator
-from regularizers._layout import by_class
+from regularizers._layout import by_class, weighted_l1
 
 
 def _prox(x: Array, step: Array, parameters: Array, out: Array, work: Array) -> None:
     """Soft-threshold to v, then θ = v r / (r + step λ2), where r = ‖θ‖ solves a scalar equation."""
-    lambda1, lambda2 = parameters[0], parameters[1]
+    lambda1, lambda2 = parameters, parameters[len(x)]
     squares, narrowest, widest = 0.0, np.inf, 0.0
     for k in range(len(x)):
-        threshold = step[k] * lambda1
+        threshold = step[k] * lambda1[k]
         out[k] = x[k] - min(max(x[k], -threshold), threshold)
         squares += out[k] ** 2
         narrowest = min(narrowest, step[k] if out[k] != 0 else np.inf)
@@ -46,6 +46,8 @@ class GroupGraphicalLasso(EdgewiseRegularizer):
     """
 
     entrywise_steps: ClassVar[bool] = True
+    lambda1_per_class: ClassVar[bool] = True
+    has_degrees_of_freedom: ClassVar[bool] = True
 
     @classmethod
     def from_sparsity(cls, w1: float, w2: float, **options: Any) -> Self:
@@ -56,9 +58,9 @@ class GroupGraphicalLasso(EdgewiseRegularizer):
 
     def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:
         lengths = np.sqrt(np.einsum("ek,ek->e", x, x))
-        return np.asarray(lambda1[:, 0] * np.abs(x).sum(1) + lambda2[:, 0] * lengths)
+        return np.asarray(weighted_l1(x, lambda1) + lambda2[:, 0] * lengths)
 
-    edge_prox = CompiledProx(_prox)
+    edge_prox = CompiledProx(_prox, lambda1_per_class=True)
 
     def edge_jacobian(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Operator:
         # On the support, J⁻¹ = I + c (I − uuᵀ) with u = θ/‖θ‖ and c = step λ2/‖θ‖, entry by

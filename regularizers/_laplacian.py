@@ -7,31 +7,31 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from proxframe import Array, CompiledProx, EdgewiseRegularizer, InputError, Operator, kernel
-from regularizers._layout import by_class, kernel_arguments
+from regularizers._layout import by_class, kernel_arguments, weighted_l1
 
 
 def _prox(x: Array, step: Array, parameters: Array, out: Array, work: Array) -> None:
     """Find the signs by block pivoting, which is finite (Júdice and Pires, 1994)."""
-    lambda1, lambda2, rates = parameters[0], parameters[1], parameters[2:]
+    lambda1, lambda2, rates = parameters, parameters[len(x)], parameters[len(x) + 1 :]
     weight, spring, load, sign, pivot, wanted = work[0], work[1], work[2], work[3], work[4], work[5]
     n = len(x)
     for k in range(n):
         weight[k], spring[k] = 1 / step[k], 2 * lambda2 * rates[k]
         force = weight[k] * x[k]
-        sign[k] = np.sign(force) if abs(force) > lambda1 else 1.0 * (lambda1 == 0)
+        sign[k] = np.sign(force) if abs(force) > lambda1[k] else 1.0 * (lambda1[k] == 0)
     fewest, chances = n + 1, 0
     for _ in range(100 * n):
         for k in range(n):
-            load[k] = weight[k] * x[k] - sign[k] * lambda1
+            load[k] = weight[k] * x[k] - (sign[k] * lambda1[k] if sign[k] else 0.0)
         _solve_chain(weight, spring, load, sign, out, pivot)
         wrong, last = 0, 0
-        for k in range(n if lambda1 > 0 else 0):
+        for k in range(n):
             left = spring[k - 1] * out[k - 1]  # the last spring is 0, so this may wrap
             right = spring[k] * out[min(k + 1, n - 1)]
             force = weight[k] * x[k] + left + right
             rounding = 1e-14 * (abs(force) + abs(left) + abs(right))
-            wanted[k] = 0.0 if out[k] * sign[k] < 0 else sign[k]
-            if sign[k] == 0 and abs(force) > lambda1 + rounding:
+            wanted[k] = 0.0 if out[k] * sign[k] < 0 and lambda1[k] > 0 else sign[k]
+            if sign[k] == 0 and abs(force) > lambda1[k] + rounding:
                 wanted[k] = np.sign(force)
             if wanted[k] != sign[k]:
                 wrong, last = wrong + 1, k
@@ -60,6 +60,7 @@ class LaplacianFusedLasso(EdgewiseRegularizer):
     times: ArrayLike | None = None
 
     entrywise_steps: ClassVar[bool] = True
+    lambda1_per_class: ClassVar[bool] = True
     positively_homogeneous: ClassVar[bool] = False
     has_degrees_of_freedom: ClassVar[bool] = False
 
@@ -81,10 +82,11 @@ class LaplacianFusedLasso(EdgewiseRegularizer):
 
     def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:
         roughness = np.diff(x, axis=1) ** 2 @ self._rates(x.shape[1])[:-1]
-        return np.asarray(lambda1[:, 0] * np.abs(x).sum(1) + lambda2[:, 0] * roughness)
+        return np.asarray(weighted_l1(x, lambda1) + lambda2[:, 0] * roughness)
 
     edge_prox = CompiledProx(
         _prox,
+        lambda1_per_class=True,
         work=lambda n_classes: (6, n_classes),
         constants=lambda self, n_classes: self._rates(n_classes),
     )

@@ -6,11 +6,12 @@ from typing import ClassVar
 import numpy as np
 
 from proxframe import Array, CompiledProx, EdgewiseRegularizer, Operator
+from regularizers._layout import weighted_l1
 
 
 def _prox(x: Array, step: Array, parameters: Array, out: Array, work: Array) -> None:
     for k in range(len(x)):
-        threshold = step[k] * parameters[0]
+        threshold = step[k] * parameters[k]
         out[k] = x[k] - min(max(x[k], -threshold), threshold)
 
 
@@ -23,11 +24,13 @@ class SeparateLasso(EdgewiseRegularizer):
 
     lambda2: float = field(default=0.0, init=False)
     entrywise_steps: ClassVar[bool] = True
+    lambda1_per_class: ClassVar[bool] = True
+    has_degrees_of_freedom: ClassVar[bool] = True
 
     def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:
-        return np.asarray(lambda1[:, 0] * np.abs(x).sum(1))
+        return weighted_l1(x, lambda1)
 
-    edge_prox = CompiledProx(_prox)
+    edge_prox = CompiledProx(_prox, lambda1_per_class=True)
 
     def edge_jacobian(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Operator:
         kept = np.abs(x) >= step * lambda1

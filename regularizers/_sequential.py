@@ -6,21 +6,22 @@ from typing import ClassVar
 import numpy as np
 
 from proxframe import Array, CompiledProx, EdgewiseRegularizer, Operator, kernel
-from regularizers._fusion import averaging_jacobian, load_side, store_side
+from regularizers._fusion import averaging_jacobian, has_sparsity, load_side, store_side
+from regularizers._layout import weighted_l1
 
 
 def _prox(x: Array, step: Array, parameters: Array, out: Array, work: Array) -> None:
-    lambda1, lambda2 = parameters[0], parameters[1]
+    lambda2, is_sparse = parameters[len(x)], has_sparsity(parameters, len(x))
     target, weight = work[0], work[1]
     for k in range(len(x)):
         out[k], weight[k] = 0.0, 1 / step[k]
     for sign in (1.0, -1.0):
-        if load_side(x, step, sign, lambda1, target):
-            if lambda1 > 0 and not _rises(target, weight, lambda2):
+        if load_side(x, step, sign, parameters, is_sparse, target):
+            if is_sparse and not _rises(target, weight, lambda2):
                 continue
             if lambda2 > 0:
                 _total_variation(target, weight, lambda2)
-            store_side(target, sign, lambda1, out)
+            store_side(target, sign, is_sparse, out)
 
 
 @dataclass(frozen=True)
@@ -31,12 +32,14 @@ class SequentialFusedLasso(EdgewiseRegularizer):
     """
 
     entrywise_steps: ClassVar[bool] = True
+    lambda1_per_class: ClassVar[bool] = True
+    has_degrees_of_freedom: ClassVar[bool] = True
 
     def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:
         variation = np.abs(np.diff(x, axis=1)).sum(1)
-        return np.asarray(lambda1[:, 0] * np.abs(x).sum(1) + lambda2[:, 0] * variation)
+        return np.asarray(weighted_l1(x, lambda1) + lambda2[:, 0] * variation)
 
-    edge_prox = CompiledProx(_prox, work=lambda n_classes: (2, n_classes))
+    edge_prox = CompiledProx(_prox, lambda1_per_class=True, work=lambda n_classes: (2, n_classes))
 
     def edge_jacobian(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Operator:
         theta = self.edge_prox(x, step, lambda1, lambda2)

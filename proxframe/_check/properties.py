@@ -1,7 +1,8 @@
 """The properties of the three methods. Each function raises a `Violation` at one probe."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 
@@ -22,12 +23,13 @@ def convexity(subject: Subject, probe: Probe) -> None:
 
 def homogeneity(subject: Subject, probe: Probe) -> None:
     """P(cΘ) = c P(Θ), where that is claimed."""
-    if not getattr(subject.regularizer, "positively_homogeneous", True):
+    if not subject.penalty.is_homogeneous:
         return
+    floor = subject.floor
     for theta in (probe.x, subject.prox(probe.x, probe.step)):
         for factor in (1 / 64, 4.0):
             scaled, expected = subject.value(factor * theta), factor * subject.value(theta)
-            if not np.isclose(scaled, expected, rtol=1e-8, atol=0):
+            if not np.isclose(scaled, expected, rtol=1e-8, atol=(1 + factor) * floor):
                 finding = (
                     f"P({factor} θ) is {scaled:.8g}, not {expected:.8g}. If that is intended, set "
                     "positively_homogeneous = False."
@@ -44,7 +46,10 @@ def minimality(subject: Subject, probe: Probe) -> None:
         # The objective is 1/step-strongly convex, so a rival must lose by at least its distance.
         rival_value = subject.value(rival)
         margin = rival_value - value - inner((x - theta) / step, rival - theta)
-        if np.isinf(value) or margin < -1e-9 * (scale + abs(value) + abs(rival_value)):
+        if (
+            np.isinf(value)
+            or margin < -1e-9 * (scale + abs(value) + abs(rival_value)) - subject.floor
+        ):
             finding = "the objective falls from prox(x, step) towards the rival."
             claim = "the prox minimises step · value(θ) + ½‖θ − x‖²"
             raise Violation(claim, finding, x=x, step=step, rival=rival)
@@ -150,12 +155,6 @@ def _unit(direction: Array) -> Array:
     return direction / (norm(direction) or 1.0)
 
 
-PROPERTIES = (
-    convexity,
-    homogeneity,
-    minimality,
-    firm_nonexpansiveness,
-    jacobian_spectrum,
-    finite_differences,
-    semismoothness,
-)
+Check: TypeAlias = Callable[[Subject, Probe], None]
+PROPERTIES: tuple[Check, ...] = (convexity, homogeneity, minimality, firm_nonexpansiveness)
+OF_THE_JACOBIAN: tuple[Check, ...] = (jacobian_spectrum, finite_differences, semismoothness)

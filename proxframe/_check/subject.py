@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from proxframe._core.arrays import Array, Operator, norm
+from proxframe._core.penalty import Penalty
+from proxframe._engine.audit.claim import FLOOR
 
 
 class Violation(Exception):
@@ -34,31 +37,43 @@ class Probe:
 class Subject:
     """Calls the three methods, and checks on every call what must always hold."""
 
-    regularizer: Any
+    penalty: Penalty
     shape: tuple[int, int, int]
-    symmetric: bool
+    is_whole: bool  # the whole penalty, and not one term of a sum
     rng: np.random.Generator
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether its stacks are symmetric."""
+        return self.is_whole or self.penalty.is_symmetric
 
     def value(self, theta: Array) -> float:
         """Return P(theta)."""
-        value = self._call("value", self.regularizer.value, theta)
+        value = self._call("value", self.penalty.value, theta)
         if np.ndim(value) != 0 or value is None or not value > -np.inf:
             raise Violation("value returns one number", f"it returned {value!r}.", theta=theta)
         return float(value)
 
     def prox(self, x: Array, step: Any) -> Array:
         """Return the prox."""
-        return self._stack("prox", self._call("prox", self.regularizer.prox, x, step), x, step=step)
+        return self._stack("prox", self._call("prox", self.penalty.prox, x, step), x, step=step)
 
     def jacobian(self, x: Array, step: Any) -> Operator:
         """Return the Jacobian."""
-        apply = self._call("jacobian", self.regularizer.jacobian, x, step)
+        apply = self._call("jacobian", self.penalty.jacobian, x, step)
         if not callable(apply):
             finding = f"it returned a {type(apply).__name__}."
             raise Violation("jacobian returns a function", finding, x=x, step=step)
         return lambda d: self._stack(
             "Jacobian", self._call("Jacobian", apply, d), x, d=d, step=step
         )
+
+    @cached_property
+    def floor(self) -> float:
+        """The value at zero, if that is only a guard against division by zero; else 0."""
+        ramp = self.symmetrised(1 + np.arange(np.prod(self.shape)).reshape(self.shape) % 3.0)
+        at_zero, typical = self.value(0 * ramp), min(self.value(ramp), self.value(-ramp))
+        return at_zero if 0 < at_zero < FLOOR * typical < np.inf else 0.0
 
     def random(self) -> Array:
         """Return a stack with entries of about unit size."""

@@ -1,5 +1,6 @@
 """The commands. They exit with 0 for a certified answer, 2 for bad input, 3 for no convergence."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import click
@@ -10,6 +11,8 @@ from proxframe._cli.run import Run, running
 from proxframe._core.errors import InputError
 from proxframe._selection.compare import compare
 from proxframe._selection.difference import difference_test
+from proxframe._selection.family import Family
+from proxframe._selection.grid import named_values, with_values
 from proxframe._selection.select import select
 from proxframe._selection.selection import Selection
 from proxframe._solve.covariances import Covariances
@@ -70,16 +73,23 @@ def fit(regularizer: str, lambda1: float | None, lambda2: float | None, **flags:
 def _estimate(
     run: Run, name: str, lambda1: float | None, lambda2: float | None
 ) -> tuple[Covariances, Result | Selection]:
-    family = run.family(name)
+    family = run.families(name)[name]
     if lambda2 and not family.is_coupled:
         raise InputError(f"The regularizer {name!r} has no --lambda2. Leave it out.")
-    lambda2 = lambda2 if family.is_coupled else 0.0
-    data = run.read(lambda1, lambda2)
-    if lambda1 is not None and lambda2 is not None:
-        member = family.at(lambda1, lambda2)
-        return data, solve(data, member, n_jobs=run.flags["jobs"], **run.solving())
+    (family,), _ = with_values([family], named_values(lambda1, lambda2, None), {})
+    listed = [family.strengths.get(each, (0.0,)) for each in family.names]
+    held = [values[0] if values and len(values) == 1 else None for values in listed]
+    data, point = run.read(*held), tuple(each for each in held if each is not None)
+    if len(point) == len(held):
+        return data, solve(data, family.at(point), n_jobs=run.flags["jobs"], **run.solving())
     options = run.searching(data, family)
-    return data, select(data, family.at(1.0, 1.0), lambda1=lambda1, lambda2=lambda2, **options)
+    return data, select(data, family.at(family.own), strengths=_listed([family]), **options)
+
+
+def _listed(families: Iterable[Family]) -> dict[str, tuple[float, ...]]:
+    """Return the strengths that flags have fixed."""
+    pairs = (pair for family in families for pair in family.strengths.items())
+    return {name: values for name, values in pairs if values and len(values) == 1}
 
 
 @cli.command("test")
@@ -134,11 +144,11 @@ def compare_command(regularizers: str, nested: bool, **flags: Any) -> None:
       proxframe compare data.csv --group-column diagnosis --out results
     """
     with running(flags) as run:
-        members = {
-            name: run.family(name).at(1.0, 1.0) for name in regularizers.replace(",", " ").split()
-        }
-        data = run.read(None)
-        comparison = compare(data, members, nested=nested, **run.searching(data))
+        families = run.families(*regularizers.replace(",", " ").split())
+        members = {name: family.at(family.own) for name, family in families.items()}
+        held = _listed(families.values())
+        data = run.read(None, *(values[0] for values in held.values()))
+        comparison = compare(data, members, nested=nested, strengths=held, **run.searching(data))
         run.output.write_comparison(run.folder, comparison)
         run.lines += ["", repr(comparison), "", f"Best: {comparison.best}"]
         for name, selection in comparison.selections.items():

@@ -82,6 +82,18 @@ _SHARED = (
         "--couple-diagonal", is_flag=True, help="Extend the coupling term to the diagonal."
     ),
     click.option(
+        "--param",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="A further field of the regularizer, such as times=0,1,3. Repeat it for more.",
+    ),
+    click.option(
+        "--method",
+        type=click.Choice(["ppdna", "admm", "columns"]),
+        default="ppdna",
+        help="How to solve. The default suits all that have a value and a prox.",
+    ),
+    click.option(
         "--criterion",
         type=click.Choice(["joint", "ebic", "bic", "aic", "cv", "stars"]),
         help="How to choose strengths.",

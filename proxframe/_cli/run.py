@@ -11,13 +11,12 @@ from typing import Any
 
 import click
 
-from proxframe._cli.catalogue import named_family
+from proxframe._cli.catalogue import named_families
 from proxframe._cli.dataset import Choices, read_dataset
 from proxframe._cli.rows import Reading
 from proxframe._core.errors import ConvergenceWarning, InputError, SelectionWarning
 from proxframe._data.samples import require_samples
 from proxframe._networks import Networks
-from proxframe._selection.criteria import INFORMATION_CRITERIA
 from proxframe._selection.family import Family
 from proxframe._selection.folds import Subjects
 from proxframe._selection.selection import Selection
@@ -36,7 +35,7 @@ _CRITERIA = {
 }
 # The library's remedies name arguments; here they must name flags.
 _AS_FLAGS = {
-    r'criterion="(\w+)"': r"--criterion \1",
+    r'\b(criterion|method)="(\w+)"': r"--\1 \2",
     r'center="(\w+)" or "none"': r"--center \1 or none",
     r'try "cv" or "aic"': "try --criterion cv or aic",
     r"standardize=True": "--standardize",
@@ -58,8 +57,9 @@ class Run:
         self.converged = True
         self.subjects: list[str] | None = None
 
-    def family(self, name: str) -> Family:
-        return named_family(name, **self._pick("penalize_diagonal", "couple_diagonal"))
+    def families(self, *names: str) -> dict[str, Family]:
+        flags = self._pick("penalize_diagonal", "couple_diagonal")
+        return named_families(names, flags, self.flags["param"])
 
     def read(self, *strengths: float | None) -> Covariances:
         """Read the files. `strengths` are those of the model, None where one is to be chosen."""
@@ -95,7 +95,7 @@ class Run:
             if weights not in (None, "sample_size"):
                 raise InputError("--weight-by-size contradicts --class-weights. Give one of them.")
             weights = "sample_size"
-        return self._pick("tol", "max_iterations", "time_limit") | {
+        return self._pick("method", "tol", "max_iterations", "time_limit") | {
             "class_weights": weights,
             "progress": sys.stderr.isatty(),
         }
@@ -140,7 +140,7 @@ def _summary(
     if isinstance(found, Selection):
         how = f"{_CRITERIA[found.criterion]} ({found.criterion})"
         yield f"Strengths chosen by {how} from {len(found.path)} candidates; see selection.csv."
-        if found.criterion in INFORMATION_CRITERIA:
+        if found.refitted:
             kept = "that paid for themselves" if found.criterion == "joint" else "that were found"
             yield f"The edges {kept} were refitted without the penalty, so they are not shrunken."
         if found.set_aside:

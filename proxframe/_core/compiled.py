@@ -1,6 +1,6 @@
 """A prox of one edge, compiled once for both its uses: whole batches, and column sweeps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from types import FunctionType, MethodType
@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe._core.arrays import Array
+from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.compilation import lean_kernel
 from proxframe._core.errors import RegularizerError
 from proxframe._core.machine import PROX_SIGNATURE, call_prox, short_loops
@@ -20,7 +20,9 @@ EdgeFunction: TypeAlias = Callable[[Array, Array, Array, Array, Array], None]
 
 
 class _BoundProx(Protocol):
-    def __call__(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Array: ...
+    def __call__(
+        self, x: Array, step: Array, lambda1: Array, lambda2: Array, **further: Array | Mask
+    ) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,9 @@ class CompiledEdges:
     """A compiled prox with all that it needs for n chosen edges."""
 
     address: int
-    strengths: Array  # (n, 2); the first is infinite where the edge is forced to zero
-    constants: Array
+    strengths: Array  # (n, ·); the first is negative where the edge is forced to zero
+    sources: Indices  # the column of `strengths` for each of the first `parameters`
+    parameters: Array  # room for these, and then the constants
     work_shape: tuple[int, int]
 
 
@@ -43,9 +46,12 @@ class CompiledProx:
         function: A plain `function(x, step, parameters, out, work)` that writes the minimiser of
             φ(θ) + ½ Σ (θ − x)² / step to every entry of `out`, and changes nothing else but `work`.
             `x`, `step` and `out` have length K. The steps are equal unless the class declares
-            `entrywise_steps`. `parameters` holds the edge's λ1 and λ2, and then the constants.
+            `entrywise_steps`. `parameters` holds the edge's λ1 and λ2, then `further`, and then the
+            constants.
         work: A function of K that returns the shape (rows, columns) of the scratch array.
         constants: A function of the regularizer and K that returns further parameters.
+        further: The names of further strengths, and "diagonal" for 1 on the diagonal and else 0.
+        lambda1_per_class: λ1 takes K places in `parameters`, one for each class.
     """
 
     def __init__(
@@ -54,6 +60,8 @@ class CompiledProx:
         *,
         work: Callable[[int], tuple[int, int]] | None = None,
         constants: Callable[[Any, int], ArrayLike] | None = None,
+        further: Sequence[str] = (),
+        lambda1_per_class: bool = False,
     ) -> None:
         if not isinstance(function, FunctionType):
             raise RegularizerError(
@@ -61,6 +69,7 @@ class CompiledProx:
                 "@kernel or another decorator: it is compiled here."
             )
         self._function, self._work, self._constants = function, work, constants
+        self.further, self._per_class = tuple(further), lambda1_per_class
         self._compiled: list[Any] = []
 
     @overload
@@ -71,29 +80,50 @@ class CompiledProx:
         return self if owner is None else MethodType(self, owner)
 
     def __call__(
-        self, owner: object, x: Array, step: Array, lambda1: Array, lambda2: Array
+        self,
+        owner: object,
+        x: Array,
+        step: Array,
+        lambda1: Array,
+        lambda2: Array,
+        **further: Array | Mask,
     ) -> Array:
         """Return the prox of each row of `x`."""
         n_edges, n_classes = np.shape(x)
-        edges = self.bind(owner, np.empty((0, 2)), n_classes)
-        own_steps = np.shape(step)[-1:] == (n_classes,)
-        points = _by_class(x, "x", n_edges, n_classes)
-        steps = _by_class(step, "step", n_edges, n_classes if own_steps else 1)
-        first = _by_class(lambda1, "lambda1", n_edges, 1)
-        second = _by_class(lambda2, "lambda2", n_edges, 1)
-        theta, parameters = np.empty_like(points), np.append([0.0, 0.0], edges.constants)
-        scratch = np.empty((3, n_classes)), np.empty(edges.work_shape)
-        _on_batch(edges.address, points, steps, first[0], second[0], parameters, theta, *scratch)
+
+        def rows(batch: Array | Mask, name: str, may_vary: bool = False) -> Array:
+            varies = may_vary and np.shape(batch)[-1:] == (n_classes,)
+            return _by_class(batch, name, n_edges, n_classes if varies else 1)
+
+        given = [rows(lambda1, "lambda1", self._per_class), rows(lambda2, "lambda2")]
+        given += [rows(further[name], name) for name in self.further]
+        edges = self.bind(owner, [each.T for each in given], n_classes)
+        points, steps = rows(x, "x", True), rows(step, "step", True)
+        theta, scratch = (
+            np.empty_like(points),
+            (np.empty((3, n_classes)), np.empty(edges.work_shape)),
+        )
+        strengths = edges.strengths.T, edges.sources, edges.parameters
+        _on_batch(edges.address, points, steps, *strengths, theta, *scratch)
         return theta.T
 
-    def bind(self, owner: object, strengths: Array, n_classes: int) -> CompiledEdges:
-        """Return the function with its arguments for edges of these strengths."""
+    def bind(self, owner: object, given: Sequence[Array | Mask], n_classes: int) -> CompiledEdges:
+        """Return the function with its arguments, for edges with these columns of strengths."""
         constants = () if self._constants is None else self._constants(owner, n_classes)
         if not self._compiled:  # threads may each add one, and none is dropped while in use
             self._compiled.append(self._compile())
-        address = self._compiled[0].address
+        width, places = given[0].shape[1], n_classes if self._per_class else 1
+        if width > places:
+            raise RegularizerError(
+                f"The CompiledProx of {type(owner).__name__} takes one lambda1 for all classes. "
+                "Pass lambda1_per_class=True to it too."
+            )
+        strengths = np.empty((width + len(given) - 1, len(given[0])))
+        np.concatenate([each.T for each in given], out=strengths)
+        sources = np.array([k % width for k in range(places)] + [*range(width, len(strengths))])
+        parameters = np.concatenate([np.zeros(len(sources)), np.ravel(constants)], dtype=float)
         shape = (0, 0) if self._work is None else self._work(n_classes)
-        return CompiledEdges(address, strengths, np.ravel(constants).astype(float), shape)
+        return CompiledEdges(self._compiled[0].address, strengths.T, sources, parameters, shape)
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_compiled": []}
@@ -113,11 +143,11 @@ class CompiledProx:
             ) from error
 
 
-def _by_class(batch: Array, name: str, *shape: int) -> Array:
+def _by_class(batch: Array | Mask, name: str, *shape: int) -> Array:
     """Return a batch with one class a row. For the engine's arrays this is no copy."""
     if np.shape(batch) != shape:
         try:
-            batch = np.broadcast_to(batch, shape)
+            batch = np.broadcast_to(np.asarray(batch, float), shape)
         except ValueError as error:
             raise RegularizerError(f"{name} has shape {np.shape(batch)}. Give {shape}.") from error
     rows = np.ascontiguousarray(np.transpose(batch), np.float64)
@@ -129,8 +159,8 @@ def _on_batch(
     prox: int,
     points: Array,
     steps: Array,
-    lambda1: Array,
-    lambda2: Array,
+    strengths: Array,
+    sources: Indices,
     parameters: Array,
     theta: Array,
     edge: Array,
@@ -143,7 +173,8 @@ def _on_batch(
         for k in range(len(x)):
             # A function that raises, or skips an entry, must not pass for an answer.
             x[k], step[k], out[k] = points[k, e], steps[min(k, last_step), e], np.nan
-        parameters[0], parameters[1] = lambda1[e], lambda2[e]
+        for i in range(len(sources)):
+            parameters[i] = strengths[np.uintp(sources[i]), e]
         call_prox(prox, x, step, parameters, out, work)
         for k in range(len(x)):
             theta[k, e] = out[k]

@@ -1,16 +1,17 @@
 """Sums of simple regularizers, each after a linear map across the classes."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from proxframe._core.abilities import describe
 from proxframe._core.arrays import Array, nonnegative, real_array
 from proxframe._core.errors import InputError
-from proxframe._core.protocol import require_methods
+from proxframe._core.penalty import LinearMap
+from proxframe._core.protocol import Composite, HasProx
 from proxframe._core.regularizer import Regularizer, store
 
 
@@ -24,7 +25,7 @@ class Term(Regularizer):
     """The term weight · Q(AΘ) of a sum, where (AΘ)[r] = Σ_k A[r, k] Θ[k].
 
     Args:
-        regularizer: Q, with the three methods. It may set `symmetric = False` to be given, and
+        regularizer: Q, with a value and a prox. It may set `symmetric = False` to be given, and
             to return, stacks that are not symmetric: groups that overlap in a symmetric matrix,
             such as its columns, are disjoint there.
         linear_map: A, as a matrix with one column per class or as a function of the number of
@@ -32,19 +33,21 @@ class Term(Regularizer):
         weight: A multiplier of the term.
     """
 
-    regularizer: Any
-    linear_map: ArrayLike | Callable[[int], ArrayLike] | None = None
+    regularizer: HasProx
+    linear_map: LinearMap = None
     weight: float = 1.0
 
     def __post_init__(self) -> None:
-        require_methods(self.regularizer, "value", "prox", remedy=", or add its terms one by one")
+        if (penalty := describe(self.regularizer)).terms is not None:
+            raise penalty.lacks("prox", ", or add its terms one by one")
+        penalty.require_value()
         store(self, "weight", nonnegative(self.weight, "weight"))
         if self.linear_map is not None and not callable(self.linear_map):
             store(self, "linear_map", real_array(self.linear_map, "linear_map"))
 
 
 @dataclass(frozen=True)
-class CompositeRegularizer(Regularizer):
+class CompositeRegularizer(Regularizer, Composite):
     """A sum of terms whose joint prox has no closed form. A subclass defines `terms`."""
 
     has_degrees_of_freedom: ClassVar[bool] = False
@@ -58,8 +61,8 @@ class CompositeRegularizer(Regularizer):
         """Return P(theta)."""
         return float(
             sum(
-                term.weight * term.regularizer.value(np.tensordot(matrix, theta, 1))
-                for term, matrix in active_terms(self, len(theta))
+                term.weight * term.penalty.value(np.tensordot(matrix, theta, 1))
+                for term, matrix in describe(self).active_terms(len(theta))
             )
         )
 
@@ -74,7 +77,7 @@ class Sum(CompositeRegularizer):
         lambda2: A multiplier of the other terms.
     """
 
-    parts: Sequence[Any]
+    parts: Sequence[Term | HasProx]
     _: KW_ONLY
     lambda1: float = 1.0
     lambda2: float = 1.0
@@ -82,7 +85,7 @@ class Sum(CompositeRegularizer):
     def __post_init__(self) -> None:
         if not isinstance(self.parts, Sequence) or not self.parts:
             raise InputError("A Sum needs a list of at least one Term or regularizer.")
-        store(self, "parts", tuple(p if isinstance(p, Term) else Term(p) for p in self.parts))
+        store(self, "parts", tuple(map(_as_term, self.parts)))
         for name in ("lambda1", "lambda2"):
             store(self, name, nonnegative(getattr(self, name), name))
 
@@ -90,30 +93,9 @@ class Sum(CompositeRegularizer):
         """Return the terms, with the two multipliers applied."""
         return [
             term.replace(weight=term.weight * (self.lambda2 if index else self.lambda1))
-            for index, term in enumerate(self.parts)
+            for index, term in enumerate(map(_as_term, self.parts))
         ]
 
 
-def active_terms(regularizer: CompositeRegularizer, n_classes: int) -> list[tuple[Term, Array]]:
-    """Return the terms that can be non-zero, each with its matrix."""
-    pairs = [(term, _matrix(term.linear_map, n_classes)) for term in regularizer.terms()]
-    return [(term, matrix) for term, matrix in pairs if term.weight > 0 and matrix.any()]
-
-
-def _matrix(linear_map: Any, n_classes: int) -> Array:
-    if linear_map is None:
-        return np.eye(n_classes)
-    matrix = real_array(linear_map(n_classes) if callable(linear_map) else linear_map, "linear_map")
-    if matrix.ndim != 2 or matrix.shape[1] != n_classes or not np.isfinite(matrix).all():
-        raise InputError(
-            f"linear_map has shape {matrix.shape}. Give a finite matrix with one column "
-            f"for each of the {n_classes} classes."
-        )
-    return matrix
-
-
-def simple_parts(regularizer: object) -> list[Any]:
-    """Return the regularizers inside a composite, or else the regularizer itself."""
-    if isinstance(regularizer, CompositeRegularizer):
-        return [term.regularizer for term in regularizer.terms()]
-    return [regularizer]
+def _as_term(part: Term | HasProx) -> Term:
+    return part if isinstance(part, Term) else Term(part)

@@ -1,41 +1,64 @@
 """The base class that turns a penalty on K-vectors into a full regularizer."""
 
+import inspect
 from abc import abstractmethod
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe._core.arrays import Array, Indices, Mask, Operator, nonnegative, real_array
-from proxframe._core.compiled import CompiledEdges, CompiledProx
+from proxframe._core import abilities
+from proxframe._core.arrays import Array, Indices, Mask, Operator, nonnegative
+from proxframe._core.batch import Batch
 from proxframe._core.errors import InputError, InputTypeError
 from proxframe._core.protocol import EdgeBatch
 from proxframe._core.regularizer import Regularizer, store
 from proxframe._core.stack_methods import StackMethods
+from proxframe._core.tables import edge_table, one_or_per_class
+
+Returned = TypeVar("Returned")
+
+
+def _placeholder(method: Callable[..., Returned]) -> Callable[..., Returned]:
+    """Mark a method as unwritten. To a type checker, an override may take any strengths."""
+    return abstractmethod(method)
 
 
 @dataclass(frozen=True)
 class EdgewiseRegularizer(Regularizer, StackMethods):
-    """P(Θ) = Σ_{i≠j} φ(Θ[:, i, j]), with φ = λ1 φ1 + λ2 φ2 written by a subclass.
+    """P(Θ) = Σ_{i≠j} φ(Θ[:, i, j]), with a convex φ written by a subclass.
 
-    The subclass defines `edge_value`, `edge_prox` and `edge_jacobian`. Each receives `x` of shape
-    (n, K), one edge a row, and `step`, `lambda1` and `lambda2` as columns of shape (n, 1). Use
-    these strengths, not the object's own: they carry the weights and the diagonal options, and
-    may be 0. A subclass that sets `entrywise_steps = True` also accepts a step of shape (n, K).
-    `edge_prox` may be a `CompiledProx` instead of a method.
+    The subclass defines `edge_value` and `edge_prox`, and may define `edge_jacobian`. Each receives
+    `x` of shape (n, K), one edge a row, and `step` as a column of shape (n, 1). After these it
+    lists what it needs, and gets that as columns too:
+
+    - `lambda1` and `lambda2`. Use these, not the object's own: they carry the weights and the
+      diagonal options, and may be 0. A class whose `edge_value` takes no `lambda2` has none.
+    - Any field made by `strength`, under its name. It is 0 on the diagonal.
+    - `diagonal`, which is true for the rows that lie on the diagonal.
+
+    A subclass that sets `entrywise_steps = True` also accepts a step of shape (n, K). One that sets
+    `lambda1_per_class = True` accepts such a `lambda1`; outside `edge_value`, that is infinite
+    where one class is forced to zero. `edge_prox` may be a `CompiledProx` instead of a method.
 
     Args:
-        lambda1: Strength of the first term, usually sparsity.
+        lambda1: Strength of the first term, usually sparsity: one number, or one for each class.
         lambda2: Strength of the second term, usually the coupling of classes.
         penalize_diagonal: Extend the first term to the diagonal.
         couple_diagonal: Extend the second term to the diagonal.
-        weights1: Symmetric (p, p) multipliers of `lambda1`. Infinity forces an edge to zero.
+        weights1: Symmetric multipliers of `lambda1`, of shape (p, p) or (K, p, p). Infinity forces
+            an edge to zero.
         weights2: Symmetric (p, p) multipliers of `lambda2`.
-        forced_zeros: Symmetric (p, p) mask of the edges that are zero in every class.
+        forced_zeros: Symmetric mask of the edges that are zero, of shape (p, p) or (K, p, p).
     """
 
-    lambda1: float
-    lambda2: float
+    lambda1: float | Sequence[float] | Array
+    if TYPE_CHECKING:
+        lambda2: float = 0.0
+    else:  # a default of the field would forbid subclasses to add fields without one
+        lambda2: float
     _: KW_ONLY
     penalize_diagonal: bool = False
     couple_diagonal: bool = False
@@ -43,118 +66,89 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
     weights2: ArrayLike | None = None
     forced_zeros: ArrayLike | None = None
 
-    def __post_init__(self) -> None:
-        for name in ("lambda1", "lambda2"):
-            store(self, name, nonnegative(getattr(self, name), name))
-        for name in ("penalize_diagonal", "couple_diagonal"):
-            if getattr(self, name) not in (True, False):
-                raise InputTypeError(f"{name} is {getattr(self, name)!r}. Give True or False.")
-            store(self, name, bool(getattr(self, name)))
-        for name in ("weights1", "weights2", "forced_zeros"):
-            if getattr(self, name) is not None:
-                store(self, name, _edge_table(getattr(self, name), name))
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if not abilities.takes_lambda2(cls):  # its own @dataclass must not ask for one
+            cls.__annotations__ = inspect.get_annotations(cls) | {"lambda2": float}
+            cls.lambda2 = field(default=0.0, init=False, repr=False)
 
-    @abstractmethod
+    def __post_init__(self) -> None:
+        name = type(self).__name__
+        store(self, "lambda1", one_or_per_class(self.lambda1, "lambda1"))
+        for each in sorted({"lambda2", *abilities.marked_strengths(type(self))} - {"lambda1"}):
+            store(self, each, nonnegative(getattr(self, each), each))
+        if self.lambda2 and not abilities.takes_lambda2(type(self)):
+            raise InputError(f"The edge methods of {name} take no lambda2. Leave it out.")
+        for each in ("penalize_diagonal", "couple_diagonal"):
+            if (flag := getattr(self, each)) not in (True, False):
+                raise InputTypeError(f"{each} is {flag!r}. Give True or False.")
+            store(self, each, bool(flag))
+        for each, table in self._tables().items():
+            store(self, each, edge_table(table, each))
+        counts = {each: len(table) for each, table in self._tables().items() if table.ndim == 3}
+        counts |= {"lambda1": len(self.lambda1)} if isinstance(self.lambda1, tuple) else {}
+        if counts and not abilities.takes_lambda1_per_class(self):
+            raise InputTypeError(
+                f"{name} cannot take {next(iter(counts))} class by class. Give one for all, or "
+                "set lambda1_per_class = True if its edge methods accept a lambda1 of shape (n, K)."
+            )
+        if len(set(counts.values())) > 1:
+            raise InputError(f"The numbers of classes differ: {counts}. Give one for each class.")
+
+    @_placeholder
     def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:
-        """Return φ of each row, with shape (n,) or (n, 1)."""
+        """Return φ of each row, with shape (n,) or (n, 1). It is infinite off its constraints."""
         raise NotImplementedError(f"{type(self).__name__} has no method `edge_value`.")
 
-    @abstractmethod
+    @_placeholder
     def edge_prox(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Array:
         """Return, row by row, the minimiser of φ(θ) + ½ Σ (θ − x)² / step."""
         raise NotImplementedError(f"{type(self).__name__} has no method `edge_prox`.")
 
-    @abstractmethod
+    @_placeholder
     def edge_jacobian(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Operator:
-        """Return a function that applies each row's Jacobian to that row of an (n, K) array."""
+        """Return a function that applies each row's Jacobian to that row of an (n, K) array.
+
+        If a subclass leaves it out, `jacobian` is derived from the prox.
+        """
         raise NotImplementedError(f"{type(self).__name__} has no method `edge_jacobian`.")
 
     @property
     def n_variables(self) -> int | None:
         """The p that the weights or forced zeros were given for, if there are any."""
-        return next((len(table) for table in self._tables().values()), None)
+        return next((table.shape[-1] for table in self._tables().values()), None)
 
     def on_edges(self, rows: Indices, columns: Indices, n_variables: int) -> EdgeBatch:
         """Return the penalty of the edges (rows[e], columns[e])."""
         tables = self._tables()
         for name, table in tables.items():
-            if len(table) != n_variables:
+            if table.shape[-1] != n_variables:
                 raise InputError(
                     f"{name} has shape {table.shape}, but there are {n_variables} variables. "
                     "Give one row and one column per variable."
                 )
-        chosen = {name: table[rows, columns] for name, table in tables.items()}
-        first, second = chosen.get("weights1", 1.0), chosen.get("weights2", 1.0)
-        off_diagonal = rows != columns
+        chosen = {
+            name: np.atleast_2d(table[..., rows, columns]).T for name, table in tables.items()
+        }
+        first, diagonal = chosen.get("weights1", 1.0), (rows == columns)[:, None]
+        off_diagonal = ~diagonal
         forced = off_diagonal & (np.isinf(first) | (chosen.get("forced_zeros", 0) != 0))
         first = np.where(np.isinf(first), 0.0, first) * (off_diagonal | self.penalize_diagonal)
-        second = second * (off_diagonal | self.couple_diagonal)
-        return _Batch(
-            self,
-            self.lambda1 * first[:, None],
-            self.lambda2 * second[:, None],
-            forced if forced.any() else None,
-            uniform=not tables,
+        second = chosen.get("weights2", 1.0) * (off_diagonal | self.couple_diagonal)
+        n_classes = abilities.classes_given(self)
+        first = (
+            first * np.broadcast_to(self.lambda1, n_classes) if n_classes else first * self.lambda1
         )
+        further = abilities.marked_strengths(type(self))
+        given: dict[str, Array | Mask] = {
+            name: getattr(self, name) * off_diagonal for name in further
+        }
+        given |= {"lambda1": first, "lambda2": self.lambda2 * second, "diagonal": diagonal}
+        return Batch(self, given, forced if forced.any() else None, n_classes, uniform=not tables)
 
     def _tables(self) -> dict[str, Array]:
         names = ("weights1", "weights2", "forced_zeros")
         return {name: table for name in names if (table := getattr(self, name)) is not None}
 
 
-@dataclass(frozen=True)
-class _Batch:
-    """A regularizer's edge methods, bound to the strengths of chosen edges."""
-
-    owner: EdgewiseRegularizer
-    lambda1: Array
-    lambda2: Array
-    forced: Mask | None
-    uniform: bool
-
-    def value(self, x: Array) -> Array:
-        values = np.reshape(self.owner.edge_value(x, self.lambda1, self.lambda2), len(x))
-        return values if self.forced is None else np.where(self.forced & x.any(1), np.inf, values)
-
-    def prox(self, x: Array, step: Array) -> Array:
-        return self._masked(self.owner.edge_prox(x, step, self.lambda1, self.lambda2))
-
-    def jacobian(self, x: Array, step: Array) -> Operator:
-        apply = self.owner.edge_jacobian(x, step, self.lambda1, self.lambda2)
-        return lambda direction: self._masked(apply(direction))
-
-    def _masked(self, edges: Array) -> Array:
-        return edges if self.forced is None else np.where(self.forced[:, None], 0.0, edges)
-
-
-def compiled_form(batch: EdgeBatch, n_classes: int) -> CompiledEdges | None:
-    """Return the compiled prox behind a batch, if there is one."""
-    if not isinstance(batch, _Batch):
-        return None
-    prox = getattr(batch.owner.edge_prox, "__func__", None)
-    if not isinstance(prox, CompiledProx):
-        return None
-    strengths = np.concatenate([batch.lambda1, batch.lambda2], axis=1)
-    if batch.forced is not None:
-        strengths[batch.forced, 0] = np.inf
-    return prox.bind(batch.owner, strengths, n_classes)
-
-
-def _edge_table(value: object, name: str) -> Array:
-    """Check one of the (p, p) arguments, and return it exactly symmetric."""
-    table = real_array(value, name)
-    if table.ndim != 2 or table.shape[0] != table.shape[1]:
-        raise InputError(f"{name} has shape {table.shape}. Give a square (p, p) array.")
-    faults = {
-        "Give non-negative numbers": ~(table >= 0),
-        "Give a symmetric array": ~np.isclose(table, table.T, rtol=1e-6, atol=0),
-        "Give finite numbers": np.isinf(table) & (name == "weights2"),
-    }
-    if name == "forced_zeros":
-        faults["Give True or False for each edge"] = (table != 0) & (table != 1)
-        faults["A precision has a positive diagonal, so clear it"] = np.diag(np.diag(table) != 0)
-    for remedy, bad in faults.items():
-        if bad.any():
-            i, j = np.argwhere(bad)[0]
-            raise InputError(f"{name}[{i}, {j}] is {table[i, j]}. {remedy}.")
-    return (table + table.T) / 2
+EdgewiseRegularizer.__init__.__defaults__ = (0.0,)  # for lambda2

@@ -1,24 +1,31 @@
 """What the engine asks of a regularizer: three methods, and optional capabilities."""
 
-from typing import Protocol, runtime_checkable
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Protocol, TypeAlias, runtime_checkable
 
 from proxframe._core.arrays import Array, Indices, Operator
-from proxframe._core.errors import RegularizerError
+
+if TYPE_CHECKING:
+    from proxframe._core.composite import Term
 
 
 @runtime_checkable
 class PositivelyHomogeneousRegularizer(Protocol):
     """A convex penalty P on stacks of shape (K, p, p). No method may change its inputs.
 
-    Optional attributes describe the penalty further:
+    `value` and `prox` are enough: without `jacobian`, one is derived from the prox. Optional
+    attributes describe the penalty further:
 
     - `positively_homogeneous` (default true): P(cΘ) = c P(Θ) for c > 0. The engine needs only
       convexity; `check_regularizer` tests the claim.
     - `entrywise_steps` (default false): `prox` and `jacobian` also take an array of steps that
       broadcasts against `x`. The prox then minimises P(θ) + ½ Σ (θ − x)² / step, and the engine
       can give every variable of every class its own scale.
-    - `has_degrees_of_freedom` (default true): the distinct non-zero values of each edge count the
-      free parameters, so information criteria apply.
+    - `has_degrees_of_freedom`: the distinct non-zero values of each edge count the free
+      parameters, so information criteria apply. By default, that is taken to hold if the prox
+      makes zeros or ties edge by edge.
+    - `count_parameters(theta)`: a method that counts them in another way.
     - `n_classes` and `n_variables` (default None): the one K or p that it is made for.
     """
 
@@ -68,55 +75,31 @@ class Edgewise(Protocol):
         ...
 
 
-def is_edgewise(regularizer: object) -> bool:
-    """Whether `on_edges` speaks for the regularizer.
+class HasProx(Protocol):
+    """The least that a simple regularizer has."""
 
-    It does not once a subclass overrides a method on whole stacks: that defines another penalty.
-    """
-    for ancestor in type(regularizer).__mro__:
-        if "on_edges" in vars(ancestor):
-            return True
-        if vars(ancestor).keys() & {"value", "prox", "jacobian"}:
-            return False
-    return False
+    def prox(self, x: Array, step: float, /) -> Array:
+        """Return the minimiser of step · P(θ) + ½ ‖θ − x‖²."""
+        ...
 
 
-def has_entrywise_steps(regularizer: object) -> bool:
-    """Whether the prox takes one step per entry. A subclass with a new prox must say so anew."""
-    for ancestor in type(regularizer).__mro__:
-        if "entrywise_steps" in vars(ancestor):
-            return bool(getattr(regularizer, "entrywise_steps", False))
-        if vars(ancestor).keys() & {"prox", "jacobian", "edge_prox", "edge_jacobian"}:
-            return False
-    return False
+class CountsParameters(Protocol):
+    """The capability to say how many free parameters an estimate has."""
+
+    def count_parameters(self, theta: Array, /) -> float:
+        """Return their number."""
+        ...
 
 
-def has_method(regularizer: object, method: str) -> bool:
-    """Whether `method` exists, and is more than the placeholder of a base class."""
-    names = [method]
-    if is_edgewise(regularizer) and hasattr(regularizer, f"edge_{method}"):
-        names.append(f"edge_{method}")
-    placeholder = getattr(PositivelyHomogeneousRegularizer, method)
-    found = [getattr(regularizer, name, None) for name in names]
-    return all(
-        callable(each)
-        and getattr(each, "__func__", None) is not placeholder
-        and not getattr(each, "__isabstractmethod__", False)
-        for each in found
-    )
+class Composite:
+    """What marks a sum of terms."""
+
+    @abstractmethod
+    def terms(self) -> Sequence["Term"]:
+        """Return the terms of the sum."""
+        raise NotImplementedError(f"{type(self).__name__} has no method `terms`.")
 
 
-def require_methods(regularizer: object, *methods: str, remedy: str = "") -> None:
-    """Raise an error that names the first of `methods` that the regularizer lacks."""
-    if isinstance(regularizer, type):
-        raise RegularizerError(
-            f"{regularizer.__name__} is a class. Pass an instance, such as "
-            f"{regularizer.__name__}(lambda1=..., ...)."
-        )
-    for method in methods:
-        if not has_method(regularizer, method):
-            name = f"edge_{method}" if is_edgewise(regularizer) else method
-            raise RegularizerError(
-                f"The regularizer {type(regularizer).__name__} has no method `{name}`. "
-                f"Define it{remedy}."
-            )
+AnyRegularizer: TypeAlias = HasProx | Composite
+# Searches also take a class.
+RegularizerOrClass: TypeAlias = AnyRegularizer | type[AnyRegularizer]

@@ -1,12 +1,31 @@
 """The base that makes a regularizer an immutable value."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from proxframe._core.arrays import nonnegative
 from proxframe._core.errors import InputError
+
+# The key that marks a field as a strength.
+STRENGTH_VALUES = "proxframe.strength"
+
+
+def strength(default: float = 0.0, *, values: Sequence[float] | None = None) -> float:
+    """Declare a field of a regularizer's dataclass as a strength, which searches then vary.
+
+    `lambda1` and `lambda2` are strengths without this.
+
+    Args:
+        default: Its value if none is given.
+        values: The values for a search to try. Without them, a range is read off the prox, which
+            needs a strength that does nothing at 0 and more as it grows.
+    """
+    listed = None if values is None else tuple({nonnegative(each, "values") for each in values})
+    return dataclasses.field(default=default, metadata={STRENGTH_VALUES: listed})
 
 
 @dataclass(frozen=True, eq=False, repr=False)

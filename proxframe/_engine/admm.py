@@ -8,15 +8,34 @@ from proxframe._core.arrays import Array, norm
 from proxframe._engine.anderson import Anderson
 from proxframe._engine.logdet import Spectrum
 from proxframe._engine.monitor import Monitor, Status
-from proxframe._engine.problem import Pair
+from proxframe._engine.pair import Pair
 from proxframe._engine.tuning import Tuning
 
+# Over-relaxation converges below 2, and is fastest just short of it.
 _RELAXATION = 1.8
+# Mixing more iterates than this costs more memory traffic than it saves.
 _MIXING_DEPTH = 6
+# A mixed step may raise the residual by this factor. Undoing slighter rises wastes good steps.
+_TOLERATED_RISE = 1.2
 # Residuals, relative to the matrix that is decomposed, at which each precision gives out.
 _SINGLE_FLOOR, _DOUBLE_FLOOR = 3e-6, 3e-15
-# Iterations without a smaller gap or residual after which more of them are pointless.
-_PATIENCE = 500
+# Within this factor of its floor, single precision is the likely cause of a bad step.
+_NEAR_FLOOR = 30
+# A gap or residual counts as progress if it is below this share of the least so far.
+_PROGRESS = 0.9
+# Iterations without progress after which more are pointless: at all, and at the floor.
+_PATIENCE, _PATIENCE_AT_FLOOR = 500, 10
+# A certificate is due after this many iterations, or after this share of all so far.
+_LEAST_INTERVAL, _INTERVAL_SHARE = 10, 0.1
+
+# A rebalancing discards the mixer's memory, so it comes ever more rarely: first after this many
+# iterations, then after half as many again, until that exceeds the second number plus a twentieth.
+_FIRST_BALANCE, _LONG_INTERVAL = 4, 60
+_EARLY_GROWTH, _LATE_GROWTH = 1 / 2, 1 / 20
+# Nor is it worth that loss while the logarithms of the scales and of the step are this near right.
+_SCALES_SETTLED, _STEP_SETTLED = 0.15, 0.4
+# Where Z or Y stands still, the ratio of their moves is noise. It is kept within this factor of 1.
+_WIDEST_RATIO = 1e6
 
 
 class Admm:
@@ -33,7 +52,7 @@ class Admm:
         self._residual = self._least_residual = np.inf
         self._magnitude = 0.0
         self._last_progress = 0
-        self._next_balance, self._last_balanced = 4, start.pair
+        self._next_balance, self._last_balanced = _FIRST_BALANCE, start.pair
 
     def run(self, limit: float, target: Callable[[int], float]) -> None:
         """Iterate until the monitor ends the solve, or up to `limit`, or to the gap `target`.
@@ -47,14 +66,15 @@ class Admm:
             self._iterate()
             since, wanted = self.iterations - certified_at, target(self.iterations)
             last = self.iterations >= limit or self._is_stalled()
-            due = since >= max(10, self.iterations // 10) or monitor.limit_reached()
+            interval = max(_LEAST_INTERVAL, int(_INTERVAL_SHARE * self.iterations))
+            due = since >= interval or monitor.limit_reached()
             if not (last or due or gap_per_square * self._residual**2 <= wanted):
                 continue
             best = monitor.best.gap
             gap = monitor.observe(
                 self._problem, self._pair, "admm", self._pair.step, self._residual, (since, 0, 0)
             ).gap
-            if gap < 0.9 * best:
+            if gap < _PROGRESS * best:
                 self._last_progress = self.iterations
             if not monitor.status and self._is_stalled():
                 monitor.status = Status.STALLED
@@ -67,7 +87,8 @@ class Admm:
 
     def _is_stalled(self) -> bool:
         exhausted = not self._single and self._residual <= _DOUBLE_FLOOR * self._magnitude
-        return self.iterations - self._last_progress >= (10 if exhausted else _PATIENCE)
+        patience = _PATIENCE_AT_FLOOR if exhausted else _PATIENCE
+        return self.iterations - self._last_progress >= patience
 
     def _iterate(self) -> None:
         problem, pair = self._problem, self._pair
@@ -91,21 +112,23 @@ class Admm:
         """The safeguard: a plain step never raises the residual, so undo a mixed one that did."""
         if not residual > _SINGLE_FLOOR * magnitude:
             self._single = False
-        if self._unmixed is not None and not residual <= 1.2 * self._residual:
-            self._single &= residual > 30 * _SINGLE_FLOOR * magnitude
+        if self._unmixed is not None and not residual <= _TOLERATED_RISE * self._residual:
+            self._single &= residual > _NEAR_FLOOR * _SINGLE_FLOOR * magnitude
             self._restart(self._problem.prox(self._unmixed, self._pair.step))
             return False
         if not np.isfinite(residual):
             self._last_progress -= _PATIENCE // 4
             return False
         self._residual, self._magnitude = residual, magnitude
-        if residual < 0.9 * self._least_residual:
+        if residual < _PROGRESS * self._least_residual:
             self._least_residual, self._last_progress = residual, self.iterations
         return True
 
     def _rebalance(self, spectrum: Spectrum, image: Array) -> bool:
         """Choose the scales and the step anew, unless they are nearly right already."""
-        self._next_balance = self.iterations + min(self.iterations // 2, 60 + self.iterations // 20)
+        done = self.iterations
+        interval = min(_EARLY_GROWTH * done, _LONG_INTERVAL + _LATE_GROWTH * done)
+        self._next_balance = done + int(interval)
         old, pair = self._problem, self._problem.prox(image, self._pair.step)
         new = old
         if self._tuning.rescale:
@@ -115,12 +138,12 @@ class Admm:
         level = np.exp(-4 * shifts.mean())  # what an unchanged step is in the new units
         moved = norm(pair.primal - earlier.primal), norm(pair.dual - earlier.dual)
         neutral = 1.0 if self._tuning.rescale else pair.step
-        ratio = np.clip(level * moved[0] / moved[1] / neutral, 1e-6, 1e6) if min(moved) > 0 else 1
-        # The ratio makes Z and step · Y move alike, which is what counts with several terms. With
-        # one, it is best to go only halfway there from the step that suits balanced diagonals.
-        step = neutral * float(0.85 * np.sqrt(ratio) if old.splitting.is_simple else 0.6 * ratio)
-        settled = np.abs(shifts - shifts.mean()).max() < 0.15
-        if not np.isfinite(step) or (settled and abs(np.log(step / level / pair.step)) < 0.4):
+        ratio = level * moved[0] / moved[1] / neutral if min(moved) > 0 else 1.0
+        ratio, habits = np.clip(ratio, 1 / _WIDEST_RATIO, _WIDEST_RATIO), old.splitting.habits
+        step = neutral * float(habits.step_share * ratio**habits.step_power)
+        scales_settled = np.abs(shifts - shifts.mean()).max() < _SCALES_SETTLED
+        step_settled = abs(np.log(step / level / pair.step)) < _STEP_SETTLED
+        if not np.isfinite(step) or (scales_settled and step_settled):
             return False
         self._problem, self._least_residual = new, np.inf
         self._last_balanced = new.carry(pair, old, step)

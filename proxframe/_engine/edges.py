@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import product
 
 import numpy as np
@@ -10,21 +10,24 @@ import numpy as np
 from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.compilation import lean_kernel
 from proxframe._core.packing import Packing
-from proxframe._core.protocol import EdgeBatch, Edgewise, has_entrywise_steps, has_method
-from proxframe._engine.terms import checked_prox
+from proxframe._core.penalty import Penalty
+from proxframe._core.protocol import EdgeBatch
+from proxframe._engine.audit.edgewise import EdgeAudit, tightness
 
 _ENTRIES_IN_A_TILE = 300_000
 # Up to this many classes all corners of a cube are tested, and beyond it a sample of them.
 _ALL_CORNERS = 9
 # The shares of a penalty's reach at which a cube is tried.
 _SHARES = (0.999, 0.95, 0.85, 0.7, 0.5, 0.3, 0.1, 0.01)
+# The directions in which the value is asked about a cube, and a length as a share of a precision.
+_MOST_SIGNS, _SHORT_MOVE = 250, 1e-4
 
 
 @dataclass(frozen=True)
 class Edges:
     """The covariances and the penalty of some variables, which are numbered from 0 here."""
 
-    regularizer: Edgewise
+    penalty: Penalty
     weights: Array
     variables: Indices  # their numbers for the regularizer
     n_variables: int
@@ -37,10 +40,10 @@ class Edges:
         """The number of variables."""
         return len(self.variables)
 
-    @cached_property
+    @property
     def entrywise(self) -> bool:
         """Whether each class may have its own step."""
-        return has_entrywise_steps(self.regularizer)
+        return self.penalty.entrywise_steps
 
     @cached_property
     def uniform(self) -> bool:
@@ -76,14 +79,23 @@ class Edges:
 
     def batch(self, rows: Indices, columns: Indices) -> EdgeBatch:
         """Return the penalty of some edges. The regularizer sees each above the diagonal."""
-        ends = self.variables[rows], self.variables[columns]
-        return self.regularizer.on_edges(np.minimum(*ends), np.maximum(*ends), self.n_variables)
+        return self.penalty.on_edges(*self._ends(rows, columns), self.n_variables)
+
+    def audit(self, rows: Indices, columns: Indices) -> EdgeAudit:
+        """Return what tests subgradients of some edges."""
+        return EdgeAudit(self.penalty, *self._ends(rows, columns), self.n_variables)
+
+    def tightness(self, batch: EdgeBatch, dual: Array, unit: Array) -> Array:
+        """Return how near edges at zero are to leaving it, by the value. Above 1, they must."""
+        if not (self.penalty.has_value and dual.size):
+            return np.zeros(dual.shape[1])
+        return tightness(partial(self.value, batch), dual, unit)
 
     def prox(self, batch: EdgeBatch, x: Array, step: Array) -> Array:
         """Apply a batch's prox to arrays that hold one class a row."""
         if not x.size:
             return x
-        return checked_prox(batch.prox(x.T, step.T), x.T.shape, self.regularizer).T
+        return self.penalty.checked(batch.prox(x.T, step.T), x.T.shape).T
 
     def allowed(self, steps: Array) -> Array:
         """Shorten (K, n) steps to one per edge, unless each class may have its own."""
@@ -91,7 +103,7 @@ class Edges:
 
     def value(self, batch: EdgeBatch, x: Array) -> Array:
         """Return the penalty of each edge, or NaN if the author gave only a prox."""
-        if not has_method(self.regularizer, "value"):
+        if not self.penalty.has_value:
             return np.full(x.shape[1], np.nan)
         return batch.value(x.T)
 
@@ -134,14 +146,29 @@ class Edges:
         """The half-width of that cube, if all edges have the same; else 0."""
         if self.known_radius is not None:
             return self.known_radius
-        return (
-            self.dead_share * float(self._probes[1][0]) if self.size > 1 and self.uniform else 0.0
-        )
+        if self.size < 2 or not self.uniform:
+            return 0.0
+        radius = self.dead_share * float(self._probes[1][0])
+        return radius if radius and self._value_confirms(radius) else 0.0
 
     @property
     def proven_radius(self) -> float:
         """The half-width of a cube of Y on which the prox of every edge vanishes, or 0."""
         return self.uniform_radius if len(self.weights) <= _ALL_CORNERS else 0.0
+
+    def _value_confirms(self, radius: float) -> bool:
+        """Whether the value rises from zero at least as fast as the cube needs.
+
+        Edges within the cube are never looked at again, so the prox alone must not vouch for it.
+        """
+        signs = _ternary_signs(len(self.weights))
+        first, length = np.zeros(signs.shape[1], np.intp), _SHORT_MOVE / self._far
+        values = self.value(self.batch(first, first + 1), length * signs)
+        return not (values - values[0] < radius * length * np.abs(signs).sum(0)).any()
+
+    def _ends(self, rows: Indices, columns: Indices) -> tuple[Indices, Indices]:
+        ends = self.variables[rows], self.variables[columns]
+        return np.minimum(*ends), np.maximum(*ends)
 
     @cached_property
     def _probes(self) -> tuple[Indices, Array]:
@@ -154,6 +181,20 @@ class Edges:
     def _far(self) -> float:
         """A Y that is larger than any which the data can call for."""
         return 4 * float(np.max(self.weights[:, None] * self.variances)) or 1.0
+
+
+@cache
+def _ternary_signs(n_classes: int) -> Array:
+    """Return vectors of −1, 0 and 1, zero first: all of them, or else all runs and a sample."""
+    if 3**n_classes <= _MOST_SIGNS:
+        return np.array(list(product((0.0, -1.0, 1.0), repeat=n_classes))).T
+    steps = np.tri(n_classes + 1, n_classes, -1)
+    runs = (steps[:, None] - steps).reshape(-1, n_classes)
+    if n_classes > _ALL_CORNERS:  # the cube is then only a guess
+        runs = np.r_[steps, -steps]
+    return np.asarray(
+        np.r_[runs, np.random.default_rng(0).integers(-1, 2, (_MOST_SIGNS, n_classes))].T
+    )
 
 
 def outside(tile: Array, bounds: Array, *, upper_only: bool) -> Mask:

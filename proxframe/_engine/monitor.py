@@ -10,7 +10,8 @@ from typing import TypeAlias
 import numpy as np
 
 from proxframe._engine.columns.certificate import SparseCertificate
-from proxframe._engine.problem import Certificate, Pair, Problem
+from proxframe._engine.pair import Pair
+from proxframe._engine.problem import Certificate, Problem
 from proxframe._engine.recession import is_unbounded
 from proxframe._engine.residual import kkt_residual, kkt_squares
 

@@ -8,7 +8,7 @@ import numpy as np
 from proxframe._core.arrays import Array, Operator, inner, norm
 from proxframe._engine.cg import conjugate_gradient
 from proxframe._engine.monitor import Monitor
-from proxframe._engine.problem import Pair
+from proxframe._engine.pair import Pair
 from proxframe._engine.subproblem import DualPoint, Subproblem
 from proxframe._engine.tuning import Tuning
 

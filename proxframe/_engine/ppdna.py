@@ -6,17 +6,35 @@ import numpy as np
 
 from proxframe._core.arrays import norm
 from proxframe._engine.admm import Admm
+from proxframe._engine.habits import SETTLED, Habits
 from proxframe._engine.monitor import Monitor, Status
 from proxframe._engine.newton import DualNewton
 from proxframe._engine.problem import Certificate
 from proxframe._engine.subproblem import DualPoint, Subproblem
 from proxframe._engine.tuning import Tuning
 
-# Near this gap the support has mostly settled, and Newton takes full steps.
-_SETTLED = 5e-5
-# With several terms the dual is degenerate, and Newton only pays where ADMM needs longer than this.
-_SLOW_ADMM = 600
+# Newton steps without a smaller gap after which it gives up, if ADMM may not take over again.
+_PATIENCE_ALONE = 100
+# When ADMM takes over again, it divides the gap by this.
+_GAIN_OF_A_ROUND = 100
+# Within this factor of the tolerance, a change of method never pays.
+_NEARLY_THERE = 100
+# The usual number of ADMM iterations. Beyond it, the gap of the hand-over grows with their square.
+_USUAL_ADMM = 20
+# Above this gap the support moves so much that Newton creeps, however slow ADMM is.
+_LARGEST_HANDOVER = 0.1
+# The first σ is this many steps of ADMM, divided by the gap. Larger ones cost more CG iterations
+# than they save.
+_FIRST_SIGMA = 5
+# In steps of ADMM. Beyond it, rounding in the prox's argument reaches the answer.
 _LARGEST_SIGMA = 1e8
+# A larger σ speeds up the outer loop and slows down the inner one. So it grows by these factors
+# after at most so many Newton steps.
+_GROWTH = {3: 10.0, 6: 3.0, 12: 1.0, np.inf: 0.3}
+# The summable tolerances of (A′) and (B′) start at the first number and fall by the second.
+_FIRST_TOLERANCE, _TOLERANCE_RATE = 0.5, 0.9
+# With several terms, the gradient must fall below this share of the proximal terms.
+_RELATIVE_GRADIENT = 0.9
 
 
 def admm_alone(monitor: Monitor, tuning: Tuning) -> None:
@@ -26,17 +44,17 @@ def admm_alone(monitor: Monitor, tuning: Tuning) -> None:
 
 def ppdna(monitor: Monitor, tuning: Tuning, warm_up: int | None) -> None:
     """Run at most `warm_up` ADMM iterations, then Newton. With None, ADMM may take over again."""
-    simple = monitor.best.problem.splitting.is_simple
-    handover = partial(_handover_gap, tol=monitor.goal.tol, simple=simple)
-    patience = 100 if warm_up is not None else 6 if simple else 25
-    if warm_up != 0 and (monitor.best.gap > _SETTLED or not simple):
+    habits = monitor.best.problem.splitting.habits
+    handover = partial(_handover_gap, tol=monitor.goal.tol, habits=habits)
+    patience = habits.newton_patience if warm_up is None else _PATIENCE_ALONE
+    if warm_up != 0 and monitor.best.gap > habits.ready_gap:
         Admm(monitor, tuning).run(warm_up or np.inf, handover)
     if monitor.status in (None, Status.STALLED):
         monitor.status = None
         proximal_point(monitor, tuning, patience)
-    # Each round gains two digits or ends the solve.
     while warm_up is None and not monitor.status:
-        Admm(monitor, tuning).run(np.inf, partial(handover, ceiling=monitor.best.gap / 100))
+        ceiling = monitor.best.gap / _GAIN_OF_A_ROUND
+        Admm(monitor, tuning).run(np.inf, partial(handover, ceiling=ceiling))
         if not monitor.status:
             proximal_point(monitor, tuning, patience)
 
@@ -56,7 +74,7 @@ def proximal_point(monitor: Monitor, tuning: Tuning, patience: int) -> None:
             sigma *= tuning.sigma_growth
             continue
         sigma = min(sigma * _growth(steps), _LARGEST_SIGMA * step)
-        if tuning.rescale and monitor.best.gap > _SETTLED:
+        if tuning.rescale and monitor.best.gap > SETTLED:
             problem = problem.rebalanced(point.smooth.omega, point.inverse)
             pair = problem.carry(pair, sub.problem, step)
 
@@ -67,28 +85,26 @@ def _meets_criteria(sub: Subproblem, outer: int, point: DualPoint) -> bool:
     if sub.damping:
         # Z is not feasible with several terms, so compare the gradient with the proximal terms.
         pull = sub.damping * norm(point.multiplier - sub.anchor)
-        return bool(norm(point.gradient) <= 0.9 * np.hypot(pull, moved / sub.sigma))
-    gamma = 0.5 * 0.9 ** (outer - 1)
+        return bool(norm(point.gradient) <= _RELATIVE_GRADIENT * np.hypot(pull, moved / sub.sigma))
+    gamma = _FIRST_TOLERANCE * _TOLERANCE_RATE ** (outer - 1)
     epsilon = gamma if sub.exact else gamma * norm(sub.center)
     return bool(2 * sub.sigma * sub.error_bound(point) <= min(epsilon**2, 2 * (gamma * moved) ** 2))
 
 
 def _first_sigma(start: Certificate) -> float:
     """The closer the start, the fewer kinks lie ahead, and the larger the σ that Newton bears."""
-    closest = 1e-6 if start.problem.splitting.is_simple else 1e-2
-    return 5 * start.pair.step / float(np.clip(start.gap, closest, 1))
+    closest = start.problem.splitting.habits.closest_gap
+    return _FIRST_SIGMA * start.pair.step / float(np.clip(start.gap, closest, 1))
 
 
 def _growth(steps: int) -> float:
-    """A larger σ speeds up the outer loop and slows down the inner one."""
-    return 10 if steps <= 3 else 3 if steps <= 6 else 1 if steps <= 12 else 0.3
+    return next(factor for most, factor in _GROWTH.items() if steps <= most)
 
 
-def _handover_gap(iterations: int, *, tol: float, simple: bool, ceiling: float = np.inf) -> float:
+def _handover_gap(iterations: int, *, tol: float, habits: Habits, ceiling: float = np.inf) -> float:
     """The gap at which Newton should take over, after this many ADMM iterations.
 
     Newton is costly while the support still moves, but the slower ADMM is, the sooner that pays.
-    The last two digits are never worth the change of method.
     """
-    gap = min(_SETTLED * max(1, iterations / 20) ** 2, 0.1, ceiling)
-    return gap if gap > 100 * tol and (simple or iterations >= _SLOW_ADMM) else tol
+    gap = min(SETTLED * max(1, iterations / _USUAL_ADMM) ** 2, _LARGEST_HANDOVER, ceiling)
+    return gap if gap > _NEARLY_THERE * tol and iterations >= habits.least_admm else tol

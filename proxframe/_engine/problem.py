@@ -14,24 +14,11 @@ import numpy as np
 from proxframe._core.arrays import Array, Indices, inner
 from proxframe._core.compilation import kernel
 from proxframe._core.packing import Packing
+from proxframe._engine.audit.claim import Fault
 from proxframe._engine.logdet import LogDet
+from proxframe._engine.pair import Pair
 from proxframe._engine.splitting import Block, Splitting
 from proxframe._engine.terms import Prox, Steps
-
-
-@dataclass(frozen=True)
-class Pair:
-    """The output Z of a prox, with the subgradient Y ∈ ∂P(Z) that the same call gives."""
-
-    primal: Array
-    point: Array  # the input, Z + step · Y
-    step: float
-    arguments: list[Array]  # the blocks of Z in the user's units
-
-    @cached_property
-    def dual(self) -> Array:
-        """Y."""
-        return (self.point - self.primal) / self.step
 
 
 @dataclass(frozen=True)
@@ -50,18 +37,24 @@ class Certificate:
 
     def objective(self) -> float:
         """Return the objective at Θ."""
-        penalty = self.problem.penalty(self.theta)
+        penalty = self.problem.splitting.penalty(self.theta)
         # Without a value method, homogeneity gives P(Z) = ⟨Y, Z⟩.
-        return self.loss + (self.slope if np.isnan(penalty) else penalty)
+        return self.loss + (
+            inner(self.pair.dual, self.pair.primal) if np.isnan(penalty) else penalty
+        )
 
-    def along_ray(self, factor: float) -> float:
-        """Return the penalty at a multiple of Z."""
-        return self.problem.block_penalty([factor * x for x in self.pair.arguments])
-
-    @property
-    def slope(self) -> float:
-        """⟨Y, Z⟩."""
-        return inner(self.pair.dual, self.pair.primal)
+    def find_fault(self, allowed: float) -> Fault | None:
+        """Test each term's subgradient against its value."""
+        problem, pair = self.problem, self.pair
+        size, weights = problem.packing.size, problem.log_det.weights
+        squares = problem.packing.outer(self.theta[:, :size]) / weights
+        for (block, unit, steps), theta in zip(problem.scaled_blocks, pair.arguments, strict=True):
+            step = pair.step * steps
+            dual = (pair.point[block.rows] * unit - theta) / step
+            units = np.sqrt(block.weight * block.matrix**2 @ squares)
+            if fault := block.term.find_fault(theta, dual, step, units, allowed / block.weight):
+                return fault
+        return None
 
 
 @dataclass(frozen=True)
@@ -93,6 +86,11 @@ class Problem:
     def total_weight(self) -> float:
         """p Σ w, the divisor of the gap."""
         return self.packing.size * float(self.log_det.weights.sum())
+
+    @cached_property
+    def scaled_blocks(self) -> list[tuple[Block, Array, Array]]:
+        """Each block with the unit of its argument and the multiplier of its step."""
+        return [(b, *b.units(self.unit, self._entry_scale)) for b in self.splitting.blocks]
 
     def prox(self, point: Array, step: float) -> Pair:
         """Apply the prox of step · P."""
@@ -130,7 +128,7 @@ class Problem:
         `sides`, the function subtracts sides · step · W[sides · direction] instead.
         """
         actions = []
-        for (block, unit, steps), live in zip(self._scaled_blocks, entries, strict=True):
+        for (block, unit, steps), live in zip(self.scaled_blocks, entries, strict=True):
             if not live.size:
                 continue
             primal, dual, unit, steps, here = (
@@ -157,26 +155,15 @@ class Problem:
         axis = 0 if self.splitting.steps == Steps.PER_EDGE else None
         return np.asarray(steps.mean(axis, keepdims=True))
 
-    def penalty(self, theta: Array) -> float:
-        """Return P at packed entries in the user's units."""
-        return self.block_penalty(self._arguments_of(theta))
-
-    def block_penalty(self, arguments: list[Array]) -> float:
-        """Return Σ Q_j(Z_j)."""
-        blocks = zip(self.splitting.blocks, arguments, strict=True)
-        return sum(block.weight * block.term.value(x) for block, x in blocks)
-
     def certify(self, pair: Pair) -> Certificate:
         """Bound the error of the precision that a pair stands for, by the duality gap."""
         theta = self.splitting.estimate(pair.arguments)
-        primal = pair.primal if self.splitting.is_simple else theta / self.unit
+        primal = self.splitting.rescaled(theta, self.unit, pair)
         weights = self.log_det.weights
         inverse = (self.cost + self.splitting.adjoint(pair.dual)) / weights
         gap, loss = self.log_det.gap(primal, inverse)
-        if not self.splitting.is_simple and np.isfinite(gap):
-            # Y is a subgradient at Z, which AΘ only approaches: add the Fenchel-Young remainder.
-            mismatch = inner(pair.dual, self.splitting.lift(primal) - pair.primal)
-            gap += max(0.0, self.penalty(theta) - self.block_penalty(pair.arguments) - mismatch)
+        if np.isfinite(gap):
+            gap += self.splitting.remainder(theta, primal, pair)
         log_scale = 2 * self.packing.size * np.log(self.scale).mean(1, keepdims=True)
         loss += inner(self.cost, primal) - float(np.sum(weights * log_scale))
         gap, loss = (np.inf if np.isnan(number) else number for number in (gap, loss))
@@ -203,28 +190,12 @@ class Problem:
         return self.scale**2 if self.scale.size == 1 else self.packing.outer(self.scale)
 
     @cached_property
-    def _scaled_blocks(self) -> list[tuple[Block, Array, Array]]:
-        """Each block with the unit of its argument and the multiplier of its step."""
-        if self.splitting.is_simple:
-            block = self.splitting.blocks[0]
-            return [(block, self.unit, block.weight * self._entry_scale**2)]
-        return [
-            (b, self.unit / b.gain, b.weight / b.term.copies * (self._entry_scale / b.gain) ** 2)
-            for b in self.splitting.blocks
-        ]
-
-    @cached_property
     def _pieces(self) -> list[tuple[tuple[slice, slice], Prox, Array, Array]]:
         return [
             ((block.rows, at), prox, unit[:, at], steps if steps.size == 1 else steps[:, at])
-            for block, unit, steps in self._scaled_blocks
+            for block, unit, steps in self.scaled_blocks
             for at, prox in block.proxes
         ]
-
-    def _arguments_of(self, theta: Array) -> list[Array]:
-        if self.splitting.is_simple:
-            return [theta]
-        return [block.matrix @ theta for block in self.splitting.blocks]
 
 
 def _columns(array: float | Array, entries: Indices) -> Array:

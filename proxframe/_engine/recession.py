@@ -27,12 +27,14 @@ def is_unbounded(found: Certificate) -> bool:
         return _descends(found, ray)
     # Where the sum is exactly zero, the iterate grows too slowly to become that ray itself.
     ray = _null_ray(found)
-    return bool(ray.any() and not np.isnan(problem.penalty(ray)) and _descends(found, ray))
+    return bool(
+        ray.any() and not np.isnan(problem.splitting.penalty(ray)) and _descends(found, ray)
+    )
 
 
 def _descends(found: Certificate, ray: Array) -> bool:
     problem, far = found.problem, 1e12
-    penalty = problem.penalty(far * ray) / far
+    penalty = problem.splitting.penalty(far * ray) / far
     if np.isnan(penalty):  # there is only a prox
         penalty = inner(found.pair.dual, found.pair.primal)
     terms = problem.cost * ray / problem.unit

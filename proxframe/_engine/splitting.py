@@ -5,16 +5,21 @@ down and a block without penalty completes A to an isometry. The prox of f(Θ) +
 A prox_f(AᵀZ), so ADMM and Newton run on the taller array Z as they do on Θ.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices, Mask
+from proxframe._core.arrays import Array, Indices, Mask, Operator, inner
 from proxframe._core.compilation import kernel
-from proxframe._core.composite import CompositeRegularizer, active_terms
+from proxframe._core.penalty import Penalty
+from proxframe._engine.habits import ONE_TERM, SEVERAL_TERMS, Habits
+from proxframe._engine.pair import Pair
 from proxframe._engine.terms import PackedTerm, Prox, Site, Steps, ZeroTerm, packed_term
+
+# Terms that mix classes are the slower ones to settle, so they get the larger share of A.
+_MIXING_GAIN = 1.5
 
 
 @dataclass(frozen=True)
@@ -32,46 +37,128 @@ class Block:
         """The pieces of the term's prox."""
         return self.term.proxes(len(self.matrix))
 
+    def units(self, unit: Array, entry_scale: Array) -> tuple[Array, Array]:
+        """Return the unit of the term's argument and the multiplier of its step."""
+        if self.gain != 1:
+            unit, entry_scale = unit / self.gain, entry_scale / self.gain
+        return unit, self.weight / self.term.copies * entry_scale**2
 
-class Splitting:
+
+class Splitting(ABC):
     """The blocks of a regularizer, and the map A."""
 
-    def __init__(self, regularizer: Any, site: Site, n_classes: int) -> None:
-        self._map: Array | None = None
-        if isinstance(regularizer, CompositeRegularizer):
-            parts = [
-                (packed_term(term.regularizer, site), matrix, term.weight)
-                for term, matrix in active_terms(regularizer, n_classes)
-            ]
-        else:
-            parts = [(packed_term(regularizer, site), np.eye(n_classes), 1.0)]
-        term, matrix, weight = parts[0] if parts else (ZeroTerm(), np.eye(n_classes), 1.0)
-        if len(parts) <= 1 and term.copies == 1 and _is_identity(matrix):
-            self.blocks = [Block(term, slice(0, n_classes), matrix, weight=weight)]
-            self.steps = term.steps
-        else:
-            self.blocks = _isometric_blocks(parts, n_classes)
-            self._map = np.concatenate([block.gain * block.matrix for block in self.blocks])
-            # Classes that a map mixes must share their scale.
-            self.steps = min(Steps.PER_EDGE, *(block.term.steps for block in self.blocks))
+    blocks: list[Block]
+    steps: Steps
+    habits: Habits
 
-    @property
-    def is_simple(self) -> bool:
-        """Whether A is the identity."""
-        return self._map is None
-
+    @abstractmethod
     def lift(self, theta: Array) -> Array:
         """Return AΘ."""
-        return theta if self._map is None else self._map @ theta
 
+    @abstractmethod
     def adjoint(self, z: Array) -> Array:
         """Return AᵀZ."""
-        return z if self._map is None else self._map.T @ z
 
+    @abstractmethod
+    def lift_operator(self, apply: Operator, damping: float) -> Operator:
+        """Return ABAᵀ + damping."""
+
+    @abstractmethod
+    def arguments(self, theta: Array) -> list[Array]:
+        """Return what each block's term sees of Θ."""
+
+    @abstractmethod
     def estimate(self, arguments: list[Array]) -> Array:
         """Return a Θ that has the exact zeros and ties of the blocks' proxes."""
-        if self._map is None:
-            return arguments[0]
+
+    @abstractmethod
+    def rescaled(self, theta: Array, unit: Array, pair: Pair) -> Array:
+        """Return a pair's estimate in the engine's units."""
+
+    @abstractmethod
+    def remainder(self, theta: Array, rescaled: Array, pair: Pair) -> float:
+        """Return what the gap gains because the estimate is not the pair's own Z."""
+
+    def penalty(self, theta: Array) -> float:
+        """Return P at packed entries in the user's units."""
+        return self.block_penalty(self.arguments(theta))
+
+    def block_penalty(self, arguments: list[Array]) -> float:
+        """Return Σ Q_j(Z_j)."""
+        blocks = zip(self.blocks, arguments, strict=True)
+        return sum(block.weight * block.term.value(x) for block, x in blocks)
+
+
+def splitting_of(penalty: Penalty, site: Site, n_classes: int) -> Splitting:
+    """Return the form that suits a penalty."""
+    parts = [
+        (packed_term(term.penalty, site), matrix, term.weight)
+        for term, matrix in penalty.active_terms(n_classes)
+    ]
+    term, matrix, weight = parts[0] if parts else (ZeroTerm(), np.eye(n_classes), 1.0)
+    if len(parts) <= 1 and term.copies == 1 and _is_identity(matrix):
+        return _OneTerm(Block(term, slice(0, n_classes), matrix, weight=weight))
+    return _SeveralTerms(_isometric_blocks(parts, n_classes))
+
+
+class _OneTerm(Splitting):
+    """A is the identity."""
+
+    def __init__(self, block: Block) -> None:
+        self.blocks, self.steps, self.habits = [block], block.term.steps, ONE_TERM
+
+    def lift(self, theta: Array) -> Array:
+        return theta
+
+    def adjoint(self, z: Array) -> Array:
+        return z
+
+    def lift_operator(self, apply: Operator, damping: float) -> Operator:
+        return apply
+
+    def arguments(self, theta: Array) -> list[Array]:
+        return [theta]
+
+    def estimate(self, arguments: list[Array]) -> Array:
+        return arguments[0]
+
+    def rescaled(self, theta: Array, unit: Array, pair: Pair) -> Array:
+        return pair.primal
+
+    def remainder(self, theta: Array, rescaled: Array, pair: Pair) -> float:
+        return 0.0
+
+
+class _SeveralTerms(Splitting):
+    """A stacks the matrices of the blocks."""
+
+    def __init__(self, blocks: list[Block]) -> None:
+        self.blocks, self.habits = blocks, SEVERAL_TERMS
+        self._map = np.concatenate([block.gain * block.matrix for block in blocks])
+        # Classes that a map mixes must share their scale.
+        self.steps = min(Steps.PER_EDGE, *(block.term.steps for block in blocks))
+
+    def lift(self, theta: Array) -> Array:
+        return self._map @ theta
+
+    def adjoint(self, z: Array) -> Array:
+        return self._map.T @ z
+
+    def lift_operator(self, apply: Operator, damping: float) -> Operator:
+        return lambda d: self.lift(apply(self.adjoint(d))) + damping * d
+
+    def arguments(self, theta: Array) -> list[Array]:
+        return [block.matrix @ theta for block in self.blocks]
+
+    def rescaled(self, theta: Array, unit: Array, pair: Pair) -> Array:
+        return theta / unit
+
+    def remainder(self, theta: Array, rescaled: Array, pair: Pair) -> float:
+        # Y is a subgradient at Z, which AΘ only approaches. This is the Fenchel-Young remainder.
+        mismatch = inner(pair.dual, self.lift(rescaled) - pair.primal)
+        return max(0.0, self.penalty(theta) - self.block_penalty(pair.arguments) - mismatch)
+
+    def estimate(self, arguments: list[Array]) -> Array:
         pairs = list(zip(self.blocks, arguments, strict=True))
         theta = next((x.copy() for block, x in pairs if _is_identity(block.matrix)), None)
         if theta is None:
@@ -96,8 +183,9 @@ def _is_identity(matrix: Array) -> bool:
 
 def _isometric_blocks(parts: list[tuple[PackedTerm, Array, float]], n_classes: int) -> list[Block]:
     matrices = [np.tile(matrix, (term.copies, 1)) for term, matrix, _ in parts]
-    # Terms that mix classes are the slower ones to settle, so they get the larger share.
-    gains = [(1.0 if _is_identity(m) else 1.5) / float(np.linalg.norm(m, 2)) for m in matrices]
+    gains = [
+        (1.0 if _is_identity(m) else _MIXING_GAIN) / float(np.linalg.norm(m, 2)) for m in matrices
+    ]
     covered = sum(g**2 * m.T @ m for g, m in zip(gains, matrices, strict=True))
     levels, directions = np.linalg.eigh(covered)
     blocks, start = [], 0

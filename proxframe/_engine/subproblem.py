@@ -12,7 +12,8 @@ import numpy as np
 
 from proxframe._core.arrays import Array, Indices, Operator, inner, norm
 from proxframe._engine.logdet import Minimiser
-from proxframe._engine.problem import Pair, Problem
+from proxframe._engine.pair import Pair
+from proxframe._engine.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Subproblem:
         cls, problem: Problem, pair: Pair, sigma: float, step: float, *, exact: bool
     ) -> "Subproblem":
         """Return the subproblem centred at a pair. `step` is the ratio of the units of Z and X."""
-        damping = 0.0 if problem.splitting.is_simple else 0.03 * step**2 / sigma
+        damping = problem.splitting.habits.damping * step**2 / sigma
         return cls(problem, pair.primal, pair.dual, sigma, damping, exact)
 
     def at_multiplier(self, multiplier: Array) -> DualPoint:
@@ -61,12 +62,9 @@ class Subproblem:
 
     def smooth_hessian(self, at: DualPoint, *, single: bool, error: float) -> Operator:
         """Return ABAᵀ + damping, the part of −∇²Υ that does not come from the regularizer."""
-        splitting = self.problem.splitting
         error = 0 if self.exact else error
         b = self.problem.log_det.derivative(at.smooth, self.sigma, single=single, error=error)
-        if splitting.is_simple:
-            return b
-        return lambda d: splitting.lift(b(splitting.adjoint(d))) + self.damping * d
+        return self.problem.splitting.lift_operator(b, self.damping)
 
     def preconditioner(self, at: DualPoint, live: list[Indices]) -> Operator:
         """Return (c + σW)⁻¹, where the diagonal c stands in for the smooth Hessian.
@@ -114,7 +112,7 @@ class Subproblem:
         parts = [
             inner(slope, smooth.omega),
             smooth.value,
-            problem.block_penalty(pair.arguments),
+            splitting.block_penalty(pair.arguments),
             -inner(multiplier, pair.primal),
             distance / (2 * self.sigma),
         ]

@@ -4,14 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial
-from typing import Any, Protocol, TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from proxframe._core.arrays import Array, Indices, Operator
-from proxframe._core.errors import RegularizerError
 from proxframe._core.packing import Packing, unpack
-from proxframe._core.protocol import EdgeBatch, has_entrywise_steps, has_method, is_edgewise
+from proxframe._core.penalty import Penalty
+from proxframe._core.protocol import EdgeBatch
+from proxframe._engine.audit.claim import Fault
+from proxframe._engine.audit.edgewise import EdgeAudit
+from proxframe._engine.audit.stacks import StackAudit
 
 Prox: TypeAlias = Callable[[Array, Array], Array]
 
@@ -46,6 +49,12 @@ class PackedTerm(Protocol):
         """Return the Jacobian on some entries, which are all of them unless it is edgewise."""
         ...
 
+    def find_fault(
+        self, theta: Array, dual: Array, step: Array, unit: Array, allowed: float
+    ) -> Fault | None:
+        """Test against the value that `dual` is a subgradient at `theta`."""
+        ...
+
 
 @dataclass(frozen=True)
 class Site:
@@ -55,10 +64,15 @@ class Site:
     variables: Indices
     n_variables: int
 
+    def ends(self, entries: Indices | slice = slice(None)) -> tuple[Indices, Indices]:
+        """Return the variables of packed entries, in the numbers of the whole problem."""
+        packing = self.packing
+        return self.variables[packing.rows[entries]], self.variables[packing.columns[entries]]
 
-def packed_term(regularizer: Any, site: Site) -> PackedTerm:
+
+def packed_term(penalty: Penalty, site: Site) -> PackedTerm:
     """Adapt a regularizer according to its capabilities."""
-    return (_EdgeTerm if is_edgewise(regularizer) else _StackTerm)(regularizer, site)
+    return (_EdgeTerm if penalty.is_edgewise else _StackTerm)(penalty, site)
 
 
 class ZeroTerm:
@@ -77,6 +91,11 @@ class ZeroTerm:
     def jacobian(self, x: Array, step: Array, entries: Indices) -> Operator:
         return lambda direction: direction
 
+    def find_fault(
+        self, theta: Array, dual: Array, step: Array, unit: Array, allowed: float
+    ) -> Fault | None:
+        return None
+
 
 class _EdgeTerm:
     """An edgewise regularizer, which is given each edge once."""
@@ -84,14 +103,13 @@ class _EdgeTerm:
     edgewise = True
     copies = 1
 
-    def __init__(self, regularizer: Any, site: Site) -> None:
-        self.steps = Steps.PER_ENTRY if has_entrywise_steps(regularizer) else Steps.PER_EDGE
-        self._regularizer, self._site = regularizer, site
+    def __init__(self, penalty: Penalty, site: Site) -> None:
+        self.steps = Steps.PER_ENTRY if penalty.entrywise_steps else Steps.PER_EDGE
+        self._penalty, self._site = penalty, site
         self._all = self._batch(slice(None))
-        self._has_value = has_method(regularizer, "value")
 
     def value(self, x: Array) -> float:
-        if not self._has_value:
+        if not self._penalty.has_value:
             return np.nan
         return float(self._all.value(x.T) @ self._site.packing.multiplicity)
 
@@ -105,18 +123,21 @@ class _EdgeTerm:
         return [(piece, partial(self._prox, self._batch(piece))) for piece in pieces]
 
     def jacobian(self, x: Array, step: Array, entries: Indices) -> Operator:
-        apply = self._batch(entries).jacobian(x.T, _per_edge(step, x).T)
+        apply = self._penalty.edge_jacobian(self._batch(entries), x.T, _per_edge(step, x).T)
         return lambda direction: apply(direction.T).T
+
+    def find_fault(
+        self, theta: Array, dual: Array, step: Array, unit: Array, allowed: float
+    ) -> Fault | None:
+        audit = EdgeAudit(self._penalty, *self._site.ends(), self._site.n_variables)
+        return audit.find_fault(theta, dual, _per_edge(step, theta), unit, allowed)
 
     def _prox(self, batch: EdgeBatch, x: Array, step: Array) -> Array:
         edges = batch.prox(x.T, _per_edge(step, x).T)
-        return checked_prox(edges, x.T.shape, self._regularizer).T
+        return self._penalty.checked(edges, x.T.shape).T
 
     def _batch(self, entries: Indices | slice) -> EdgeBatch:
-        packing, variables = self._site.packing, self._site.variables
-        rows, columns = variables[packing.rows[entries]], variables[packing.columns[entries]]
-        batch: EdgeBatch = self._regularizer.on_edges(rows, columns, self._site.n_variables)
-        return batch
+        return self._penalty.on_edges(*self._site.ends(entries), self._site.n_variables)
 
 
 class _StackTerm:
@@ -124,11 +145,10 @@ class _StackTerm:
 
     edgewise = False
 
-    def __init__(self, regularizer: Any, site: Site) -> None:
-        self.steps = Steps.PER_ENTRY if has_entrywise_steps(regularizer) else Steps.ONE
-        self.copies = 1 if getattr(regularizer, "symmetric", True) else 2
-        self._regularizer, self._packing = regularizer, site.packing
-        self._has_value = has_method(regularizer, "value")
+    def __init__(self, penalty: Penalty, site: Site) -> None:
+        self.steps = Steps.PER_ENTRY if penalty.entrywise_steps else Steps.ONE
+        self.copies = 1 if penalty.is_symmetric else 2
+        self._penalty, self._packing = penalty, site.packing
         size, rows, columns = site.packing.size, site.packing.rows, site.packing.columns
         self._upper, self._lower = rows * size + columns, columns * size + rows
         self._sources = np.empty(size * size, np.intp)
@@ -136,19 +156,28 @@ class _StackTerm:
         self._sources[self._upper] = np.arange(len(rows))
 
     def value(self, x: Array) -> float:
-        return float(self._regularizer.value(self._stack(x))) if self._has_value else np.nan
+        return float(self._penalty.value(self._stack(x)))
 
     def proxes(self, n_rows: int) -> list[tuple[slice, Prox]]:
         return [(slice(None), self._prox)]
 
     def _prox(self, x: Array, step: Array) -> Array:
         stack = self._stack(x)
-        theta = self._regularizer.prox(stack, self._step(step))
-        return self._packed(checked_prox(theta, stack.shape, self._regularizer))
+        theta = self._penalty.prox(stack, self._step(step))
+        return self._packed(self._penalty.checked(theta, stack.shape))
 
     def jacobian(self, x: Array, step: Array, entries: Indices) -> Operator:
-        apply = self._regularizer.jacobian(self._stack(x), self._step(step))
+        apply = self._penalty.jacobian(self._stack(x), self._step(step))
         return lambda d: self._packed(np.asarray(apply(self._stack(d))))
+
+    def find_fault(
+        self, theta: Array, dual: Array, step: Array, unit: Array, allowed: float
+    ) -> Fault | None:
+        packing = self._packing
+        entries = packing.rows, packing.columns, packing.multiplicity / self.copies
+        audit = StackAudit(self._penalty.name, self.value, self._prox, *entries)
+        # Both triangles hold the diagonal, and the penalty sees its mean.
+        return audit.find_fault(theta, self._packed(self._stack(dual)), step, unit, allowed)
 
     def _step(self, step: Array) -> float | Array:
         return float(step[0, 0]) if step.size == 1 else unpack(step, self._packing.size)
@@ -170,14 +199,3 @@ class _StackTerm:
 
 def _per_edge(step: Array, x: Array) -> Array:
     return step if step.shape[1] == x.shape[1] else np.full((1, x.shape[1]), step[0, 0])
-
-
-def checked_prox(result: object, shape: tuple[int, ...], regularizer: object) -> Array:
-    """Return the result of a prox in double precision, if it has the shape of its input."""
-    array = np.asarray(result)
-    if array.shape != shape:
-        raise RegularizerError(
-            f"The prox of {type(regularizer).__name__} returned shape {array.shape} for an input "
-            f"of shape {shape}. Run check_regularizer on it."
-        )
-    return array.astype(np.float64, order="K", copy=False)

@@ -13,12 +13,14 @@ from numpy.typing import ArrayLike
 from proxframe._core.arrays import Array
 from proxframe._core.errors import InputError, InputTypeError, SelectionWarning
 from proxframe._core.extras import optional
+from proxframe._core.protocol import RegularizerOrClass
 from proxframe._data.samples import require_samples, samples_of
 from proxframe._networks import Networks, class_numbers, differing, differs, require_size
 from proxframe._selection import criteria
 from proxframe._selection.family import Family, family_of
 from proxframe._selection.fit import Fit
 from proxframe._selection.folds import Folds
+from proxframe._selection.grid import named_values, with_values
 from proxframe._selection.progress import JobBar
 from proxframe._selection.runner import held_out_score, report_failures
 from proxframe._selection.select import select
@@ -28,7 +30,7 @@ from proxframe._selection.tuner import Criterion, Settings, Tuner, choose_criter
 from proxframe._solve.covariances import Covariances, as_covariances
 
 _PRINTED = {
-    "lambda1": ".3g", "lambda2": ".3g", "log_likelihood": ".4f", "standard_error": ".4f",
+    "log_likelihood": ".4f", "standard_error": ".4f",
     "joint": ".1f", "aic": ".1f", "bic": ".1f", "ebic": ".1f", "stars": ".3f", "edges": "d",
     "shared": "d", "differing": "d", "unequal": "d", "f1": ".3f", "seconds": ".1f",
 }  # fmt: skip
@@ -57,10 +59,12 @@ class Comparison:
         return frame.rename_axis("regularizer")
 
     def __repr__(self) -> str:
+        names = (name for each in self.selections.values() for name in each.path[0].strengths)
+        forms = dict.fromkeys(names, ".3g") | _PRINTED
         columns = [["", *self.rows]] + [
-            [name, *(format(row[name], form) for row in self.rows.values())]
-            for name, form in _PRINTED.items()
-            if name in self.rows[self.best]
+            [name, *(format(row[name], form) if name in row else "" for row in self.rows.values())]
+            for name, form in forms.items()
+            if any(name in row for row in self.rows.values())
         ]
         widths = [max(map(len, column)) for column in columns]
         return "\n".join(
@@ -71,7 +75,7 @@ class Comparison:
 
 def compare(
     covariances: Covariances | ArrayLike,
-    regularizers: Mapping[str, Any] | Sequence[Any],
+    regularizers: Mapping[str, RegularizerOrClass] | Sequence[RegularizerOrClass],
     *,
     criterion: Criterion | None = None,
     truth: Networks | ArrayLike | None = None,
@@ -97,17 +101,20 @@ def compare(
     covariances, named = as_covariances(covariances), _named(regularizers)
     has_samples = samples_of(covariances) is not None
     # Refuse what is going to fail before spending time on the others.
-    families = {name: family_of(regularizer) for name, regularizer in named.items()}
-    default = "cv" if has_samples else "joint"
-    chosen = choose_criterion(criterion or default, list(families.values()), covariances, folds)
+    given = dict(select.__kwdefaults__ or {}) | options
+    values = named_values(given["lambda1"], given["lambda2"], given["strengths"])
+    others = {name: options[name] for name in options.keys() - (select.__kwdefaults__ or {})}
+    varied, solving = with_values(list(map(family_of, named.values())), values, others)
+    families = dict(zip(named, varied, strict=True))
+    chosen = choose_criterion(
+        criterion or ("cv" if has_samples else None), varied, covariances, folds
+    )
     if nested:
         require_samples(covariances, "Nested cross-validation")
     if truth is not None:
         truth = truth if isinstance(truth, Networks) else Networks(truth)
         require_size(truth, covariances.shape[:2])
-    given = dict(select.__kwdefaults__ or {}) | options
     settings = Settings(**{each.name: given[each.name] for each in dataclasses.fields(Settings)})
-    solving = {name: options[name] for name in options.keys() - (select.__kwdefaults__ or {})}
     study, concerns = examine(covariances, given["keep_dependent"])
     for concern in concerns:
         warnings.warn(concern, SelectionWarning, stacklevel=2)
@@ -126,13 +133,13 @@ def compare(
             elif has_samples:
                 held_out[name], fits = _held_out(tuner, family, tuned.selection, bar)
             report_failures(tuned.fits + fits)
-            if tuned.doubt:
-                warnings.warn(tuned.doubt, SelectionWarning, stacklevel=2)
+            for doubt in tuned.doubts:
+                warnings.warn(doubt, SelectionWarning, stacklevel=2)
 
     rank = {name: -held_out[name].mean() if held_out else rows[name][chosen] for name in named}
     # Where a coupling is not used, the simpler model should come first.
     order = sorted(
-        named, key=lambda name: (np.nan_to_num(rank[name], nan=np.inf), families[name].is_coupled)
+        named, key=lambda n: (np.nan_to_num(rank[n], nan=np.inf), len(families[n].strengths))
     )
     for name, scores in held_out.items():
         behind = held_out[order[0]] - scores
@@ -147,7 +154,9 @@ def compare(
     )
 
 
-def _named(regularizers: Mapping[str, Any] | Sequence[Any]) -> dict[str, Any]:
+def _named(
+    regularizers: Mapping[str, RegularizerOrClass] | Sequence[RegularizerOrClass],
+) -> dict[str, RegularizerOrClass]:
     if isinstance(regularizers, str) or not isinstance(regularizers, Mapping | Sequence):
         raise InputTypeError("regularizers must be a list, or a dict from name to regularizer.")
     if isinstance(regularizers, Mapping):
@@ -162,8 +171,7 @@ def _named(regularizers: Mapping[str, Any] | Sequence[Any]) -> dict[str, Any]:
 def _row(selection: Selection, truth: Networks | None) -> dict[str, float]:
     networks, fit = selection.networks, selection.path[selection.best]
     row: dict[str, float] = {
-        "lambda1": fit.lambda1,
-        "lambda2": fit.lambda2,
+        **fit.strengths,
         selection.criterion: float(selection.scores[selection.criterion][selection.best]),
         "edges": int(networks.edge_counts.sum()),
         "shared": int(networks.values.all(0).sum()),
@@ -181,7 +189,7 @@ def _held_out(
     if selection.criterion == "cv":
         return np.asarray(selection.scores["cv_folds"][selection.best]), []
     best = selection.path[selection.best]
-    rows = tuner.runner(family, bar).run([(best.lambda1, best.lambda2)], tuner.folds)
+    rows = tuner.runner(family, bar).run([family.point_of(best.strengths)], tuner.folds)
     return np.array([row[0].held_out for row in rows]), [row[0] for row in rows]
 
 

@@ -1,18 +1,19 @@
 """Likelihoods, degrees of freedom and information criteria. docs/strengths.md has the formulas."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from proxframe._core.arrays import Array
-from proxframe._core.composite import Sum
 from proxframe._core.errors import InputError
+from proxframe._core.penalty import Penalty
 from proxframe._data.samples import Samples
 from proxframe._native.threads import blas_limit
 from proxframe._networks import Networks, entries_of, on_common_edges
 from proxframe._refit.likelihood import log_dets
 from proxframe._selection.fit import Fit
+from proxframe._selection.probes import has_distinct_values
+from proxframe._solve.covariances import Covariances
 
 INFORMATION_CRITERIA = ("joint", "aic", "bic", "ebic")
 
@@ -36,22 +37,19 @@ def log_densities(
     return densities
 
 
-def has_degrees_of_freedom(regularizer: Any) -> bool:
-    """Whether distinct non-zero values count the free parameters."""
-    if isinstance(regularizer, Sum) and len(regularizer.parts) == 1:
-        term = regularizer.parts[0]
-        return term.linear_map is None and has_degrees_of_freedom(term.regularizer)
-    return bool(getattr(regularizer, "has_degrees_of_freedom", True))
-
-
-def require_information(criterion: str, regularizer: Any, sample_sizes: Array | None) -> None:
+def require_information(criterion: str, penalty: Penalty, covariances: Covariances) -> None:
     """Refuse an information criterion that cannot be computed."""
-    if not has_degrees_of_freedom(regularizer):
+    if penalty.counter and criterion == "joint":
         raise InputError(
-            f"{criterion} needs degrees of freedom, which are not defined for "
-            f'{type(regularizer).__name__}. Use cross-validation: criterion="cv".'
+            f"The joint criterion counts distinct values, and {penalty.name} counts its parameters "
+            'in its own way. Use criterion="bic", or criterion="cv".'
         )
-    if sample_sizes is None:
+    if not (penalty.counter or has_distinct_values(penalty, covariances.shape)):
+        raise InputError(
+            f"{criterion} needs degrees of freedom, which are not defined for {penalty.name}. "
+            'Use cross-validation: criterion="cv". Or give it a method count_parameters.'
+        )
+    if covariances.sample_sizes is None:
         raise InputError(
             f"{criterion} needs the sample sizes. Pass Covariances(matrices, sample_sizes=...), "
             "or use empirical_covariances."

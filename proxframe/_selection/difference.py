@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from proxframe._core.arrays import Array, whole_number
 from proxframe._core.errors import InputError, SelectionWarning
+from proxframe._core.protocol import AnyRegularizer
 from proxframe._networks import Networks, differs, edge_frame, naming_of, partials_of, scatter
 from proxframe._selection.fit import Fit
 from proxframe._selection.fixed import fixed_model
@@ -41,7 +42,7 @@ class DifferenceTest:
 
     p_value: float
     n_permutations: int
-    regularizer: object
+    regularizer: AnyRegularizer
     networks: Networks
     # The statistic, p-value and adjusted p-value of each pair of `networks`.
     _by_pair: Array = field(kw_only=True)
@@ -88,7 +89,7 @@ def by_pair_of(test: DifferenceTest) -> Array:
 
 def difference_test(
     covariances: Covariances | Selection,
-    regularizer: object = None,
+    regularizer: AnyRegularizer | Selection | None = None,
     *,
     n_permutations: int = 999,
     seed: int = 0,
@@ -134,7 +135,7 @@ def difference_test(
                 tally.add(fit)
     report_failures(tally.outcomes)
     member = (
-        model.family.at(*model.point) if model.selection is None else model.selection.regularizer
+        model.family.at(model.point) if model.selection is None else model.selection.regularizer
     )
     if design.log_count < np.log(_ENOUGH):
         message = "These rows can be exchanged in too few ways to show any difference."
@@ -161,7 +162,7 @@ class _Tally:
         self.add(observed)
 
     def add(self, fit: Fit) -> None:
-        self.outcomes.append(Fit(fit.lambda1, fit.lambda2, None, fit.status, fit.error))
+        self.outcomes.append(replace(fit, networks=None))
         if fit.networks is None or not fit.converged:
             self._reached += 1
             self.summaries.append((np.inf, np.inf))

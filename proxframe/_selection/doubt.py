@@ -26,23 +26,21 @@ def boundary_of(chosen: Fit, fits: Sequence[Fit]) -> tuple[str, str] | None:
         return None
     n_classes = len(chosen.networks.diagonal)
     is_fused = n_classes > 1 and not chosen.networks.change_scores().any()
-    for name, other in (("lambda1", "lambda2"), ("lambda2", "lambda1")):
+    for place, (name, value) in enumerate(chosen.strengths.items()):
         # Points that failed count too: it would be no advice to try them again.
-        value, values = getattr(chosen, name), {getattr(fit, name) for fit in fits}
-        if len(values) == 1 or value == 0:
+        values, is_first = {fit.strengths[name] for fit in fits}, place == 0
+        if len(values) == 1 or value == 0 or (is_first and has_nothing_to_add(chosen)):
             continue
-        weaker = [fit for fit in fits if getattr(fit, name) < value]
-        if name == "lambda1" and has_nothing_to_add(chosen):
-            continue
-        if not any(name == "lambda2" or fit.lambda2 <= chosen.lambda2 for fit in weaker):
+        weaker = [fit for fit in fits if fit.strengths[name] < value]
+        if not any(not is_first or fit.lambda2 <= chosen.lambda2 for fit in weaker):
             side = "smaller"
         elif value == max(values) and not (name == "lambda2" and is_fused):
             side = "larger"
         else:
             continue
         # A strength that has saturated, so that halving or doubling it changes nothing, is fine.
-        line = [fit for fit in fits if getattr(fit, other) == getattr(chosen, other)]
-        inside = [fit for fit in line if not value / 2 < getattr(fit, name) < 2 * value]
+        line = [fit for fit in fits if fit.strengths | {name: value} == chosen.strengths]
+        inside = [fit for fit in line if not value / 2 < fit.strengths[name] < 2 * value]
         if not any(is_alike(fit, chosen) for fit in inside):
             return side, name
     return None
@@ -50,7 +48,7 @@ def boundary_of(chosen: Fit, fits: Sequence[Fit]) -> tuple[str, str] | None:
 
 def has_nothing_to_add(fit: Fit) -> bool:
     """Whether a fit is scored by a refit, and has every edge already."""
-    if fit.networks is None or isnan(fit.deviance):
+    if fit.networks is None or isnan(fit.deviance) or fit.shrunken:
         return False
     size = len(fit.networks.variable_names)
     return bool(fit.networks.edge_counts.min() == size * (size - 1) // 2)

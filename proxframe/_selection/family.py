@@ -1,65 +1,142 @@
 """One regularizer at many strengths."""
 
 import inspect
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Self, TypeAlias, cast
 
-from proxframe._core.composite import Sum, simple_parts
-from proxframe._core.protocol import require_methods
+import numpy as np
+
+from proxframe._core.abilities import (
+    USUAL_STRENGTHS,
+    constructor_arguments,
+    describe,
+    marked_strengths,
+    strengths_of,
+)
+from proxframe._core.composite import Sum, Term
+from proxframe._core.errors import InputError
+from proxframe._core.penalty import Penalty
+from proxframe._core.protocol import AnyRegularizer, Composite, HasProx, RegularizerOrClass
+
+# The first strength, then lambda2 (0 if there is none), and then any others.
+Point: TypeAlias = tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Family:
-    """A class and its other arguments. It has `lambda1`, and perhaps `lambda2`."""
+    """A class and its arguments. Each strength comes with the values that its author listed."""
 
-    kind: Any
-    arguments: dict[str, Any]
+    kind: Callable[..., AnyRegularizer]
+    arguments: dict[str, object]
+    strengths: dict[str, tuple[float, ...] | None]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The strength at each place of a point."""
+        others = [name for name in self.strengths if name != "lambda2"] or ["lambda1"]
+        return others[0], "lambda2", *others[1:]
 
     @property
     def is_coupled(self) -> bool:
-        """Whether there is a second strength."""
-        return "lambda2" in self.arguments
+        """Whether there is a lambda2."""
+        return "lambda2" in self.strengths
 
     @property
-    def lambda2(self) -> float:
-        """The second strength that the user's instance had."""
-        return float(self.arguments.get("lambda2", 0.0))
+    def own(self) -> Point:
+        """The strengths that the user's instance had. One that is given per class has its mean."""
+        given = (self.arguments[name] if name in self.strengths else 0 for name in self.names)
+        return tuple(float(np.mean(np.asarray(each, float))) for each in given)
 
-    def at(self, lambda1: float, lambda2: float) -> Any:
+    @property
+    def example(self) -> Point:
+        """A point at which every term is in use."""
+        listed = (self.strengths.get(name) for name in self.names)
+        return tuple(max(values) if values else 1.0 for values in listed)
+
+    def at(self, point: Point) -> AnyRegularizer:
         """Return the member with these strengths."""
-        strengths = {"lambda1": lambda1} | ({"lambda2": lambda2} if self.is_coupled else {})
-        return self.kind(**self.arguments | strengths)
+        changes = {
+            name: _like(self.arguments[name], value, name in USUAL_STRENGTHS)
+            for name, value in zip(self.names, point, strict=True)
+            if name in self.strengths
+        }
+        return self.kind(**self.arguments | changes)
+
+    def penalty(self, point: Point) -> Penalty:
+        """Return its abilities."""
+        return describe(self.at(point))
+
+    def named(self, point: Point) -> dict[str, float]:
+        """Return a point by name. `lambda1` always has a `lambda2` beside it."""
+        named = dict(zip(self.names, point, strict=True))
+        return {n: v for n, v in named.items() if n in self.strengths or "lambda1" in named}
+
+    def point_of(self, named: Mapping[str, float]) -> Point:
+        """Undo `named`."""
+        return tuple(named.get(name, 0.0) for name in self.names)
+
+    def has_own_values(self, name: str) -> bool:
+        """Whether the author has listed a strength's values, so that others may make no sense."""
+        return isinstance(self.kind, type) and bool(marked_strengths(self.kind).get(name))
+
+    def takes(self, name: str) -> bool:
+        """Whether an argument is a strength, or a number that could be varied like one."""
+        value = self.arguments.get(name)
+        return name in self.strengths or (isinstance(value, Real) and not isinstance(value, bool))
+
+    def trying(self, listed: Mapping[str, Iterable[float]]) -> Self:
+        """Return the family in which some arguments are strengths with these values."""
+        for name in listed:
+            if not self.takes(name):
+                known = ", ".join(filter(self.takes, self.arguments))
+                raise InputError(
+                    f"This regularizer has no {name}. Leave that argument out; it has {known}."
+                )
+        given = {name: tuple(values) for name, values in listed.items()}
+        return replace(self, strengths=self.strengths | given)
 
 
-def family_of(regularizer: Any) -> Family:
+def family_of(regularizer: RegularizerOrClass) -> Family:
     """Return the family of a class, or of an instance that keeps its arguments as attributes.
 
     Any other regularizer is scaled as a whole, by `lambda1`.
     """
-    if isinstance(regularizer, type):
-        names = inspect.signature(regularizer).parameters
-        if "lambda1" in names:
-            regularizer = regularizer(
-                **{name: 0.0 for name in ("lambda1", "lambda2") if name in names}
-            )
-    for part in simple_parts(regularizer):
-        require_methods(part, "prox")
-    arguments = constructor_arguments(regularizer)
-    if arguments is None or "lambda1" not in arguments:
-        parts = regularizer.terms() if hasattr(regularizer, "terms") else [regularizer]
-        return Family(_scaled, {"parts": parts, "lambda1": 1.0})
-    if isinstance(regularizer, Sum) and len(regularizer.parts) == 1:
-        del arguments["lambda2"]
-    return Family(type(regularizer), arguments)
+    if isinstance(regularizer, type) and strengths_of(regularizer):
+        regularizer = instance_of(regularizer, {})
+    member = describe(regularizer).regularizer
+    arguments, strengths = constructor_arguments(member), strengths_of(type(member))
+    if arguments is None or not strengths.keys() - {"lambda2"}:
+        parts = member.terms() if isinstance(member, Composite) else [member]
+        return Family(_scaled, {"parts": parts, "lambda1": 1.0}, {"lambda1": None})
+    if isinstance(member, Sum) and len(member.parts) == 1:
+        del strengths["lambda2"]
+    return Family(type(member), arguments, strengths)
 
 
-def constructor_arguments(regularizer: Any) -> dict[str, Any] | None:
-    """Return the arguments that would build the regularizer again, if it has kept them."""
-    names = inspect.signature(type(regularizer)).parameters
-    if all(hasattr(regularizer, name) for name in names):
-        return {name: getattr(regularizer, name) for name in names}
-    return None
+def instance_of(kind: type, given: Mapping[str, object]) -> AnyRegularizer:
+    """Build a class from some arguments, with lambda1 and lambda2 at 0 unless they are given."""
+    signature = inspect.signature(kind)
+    arguments = {name: 0.0 for name in USUAL_STRENGTHS if name in signature.parameters} | dict(
+        given
+    )
+    try:
+        signature.bind(**arguments)
+    except TypeError as error:
+        raise InputError(
+            f"{kind.__name__} needs more than its strengths ({error}). Pass an instance."
+        ) from error
+    return cast("AnyRegularizer", kind(**arguments))
 
 
-def _scaled(parts: list[Any], lambda1: float) -> Sum:
+def _like(own: object, value: float, is_usual: bool) -> object:
+    """Return a strength in the form of the user's own: class by class in proportion, or whole."""
+    if isinstance(own, tuple):
+        mean = float(np.mean(own))
+        return tuple(each * (value / mean) if mean else value for each in own)
+    return int(value) if isinstance(own, Integral) and not is_usual and value % 1 == 0 else value
+
+
+def _scaled(parts: list[Term | HasProx], lambda1: float) -> Sum:
     return Sum(parts, lambda1=lambda1, lambda2=lambda1)

@@ -1,6 +1,6 @@
 """One solved point of a search, and the checkpoint folder that remembers it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +10,14 @@ from proxframe._core.archive import read_archive, write_archive
 from proxframe._core.errors import InputError
 from proxframe._engine.monitor import Status
 from proxframe._networks import Naming, Networks, entries_of, networks_from
+from proxframe._selection.family import Point
 
 _ENTRIES = ("rows", "columns", "values")
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The estimate at one pair of strengths.
+    """The estimate at one choice of strengths.
 
     Attributes:
         lambda1: The first strength.
@@ -32,6 +33,9 @@ class Fit:
         joint: The joint criterion, if it was asked for. The refit is then of the pruned networks.
         degrees_of_freedom: The distinct non-zero values of the refit that `deviance` belongs to.
         edge_values: Those of them that are off the diagonal.
+        strengths: All strengths, by name.
+        shrunken: Whether the criteria scored the penalised estimate, with its author's count of
+            parameters, in place of a refit.
     """
 
     lambda1: float
@@ -47,6 +51,14 @@ class Fit:
     joint: float = np.nan
     degrees_of_freedom: float = np.nan
     edge_values: float = np.nan
+    strengths: dict[str, float] = field(default_factory=dict, kw_only=True)
+    shrunken: bool = field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if not self.strengths:
+            object.__setattr__(
+                self, "strengths", {"lambda1": self.lambda1, "lambda2": self.lambda2}
+            )
 
     @property
     def converged(self) -> bool:
@@ -79,20 +91,20 @@ class Checkpoint:
     folder: Path
     key: str
 
-    def load(self, lambda1: float, lambda2: float, naming: Naming) -> Fit | None:
-        """Return the stored fit, if there is a sound one."""
+    def load(self, point: Point, naming: Naming) -> Fit | None:
+        """Return the stored fit, if there is a sound one. The caller knows its `strengths`."""
         try:
-            arrays = read_archive(self._file(lambda1, lambda2))[1]
+            arrays = read_archive(self._file(point))[1]
         except (FileNotFoundError, InputError):
             return None
         record = {name: a if a.ndim else a.item() for name, a in arrays.items()}
-        return fit_from_record(record | {"lambda1": lambda1, "lambda2": lambda2}, naming)
+        return fit_from_record(record | {"lambda1": point[0], "lambda2": point[1]}, naming)
 
-    def store(self, fit: Fit) -> None:
+    def store(self, point: Point, fit: Fit) -> None:
         """Keep a fit. A worker that cannot see the folder leaves that to the caller."""
-        file = self._file(fit.lambda1, fit.lambda2)
-        if fit.converged and self.folder.is_dir() and not file.exists():
-            write_archive(file, {"format": "proxframe-checkpoint", "version": 1}, fit_record(fit))
+        if fit.converged and self.folder.is_dir() and not (file := self._file(point)).exists():
+            record = {name: value for name, value in fit_record(fit).items() if name != "strengths"}
+            write_archive(file, {"format": "proxframe-checkpoint", "version": 1}, record)
 
-    def _file(self, lambda1: float, lambda2: float) -> Path:
-        return self.folder / f"{self.key}-{lambda1:.12e}-{lambda2:.12e}.zip"
+    def _file(self, point: Point) -> Path:
+        return self.folder / f"{self.key}-{'-'.join(f'{each:.12e}' for each in point)}.zip"

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from proxframe._core.errors import InputError
+from proxframe._core.protocol import AnyRegularizer
 from proxframe._data.samples import Samples, require_samples, samples_of
-from proxframe._selection.family import Family, family_of
-from proxframe._selection.runner import Point
+from proxframe._selection.family import Family, Point, family_of
 from proxframe._selection.selection import Selection
 from proxframe._selection.study import Study
 from proxframe._solve.covariances import Covariances, as_covariances
@@ -27,11 +27,14 @@ class FixedModel:
 
 
 def fixed_model(
-    covariances: object, model: object, options: dict[str, Any], caller: str
+    covariances: object,
+    model: AnyRegularizer | Selection | None,
+    options: dict[str, Any],
+    caller: str,
 ) -> FixedModel:
     """Read a regularizer, or a `Selection` with its class weights and the columns it set aside."""
     if isinstance(covariances, Selection) and model is None:
-        covariances, model = covariances.result.covariances, covariances
+        model, covariances = covariances, covariances.result.covariances
         if samples_of(covariances) is None:
             raise InputError(
                 f"This selection does not hold the samples. Call {caller}(data, selection), with "
@@ -54,5 +57,4 @@ def fixed_model(
         aside = np.array([data.variable_names.index(name) for name in selection.set_aside], np.intp)
         data = Study(data, aside).searched
     family = family_of(model)
-    point = float(family.arguments["lambda1"]), family.lambda2
-    return FixedModel(data, require_samples(data, caller), family, point, options, selection)
+    return FixedModel(data, require_samples(data, caller), family, family.own, options, selection)

@@ -1,166 +1,149 @@
-"""Default strengths, read off the data through the prox alone.
+"""The points of a path or a search: the user's values, the author's, or else the data's."""
 
-From the network without edges, a proximal gradient step leads to prox(−wS). So that prox tells
-which strength empties the graph, and over which range a coupling goes from idle to saturated.
-"""
-
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from proxframe._core.arrays import Array, Indices, Mask, norm
-from proxframe._core.composite import CompositeRegularizer, active_terms
-from proxframe._core.protocol import is_edgewise
-from proxframe._selection.family import Family
-from proxframe._solve.covariances import Covariances, source_of
+from proxframe._core.arrays import Array, nonnegative, real_array, whole_number
+from proxframe._core.errors import InputError, InputTypeError
+from proxframe._selection.family import Family, Point
+from proxframe._selection.probes import same_model
+from proxframe._selection.ranges import Ranges
+from proxframe._selection.runner import SOLVE_OPTIONS, Runner
+from proxframe._solve.solve import resolve_weights
 
-_EDGES_KEPT = 20_000
-_SPAN = 1e15
-# The share of its full effect that the weakest coupling has.
-_SLIGHT = 0.1
-# The least lambda1 is at most this share of the greatest.
-_WEAKEST = 0.05
-# In mixed units, the covariances of small variables lie this far below the largest.
-_DEEPEST = 1e-9
+# For each choice of the other strengths, the values of the first.
+Rows: TypeAlias = dict[Point, list[float]]
+
+# Rows multiply, so a third strength starts with this many values, and refinement does the rest.
+_FURTHER_VALUES = 2
 
 
-class Ranges:
-    """The useful range of each strength of one family on one data set."""
+@dataclass(frozen=True)
+class Grid:
+    """Rows, which strengths came from the data, and what the user should know about those."""
 
-    def __init__(self, covariances: Covariances, family: Family, weights: Array) -> None:
-        self._covariances, self._family = covariances, family
-        self._weights = weights[:, None]
-        self._unit = float(np.mean(self._weights * covariances.variances)) or 1.0
-        if is_edgewise(family.at(0.0, 0.0)):
-            self._strong, self._typical = self._edge_samples()
-        else:
-            self._strong = self._typical = None
+    rows: Rows
+    free: tuple[bool, ...]
+    concerns: list[str]
 
-    def lambda1(self, count: int, lambda2: float = 0.0, *, deep: bool = False) -> Array:
-        """Return strengths from the one that empties the graph down to a dense graph.
+    @property
+    def points(self) -> list[Point]:
+        """All points, row by row."""
+        return [(first, *rest) for rest, firsts in self.rows.items() for first in firsts]
 
-        With `deep`, it is dense among the small variables too.
-        """
 
-        def survivors(strength: float, sample: Any, coupling: float) -> int:
-            return int(np.count_nonzero(self._shrunk(self._family.at(strength, coupling), sample)))
+def with_values(
+    families: Sequence[Family], given: Mapping[str, ArrayLike | None], options: Mapping[str, object]
+) -> tuple[list[Family], dict[str, object]]:
+    """Give each family the values that concern it. Return the options that name no strength."""
+    names = [n for n in options.keys() - SOLVE_OPTIONS if any(f.takes(n) for f in families)]
+    wanted = {**given, **{name: options[name] for name in sorted(names)}}
+    listed = {name: _strengths(each, name) for name, each in wanted.items() if each is not None}
+    if listed.get("lambda2") == (0.0,) and not any(f.is_coupled for f in families):
+        del listed["lambda2"]
+    # Among several regularizers, lambda2 may be meant for none. Anything else is a mistake.
+    unknown = [n for n in listed if not any(f.takes(n) for f in families)]
+    unknown = [n for n in unknown if n != "lambda2" or len(families) == 1]
+    varied = [
+        family.trying(
+            {n: values for n, values in listed.items() if family.takes(n) or n in unknown}
+        )
+        for family in families
+    ]
+    return varied, {name: value for name, value in options.items() if name not in names}
 
-        unpenalized = survivors(self._unit * _SPAN, self._strong, lambda2)
-        if survivors(0.0, self._strong, lambda2) == unpenalized:
-            if lambda2 > 0:
-                return self.lambda1(count, deep=deep)
-            return self._by_effect(lambda strength: self._family.at(strength, 0.0), count)
-        top = self._least_that_leaves(unpenalized, self._strong, lambda2)
-        half = (survivors(0.0, self._typical, 0.0) + survivors(top, self._typical, 0.0)) / 2
-        bottom = self._least_that_leaves(half, self._typical, 0.0)
-        if deep:
-            variances = self._covariances.variances.mean(0)
-            small = np.median(variances[small_variables(self._covariances)]) / variances.max()
-            bottom = min(bottom, _WEAKEST * top * small)
-        return np.geomspace(top, np.clip(bottom, _DEEPEST * top, _WEAKEST * top), count)
 
-    def lambda2(self, count: int) -> Array:
-        """Return couplings from nearly saturated down to slight."""
-        wasted = int(self.coupling_empties())  # then every graph of the first row would be empty
-        couplings = self._by_effect(lambda strength: self._family.at(0.0, strength), count + wasted)
-        return couplings[-count:]
+def named_values(
+    lambda1: ArrayLike | None, lambda2: ArrayLike | None, strengths: Mapping[str, ArrayLike] | None
+) -> dict[str, ArrayLike | None]:
+    """Join the three arguments that give values."""
+    if not isinstance(strengths, Mapping | None):
+        raise InputTypeError("strengths must be a dict from the name of a strength to its values.")
+    return {"lambda1": lambda1, "lambda2": lambda2, **(strengths or {})}
 
-    def coupling_empties(self) -> bool:
-        """Whether lambda2 alone can remove every edge, as the group term does."""
-        member = self._family.at(0.0, self._unit * _SPAN)
-        return self._family.is_coupled and not self._shrunk(member, self._typical).any()
 
-    def _by_effect(self, member: Callable[[float], Any], count: int) -> Array:
-        free = self._shrunk(member(self._unit / _SPAN**2), self._typical)
+def grid_of(runner: Runner, n_lambda1: int, n_lambda2: int, *, for_search: bool) -> Grid:
+    """Return the grid of a runner's family, whose strengths have values or are free.
 
-        def change(strength: float) -> Array:
-            return np.asarray(self._shrunk(member(strength), self._typical) - free)
+    `for_search` reaches deeper in mixed units, and adds the models that the family contains: those
+    without each further term, and the one with coupling alone if that is sparse too.
+    """
+    return _Builder(runner, n_lambda1, n_lambda2, for_search).grid()
 
-        full = change(self._unit * _SPAN)
-        if norm(full) <= 1e-9 * norm(free):  # one class has nothing to fuse with
-            return np.zeros(1)
-        moved = np.abs(full) > 1e-9 * np.abs(free)
 
-        def is_felt(strength: float) -> bool:
-            # In mixed units the norm sees the large variables alone, and the median the others.
-            own = change(strength)
-            typical = np.median(np.abs(own[moved] / full[moved]))
-            return bool(norm(own) >= _SLIGHT * norm(full) or typical >= 2 * _SLIGHT)
+@dataclass(frozen=True)
+class _Builder:
+    runner: Runner
+    n_lambda1: int
+    n_lambda2: int
+    for_search: bool
+    concerns: list[str] = field(default_factory=list)
 
-        # A homogeneous penalty saturates at a finite strength; a quadratic one only creeps there.
-        nearly_all = 0.999 if getattr(member(1.0), "positively_homogeneous", True) else 0.97
-        top = self._least(lambda strength: norm(change(strength)) >= nearly_all * norm(full))
-        return np.geomspace(top, self._least(is_felt), count)
-
-    def _least_that_leaves(self, count: float, sample: Any, lambda2: float) -> float:
-        """Return the least lambda1 that leaves at most so many entries non-zero."""
-
-        def is_enough(strength: float) -> bool:
-            nonlocal sample
-            shrunk = self._shrunk(self._family.at(strength, lambda2), sample)
-            if np.count_nonzero(shrunk) <= count:
-                return True
-            if sample is not None:  # only larger strengths follow, which revive no edge
-                sample = tuple(part.compress(shrunk.any(1), axis=-1) for part in sample)
-            return False
-
-        return self._least(is_enough)
-
-    def _least(self, is_enough: Callable[[float], bool]) -> float:
-        low, high = self._unit / _SPAN, self._unit * _SPAN
-        for _ in range(24):
-            middle = float(np.sqrt(low) * np.sqrt(high))
-            low, high = (low, middle) if is_enough(middle) else (middle, high)
-        return high
-
-    def _shrunk(self, regularizer: Any, sample: Any) -> Array:
-        """Return the entries off the diagonal after one proximal gradient step."""
-        step, size = self._unit**-2, self._covariances.shape[1]
-        if sample is not None:
-            rows, columns, edges = sample
-            steps = np.full((len(rows), 1), step)
-            return np.asarray(
-                regularizer.on_edges(rows, columns, size).prox(-step * edges.T, steps)
-            )
-        off = ~np.eye(size, dtype=bool)
-        x = -step * self._weights[:, :, None] * self._covariances.matrices * off
-        if not isinstance(regularizer, CompositeRegularizer):
-            return np.asarray(regularizer.prox(x, step)[:, off])
-        # Terms that the probe leaves idle are skipped, so that only the varied ones count.
-        parts = [
-            term.regularizer.prox(np.tensordot(matrix, x, 1), step * term.weight)[:, off]
-            for term, matrix in active_terms(regularizer, len(x))
+    def grid(self) -> Grid:
+        family = self.runner.family
+        listed = [family.strengths.get(name, (0.0,)) for name in family.names]
+        others = [
+            sorted(values, reverse=True) if values else self._default(place, listed)
+            for place, values in enumerate(listed)
+            if place > 0
         ]
-        return np.concatenate(parts) if parts else x[:, off]
+        rests = [rest[::-1] for rest in product(*others[::-1])]
+        free = tuple(not values for values in listed)
+        if not listed[0]:
+            return Grid(self._default_rows(rests), free, self.concerns)
+        firsts, is_asked = sorted(listed[0], reverse=True), not any(free) or len(rests) == 1
+        # Nobody asked for the point without any penalty, which need not exist.
+        rows = {rest: [a for a in firsts if a > 0 or any(rest) or is_asked] for rest in rests}
+        return Grid({rest: row for rest, row in rows.items() if row}, free, self.concerns)
 
-    def _edge_samples(self) -> tuple[Any, Any]:
-        """Return the strongest edges and a random sample, or all edges where that is cheap."""
-        size, rng = self._covariances.shape[1], np.random.default_rng(0)
-        first = np.zeros(1, np.intp)
-        uniform = size == 1 or self._family.at(0.0, 0.0).on_edges(first, first + 1, size).uniform
-        strong = self._edges_among(np.arange(min(size, 2)), np.arange(min(size, 2)))
-        for start in range(0, size, 256):
-            tile = self._edges_among(
-                np.arange(start, min(start + 256, size)), np.arange(start, size)
+    def _default_rows(self, rests: list[Point]) -> Rows:
+        count, ranges = whole_number(self.n_lambda1, "n_lambda1", least=1), self._ranges
+        only = rests[0] if len(rests) == 1 else None
+        firsts = ranges.first(count, only, deep=self.for_search).tolist()
+        if len(set(firsts)) == len(rests) == 1 < count:
+            name = self.runner.family.names[0]
+            self.concerns.append(
+                f"The grid collapses to one point, because {name} has no effect on the prox that "
+                f"grows with it. Give values of {name}, or check that the prox uses it."
             )
-            strong = tuple(np.concatenate(pair, axis=-1) for pair in zip(strong, tile, strict=True))
-            if uniform and len(strong[0]) > _EDGES_KEPT:
-                kept = np.argpartition(-np.abs(strong[2]).max(0), _EDGES_KEPT)[:_EDGES_KEPT]
-                strong = tuple(part.take(kept, axis=-1) for part in strong)
-        chosen = np.sort(rng.permutation(size)[:100])
-        return strong, self._edges_among(chosen, chosen)
+        ends = [0.0] if self.for_search and firsts[-1] > 0 and ranges.empties(1) else []
+        return {rest: firsts + (ends if rest[0] > 0 else []) for rest in rests}
 
-    def _edges_among(self, rows: Indices, columns: Indices) -> tuple[Any, ...]:
-        i, j = np.nonzero(rows[:, None] < columns)
-        edges = self._weights * source_of(self._covariances).tile(rows, columns)[:, i, j]
-        return rows[i], columns[j], np.ascontiguousarray(edges)
+    def _default(self, place: int, listed: list[tuple[float, ...] | None]) -> list[float]:
+        family, count = self.runner.family, whole_number(self.n_lambda2, "n_lambda2", least=1)
+        if not all(listed[1:place]):
+            count = min(count, _FURTHER_VALUES)
+        values = self._ranges.other(place, count)
+        if not values.any() and (place > 1 or self._ranges.matters(place)):
+            name, own = family.names[place], family.own[place]
+            self.concerns.append(
+                f"The values of {name} collapse to one, because no range for it can be read off "
+                f"the prox. It stays at {own:g}. Give the values to try."
+            )
+            return [own]
+        if self.for_search and place == 1 and not listed[0] and self._only_repeats():
+            return [0.0]
+        return list(map(float, np.union1d(values, [0] if self.for_search else [])[::-1]))
 
+    def _only_repeats(self) -> bool:
+        """Whether lambda2 adds nothing to a search, as the group term does for one class."""
+        family, shape = self.runner.family, self.runner.covariances.shape
+        rest = family.example[2:]
+        return shape[0] == 1 and same_model(
+            family.penalty((1.0, 0.0, *rest)), family.penalty((0.0, 1.0, *rest)), shape
+        )
 
-def small_variables(covariances: Covariances) -> Mask:
-    """Return the variables with at most 4 times the lower quartile of the variances."""
-    variances = covariances.variances.mean(0)
-    return np.asarray(variances <= 4 * np.quantile(variances, 0.25))
+    @cached_property
+    def _ranges(self) -> Ranges:
+        runner = self.runner
+        weights = resolve_weights(runner.options.get("class_weights"), runner.covariances)
+        return Ranges(runner.covariances, runner.family, weights)
 
 
 def neighbours(value: float, known: Array, *, ceiling: float = np.inf) -> list[float]:
@@ -173,3 +156,10 @@ def neighbours(value: float, known: Array, *, ceiling: float = np.inf) -> list[f
     higher = np.sqrt(value * above[0]) if len(above) else value * stride
     lower = np.sqrt(value * below[-1]) if len(below) else value / stride
     return [float(each) for each in (higher, value, lower) if each <= ceiling]
+
+
+def _strengths(values: object, name: str) -> tuple[float, ...]:
+    array = np.atleast_1d(real_array(values, name))
+    if array.ndim != 1 or not array.size:
+        raise InputError(f"{name} has shape {array.shape}. Give one strength or a list of them.")
+    return tuple(sorted({nonnegative(value, name) for value in array}))

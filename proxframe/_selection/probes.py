@@ -1,12 +1,9 @@
 """What a search needs to know of a regularizer, asked of its prox."""
 
-from typing import Any
-
 import numpy as np
 
-from proxframe._core.arrays import Array, Mask
-from proxframe._core.composite import CompositeRegularizer
-from proxframe._core.protocol import Edgewise, has_method, is_edgewise
+from proxframe._core.arrays import Array, Indices, Mask
+from proxframe._core.penalty import Penalty
 from proxframe._core.regularizer import Regularizer
 from proxframe._networks import Networks, entries_of, tied
 
@@ -17,53 +14,85 @@ _DECADES = 8
 _NEARLY_EQUAL = 1e-13
 # A step that shrinks an entry by at most about this share.
 _GENTLE = 1e-4
+# A step, for entries of unit size, at which only a constraint moves them.
+_VANISHING = 1e-30
 
 
-def fusible(regularizer: Any, networks: Networks, variances: Array) -> Mask:
+def fusible(penalty: Penalty, networks: Networks, variances: Array) -> Mask:
     """Return which entries of an estimate the regularizer can tie between classes.
 
     Equal values alone do not show that: among correlations, every isolated variable has them.
     """
     rows, columns, values = entries_of(networks)
-    part, weight, size = regularizer, 1.0, variances.shape[1]
-    if isinstance(regularizer, CompositeRegularizer):  # of one term, or it would not be scored so
-        part, weight = regularizer.terms()[0].regularizer, regularizer.terms()[0].weight
-    if weight == 0:
+    size, terms = variances.shape[1], penalty.active_terms(len(values))
+    if not terms:
         return np.zeros(len(rows), bool)
+    weight = terms[0][0].weight
     largest = np.take_along_axis(values, np.abs(values).argmax(0)[None], 0)[0]
     x = largest[:, None] * (1 + _NEARLY_EQUAL * np.arange(len(values)))
     deviations = np.sqrt(np.where(variances.any(0), variances.mean(0), 1.0))
     steps = weight * _GENTLE * np.abs(largest) / (deviations[rows] * deviations[columns])
-    if is_edgewise(part):
-        found = part.on_edges(rows, columns, size).prox(x, steps[:, None])
-    else:
-        stack = np.zeros((len(values), size, size))
-        stack[:, rows, columns] = stack[:, columns, rows] = x.T
-        found = part.prox(stack, float(steps.min()))[:, rows, columns].T
-    return tied(found.T)
+    return tied(_prox_of_entries(terms[0][0].penalty, rows, columns, x, steps, size))
 
 
-def is_allowed(regularizer: Any, networks: Networks) -> bool:
-    """Whether the penalty of some networks is finite, as far as the regularizer can say."""
-    if not has_method(regularizer, "value"):
-        return True
-    if not is_edgewise(regularizer):
-        return bool(regularizer.value(networks.precision()) < np.inf)
+def nearest_allowed(penalty: Penalty, networks: Networks) -> Array:
+    """Return the (K, n) entries of the nearest networks that keep the penalty's constraints."""
     rows, columns, values = entries_of(networks)
-    batch = regularizer.on_edges(rows, columns, len(networks.variable_names))
+    steps = np.full(len(rows), _VANISHING * np.abs(values[values != 0]).min() ** 2)
+    size = len(networks.variable_names)
+    return _prox_of_entries(penalty.parts[0], rows, columns, values.T, steps, size)
+
+
+def _prox_of_entries(
+    penalty: Penalty, rows: Indices, columns: Indices, x: Array, steps: Array, size: int
+) -> Array:
+    """Return the (K, n) prox of some (n, K) entries, with all others at zero."""
+    if penalty.is_edgewise:
+        return penalty.on_edges(rows, columns, size).prox(x, steps[:, None]).T
+    stack = np.zeros((x.shape[1], size, size))
+    stack[:, rows, columns] = stack[:, columns, rows] = x.T
+    return penalty.prox(stack, float(steps.min()))[:, rows, columns]
+
+
+def is_allowed(penalty: Penalty, networks: Networks) -> bool:
+    """Whether the penalty of some networks is finite, as far as the regularizer can say."""
+    if not penalty.has_value:
+        return True
+    if not penalty.is_edgewise:
+        return bool(penalty.value(networks.precision()) < np.inf)
+    rows, columns, values = entries_of(networks)
+    batch = penalty.on_edges(rows, columns, len(networks.variable_names))
     return not np.isinf(batch.value(np.ascontiguousarray(values.T))).any()
 
 
-def same_model(first: object, second: object, shape: tuple[int, int, int]) -> bool:
+@np.errstate(all="ignore")
+def has_distinct_values(penalty: Penalty, shape: tuple[int, int, int]) -> bool:
+    """Whether distinct non-zero values count the parameters.
+
+    Unless its author says, they do if a longer step makes zeros or ties edge by edge. A ridge
+    makes none, and a nuclear norm all at once.
+    """
+    if penalty.has_degrees_of_freedom is not None or shape[1] < 2:
+        return penalty.has_degrees_of_freedom is not False
+    (n_classes, size, _), part, rng = shape, penalty.parts[0], np.random.default_rng(0)
+    rows, columns = np.divmod(rng.choice(size**2, min(size**2, 2 * _PROBES), replace=False), size)
+    rows, columns = rows[rows < columns], columns[rows < columns]
+    x = rng.standard_normal((len(rows), n_classes)) * 10 ** rng.uniform(-1, 1, (len(rows), 1))
+    counts = set()
+    for step in 10.0 ** np.arange(-2 * _DECADES, 2 * _DECADES):
+        found = _prox_of_entries(part, rows, columns, x, np.full(len(rows), step), size)
+        counts.add(int(np.count_nonzero((found[0] != 0) & (found[0] != found[1:]).all(0))))
+    return len(counts) > (2 if len(rows) > 2 and not part.is_edgewise else 1)
+
+
+def same_model(first: Penalty, second: Penalty, shape: tuple[int, int, int]) -> bool:
     """Whether they are equal, or edgewise with the same prox on thousands of random edges.
 
     So are pairwise and sequential fusion for two classes.
     """
-    if isinstance(first, Regularizer) and first == second:
+    if isinstance(first.regularizer, Regularizer) and first.regularizer == second.regularizer:
         return True
-    if not (isinstance(first, Edgewise) and isinstance(second, Edgewise)):
-        return False
-    if not (is_edgewise(first) and is_edgewise(second)):
+    if not (first.is_edgewise and second.is_edgewise):
         return False
     n_classes, size, _ = shape
     rows, columns = np.triu_indices(min(size, 2))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from proxframe._core.errors import InputError
+from proxframe._core.protocol import AnyRegularizer
 from proxframe._networks import (
     Networks,
     class_numbers,
@@ -69,7 +70,7 @@ class Frequencies:
 
 def resample(
     covariances: Covariances | Selection,
-    regularizer: Any = None,
+    regularizer: AnyRegularizer | Selection | None = None,
     *,
     n_resamples: int = 100,
     fraction: float = 0.5,

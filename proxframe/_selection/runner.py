@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from proxframe._core.errors import InputError, InputTypeError, SelectionWarning
+from proxframe._core.abilities import USUAL_STRENGTHS
+from proxframe._core.errors import InputError, InputTypeError, RegularizerError, SelectionWarning
 from proxframe._data.samples import require_samples, samples_of
 from proxframe._native.threads import blas_limit
 from proxframe._networks import Naming, Networks
 from proxframe._refit.footing import footing_of
 from proxframe._selection.criteria import log_densities, log_determinants
-from proxframe._selection.family import Family
+from proxframe._selection.family import Family, Point
 from proxframe._selection.fit import Checkpoint, Fit
 from proxframe._selection.progress import JobBar
 from proxframe._selection.scoring import Scorer
@@ -25,8 +26,6 @@ from proxframe._solve.covariances import Covariances
 from proxframe._solve.result import Result
 from proxframe._solve.solve import solve, solve_quietly
 from proxframe._solve.warm import Trend
-
-Point = tuple[float, float]
 
 _OWN = {"covariances", "regularizer", "warm_start", "n_jobs", "progress"}
 SOLVE_OPTIONS = inspect.signature(solve).parameters.keys() - _OWN
@@ -62,32 +61,30 @@ class Runner:
             (index, point): fit
             for index, store in enumerate(stores)
             for point in points
-            if store and (fit := store.load(*point, namings[index]))
+            if store and (fit := store.load(point, namings[index]))
         }
-        rows: dict[tuple[int, float], list[float]] = {}
+        done = {key: replace(fit, strengths=self.family.named(key[1])) for key, fit in done.items()}
+        rows: dict[tuple[int, Point], list[Point]] = {}
         for index in range(len(splits)):
             for point in sorted(set(points), reverse=True):
                 if (index, point) not in done:
-                    rows.setdefault((index, point[1]), []).append(point[0])
+                    rows.setdefault((index, point[1:]), []).append(point)
         # One row alone is best served by threads within each solve.
         parallel = len(rows) > 1 and effective_n_jobs(self.n_jobs) > 1
         worker = self
         if parallel:
             worker = replace(self, n_jobs=1, bar=None, scorer=self.scorer and replace(self.scorer))
-        tasks = [
-            (worker, splits[index], stores[index], strengths, lambda2)
-            for (index, lambda2), strengths in rows.items()
-        ]
+        tasks = [(worker, splits[index], stores[index], row) for (index, _), row in rows.items()]
         if parallel:
             pool = Parallel(self.n_jobs, return_as="generator", batch_size=1)
             finished = pool(delayed(_whole_row)(*task) for task in tasks)
         else:
             finished = (_row(*task) for task in tasks)
-        for (index, _), fits in zip(rows, finished, strict=True):
-            for fit in fits:
-                done[index, (fit.lambda1, fit.lambda2)] = fit
+        for ((index, _), row), fits in zip(rows.items(), finished, strict=True):
+            for point, fit in zip(row, fits, strict=True):
+                done[index, point] = fit
                 if store := stores[index]:
-                    store.store(fit)
+                    store.store(point, fit)
                 if self.bar:
                     self.bar.advance()
         return [[done[index, point] for point in points] for index in range(len(splits))]
@@ -111,7 +108,9 @@ class Runner:
             numbers = data.matrices
         options = {name: self.options.get(name) for name in ("class_weights", "tol", "stop_on")}
         options["with_deviance"] = False if self.scorer is None else ("refit", self.scorer.prunes)
-        member = self.family.at(1.0, 1.0)
+        member = self.family.at(self.family.example)
+        if self.family.names != USUAL_STRENGTHS:
+            options["strengths"] = self.family.names
         try:
             identity = digest(member)
         except Exception:  # a class defined inside a function does not pickle
@@ -128,8 +127,7 @@ def _row(
     runner: Runner,
     split: Split | None,
     store: Checkpoint | None,
-    strengths: list[float],
-    lambda2: float,
+    points: list[Point],
 ) -> Iterator[Fit]:
     data, scorer = runner.covariances, runner.scorer
     options = runner.options | {"n_jobs": runner.n_jobs}
@@ -137,25 +135,36 @@ def _row(
         data = split.fitted(require_samples(data, "Resampling"))
         scorer = scorer and Scorer(footing_of(data), scorer.prunes)
     trail: list[tuple[float, Result]] = []
-    for lambda1 in strengths:
+    for point in points:
+        fit = Fit(point[0], point[1], strengths=runner.family.named(point))
         try:
-            member = runner.family.at(lambda1, lambda2)
-            result = solve_quietly(data, member, warm_start=Trend(trail, lambda1), **options)
-            networks, numbers = Networks(result), (result.objective, result.gap, result.seconds)
-            fit = Fit(lambda1, lambda2, networks, result.status, "", *numbers)
-            if fit.converged and scorer and split is None:
-                fit = replace(fit, **vars(scorer.scores(networks, member, runner.n_jobs)))
-            elif fit.converged and split is not None:
-                networks = scorer.reported(networks, member, runner.n_jobs) if scorer else networks
+            penalty, start = runner.family.penalty(point), Trend(trail, point[0])
+            result = solve_quietly(data, penalty.regularizer, warm_start=start, **options)
+            networks = Networks(result)
+            found = replace(
+                fit,
+                networks=networks,
+                status=result.status,
+                objective=result.objective,
+                gap=result.gap,
+                seconds=result.seconds,
+            )
+            if found.converged and scorer and split is None:
+                found = replace(found, **vars(scorer.scores(networks, penalty, runner.n_jobs)))
+            elif found.converged and split is not None:
+                refitted = scorer.refitted(networks, penalty, runner.n_jobs) if scorer else None
+                networks = refitted or networks
                 score = held_out_score(runner.covariances, split, data, networks)
-                fit = replace(fit, networks=networks, held_out=score)
+                found = replace(found, networks=networks, held_out=score)
+        except RegularizerError:  # no point of such a regularizer can be trusted
+            raise
         except Exception as error:  # a failed point must not cost the others
-            fit = Fit(lambda1, lambda2, error=f"{type(error).__name__}: {error}")
-        if fit.converged:
-            trail = [*trail[-2:], (lambda1, result)]
+            found = replace(fit, error=f"{type(error).__name__}: {error}")
+        if found.converged:
+            trail = [*trail[-2:], (point[0], result)]
         if store:
-            store.store(fit)
-        yield fit
+            store.store(point, found)
+        yield found
 
 
 def held_out_score(
@@ -179,9 +188,10 @@ def report_failures(fits: Sequence[Fit], stacklevel: int = 3) -> None:
     reason = first.status.value if first.status else first.error
     if all(fit.error for fit in fits):
         raise InputError(f"Every solve failed. The first said: {reason}")
+    where = ", ".join(f"{name}={value:.3g}" for name, value in first.strengths.items())
     warnings.warn(
-        f"{len(failed)} of {len(fits)} solves failed and are left out, the first at lambda1="
-        f"{first.lambda1:.3g}, lambda2={first.lambda2:.3g}: {reason}",
+        f"{len(failed)} of {len(fits)} solves failed and are left out, the first at {where}: "
+        f"{reason}",
         SelectionWarning,
         stacklevel=stacklevel,
     )

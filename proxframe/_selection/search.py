@@ -7,8 +7,9 @@ import numpy as np
 
 from proxframe._core.arrays import Array
 from proxframe._selection import criteria
+from proxframe._selection.family import Point
 from proxframe._selection.fit import Fit
-from proxframe._selection.runner import Point, Runner
+from proxframe._selection.runner import Runner
 from proxframe._selection.splits import Split
 
 Scores = dict[str, float | Array]

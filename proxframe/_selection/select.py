@@ -2,14 +2,16 @@
 
 import os
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from proxframe._core.errors import SelectionWarning
+from proxframe._core.protocol import RegularizerOrClass
 from proxframe._selection.family import family_of
 from proxframe._selection.folds import Folds
-from proxframe._selection.path import require_lambda2
+from proxframe._selection.grid import named_values, with_values
 from proxframe._selection.progress import JobBar
 from proxframe._selection.runner import report_failures
 from proxframe._selection.selection import Selection
@@ -20,11 +22,12 @@ from proxframe._solve.covariances import Covariances, as_covariances
 
 def select(
     covariances: Covariances | ArrayLike,
-    regularizer: Any,
+    regularizer: RegularizerOrClass,
     *,
     criterion: Criterion | None = None,
     lambda1: ArrayLike | None = None,
     lambda2: ArrayLike | None = None,
+    strengths: Mapping[str, ArrayLike] | None = None,
     n_lambda1: int = 10,
     n_lambda2: int = 5,
     refinements: int = 2,
@@ -46,11 +49,13 @@ def select(
         covariances: From `empirical_covariances`. Information criteria also work on
             `Covariances(matrices, sample_sizes=...)`.
         regularizer: A class, or an instance whose arguments other than the strengths are kept.
-        criterion: By default "joint". It is "cv" where degrees of freedom are not defined, or
-            where `folds` is more than a number.
+        criterion: By default "joint". It is "bic" for a regularizer that counts its own parameters,
+            and "cv" where there is no count, or where `folds` is more than a number.
         lambda1: The values to try. By default they come from the data, and those that cannot win
             are not solved.
         lambda2: The same for the second strength. One number fixes it.
+        strengths: The same for other strengths, or any numeric arguments, by name. Each can also
+            be given as an argument of its own, such as `ridge=[0.1, 1]`.
         n_lambda1: The number of default values of lambda1.
         n_lambda2: The number of default values of lambda2, besides 0.
         refinements: How often default values are refined around the winner.
@@ -71,12 +76,14 @@ def select(
     Returns:
         The selection. A `SelectionWarning` names what is doubtful in the data: dependent columns,
         mixed units, a very small class, an indefinite matrix. Another is given if solves failed,
-        if the winner lies on the boundary of the grid, or if it has no edges.
+        if the grid collapses, if the winner lies on its boundary, or if that has no edges.
+
+    Raises:
+        RegularizerError: The prox and the value disagree at any point.
     """
-    covariances, family = as_covariances(covariances), family_of(regularizer)
+    covariances, given = as_covariances(covariances), named_values(lambda1, lambda2, strengths)
+    (family,), options = with_values([family_of(regularizer)], given, options)
     settings = Settings(
-        lambda1=lambda1,
-        lambda2=lambda2,
         n_lambda1=n_lambda1,
         n_lambda2=n_lambda2,
         refinements=refinements,
@@ -88,7 +95,6 @@ def select(
         checkpoint=checkpoint,
     )
     chosen = choose_criterion(criterion, [family], covariances, folds)
-    require_lambda2(family, lambda2)
     study, concerns = examine(covariances, keep_dependent)
     for concern in concerns:
         warnings.warn(concern, SelectionWarning, stacklevel=2)
@@ -96,6 +102,6 @@ def select(
         wanted = folds if chosen == "cv" else None
         tuned = Tuner.of(study, chosen, wanted, seed, settings, options).tune(family, bar)
     report_failures(tuned.fits)
-    if tuned.doubt:
-        warnings.warn(tuned.doubt, SelectionWarning, stacklevel=2)
+    for doubt in tuned.doubts:
+        warnings.warn(doubt, SelectionWarning, stacklevel=2)
     return tuned.selection

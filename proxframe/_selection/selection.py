@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from proxframe._core.arrays import Array
+from proxframe._core.protocol import AnyRegularizer
 from proxframe._networks import Networks
 from proxframe._selection.path import Path
 from proxframe._solve.result import Result
@@ -25,6 +26,7 @@ class Selection:
             "joint". Cross-validation gives "cv", "cv_se" and "cv_folds", and StARS gives "stars".
         best: The index of the winner in `path`.
         set_aside: The variables that others determine. They have no edges in `networks` or `path`.
+        refitted: Whether `networks` are refitted without the penalty.
     """
 
     result: Result
@@ -33,6 +35,7 @@ class Selection:
     scores: dict[str, Array]
     best: int
     set_aside: tuple[Hashable, ...] = field(default=(), kw_only=True)
+    refitted: bool = field(default=False, kw_only=True)
     _reported: Networks | None = field(default=None, kw_only=True)
 
     @cached_property
@@ -40,12 +43,13 @@ class Selection:
         """The networks that the criterion scored.
 
         An information criterion refits them without the penalty, and "joint" prunes them first.
-        For "cv" and "stars" they are the penalised estimate.
+        For "cv" and "stars", and for a regularizer that counts its own parameters, they are the
+        penalised estimate.
         """
         return self._reported or Networks(self.result)
 
     @property
-    def regularizer(self) -> Any:
+    def regularizer(self) -> AnyRegularizer:
         """The regularizer at the chosen strengths."""
         return self.result.regularizer
 

@@ -1,12 +1,15 @@
 """Which points a search solves: down each row while it can win, and then around the best."""
 
 from dataclasses import dataclass
+from itertools import compress, product
 
 import numpy as np
 
 from proxframe._selection.doubt import boundary_of, has_nothing_to_add, is_alike
+from proxframe._selection.family import Point
 from proxframe._selection.fit import Fit
-from proxframe._selection.grid import neighbours, small_variables
+from proxframe._selection.grid import Rows, neighbours
+from proxframe._selection.ranges import small_variables
 from proxframe._selection.search import Search
 
 # Beyond this many variables, points are costly and their scores vary smoothly.
@@ -23,7 +26,7 @@ class _Pace:
 
     stride: int  # the points that a row takes at a time, each started from the last
     patience: int  # a row ends once its score has worsened this often since its best
-    corners: bool  # whether refinement also changes both strengths at once
+    corners: bool  # whether refinement also changes lambda1 and lambda2 at once
 
 
 def _pace(search: Search) -> _Pace:
@@ -31,23 +34,27 @@ def _pace(search: Search) -> _Pace:
     return _Pace(1, 1, corners=False) if is_large else _Pace(3, 2, corners=True)
 
 
-def descend(search: Search, rows: dict[float, list[float]], *, beyond: bool) -> None:
+def descend(search: Search, rows: Rows, *, beyond: bool) -> None:
     """Go down lambda1 in every row, until its denser points cannot win.
 
     With `beyond`, a row that is still improving at its end goes on.
     """
     stride = _pace(search).stride
-    rows = {b: ones + (_beyond(ones) if beyond else []) for b, ones in rows.items()}
+    rows = {rest: ones + (_beyond(ones) if beyond else []) for rest, ones in rows.items()}
     for start in range(0, max(map(len, rows.values())), stride):
-        rows = {b: ones for b, ones in rows.items() if not _is_over(search, ones[:start], b)}
-        search.add([(a, b) for b, ones in rows.items() for a in ones[start : start + stride]])
+        rows = {
+            rest: ones for rest, ones in rows.items() if not _is_over(search, ones[:start], rest)
+        }
+        search.add(
+            [(a, *rest) for rest, ones in rows.items() for a in ones[start : start + stride]]
+        )
 
 
-def refine(search: Search, rounds: int, *, coupled: bool, first: bool, second: bool) -> None:
+def refine(search: Search, rounds: int, free: tuple[bool, ...], *, coupled: bool) -> None:
     """Add points around the best one with lambda2 = 0, or around the best of the others.
 
     The first kind are treated as a search without lambda2 would treat them. So a model is never
-    found worse than the uncoupled one that it contains. `first` and `second` say which may vary.
+    found worse than the uncoupled one that it contains. `free` says which strengths may vary.
     """
     corners = _pace(search).corners
     for done in range(4 * rounds):
@@ -55,21 +62,28 @@ def refine(search: Search, rounds: int, *, coupled: bool, first: bool, second: b
         if (best := search.winner(points)) is None:
             return
         known = np.array(points)
-        emptying = known[:, 0].max()  # a larger lambda1 changes nothing
-        ones = neighbours(best[0], known[:, 0], ceiling=emptying) if first else [best[0]]
-        twos = neighbours(best[1], known[:, 1]) if second else [best[1]]
-        if done >= rounds and not (_is_coarse(ones) or _is_coarse(twos)):
+        # A larger first strength than the one that empties the graph changes nothing.
+        around = [
+            neighbours(value, known[:, place], ceiling=np.inf if place else known[:, 0].max())
+            if free[place]
+            else [value]
+            for place, value in enumerate(best)
+        ]
+        if done >= rounds and not any(map(_is_coarse, around)):
             is_behind = coupled and search.winner(search.points) != best
             if is_behind or boundary_of(search.solved[best][0], search.fits(points)) is None:
                 return
-        search.add([(a, b) for b in twos for a in ones if corners or a == best[0] or b == best[1]])
+        near = [point[::-1] for point in product(*around[::-1])]
+        moves = np.array(near) != best
+        is_corner = moves[:, :2].all(1) & ~moves[:, 2:].any(1)
+        search.add(list(compress(near, (moves.sum(1) <= 1) | (corners & is_corner))))
 
 
-def _is_over(search: Search, ones: list[float], lambda2: float) -> bool:
+def _is_over(search: Search, ones: list[float], rest: Point) -> bool:
     """Whether a row ends after these values of lambda1."""
     if not ones:
         return False
-    points, patience = [(a, lambda2) for a in ones], _pace(search).patience
+    points, patience = [(a, *rest) for a in ones], _pace(search).patience
     losses, fits = search.losses(points), search.fits(points)
     if search.rule.criterion == "stars":
         return bool((losses[np.isfinite(losses)] > search.rule.instability).any())

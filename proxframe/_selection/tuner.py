@@ -7,8 +7,7 @@ from functools import cached_property
 from numbers import Integral
 from typing import Any, Literal, Self
 
-from numpy.typing import ArrayLike
-
+from proxframe._core.abilities import USUAL_STRENGTHS
 from proxframe._core.arrays import nonnegative, require_choice, whole_number
 from proxframe._core.errors import InputError
 from proxframe._data.samples import require_samples
@@ -18,8 +17,9 @@ from proxframe._selection.doubt import doubt_about
 from proxframe._selection.family import Family
 from proxframe._selection.fit import Fit
 from proxframe._selection.folds import Folding, Folds
-from proxframe._selection.path import Path, grid_rows
-from proxframe._selection.probes import is_allowed, same_model
+from proxframe._selection.grid import grid_of
+from proxframe._selection.path import Path
+from proxframe._selection.probes import has_distinct_values, same_model
 from proxframe._selection.progress import JobBar
 from proxframe._selection.runner import Runner, report_failures
 from proxframe._selection.scoring import Scorer
@@ -38,8 +38,6 @@ Criterion = Literal["joint", "ebic", "bic", "aic", "cv", "stars"]
 class Settings:
     """The arguments of `select` that shape a search."""
 
-    lambda1: ArrayLike | None
-    lambda2: ArrayLike | None
     n_lambda1: int
     n_lambda2: int
     refinements: int
@@ -59,25 +57,26 @@ class Settings:
 
 @dataclass(frozen=True)
 class Tuned:
-    """A selection, with what its caller should warn about: failed fits, and a doubtful winner."""
+    """A selection, with what its caller should warn about: failed fits, and doubts."""
 
     selection: Selection
     fits: list[Fit]
-    doubt: str
+    doubts: list[str]
 
 
 def choose_criterion(
     criterion: str | None, families: Sequence[Family], covariances: Covariances, folds: Folds
 ) -> str:
     """Return the criterion, or the default, and refuse one that is going to fail."""
-    members = [family.at(1.0, 1.0) for family in families]
+    members = [family.penalty(family.example) for family in families]
     if criterion is None:
-        is_defined = all(map(criteria.has_degrees_of_freedom, members))
-        criterion = "joint" if is_defined and isinstance(folds, Integral) else "cv"
+        is_counted = all(m.counter or has_distinct_values(m, covariances.shape) for m in members)
+        usual = "bic" if any(member.counter for member in members) else "joint"
+        criterion = usual if is_counted and isinstance(folds, Integral) else "cv"
     require_choice("criterion", criterion, (*criteria.INFORMATION_CRITERIA, "cv", "stars"))
     if criterion in criteria.INFORMATION_CRITERIA:
         for member in members:
-            criteria.require_information(criterion, member, covariances.sample_sizes)
+            criteria.require_information(criterion, member, covariances)
     else:
         require_samples(covariances, "Cross-validation" if criterion == "cv" else "StARS")
     return criterion
@@ -134,20 +133,27 @@ class Tuner:
 
     def tune(self, family: Family, bar: JobBar) -> Tuned:
         """Search a family, and solve at its winner."""
-        search = self._search(family, bar)
+        search, doubts = self._search(family, bar)
         points, n_jobs = search.points, self.settings.n_jobs
         if (best := search.winner(points)) is None:
             report_failures(search.failures(), stacklevel=4)
             raise InputError(
                 "No point of the grid converged. Use larger strengths or looser limits."
             )
-        member, fits = family.at(*best), search.fits(points)
-        result = solve(self.study.given, member, n_jobs=n_jobs, **self.options)
-        chosen, networks = fits[points.index(best)], Networks(result)
-        if self._scorer and chosen.networks:
-            networks = self._scorer.reported(chosen.networks, member, n_jobs)
-        elif len(self.study.set_aside):
+        penalty, fits = family.penalty(best), search.fits(points)
+        chosen, member = fits[points.index(best)], penalty.regularizer
+        result, networks = solve(self.study.given, member, n_jobs=n_jobs, **self.options), None
+        if self._scorer and chosen.networks and not chosen.shrunken:
+            networks = self._scorer.refitted(chosen.networks, penalty, n_jobs)
+            if networks is None:
+                doubts.append(
+                    f"{member!r} has a constraint that its refit would break, so the networks are "
+                    'the penalised estimate, which keeps weak edges. Consider criterion="cv".'
+                )
+        is_refitted = networks is not None
+        if networks is None and len(self.study.set_aside):
             networks = Networks(solve(self.study.searched, member, n_jobs=n_jobs, **self.options))
+        networks = networks or Networks(result)
         selection = Selection(
             result,
             self.criterion,
@@ -155,42 +161,37 @@ class Tuner:
             search.scores(),
             points.index(best),
             set_aside=self.study.names_set_aside,
+            refitted=is_refitted,
             _reported=networks,
         )
-        doubt = doubt_about(chosen, networks, fits)
-        if self._scorer and not is_allowed(member, networks):
-            doubt = (
-                "has a constraint that the refitted networks break. Interpret "
-                'Networks(selection.result), or use criterion="cv".'
-            )
-        return Tuned(selection, search.failures(), doubt and f"{member!r} {doubt}")
+        if doubt := doubt_about(chosen, networks, fits):
+            doubts.append(f"{member!r} {doubt}")
+        return Tuned(selection, search.failures(), doubts)
 
-    def _search(self, family: Family, bar: JobBar) -> Search:
+    def _search(self, family: Family, bar: JobBar) -> tuple[Search, list[str]]:
         settings, runner = self.settings, self.runner(family, bar)
         rule = Rule(self.criterion, settings.gamma, settings.instability)
         search = Search(runner, rule, self._splits, self._known(family))
-        counts = settings.n_lambda1, settings.n_lambda2
-        lambda2 = settings.lambda2 if family.is_coupled else None
-        rows = grid_rows(runner, settings.lambda1, lambda2, *counts, for_search=True)
-        first, second = settings.lambda1 is None, lambda2 is None
-        points = [(a, b) for b, ones in rows.items() for a in ones]
-        bar.begin(len(points) * (1 + len(self._splits)))
-        if first:
-            descend(search, rows, beyond=settings.refinements > 0)
+        grid = grid_of(runner, settings.n_lambda1, settings.n_lambda2, for_search=True)
+        bar.begin(len(grid.points) * (1 + len(self._splits)))
+        if grid.free[0]:
+            descend(search, grid.rows, beyond=settings.refinements > 0)
         else:
-            search.add(points)
-        refine(search, settings.refinements, coupled=False, first=first, second=False)
-        refine(search, settings.refinements, coupled=True, first=first, second=second)
+            search.add(grid.points)
+        for coupled in (False, True):
+            refine(search, settings.refinements, grid.free, coupled=coupled)
         self._earlier.append((family, search.solved))
-        return search
+        return search, grid.concerns
 
     def _known(self, family: Family) -> Solved:
         """Return the points that other families have solved for this one."""
         known: Solved = {}
         for other, solved in self._earlier:
+            if not family.names == other.names == USUAL_STRENGTHS:
+                continue
             uncoupled, coupled = (
-                same_model(family.at(0.7, lambda2), other.at(0.7, lambda2), self.study.given.shape)
-                for lambda2 in (0.0, 0.4)
+                same_model(family.penalty(point), other.penalty(point), self.study.given.shape)
+                for point in ((0.7, 0.0), (0.7, 0.4))
             )
             if uncoupled:
                 known |= {point: fits for point, fits in solved.items() if coupled or not point[1]}

@@ -2,11 +2,9 @@
 
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from proxframe._core.errors import RegularizerError
 from proxframe._engine.columns.certificate import SparseCertificate
 from proxframe._engine.columns.diagonal import solve_diagonal
 from proxframe._engine.monitor import Candidate, Listener, Monitor, Status, Step
@@ -14,6 +12,7 @@ from proxframe._native.threads import Workers, blas_limit
 from proxframe._solve.job import Job, Part, Task
 from proxframe._solve.negligible import Diagnosis
 from proxframe._solve.phases import Phases
+from proxframe._solve.refusal import allowance, refuse
 from proxframe._solve.solved import SolvedBlock
 from proxframe._solve.start import diagonal_guess
 
@@ -47,8 +46,10 @@ def solve_block(
         if np.isinf(best.loss):
             block, objective = _without_edges(job, task.part, best)
             return Outcome(block, status, objective, np.inf, monitor.history, cause)
-        if status is Status.CONVERGED:
-            _require_subgradient(best, len(task.names) * job.weights.sum(), job.regularizer)
+        if job.penalty.has_value and np.isfinite(best.gap):
+            total_weight = len(task.names) * job.weights.sum()
+            fault = best.find_fault(allowance(max(best.gap, job.goal.tol), total_weight))
+            refuse(fault, dict(zip(task.part.variables.tolist(), task.names, strict=True)))
         block = replace(solved_block(best, task.part), inverse=phases.inverse)
         return Outcome(block, status, best.objective(), best.gap, monitor.history, cause)
 
@@ -73,20 +74,8 @@ def _without_edges(job: Job, part: Part, best: Candidate) -> tuple[SolvedBlock, 
     else:
         theta, last = diagonal_guess(best.problem).theta, solved_block(best, part)
         block = SolvedBlock(part.variables, theta, last.dual, last.term_duals)
-        penalty = best.problem.penalty(theta)
+        penalty = best.problem.splitting.penalty(theta)
     diagonal = theta[:, : len(part.variables)]
     return block, float(
         np.sum(job.weights @ (diagonal * part.variances - np.log(diagonal)))
     ) + penalty
-
-
-def _require_subgradient(found: Candidate, total_weight: float, regularizer: Any) -> None:
-    """The certificate trusts the prox. Catch the common slips by testing Y along the ray of Z."""
-    slope, value = found.slope, found.along_ray(1.0)
-    for change in (-1e-3, 1e-3):
-        moved = found.along_ray(1 + change)
-        if moved - value - change * slope < -1e-8 * (total_weight + abs(value)):
-            raise RegularizerError(
-                f"The prox of {type(regularizer).__name__} does not belong to its value, so the "
-                "answer cannot be certified. Run check_regularizer on it to see where they differ."
-            )

@@ -1,24 +1,26 @@
-"""The two ordinary reasons for a problem to have no solution, found before iterating."""
+"""The ordinary reasons for a problem to have no solution, found before iterating."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 
-from proxframe._core.arrays import Array
-from proxframe._core.errors import InputError
+from proxframe._core.arrays import Array, Mask
+from proxframe._core.errors import InputError, RegularizerError
 from proxframe._core.packing import unpack
-from proxframe._core.protocol import has_method, is_edgewise
+from proxframe._core.penalty import Penalty
 from proxframe._engine.problem import Problem
 from proxframe._native import lapack
 from proxframe._solve.covariances import Covariances
 
+# A power of two, so that a multiple is exact.
+_FAR = 2.0**100
 
-def require_variance(covariances: Covariances, regularizer: Any) -> None:
+
+def require_variance(covariances: Covariances, penalty: Penalty) -> None:
     """Refuse a zero variance, unless the regularizer holds that diagonal entry down."""
     constant = covariances.variances == 0
     for i in np.flatnonzero(constant.any(0)):
-        if not _diagonal_penalty(regularizer, constant[:, i], int(i), covariances.shape) > 0:
+        if not _diagonal_penalty(penalty, constant[:, i], int(i), covariances.shape) > 0:
             label = covariances.class_labels[int(np.argmax(constant[:, i]))]
             raise InputError(
                 f"In class {label!r}, variable {covariances.variable_names[i]!r} has zero "
@@ -27,15 +29,30 @@ def require_variance(covariances: Covariances, regularizer: Any) -> None:
             )
 
 
-def _diagonal_penalty(regularizer: Any, edge: Any, i: int, shape: tuple[int, int, int]) -> float:
-    if not has_method(regularizer, "value"):
+@np.errstate(all="ignore")
+def require_positive_diagonal(covariances: Covariances, penalty: Penalty) -> None:
+    """Refuse a constraint that was meant for the edges, but leaves the diagonal no room."""
+    if not penalty.is_edgewise:
+        return
+    first, (n_classes, size, _) = np.zeros(1, np.intp), covariances.shape
+    x = np.full((1, n_classes), 1 / (covariances.variances.max() or 1.0))
+    nearest = penalty.on_edges(first, first, size).prox(x, x[:, :1] ** 2 / _FAR)
+    if (penalty.checked(nearest, x.shape) <= 0).any():
+        raise RegularizerError(
+            f"The prox of {penalty.name} allows no positive diagonal, so no precision is possible. "
+            "Let its edge methods take `diagonal`, and leave those rows unconstrained."
+        )
+
+
+def _diagonal_penalty(penalty: Penalty, edge: Mask, i: int, shape: tuple[int, int, int]) -> float:
+    if not penalty.has_value:
         return 0.0
-    if is_edgewise(regularizer):
-        batch = regularizer.on_edges(np.array([i]), np.array([i]), shape[1])
+    if penalty.is_edgewise:
+        batch = penalty.on_edges(np.array([i]), np.array([i]), shape[1])
         return float(batch.value(edge[None].astype(float))[0])
     ray = np.zeros(shape)
     ray[:, i, i] = edge
-    return float(regularizer.value(ray))
+    return float(penalty.value(ray))
 
 
 def unpenalized_solution(
@@ -47,10 +64,12 @@ def unpenalized_solution(
     """
     n_classes, n_entries = problem.covariance.shape
     shared = np.tile(2 + np.sin(np.arange(n_entries)), (n_classes, 1))
-    if problem.packing.is_diagonal or problem.penalty(shared) != 0:
+    penalty = problem.splitting.penalty
+    # A constraint may show on one side alone, or only far out.
+    if problem.packing.is_diagonal or any(penalty(far * shared) != 0 for far in (_FAR, -_FAR)):
         return None
     stack = unpack(problem.covariance, problem.packing.size)
-    if problem.penalty(shared * np.arange(1, n_classes + 1)[:, None]) > 0:
+    if penalty(_FAR * shared * np.arange(1, n_classes + 1)[:, None]) > 0:
         pooled = np.tensordot(problem.log_det.weights[:, 0], stack, 1)
         _inverse(pooled, "Pooled over the classes", names)
         return None

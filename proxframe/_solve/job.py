@@ -3,11 +3,10 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from proxframe._core.arrays import Array, Indices
 from proxframe._core.packing import packing_of
-from proxframe._core.protocol import is_edgewise
+from proxframe._core.penalty import Penalty
 from proxframe._engine.columns.start import Start
 from proxframe._engine.edges import Edges
 from proxframe._engine.monitor import Goal
@@ -20,7 +19,7 @@ from proxframe._solve.start import Guess
 class Job:
     """What all blocks of a solve have in common."""
 
-    regularizer: Any
+    penalty: Penalty
     weights: Array
     labels: tuple[Hashable, ...]
     goal: Goal
@@ -36,7 +35,7 @@ class Job:
         plain = Tuning(single_precision=self.tuning.single_precision)
         free = self.admm_iterations is None and self.tuning == plain and not self.goal.by_kkt
         chosen = self.method == "columns" or (self.method == "ppdna" and free)
-        return chosen and is_edgewise(self.regularizer)
+        return chosen and self.penalty.is_edgewise
 
 
 @dataclass(frozen=True)
@@ -61,10 +60,10 @@ class Part:
             return self.variances
         return self.site.packing.entries(self.read(self.variables, self.variables))
 
-    def edges(self, regularizer: Any, weights: Array, radius: float | None = None) -> Edges:
+    def edges(self, penalty: Penalty, weights: Array, radius: float | None = None) -> Edges:
         """Return them with an edgewise penalty, as sweeps need them."""
         return Edges(
-            regularizer,
+            penalty,
             weights,
             self.variables,
             self.n_variables,

@@ -1,10 +1,9 @@
 """What one block adds to the paper's KKT residual. It costs an eigendecomposition per class."""
 
-from typing import Any
-
 import numpy as np
 
 from proxframe._core.arrays import Array, inner
+from proxframe._core.penalty import Penalty
 from proxframe._engine.logdet import positive_root
 from proxframe._engine.residual import kkt_squares
 from proxframe._native import lapack
@@ -17,17 +16,17 @@ from proxframe._solve.start import unscaled_problem
 
 
 def block_squares(
-    block: SolvedBlock, covariances: Covariances, regularizer: Any, weights: Array
+    block: SolvedBlock, covariances: Covariances, penalty: Penalty, weights: Array
 ) -> Array:
     """Return the squares of the two residuals and of ‖Θ‖."""
     part = part_of(covariances, block.variables, diagonal=block.is_diagonal)
     if not block.is_sparse:
-        problem = unscaled_problem(regularizer, weights, part.site, part.packed(), Workers(1))
+        problem = unscaled_problem(penalty, weights, part.site, part.packed(), Workers(1))
         return kkt_squares(problem, block.theta, block.term_duals)
     n_bytes = 8.0 * (2 * len(weights) + 6) * len(block.variables) ** 2
     require_memory(n_bytes, "The KKT residual", "Read the gap instead.")
     # The first residual is zero, because Y comes from the prox that gave Θ.
-    squares, slopes = np.zeros(3), block.whole_dual(part.edges(regularizer, weights))
+    squares, slopes = np.zeros(3), block.whole_dual(part.edges(penalty, weights))
     slopes += weights[:, None, None] * part.read(block.variables, block.variables)
     for entries, slope, weight in zip(block.theta, slopes, weights, strict=True):
         theta = block.packing.matrix(entries).toarray()

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from proxframe._core.composite import simple_parts
 from proxframe._core.errors import ProblemTooLargeError
+from proxframe._core.penalty import Penalty
 
 # Below this, asking the system costs more than the answer is worth.
 _ALWAYS_FITS = 32 * 2**20
@@ -18,15 +18,15 @@ SMALLER_BLOCKS = (
 )
 
 
-def of_dense_methods(regularizer: object, n_classes: int, size: int) -> float:
+def of_dense_methods(penalty: Penalty, n_classes: int, size: int) -> float:
     """Return the bytes that ADMM and Newton need for a block."""
-    copies = 2 * len(simple_parts(regularizer)) - 1  # further terms bring their own rows
+    copies = 2 * len(penalty.parts) - 1  # further terms bring their own rows
     return 8.0 * n_classes * size**2 * copies * _STACKS_AT_PEAK
 
 
-def of_sweeps(n_classes: int, size: int, *, single: bool, uniform: bool) -> float:
+def of_sweeps(n_classes: int, size: int, *, single: bool, n_tables: int) -> float:
     """Return the bytes that column sweeps need at first: S, W, one factor, tables of weights."""
-    per_entry = (8 if single else 16) * n_classes + 8 + (0 if uniform else 24)
+    per_entry = (8 if single else 16) * n_classes + 8 + 8 * n_tables
     return float(per_entry) * size**2 + _LISTS * n_classes * size
 
 

@@ -11,8 +11,6 @@ from functools import cached_property
 import numpy as np
 
 from proxframe._core.arrays import Indices
-from proxframe._core.composite import simple_parts
-from proxframe._core.protocol import is_edgewise
 from proxframe._engine.columns.state import State
 from proxframe._engine.edges import Edges
 from proxframe._engine.monitor import Status, Step
@@ -53,8 +51,8 @@ class Diagnosis:
     @cached_property
     def _cause(self) -> "_Negligible | None":
         job, part, size = self._job, self._task.part, len(self._task.names)
-        sparsity = next(iter(simple_parts(job.regularizer)), None)
-        if part.diagonal or size < 2 or not is_edgewise(sparsity):
+        sparsity = next(iter(job.penalty.parts), job.penalty)
+        if part.diagonal or size < 2 or not sparsity.is_edgewise:
             return None
         fits = memory.fits(memory.of_dense_methods(sparsity, len(job.weights), size) / 4)
         return _find(part.edges(sparsity, job.weights)) if fits else None

@@ -13,8 +13,9 @@ from proxframe._engine.columns.state import State
 from proxframe._engine.columns.sweeps import Ending, Means, Sweeps
 from proxframe._engine.edges import Edges
 from proxframe._engine.monitor import Candidate, Monitor
+from proxframe._engine.pair import Pair
 from proxframe._engine.ppdna import admm_alone, ppdna
-from proxframe._engine.problem import Pair, Problem
+from proxframe._engine.problem import Problem
 from proxframe._native.threads import Workers
 from proxframe._solve import memory
 from proxframe._solve.existence import unpenalized_solution
@@ -137,18 +138,16 @@ class Phases:
 
     @cached_property
     def _edges(self) -> Edges:
-        return self._task.part.edges(self._job.regularizer, self._job.weights, self._job.radius)
+        return self._task.part.edges(self._job.penalty, self._job.weights, self._job.radius)
 
     @cached_property
     def _problem(self) -> Problem:
         job, part = self._job, self._task.part
-        return unscaled_problem(
-            job.regularizer, job.weights, part.site, part.packed(), self._workers
-        )
+        return unscaled_problem(job.penalty, job.weights, part.site, part.packed(), self._workers)
 
     @cached_property
     def _dense_bytes(self) -> float:
-        return memory.of_dense_methods(self._job.regularizer, len(self._job.weights), self._size)
+        return memory.of_dense_methods(self._job.penalty, len(self._job.weights), self._size)
 
     @cached_property
     def _dense_fits(self) -> bool:

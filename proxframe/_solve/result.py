@@ -3,12 +3,12 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from proxframe._core.arrays import Array, Indices
+from proxframe._core.protocol import AnyRegularizer
 from proxframe._engine.monitor import Status, Step
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.memory import require_memory
@@ -35,7 +35,7 @@ class Result:
     gap: float
     seconds: float
     history: tuple[Step, ...]
-    regularizer: Any
+    regularizer: AnyRegularizer
     covariances: Covariances
     class_weights: Array
     _solution: Solution = field(kw_only=True)

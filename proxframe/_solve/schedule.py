@@ -83,13 +83,13 @@ def _side_by_side(job: Job, plan: Plan, first: int, n_jobs: int) -> Iterator[Out
 
 def _require_room(job: Job, plan: Plan, n_first: int, n_jobs: int) -> None:
     sizes, n_classes = [len(block) for block in plan.blocks] or [0], len(job.weights)
-    needed = partial(memory.of_dense_methods, job.regularizer, n_classes)
+    needed = partial(memory.of_dense_methods, job.penalty, n_classes)
     if job.may_sweep and plan.blocks:
-        uniform = (
-            part_of(plan.covariances, plan.blocks[0]).edges(job.regularizer, job.weights).uniform
-        )
+        edges = part_of(plan.covariances, plan.blocks[0]).edges(job.penalty, job.weights)
+        # The radius and λ2, and λ1 once or for each class.
+        n_tables = 0 if edges.uniform else 2 + (job.penalty.n_classes or 1)
         single = job.tuning.single_precision
-        needed = partial(memory.of_sweeps, n_classes, single=single, uniform=uniform)
+        needed = partial(memory.of_sweeps, n_classes, single=single, n_tables=n_tables)
     at_once = max(needed(sizes[0]), sum(map(needed, sizes[n_first : n_first + n_jobs])))
     others = 8.0 * n_classes * sum(size**2 for size in sizes[1:])
     what = f"Solving a block of {sizes[0]} linked variables"

@@ -5,29 +5,77 @@ zero, that is, when its prox vanishes. The covariances are visited tile by tile.
 """
 
 import threading
+from typing import NamedTuple
 
 import numpy as np
 
 from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.compilation import lean_kernel
+from proxframe._engine.audit.claim import Fault
 from proxframe._engine.edges import Edges, outside
 from proxframe._native.threads import Workers
 
 # Up to this size a solve is mostly overhead, so small components are solved together.
 _BATCH_SIZE = 32
+# Of each tile's zeros, this many are kept for the audit.
+_ZEROS_KEPT = 32
 
 
-def screen(edges: Edges, workers: Workers) -> tuple[list[Indices], Indices]:
-    """Return the blocks, largest first, and the variables that have no edge at all."""
+class Screened(NamedTuple):
+    """The blocks, largest first, the variables without edges, and a zero that is not one."""
+
+    blocks: list[Indices]
+    isolated: Indices
+    fault: Fault | None
+
+
+class _Zeros:
+    """The edges that the prox leaves at zero most narrowly, as the value judges it."""
+
+    def __init__(self, edges: Edges) -> None:
+        self._edges, self._kept = edges, list[tuple[Indices, Indices, Array]]()
+        variances = np.where(edges.variances > 0, edges.variances, edges.variances.max() or 1.0)
+        self._roots = (variances * np.sqrt(edges.weights)[:, None]) ** -0.5
+
+    def add(self, rows: Indices, columns: Indices, dual: Array) -> None:
+        """Keep the tightest of some edges."""
+        edges, kept = self._edges, np.arange(len(rows))
+        if len(rows) > _ZEROS_KEPT:
+            ratios = edges.tightness(edges.batch(rows, columns), dual, self._unit(rows, columns))
+            kept = np.argpartition(-ratios, _ZEROS_KEPT)[:_ZEROS_KEPT]
+        self._kept.append((rows[kept], columns[kept], dual[:, kept]))
+
+    def find_fault(self, labels: Indices, allowed: float) -> Fault | None:
+        """Audit those that lie between blocks. The others are in a block's certificate."""
+        if not (self._kept and self._edges.penalty.has_value):
+            return None
+        rows, columns, dual = map(np.hstack, zip(*self._kept, strict=True))
+        apart = np.flatnonzero(labels[rows] != labels[columns])
+        if not len(apart):
+            return None
+        apart = apart[np.lexsort((columns[apart], rows[apart]))]  # threads add them in any order
+        rows, columns, dual = rows[apart], columns[apart], dual.take(apart, axis=1)
+        audit, unit = self._edges.audit(rows, columns), self._unit(rows, columns)
+        return audit.find_fault(0 * dual, dual, self._edges.allowed(unit**2), unit, allowed)
+
+    def _unit(self, rows: Indices, columns: Indices) -> Array:
+        return np.asarray(self._roots.take(rows, axis=1) * self._roots.take(columns, axis=1))
+
+
+@np.errstate(all="ignore")
+def screen(edges: Edges, workers: Workers, allowed: float) -> Screened:
+    """Split the variables. `allowed` is by how much the prox and the value may disagree."""
     size, weights = edges.size, edges.weights
     bounds = edges.proven_radius / weights
-    labels, lock = np.arange(size), threading.Lock()
+    labels, lock, zeros = np.arange(size), threading.Lock(), _Zeros(edges)
 
     def link(tile: Array, corner: tuple[slice, slice], rows: Indices, columns: Indices) -> None:
         x = -weights[:, None] * tile.reshape(len(tile), -1)[:, rows * tile.shape[2] + columns]
         rows, columns = rows + corner[0].start, columns + corner[1].start
         theta = edges.prox(edges.batch(rows, columns), x, np.ones((1, len(rows))))
         alive = np.asarray(theta.any(0))
+        if not alive.all():
+            zeros.add(rows[~alive], columns[~alive], x.compress(~alive, axis=1))
         if alive.any():
             with lock:
                 _merge(labels, rows, columns, alive)
@@ -50,11 +98,11 @@ def screen(edges: Edges, workers: Workers) -> tuple[list[Indices], Indices]:
         )
 
     workers.run(visit, edges.corners(), workers.n_threads)
-    return components_of(labels)
+    return Screened(*components_of(labels), zeros.find_fault(labels, allowed))
 
 
 def components_of(labels: Indices) -> tuple[list[Indices], Indices]:
-    """Return the same from the label of each variable's component."""
+    """Return the blocks and the isolated variables, from the label of each variable's component."""
     counts = np.bincount(labels)
     linked = np.flatnonzero(counts[labels] > 1)
     members = linked[np.argsort(labels[linked], kind="stable")]

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from proxframe._core.arrays import Array, Indices
+from proxframe._core.penalty import Penalty
 from proxframe._engine.residual import kkt_residual
 from proxframe._solve.covariances import Covariances, source_of
 from proxframe._solve.kkt import block_squares
@@ -20,7 +20,7 @@ class Solution:
 
     blocks: tuple[SolvedBlock, ...]
     covariances: Covariances
-    regularizer: Any
+    penalty: Penalty
     weights: Array
     # From a file: the KKT residual, or else the squares that all but the sparse blocks add to it.
     saved_kkt: float | Array | None = None
@@ -68,8 +68,8 @@ class Solution:
         return saved if isinstance(saved, np.ndarray) else self._kkt_squares(sparse=False)
 
     @property
-    def _model(self) -> tuple[Any, Array]:
-        return self.regularizer, self.weights
+    def _model(self) -> tuple[Penalty, Array]:
+        return self.penalty, self.weights
 
     def _kkt_squares(self, *, sparse: bool) -> Array:
         chosen = [block for block in self.blocks if block.is_sparse == sparse]

@@ -11,19 +11,21 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from proxframe._core.abilities import describe
 from proxframe._core.arrays import Array, nonnegative, require_choice, whole_number
-from proxframe._core.composite import simple_parts
 from proxframe._core.errors import ConvergenceWarning, InputError, InputTypeError, RegularizerError
-from proxframe._core.protocol import is_edgewise, require_methods
+from proxframe._core.penalty import Penalty
+from proxframe._core.protocol import AnyRegularizer
 from proxframe._engine.monitor import Goal, Status
 from proxframe._engine.tuning import Tuning
 from proxframe._native.threads import Workers, blas_limit
 from proxframe._solve.block import Outcome
 from proxframe._solve.covariances import Covariances, as_covariances
-from proxframe._solve.existence import require_variance
+from proxframe._solve.existence import require_positive_diagonal, require_variance
 from proxframe._solve.job import Job
 from proxframe._solve.parts import part_of
 from proxframe._solve.progress import Iterate
+from proxframe._solve.refusal import allowance, refuse
 from proxframe._solve.result import Result
 from proxframe._solve.schedule import Plan, run_blocks
 from proxframe._solve.screening import screen
@@ -46,7 +48,7 @@ _REMEDIES = {
 
 def solve(
     covariances: Covariances | ArrayLike,
-    regularizer: Any,
+    regularizer: AnyRegularizer,
     *,
     class_weights: ArrayLike | Literal["equal", "root_sample_size", "sample_size"] | None = None,
     method: Literal["ppdna", "admm", "columns"] = "ppdna",
@@ -67,7 +69,7 @@ def solve(
     Args:
         covariances: The S_k: a stack of shape (K, p, p), a list of matrices, one matrix, or a
             `Covariances`.
-        regularizer: P: any object with `value`, `prox` and `jacobian`, or a composite.
+        regularizer: P: any object with `value` and `prox`, and perhaps `jacobian`; or a composite.
         class_weights: The w_k, by default "equal" to 1. "sample_size" means n_k / Σ n.
             "root_sample_size" means √(n_k / mean n), which `select` uses.
         method: "ppdna" begins with column sweeps or with ADMM, whichever suits the problem, and
@@ -95,6 +97,7 @@ def solve(
 
     Raises:
         InputError: An argument cannot be used, or the problem plainly has no solution.
+        RegularizerError: The prox and the value disagree at the answer.
     """
     started = time.time()
     covariances = as_covariances(covariances)
@@ -112,9 +115,10 @@ def solve(
         started,
         watched=callback is not None,
     )
-    _require_capable(regularizer, method)
+    penalty = describe(regularizer)
+    _require_capable(penalty, method)
     job = Job(
-        regularizer,
+        penalty,
         resolve_weights(class_weights, covariances),
         covariances.class_labels,
         goal,
@@ -124,19 +128,22 @@ def solve(
         on_a_path=isinstance(warm_start, Trend),
     )
     guess_for = guesses(warm_start, covariances)
-    require_variance(covariances, regularizer)
+    require_variance(covariances, penalty)
+    require_positive_diagonal(covariances, penalty)
 
     with blas_limit.hold() as allowed:
         n_jobs = job_count(n_jobs, allowed)
         blocks, isolated = [np.arange(covariances.shape[1])], np.arange(0)
-        if is_edgewise(regularizer):
-            edges = part_of(covariances, blocks[0]).edges(regularizer, job.weights)
+        if penalty.is_edgewise:
+            edges = part_of(covariances, blocks[0]).edges(penalty, job.weights)
             with np.errstate(all="ignore"):
                 job = replace(job, radius=edges.uniform_radius)
             # The KKT residual is relative to the whole, so blocks could not each answer for it.
             if screening and not goal.by_kkt:
+                excess = allowance(goal.tol, edges.size * job.weights.sum())
                 with closing(Workers(n_jobs)) as workers:
-                    blocks, isolated = screen(edges, workers)
+                    blocks, isolated, fault = screen(edges, workers, excess)
+                refuse(fault, dict(enumerate(covariances.variable_names)))
         plan = Plan(covariances, blocks, isolated, guess_for)
         outcomes = run_blocks(job, plan, n_jobs, callback, progress)
 
@@ -149,7 +156,7 @@ def solve(
     return result
 
 
-def solve_quietly(covariances: Covariances, regularizer: Any, **options: Any) -> Result:
+def solve_quietly(covariances: Covariances, regularizer: AnyRegularizer, **options: Any) -> Result:
     """Solve without the warning, for callers that report the status themselves."""
     token = _QUIET.set(True)
     try:
@@ -176,17 +183,14 @@ def resolve_weights(class_weights: ArrayLike | None, covariances: Covariances) -
     return np.asarray(sizes / sizes.sum())
 
 
-def _require_capable(regularizer: Any, method: str) -> None:
-    for part in simple_parts(regularizer):
-        require_methods(part, "prox", remedy=", or pass one from the package `regularizers`")
-        if method == "ppdna":
-            remedy = ', or use method="admm", which needs only the prox'
-            require_methods(part, "jacobian", "value", remedy=remedy)
-        elif not getattr(part, "positively_homogeneous", True):
-            require_methods(part, "value", remedy=": only homogeneity gives it from the prox")
-    if method == "columns" and not is_edgewise(regularizer):
+def _require_capable(penalty: Penalty, method: str) -> None:
+    if method == "ppdna":
+        penalty.require_value(', or use method="admm", which takes the prox on trust')
+    elif not penalty.is_homogeneous:
+        penalty.require_value(": only homogeneity gives it from the prox")
+    if method == "columns" and not penalty.is_edgewise:
         raise RegularizerError(
-            f'method="columns" needs an edgewise regularizer, and {type(regularizer).__name__} is '
+            f'method="columns" needs an edgewise regularizer, and {penalty.name} is '
             'not one. Leave the method out, or use method="admm".'
         )
 
@@ -221,8 +225,8 @@ def _assemble(job: Job, outcomes: list[Outcome], source: Covariances) -> Result:
         gap,
         time.time() - job.goal.started,
         tuple(step for outcome in outcomes for step in outcome.history),
-        job.regularizer,
+        job.penalty.regularizer,
         source,
         job.weights,
-        _solution=Solution(blocks, source, job.regularizer, job.weights),
+        _solution=Solution(blocks, source, job.penalty, job.weights),
     )

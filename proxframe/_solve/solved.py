@@ -6,7 +6,6 @@ import numpy as np
 
 from proxframe._core.arrays import Array, Indices
 from proxframe._core.packing import Packing, packing_of, unpack
-from proxframe._core.protocol import is_edgewise
 from proxframe._engine.columns.start import Inverse
 from proxframe._engine.completion import complete
 from proxframe._engine.edges import Edges, outside
@@ -72,7 +71,7 @@ class SolvedBlock:
         ):
             s[:] = weight * (complete(self.packing, theta, s[rows, columns] + stored / weight) - s)
         dual[:, rows, columns] = dual[:, columns, rows] = 0
-        if is_edgewise(edges.regularizer):  # a saved one may not be installed
+        if edges.penalty.is_edgewise:  # a saved one may not be installed
             _make_feasible(dual, edges)
         dual[:, rows, columns] = dual[:, columns, rows] = self.dual
         return dual

@@ -1,16 +1,17 @@
 """The first iterate of a block, and the scales that suit it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from proxframe._core.arrays import Array, Indices
 from proxframe._core.packing import packed_index
+from proxframe._core.penalty import Penalty
 from proxframe._engine.columns.start import Start
 from proxframe._engine.logdet import log_det_for
-from proxframe._engine.problem import Pair, Problem
-from proxframe._engine.splitting import Splitting
+from proxframe._engine.pair import Pair
+from proxframe._engine.problem import Problem
+from proxframe._engine.splitting import splitting_of
 from proxframe._engine.terms import Site
 from proxframe._native.threads import Workers
 
@@ -25,11 +26,11 @@ class Guess:
 
 
 def unscaled_problem(
-    regularizer: Any, weights: Array, site: Site, covariance: Array, workers: Workers
+    penalty: Penalty, weights: Array, site: Site, covariance: Array, workers: Workers
 ) -> Problem:
     """Return a block as the engine's problem, in the user's units."""
     log_det = log_det_for(site.packing, weights[:, None], workers)
-    splitting = Splitting(regularizer, site, len(weights))
+    splitting = splitting_of(penalty, site, len(weights))
     return Problem(covariance, site.packing, log_det, splitting, np.ones((1, 1)))
 
 
@@ -52,7 +53,7 @@ def diagonal_guess(problem: Problem) -> Guess:
     theta, dual = np.zeros_like(problem.covariance), -weights * problem.covariance
     # A penalty on the diagonal acts like a ridge, of about this size.
     theta[:, :size] = 1 / typical
-    ridge = problem.penalty(theta) / theta.sum()
+    ridge = problem.splitting.penalty(theta) / theta.sum()
     dual[:, :size] = ridge if np.isfinite(ridge) else 0.0
     variances = variances + dual[:, :size] / weights
     theta[:, :size] = 1 / np.where(variances > 0, variances, typical)

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from proxframe._core.abilities import describe
 from proxframe._core.packing import sparse_packing, unpack
 from proxframe._data.samples import Recipe, Samples, samples_of
 from proxframe._engine.monitor import Status, Step
 from proxframe._networks import Naming, Networks, entries_of, naming_of, networks_from
 from proxframe._selection.compare import Comparison
+from proxframe._selection.criteria import INFORMATION_CRITERIA
 from proxframe._selection.difference import DifferenceTest, by_pair_of
 from proxframe._selection.fit import fit_from_record, fit_record
 from proxframe._selection.path import Path
@@ -20,6 +22,7 @@ from proxframe._solve.covariances import Covariances, covariances_from
 from proxframe._solve.result import Result, solution_of
 from proxframe._solve.solution import Solution
 from proxframe._solve.solved import SolvedBlock
+from proxframe._storage.values import ForClasses
 
 Record = dict[str, Any]
 
@@ -81,7 +84,7 @@ def _result(result: Result) -> Record:
         "gap": result.gap,
         "kkt_residual": solution.dense_kkt_squares if is_deferred else result.kkt_residual,
         "seconds": result.seconds,
-        "regularizer": result.regularizer,
+        "regularizer": ForClasses(result.regularizer, len(result.class_labels)),
         "class_weights": result.class_weights,
         "covariances": _covariances(result.covariances),
         "history": {
@@ -106,7 +109,7 @@ def _read_result(record: Record) -> Result:
         covariances,
         weights,
         _solution=Solution(
-            blocks, covariances, record["regularizer"], weights, record["kkt_residual"]
+            blocks, covariances, describe(record["regularizer"]), weights, record["kkt_residual"]
         ),
     )
 
@@ -129,11 +132,13 @@ def _selection(selection: Selection) -> Record:
         "scores": selection.scores,
         "best": selection.best,
         "set_aside": selection.set_aside,
+        "refitted": selection.refitted,
         "networks": _networks([selection.networks]),
     }
 
 
 def _read_selection(record: Record) -> Selection:
+    was_refitted = "networks" in record and record["criterion"] in INFORMATION_CRITERIA
     return Selection(
         _read_result(record["result"]),
         record["criterion"],
@@ -141,6 +146,7 @@ def _read_selection(record: Record) -> Selection:
         record["scores"],
         record["best"],
         set_aside=record.get("set_aside", ()),
+        refitted=record.get("refitted", was_refitted),
         _reported=_read_networks(record["networks"])[0] if "networks" in record else None,
     )
 
@@ -149,7 +155,7 @@ def _difference_test(test: DifferenceTest) -> Record:
     return {
         "p_value": test.p_value,
         "n_permutations": test.n_permutations,
-        "regularizer": test.regularizer,
+        "regularizer": ForClasses(test.regularizer, len(test.networks.class_labels)),
         "networks": _networks([test.networks]),
         "by_pair": by_pair_of(test),
     }

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from proxframe._core.abilities import constructor_arguments, is_regularizer
 from proxframe._core.composite import Sum, Term, differences
 from proxframe._core.errors import RegularizerError
-from proxframe._core.regularizer import Regularizer
-from proxframe._selection.family import constructor_arguments
+from proxframe._core.penalty import matrix_of
+from proxframe._core.protocol import AnyRegularizer
 from proxframe._storage.registry import offered
 
 # Stored under names that do not depend on where the code keeps them.
@@ -39,6 +40,11 @@ class StoredRegularizer:
 
     def prox(self, *arguments: Any) -> Any:
         """Refuse to be solved with."""
+        if lost := [name for name, value in self.parameters.items() if isinstance(value, _Opaque)]:
+            raise RegularizerError(
+                f"The {lost[0]} of {self.name} was saved only as text: {self.parameters[lost[0]]}. "
+                "Build the regularizer again from its `parameters`."
+            )
         raise RegularizerError(
             f"{self.name} is not installed. Install or import {self.package}, and load again."
         )
@@ -50,8 +56,21 @@ class _Opaque(str):
     """The printed form of a value that has no stored form."""
 
 
-def encode(value: Any, arrays: dict[str, Any]) -> Any:
+@dataclass(frozen=True)
+class ForClasses:
+    """A regularizer with the K that it was used for. A map that is a function is stored for it."""
+
+    regularizer: AnyRegularizer
+    n_classes: int
+
+
+def encode(value: Any, arrays: dict[str, Any], n_classes: int | None = None) -> Any:
     """Return a JSON value. Arrays are added to `arrays` and referred to by name."""
+    if isinstance(value, ForClasses):
+        return encode(value.regularizer, arrays, value.n_classes)
+    is_code = isinstance(value, Term) and callable(value.linear_map)
+    if is_code and n_classes and value.linear_map is not differences:
+        value = value.replace(linear_map=matrix_of(value.linear_map, n_classes))
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, _Opaque):
@@ -65,11 +84,11 @@ def encode(value: Any, arrays: dict[str, Any]) -> Any:
         arrays[name] = value
         return {"array": name}
     if isinstance(value, list):
-        return [encode(each, arrays) for each in value]
+        return [encode(each, arrays, n_classes) for each in value]
     if isinstance(value, tuple):
-        return {"tuple": encode(list(value), arrays)}
+        return {"tuple": encode(list(value), arrays, n_classes)}
     if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
-        return {"dict": {str(key): encode(each, arrays) for key, each in value.items()}}
+        return {"dict": {str(key): encode(each, arrays, n_classes) for key, each in value.items()}}
     for name, kind in _TIMES.items():
         if isinstance(value, kind):
             return {name: value.isoformat()}
@@ -77,8 +96,8 @@ def encode(value: Any, arrays: dict[str, Any]) -> Any:
         return {"timedelta": [value.days, value.seconds, value.microseconds]}
     if value is differences:
         return {"function": "differences"}
-    if hasattr(value, "prox") or isinstance(value, Regularizer):
-        return {"regularizer": _describe(value, arrays)}
+    if is_regularizer(value) and not isinstance(value, type):
+        return {"regularizer": _describe(value, arrays, n_classes)}
     return {"text": str(value)}
 
 
@@ -104,7 +123,7 @@ def decode(stored: Any, arrays: dict[str, Any]) -> Any:
     return readers[tag]()
 
 
-def _describe(regularizer: Any, arrays: dict[str, Any]) -> dict[str, Any]:
+def _describe(regularizer: object, arrays: dict[str, Any], n_classes: int | None) -> dict[str, Any]:
     kind = type(regularizer)
     name, package = kind.__qualname__, kind.__module__.partition(".")[0]
     parameters = constructor_arguments(regularizer)
@@ -115,7 +134,7 @@ def _describe(regularizer: Any, arrays: dict[str, Any]) -> dict[str, Any]:
     return {
         "name": name,
         "package": package,
-        "parameters": {k: encode(v, arrays) for k, v in parameters.items()},
+        "parameters": {k: encode(v, arrays, n_classes) for k, v in parameters.items()},
     }
 
 
@@ -140,6 +159,6 @@ def _known_class(name: str, package: str) -> Any:
             return entry.load()
     for module_name, module in list(sys.modules.items()):
         kind = vars(module).get(name) if module_name.partition(".")[0] == package else None
-        if isinstance(kind, type) and (hasattr(kind, "prox") or issubclass(kind, Regularizer)):
+        if isinstance(kind, type) and is_regularizer(kind):
             return kind
     return None

@@ -27,21 +27,31 @@ _SCORES = {
     "cv": "held-out log-likelihood",
     "stars": "instability",
 }
+_SYMBOLS = {"lambda1": "λ1", "lambda2": "λ2"}
 
 
 def selection_surface(selection: Selection, ax: Any = None) -> Any:
-    """Draw the score at every point tried, as a curve if only one strength varies."""
-    ax, criterion, best = one_axes(ax), selection.criterion, selection.best
-    first, second = np.array([(fit.lambda1, fit.lambda2) for fit in selection.path]).T
-    scores, label = selection.scores[criterion], _SCORES.get(criterion, criterion.upper())
-    if np.ptp(first) == 0 or np.ptp(second) == 0:
-        x, name = (second, "λ2") if np.ptp(second) else (first, "λ1")
+    """Draw the score at every point tried, as a curve if only one strength varies.
+
+    If more than two vary, the others are held at the winner's values.
+    """
+    ax, criterion, chosen = one_axes(ax), selection.criterion, selection.path[selection.best]
+    points = np.array([list(fit.strengths.values()) for fit in selection.path])
+    varying = np.flatnonzero(np.ptp(points, axis=0)).tolist() or [0]
+    shown = (points[:, varying[2:]] == points[selection.best, varying[2:]]).all(1)
+    names = [_SYMBOLS.get(name, name) for name in chosen.strengths]
+    if varying[2:]:
+        held = (f"{names[i]} = {points[selection.best, i]:.3g}" for i in varying[2:])
+        ax.set_title(", ".join(held), loc="left", fontsize=10)
+    x, best = points[shown, varying[0]], int(shown[: selection.best].sum())
+    scores, label = selection.scores[criterion][shown], _SCORES.get(criterion, criterion.upper())
+    if len(varying) == 1:
         order, y = np.argsort(x), scores
         errors = selection.scores["cv_se"][order] if criterion == "cv" else None
         ax.errorbar(x[order], y[order], errors, color=BLUE, marker="o", markersize=4, ecolor=GREY)
-        ax.set(xlabel=name, ylabel=label)
+        ax.set(xlabel=names[varying[0]], ylabel=label)
     else:
-        x, y, colours = first, second, {"cmap": "viridis"}
+        y, colours = points[shown, varying[1]], {"cmap": "viridis"}
         if criterion != "stars":
             # Scores differ by little near the winner and by a lot far away.
             scores, label = np.abs(scores - scores[best]), f"{label}, distance from the best"
@@ -55,7 +65,7 @@ def selection_surface(selection: Selection, ax: Any = None) -> Any:
         )
         if np.isnan(scores).any():
             ax.scatter(x[np.isnan(scores)], y[np.isnan(scores)], marker="x", c=GREY, label="failed")
-        ax.set(xlabel="λ1", ylabel="λ2")
+        ax.set(xlabel=names[varying[0]], ylabel=names[varying[1]])
         _logarithmic(ax.set_yscale, ax.yaxis, y)
     _logarithmic(ax.set_xscale, ax.xaxis, x)
     ax.scatter(

@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 from proxframe._core.arrays import Array, Indices
 from proxframe._core.compilation import inner_kernel, lean_kernel
 from proxframe._core.packing import Packing, sparse_packing
+from proxframe._engine.audit.claim import Fault
 from proxframe._engine.columns.state import State
 from proxframe._engine.edges import Edges, outside
 from proxframe._engine.sparse import Factor, SparseStack, parts_of
@@ -38,19 +39,18 @@ class SparseCertificate:
 
     def objective(self) -> float:
         """Return the objective at T."""
-        penalty = self.along_ray(1.0)
-        # Without a value method, homogeneity gives P(T) = ⟨Y, T⟩.
-        return self.loss + (self.slope if np.isnan(penalty) else penalty)
-
-    def along_ray(self, factor: float) -> float:
-        """Return the penalty at a multiple of T."""
         batch = self.edges.batch(self.packing.rows, self.packing.columns)
-        return float(self.edges.value(batch, factor * self.theta) @ self.packing.multiplicity)
+        # Without a value method, homogeneity gives P(T) = ⟨Y, T⟩.
+        values = np.sum(self.theta * self.dual, axis=0)
+        values = self.edges.value(batch, self.theta) if self.edges.penalty.has_value else values
+        return self.loss + float(values @ self.packing.multiplicity)
 
-    @property
-    def slope(self) -> float:
-        """⟨Y, T⟩."""
-        return float(np.sum(self.theta * self.dual, axis=0) @ self.packing.multiplicity)
+    def find_fault(self, allowed: float) -> Fault | None:
+        """Test the stored subgradients against the value."""
+        edges, packing = self.edges, self.packing
+        squares = packing.outer(self.theta[:, : edges.size]) / edges.weights[:, None]
+        audit, step = edges.audit(packing.rows, packing.columns), edges.allowed(squares)
+        return audit.find_fault(self.theta, self.dual, step, np.sqrt(squares), allowed)
 
 
 class _Pairs(NamedTuple):
@@ -126,8 +126,11 @@ def _exact_pairs(state: State) -> _Pairs:
         theta = edges.prox(edges.batch(rows, columns), x, step)
         stored |= theta.any(0)
         rest = np.flatnonzero(~stored)
-        beyond = (1 + _MARGIN) * x.take(rest, axis=1), step.take(rest, axis=1)
-        stored[rest] = edges.prox(edges.batch(rows[rest], columns[rest]), *beyond).any(0)
+        batch = edges.batch(rows[rest], columns[rest])
+        pushed, short = x.take(rest, axis=1), step.take(rest, axis=1)
+        stored[rest] = edges.prox(batch, (1 + _MARGIN) * pushed, short).any(0)
+        # A zero that the value objects to is kept for the audit.
+        stored[rest] |= edges.tightness(batch, pushed / short, np.sqrt(short)) > 1
         theta, dual = (each.compress(stored, axis=1) for each in (theta, (x - theta) / step))
         s = s.reshape(len(s), -1).take(flagged[stored], axis=1)
         found[index] = _Pairs(rows[stored], columns[stored], theta, dual, s)

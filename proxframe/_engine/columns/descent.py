@@ -6,9 +6,9 @@ from typing import cast
 import numpy as np
 
 from proxframe._core.arrays import Indices
+from proxframe._core.batch import compiled_form
 from proxframe._core.compilation import lean_kernel
 from proxframe._core.compiled import CompiledEdges
-from proxframe._core.edgewise import compiled_form
 from proxframe._core.machine import (
     fetch_add,
     short_loops,
@@ -62,11 +62,11 @@ class Descent:
         if edges.uniform:
             table = _compiled(edges, everyone[:1], everyone[-1:]).strengths[None]
         else:
-            table = np.empty((edges.size, edges.size, 2))
+            table = np.empty((edges.size, edges.size, self._edges.strengths.shape[1]))
             for corner in edges.corners():
                 i, j = np.mgrid[corner].reshape(2, -1)
                 table[i, j] = table[j, i] = _compiled(edges, i, j).strengths
-        self._strengths = Strengths(table, self._edges.strengths)
+        self._strengths = Strengths(*map(np.ascontiguousarray, (table, self._edges.strengths)))
         self._workers, self._contention = workers, Contention()
         self._scratch: list[Scratch] = []
 

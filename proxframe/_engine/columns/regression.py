@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from proxframe._core.arrays import Array, Mask
+from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.compilation import inlined, inner_kernel
 from proxframe._core.compiled import CompiledEdges
 from proxframe._core.machine import (
     add_multiple,
     call_prox,
+    short_loops,
 )
 from proxframe._engine.columns import effort
 from proxframe._engine.columns.arrays import Columns, Matrices, Pace, Units, aligned_zeros, padded
@@ -26,8 +27,8 @@ LONGEST_VISIT = 3e7
 
 
 class Strengths(NamedTuple):
-    edges: Array  # (1, 1, 2) or (p, p, 2)
-    diagonal: Array  # (p, 2)
+    edges: Array  # (1, 1, ·) or (p, p, ·)
+    diagonal: Array  # (p, ·)
 
 
 class Scratch(NamedTuple):
@@ -41,6 +42,7 @@ class Scratch(NamedTuple):
     gains: Array  # (p,)
     row: Array  # (width,)
     edge: Array  # (10, K)
+    sources: Indices
     parameters: Array
     work: Array
 
@@ -48,9 +50,11 @@ class Scratch(NamedTuple):
 def new_scratch(matrices: Matrices, columns: Columns, prox: CompiledEdges) -> Scratch:
     """Return arrays that fit the longest list that there is room for."""
     (n_classes, size, width), dtype = matrices.inverse.shape, matrices.inverse.dtype.type
-    capacity, constants = columns.members.shape[1], prox.constants
-    parameters = aligned_zeros((2 + len(constants),), np.float64)
-    parameters[2:] = constants
+    capacity, parameters = (
+        columns.members.shape[1],
+        aligned_zeros(prox.parameters.shape, np.float64),
+    )
+    parameters[:] = prox.parameters
     return Scratch(
         gram=aligned_zeros((n_classes, capacity * padded(capacity)), dtype),
         gathered=aligned_zeros((n_classes, capacity), np.bool_),
@@ -60,6 +64,7 @@ def new_scratch(matrices: Matrices, columns: Columns, prox: CompiledEdges) -> Sc
         gains=aligned_zeros((size,), np.float64),
         row=aligned_zeros((width,), dtype),
         edge=aligned_zeros((10, n_classes), np.float64),
+        sources=prox.sources,
         parameters=parameters,
         work=aligned_zeros(prox.work_shape, np.float64),
     )
@@ -68,12 +73,15 @@ def new_scratch(matrices: Matrices, columns: Columns, prox: CompiledEdges) -> Sc
 @inner_kernel
 def _call(prox: int, strengths: Array, scratch: Scratch) -> None:
     """Apply the prox to the point and the step in `scratch.edge`, and put θ after them."""
+    short_loops()
     x, step, theta = scratch.edge[0], scratch.edge[1], scratch.edge[2]
-    if strengths[0] == np.inf:
+    if strengths[0] < 0:
         for k in range(len(theta)):
             theta[k] = 0
         return
-    scratch.parameters[0], scratch.parameters[1], theta[0] = strengths[0], strengths[1], np.nan
+    for i in range(len(scratch.sources)):
+        scratch.parameters[i] = strengths[np.uintp(scratch.sources[i])]
+    theta[0] = np.nan
     call_prox(prox, x, step, scratch.parameters, theta, scratch.work)
 
 

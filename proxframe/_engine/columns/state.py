@@ -46,7 +46,7 @@ class State:
         size, self.workers, self._reserve = edges.size, workers, reserve
         self.order = np.argsort(np.arange(size) % -(-size // batch), kind="stable")
         self.edges = edges = edges.reordered(self.order)
-        homogeneous = bool(getattr(edges.regularizer, "positively_homogeneous", True))
+        homogeneous = edges.penalty.is_homogeneous
         deviations = np.ascontiguousarray(solve_diagonal(edges)[0].T ** -0.5)
         self.units = Units(deviations, np.array(edges.weights), edges.entrywise, homogeneous)
         self._trusts_radius = True

@@ -1,0 +1,252 @@
+"""What a regularizer can do, read once into a `Penalty`. No other module probes a regularizer."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from functools import lru_cache
+from typing import NamedTuple, TypeGuard, cast
+
+import numpy as np
+
+from proxframe._core.compiled import CompiledProx
+from proxframe._core.errors import RegularizerError
+from proxframe._core.penalty import Penalty, Summand
+from proxframe._core.protocol import (
+    AnyRegularizer,
+    Composite,
+    CountsParameters,
+    PositivelyHomogeneousRegularizer,
+)
+from proxframe._core.regularizer import STRENGTH_VALUES, Regularizer
+
+_STACK_METHODS = {"value", "prox", "jacobian"}
+_PROXES = {"prox", "edge_prox"}
+_JACOBIANS = {"jacobian", "edge_jacobian"}
+USUAL_STRENGTHS = ("lambda1", "lambda2")
+
+
+def describe(regularizer: object) -> Penalty:
+    """Return the abilities of a regularizer, or refuse what is none."""
+    if isinstance(regularizer, type):
+        raise RegularizerError(
+            f"{regularizer.__name__} is a class. Pass an instance, such as "
+            f"{regularizer.__name__}(lambda1=..., ...)."
+        )
+    penalty = (
+        _composite(regularizer) if isinstance(regularizer, Composite) else _simple(regularizer)
+    )
+    if penalty.terms is None and not _has_method(regularizer, "prox"):
+        raise penalty.lacks("prox", ", or pass one from the package `regularizers`")
+    return penalty
+
+
+def _simple(regularizer: object) -> Penalty:
+    kind = type(regularizer)
+    counts = callable(getattr(regularizer, "count_parameters", None))
+    return Penalty(
+        regularizer=cast("AnyRegularizer", regularizer),
+        terms=None,
+        is_edgewise=_is_edgewise(kind),
+        has_value=_has_method(regularizer, "value"),
+        has_jacobian=_has_method(regularizer, "jacobian"),
+        entrywise_steps=_declares(regularizer, "entrywise_steps", _PROXES | _JACOBIANS),
+        is_homogeneous=bool(getattr(regularizer, "positively_homogeneous", True)),
+        is_symmetric=bool(getattr(regularizer, "symmetric", True)),
+        has_degrees_of_freedom=False if counts else _degrees_of_freedom(regularizer),
+        counter=cast("CountsParameters", regularizer) if counts else None,
+        n_classes=getattr(regularizer, "n_classes", None) or classes_given(regularizer),
+        n_variables=getattr(regularizer, "n_variables", None),
+    )
+
+
+def _composite(regularizer: Composite) -> Penalty:
+    terms = tuple(
+        Summand(describe(term.regularizer), term.linear_map, term.weight)
+        for term in regularizer.terms()
+    )
+    parts, own = [term.penalty for term in terms], _simple(regularizer)
+    widths = [
+        term.linear_map.shape[-1] for term in terms if isinstance(term.linear_map, np.ndarray)
+    ]
+    kind: type = type(regularizer)
+    says = _definer(kind, "has_degrees_of_freedom", frozenset())
+    is_default = says is None or Composite in says.__bases__
+    if is_default and own.counter is None and len(terms) == 1 and terms[0].linear_map is None:
+        counting = parts[0].has_degrees_of_freedom, parts[0].counter
+        own = dataclasses.replace(own, has_degrees_of_freedom=counting[0], counter=counting[1])
+    return dataclasses.replace(
+        own,
+        terms=terms,
+        has_value=all(part.has_value for part in parts),
+        has_jacobian=all(part.has_jacobian for part in parts),
+        n_classes=next(filter(None, [*widths, *(part.n_classes for part in parts)]), None),
+        n_variables=next(filter(None, (part.n_variables for part in parts)), None),
+    )
+
+
+def _is_edgewise(kind: type) -> bool:
+    """Whether `on_edges` speaks for the class. A method on whole stacks defines another penalty."""
+    return _is_current(kind, "on_edges", _STACK_METHODS)
+
+
+@lru_cache(maxsize=512)
+def _definer(kind: type, name: str, outdated_by: frozenset[str]) -> type | None:
+    for ancestor in kind.__mro__:
+        if name in vars(ancestor):
+            return ancestor
+        if vars(ancestor).keys() & outdated_by:
+            break
+    return None
+
+
+def _is_current(kind: type, name: str, outdated_by: Collection[str]) -> bool:
+    """Whether an author's class defines `name`, and no subclass has since changed its subject."""
+    return _definer(kind, name, frozenset(outdated_by)) not in (None, Regularizer)
+
+
+def _declares(regularizer: object, name: str, outdated_by: Collection[str]) -> bool:
+    is_current = _is_current(type(regularizer), name, outdated_by)
+    return is_current and bool(getattr(regularizer, name, False))
+
+
+def _degrees_of_freedom(regularizer: object) -> bool | None:
+    if not getattr(regularizer, "has_degrees_of_freedom", True):
+        return False
+    return _declares(regularizer, "has_degrees_of_freedom", _PROXES) or None
+
+
+def _has_method(regularizer: object, method: str) -> bool:
+    """Whether `method` exists, and is more than the placeholder of a base class."""
+    names = [method]
+    if _is_edgewise(type(regularizer)) and hasattr(regularizer, f"edge_{method}"):
+        names.append(f"edge_{method}")
+    return all(is_written(regularizer, name) for name in names)
+
+
+def is_written(regularizer: object, method: str) -> bool:
+    """Whether the author has written this very method."""
+    found = getattr(regularizer, method, None)
+    placeholder = getattr(PositivelyHomogeneousRegularizer, method, NotImplemented)
+    is_placeholder = getattr(found, "__func__", None) is placeholder
+    return callable(found) and not (is_placeholder or getattr(found, "__isabstractmethod__", False))
+
+
+def is_regularizer(value: object) -> bool:
+    """Whether a value, or a class, is a regularizer or a part of one."""
+    kind = value if isinstance(value, type) else type(value)
+    return hasattr(value, "prox") or issubclass(kind, Regularizer)
+
+
+def takes_lambda1_per_class(regularizer: object) -> bool:
+    """Whether the edge methods take a λ1 for each class. One that is new must say so anew."""
+    methods = {"edge_value", "edge_prox", "edge_jacobian"}
+    return _declares(regularizer, "lambda1_per_class", methods)
+
+
+def classes_given(regularizer: object) -> int | None:
+    """Return the K for which λ1, its weights or the forced zeros are given class by class."""
+    if not takes_lambda1_per_class(regularizer):
+        return None
+    axes = {"lambda1": 1, "weights1": 3, "forced_zeros": 3}
+    shapes = {name: np.shape(getattr(regularizer, name, 0)) for name in axes}
+    return next((shape[0] for name, shape in shapes.items() if len(shape) == axes[name]), None)
+
+
+def compiled_prox(regularizer: object) -> CompiledProx | None:
+    """Return the `edge_prox`, if it is compiled."""
+    prox = getattr(getattr(regularizer, "edge_prox", None), "__func__", None)
+    return prox if isinstance(prox, CompiledProx) else None
+
+
+def constructor_arguments(regularizer: object) -> dict[str, object] | None:
+    """Return the arguments that would build the regularizer again, if it has kept them."""
+    names = inspect.signature(type(regularizer)).parameters
+    if all(hasattr(regularizer, name) for name in names):
+        return {name: getattr(regularizer, name) for name in names}
+    return None
+
+
+def marked_strengths(kind: type) -> dict[str, tuple[float, ...] | None]:
+    """Return the fields made by `strength`, each with the values that its author wants tried."""
+    for name, value in vars(kind).items():
+        if _is_marked(value):
+            raise RegularizerError(
+                f"{kind.__name__}.{name} is a strength, but no field. Annotate it, and put "
+                "@dataclass(frozen=True) above the class."
+            )
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    return {field.name: field.metadata[STRENGTH_VALUES] for field in fields if _is_marked(field)}
+
+
+def _is_marked(value: object) -> "TypeGuard[dataclasses.Field[object]]":
+    return isinstance(value, dataclasses.Field) and STRENGTH_VALUES in value.metadata
+
+
+def strengths_of(kind: type) -> dict[str, tuple[float, ...] | None]:
+    """Return the arguments of a class that searches vary, in their order, with those values."""
+    names = inspect.signature(kind).parameters
+    usual = [name for name in USUAL_STRENGTHS if name in names]
+    if _is_edgewise(kind) and not takes_lambda2(kind):
+        usual = [name for name in usual if name != "lambda2"]
+    return dict.fromkeys(usual) | marked_strengths(kind)
+
+
+def takes_lambda2(kind: type) -> bool:
+    """Whether the edge methods of a class may use a second strength."""
+    for method in ("edge_value", "edge_prox"):
+        if is_written(kind, method) and not isinstance(getattr(kind, method), CompiledProx):
+            wanted = _wanted(kind, method)
+            unnamed = [name for name in wanted.positional if not _is_named(kind, name)]
+            return len(unnamed) > 1 or "lambda2" in wanted.positional + wanted.keywords
+    return True
+
+
+class EdgeCall(NamedTuple):
+    """What an edge method takes after `x` and `step`: strengths, and `diagonal`."""
+
+    positional: tuple[str, ...]
+    keywords: tuple[str, ...]
+
+
+@lru_cache(maxsize=512)
+def edge_call(kind: type, method: str) -> EdgeCall:
+    """Return what to pass. λ1 and λ2 come in this order, whatever their parameters are called."""
+    wanted, usual = _wanted(kind, method), iter(USUAL_STRENGTHS)
+    positional = tuple(
+        name if _is_named(kind, name) else next(usual, name) for name in wanted.positional
+    )
+    known = ["diagonal", *USUAL_STRENGTHS, *marked_strengths(kind)]
+    if unknown := [name for name in positional + wanted.keywords if name not in known]:
+        raise RegularizerError(
+            f"{kind.__name__}.{method} asks for {unknown[0]!r}. Edge methods can be given "
+            f"{', '.join(known)}. Make it a field with `strength()`, or read it from `self`."
+        )
+    return EdgeCall(positional, wanted.keywords)
+
+
+def _is_named(kind: type, name: str) -> bool:
+    """Whether a parameter is filled by its name. It may be asked before the class is complete."""
+    fields: Mapping[str, object] = getattr(kind, "__dataclass_fields__", {})
+    is_further = _is_marked(vars(kind).get(name)) or _is_marked(fields.get(name))
+    return name == "diagonal" or (is_further and name not in USUAL_STRENGTHS)
+
+
+def _wanted(kind: type, method: str) -> EdgeCall:
+    """Return the names of the parameters. Those with defaults count only as λ1 and λ2."""
+    function: Callable[..., object] = getattr(kind, method)
+    if isinstance(function, CompiledProx):
+        return EdgeCall(USUAL_STRENGTHS, function.further)
+    written = inspect.getattr_static(kind, method)
+    takes_self = hasattr(written, "__get__") and not isinstance(written, staticmethod | classmethod)
+    n_leading = takes_self + 1 + (method != "edge_value")
+    parameters = list(inspect.signature(function).parameters.values())
+    keywords = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY and p.default is p.empty]
+    if any(p.kind is p.VAR_POSITIONAL for p in parameters):
+        return EdgeCall(USUAL_STRENGTHS, tuple(keywords))
+    listed = [p for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD][n_leading:]
+    positional = [
+        p.name
+        for place, p in enumerate(listed)
+        if p.default is p.empty or (place < 2 and not _is_named(kind, p.name))
+    ]
+    return EdgeCall(tuple(positional), tuple(keywords))

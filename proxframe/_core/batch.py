@@ -1,0 +1,105 @@
+"""The edge methods of an `EdgewiseRegularizer`, bound to the strengths of chosen edges."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from proxframe._core.abilities import compiled_prox, edge_call, is_written
+from proxframe._core.arrays import Array, Mask, Operator
+from proxframe._core.compiled import CompiledEdges
+from proxframe._core.derivative import edge_derivative
+from proxframe._core.errors import InputError, RegularizerError
+from proxframe._core.protocol import EdgeBatch
+
+Returned = TypeVar("Returned")
+
+
+class EdgeMethods(Protocol):
+    """Each takes what `edge_call` has found."""
+
+    @property
+    def edge_value(self) -> Callable[..., Array]: ...
+    @property
+    def edge_prox(self) -> Callable[..., Array]: ...
+    @property
+    def edge_jacobian(self) -> Callable[..., Operator]: ...
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Arrays have one edge a row, and one column; λ1 and `forced` may have one for each class."""
+
+    owner: EdgeMethods
+    given: dict[str, Array | Mask]  # the strengths, and `diagonal`
+    forced: Mask | None
+    n_classes: int | None
+    uniform: bool
+
+    def value(self, x: Array) -> Array:
+        values = self._call(self.owner.edge_value, "edge_value", self.given, x)
+        if np.size(values) != len(x):
+            raise RegularizerError(
+                f"{type(self.owner).__name__}.edge_value returned shape {np.shape(values)} for "
+                f"{len(x)} edges. Return one number for each row."
+            )
+        values = np.reshape(values, len(x))
+        if self.forced is None:
+            return values
+        return np.where((self.forced & (x != 0)).any(1), np.inf, values)
+
+    def prox(self, x: Array, step: Array) -> Array:
+        return self._masked(self._call(self.owner.edge_prox, "edge_prox", self._held(), x, step))
+
+    def jacobian(self, x: Array, step: Array) -> Operator:
+        if not is_written(self.owner, "edge_jacobian"):
+            return edge_derivative(self.prox, x, step)
+        apply = self._call(self.owner.edge_jacobian, "edge_jacobian", self._held(), x, step)
+        return lambda direction: self._masked(apply(direction))
+
+    def compiled(self, n_classes: int) -> CompiledEdges | None:
+        """Return the compiled prox with its arguments, if there is one."""
+        if (prox := compiled_prox(self.owner)) is None:
+            return None
+        self._require_classes(n_classes)
+        given, call = self._held(), edge_call(type(self.owner), "edge_prox")
+        edges = prox.bind(
+            self.owner, [given[n] for n in call.positional + call.keywords], n_classes
+        )
+        if self.forced is not None:
+            edges.strengths[self.forced.all(1), 0] = -1
+        return edges
+
+    def _held(self) -> dict[str, Array | Mask]:
+        """A zero in some classes alone moves the others, so the prox must know: λ1 is infinite."""
+        if self.forced is None or self.forced.shape[1] == 1:
+            return self.given
+        return self.given | {"lambda1": np.where(self.forced, np.inf, self.given["lambda1"])}
+
+    def _call(
+        self,
+        method: Callable[..., Returned],
+        name: str,
+        given: dict[str, Array | Mask],
+        *leading: Array,
+    ) -> Returned:
+        self._require_classes(leading[0].shape[1])
+        call = edge_call(type(self.owner), name)
+        keywords = {each: given[each] for each in call.keywords}
+        return method(*leading, *(given[each] for each in call.positional), **keywords)
+
+    def _require_classes(self, n_classes: int) -> None:
+        if self.n_classes not in (None, n_classes):
+            raise InputError(
+                f"{type(self.owner).__name__} has lambda1, weights1 or forced_zeros for "
+                f"{self.n_classes} classes, but there are {n_classes}. Give one for each class."
+            )
+
+    def _masked(self, edges: Array) -> Array:
+        return edges if self.forced is None else np.where(self.forced, 0.0, edges)
+
+
+def compiled_form(batch: EdgeBatch, n_classes: int) -> CompiledEdges | None:
+    """Return the compiled prox behind any batch, if there is one."""
+    return batch.compiled(n_classes) if isinstance(batch, Batch) else None

@@ -1,0 +1,21 @@
+"""The iterate of the dense methods: a point on the graph of ∂P."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from proxframe._core.arrays import Array
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The output Z of a prox, with the subgradient Y ∈ ∂P(Z) that the same call gives."""
+
+    primal: Array
+    point: Array  # the input, Z + step · Y
+    step: float
+    arguments: list[Array]  # the blocks of Z in the user's units
+
+    @cached_property
+    def dual(self) -> Array:
+        """Y."""
+        return (self.point - self.primal) / self.step

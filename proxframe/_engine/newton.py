@@ -32,7 +32,6 @@ class DualNewton:
 
     def __init__(self, monitor: Monitor, tuning: Tuning, patience: int) -> None:
         self._monitor, self._tuning, self._patience = monitor, tuning, patience
-        self._short_step = monitor.best.pair.step
         self._gap = self._least_gap = monitor.best.gap
         self._idle_steps = 0
 
@@ -60,9 +59,9 @@ class DualNewton:
 
     def _direction(self, sub: Subproblem, point: DualPoint) -> _Direction:
         """Solve (B + σW) D = ∇Υ by conjugate gradients."""
-        forcing, live = self._forcing(norm(point.gradient)), sub.problem.live_entries(point.pair)
+        forcing = self._forcing(norm(point.gradient))
         smooth = sub.smooth_hessian(point, single=self._tuning.single_precision, error=forcing)
-        add_jacobian = sub.problem.jacobian(point.pair, live, sub.sigma)
+        add_jacobian, precondition = sub.penalty_hessian(point)
 
         def hessian(d: Array) -> Array:
             image = smooth(d)
@@ -71,7 +70,7 @@ class DualNewton:
 
         d, iterations = conjugate_gradient(
             hessian,
-            (lambda r: r) if self._tuning.textbook_newton else sub.preconditioner(point, live),
+            precondition,
             point.gradient,
             tolerance=forcing,
             max_iterations=_MAX_CG_ITERATIONS,
@@ -98,7 +97,7 @@ class DualNewton:
         """
         primal = at.pair.primal + length * step.primal
         dual = at.multiplier + length * step.multiplier - (primal - sub.center) / sub.sigma
-        return sub.problem.prox(primal + self._short_step * dual, self._short_step)
+        return sub.problem.prox(primal + sub.short_step * dual, sub.short_step)
 
     def _line_search(
         self, sub: Subproblem, point: DualPoint, direction: _Direction, full_step: Pair

@@ -44,7 +44,7 @@ def admm_alone(monitor: Monitor, tuning: Tuning) -> None:
 
 def ppdna(monitor: Monitor, tuning: Tuning, warm_up: int | None) -> None:
     """Run at most `warm_up` ADMM iterations, then Newton. With None, ADMM may take over again."""
-    habits = monitor.best.problem.splitting.habits
+    habits = monitor.best.problem.habits
     handover = partial(_handover_gap, tol=monitor.goal.tol, habits=habits)
     patience = habits.newton_patience if warm_up is None else _PATIENCE_ALONE
     if warm_up != 0 and monitor.best.gap > habits.ready_gap:

@@ -15,6 +15,7 @@ from proxframe._core.arrays import Array, Indices, inner
 from proxframe._core.compilation import kernel
 from proxframe._core.packing import Packing
 from proxframe._engine.audit.claim import Fault
+from proxframe._engine.habits import Habits
 from proxframe._engine.logdet import LogDet
 from proxframe._engine.pair import Pair
 from proxframe._engine.splitting import Block, Splitting
@@ -86,6 +87,12 @@ class Problem:
     def total_weight(self) -> float:
         """p Σ w, the divisor of the gap."""
         return self.packing.size * float(self.log_det.weights.sum())
+
+    @property
+    def habits(self) -> Habits:
+        """The tuned numbers for this penalty and these variances."""
+        logs = np.log(self.covariance[:, : self.packing.size])
+        return self.splitting.habits.for_scales(np.exp(np.ptp(logs - self.allowed_steps(logs))))
 
     @cached_property
     def scaled_blocks(self) -> list[tuple[Block, Array, Array]]:

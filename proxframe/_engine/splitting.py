@@ -14,7 +14,7 @@ import numpy as np
 from proxframe._core.arrays import Array, Indices, Mask, Operator, inner
 from proxframe._core.compilation import kernel
 from proxframe._core.penalty import Penalty
-from proxframe._engine.habits import ONE_TERM, SEVERAL_TERMS, Habits
+from proxframe._engine.habits import Habits, habits_of
 from proxframe._engine.pair import Pair
 from proxframe._engine.terms import PackedTerm, Prox, Site, Steps, ZeroTerm, packed_term
 
@@ -96,16 +96,18 @@ def splitting_of(penalty: Penalty, site: Site, n_classes: int) -> Splitting:
         for term, matrix in penalty.active_terms(n_classes)
     ]
     term, matrix, weight = parts[0] if parts else (ZeroTerm(), np.eye(n_classes), 1.0)
-    if len(parts) <= 1 and term.copies == 1 and _is_identity(matrix):
-        return _OneTerm(Block(term, slice(0, n_classes), matrix, weight=weight))
-    return _SeveralTerms(_isometric_blocks(parts, n_classes))
+    is_split = len(parts) > 1 or term.copies > 1 or not _is_identity(matrix)
+    habits = habits_of(penalty, n_classes, is_split=is_split)
+    if is_split:
+        return _SeveralTerms(_isometric_blocks(parts, n_classes), habits)
+    return _OneTerm(Block(term, slice(0, n_classes), matrix, weight=weight), habits)
 
 
 class _OneTerm(Splitting):
     """A is the identity."""
 
-    def __init__(self, block: Block) -> None:
-        self.blocks, self.steps, self.habits = [block], block.term.steps, ONE_TERM
+    def __init__(self, block: Block, habits: Habits) -> None:
+        self.blocks, self.steps, self.habits = [block], block.term.steps, habits
 
     def lift(self, theta: Array) -> Array:
         return theta
@@ -132,8 +134,8 @@ class _OneTerm(Splitting):
 class _SeveralTerms(Splitting):
     """A stacks the matrices of the blocks."""
 
-    def __init__(self, blocks: list[Block]) -> None:
-        self.blocks, self.habits = blocks, SEVERAL_TERMS
+    def __init__(self, blocks: list[Block], habits: Habits) -> None:
+        self.blocks, self.habits = blocks, habits
         self._map = np.concatenate([block.gain * block.matrix for block in blocks])
         # Classes that a map mixes must share their scale.
         self.steps = min(Steps.PER_EDGE, *(block.term.steps for block in blocks))

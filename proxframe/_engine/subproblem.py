@@ -6,11 +6,13 @@ C is the centre and X the multiplier. With several terms Υ need not be strongly
 damping · ‖X − anchor‖² / 2 is subtracted from it: the proximal method of multipliers.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from proxframe._core.arrays import Array, Indices, Operator, inner, norm
+from proxframe._engine.edge_matrices import EdgeMatrices
 from proxframe._engine.logdet import Minimiser
 from proxframe._engine.pair import Pair
 from proxframe._engine.problem import Problem
@@ -37,6 +39,7 @@ class Subproblem:
     center: Array
     anchor: Array
     sigma: float
+    short_step: float  # ADMM's: the ratio of the units of Z and X
     damping: float
     exact: bool  # take no shortcut in the prox of h or in its derivative
 
@@ -44,9 +47,9 @@ class Subproblem:
     def around(
         cls, problem: Problem, pair: Pair, sigma: float, step: float, *, exact: bool
     ) -> "Subproblem":
-        """Return the subproblem centred at a pair. `step` is the ratio of the units of Z and X."""
+        """Return the subproblem centred at a pair."""
         damping = problem.splitting.habits.damping * step**2 / sigma
-        return cls(problem, pair.primal, pair.dual, sigma, damping, exact)
+        return cls(problem, pair.primal, pair.dual, sigma, step, damping, exact)
 
     def at_multiplier(self, multiplier: Array) -> DualPoint:
         """Evaluate Υ and its gradient."""
@@ -66,16 +69,28 @@ class Subproblem:
         b = self.problem.log_det.derivative(at.smooth, self.sigma, single=single, error=error)
         return self.problem.splitting.lift_operator(b, self.damping)
 
+    def penalty_hessian(self, at: DualPoint) -> tuple[Callable[[Array, Array], None], Operator]:
+        """Return what adds σW[direction] to an array, and a preconditioner for the whole."""
+        problem, live = self.problem, self.problem.live_entries(at.pair)
+        habits, step = problem.splitting.habits, self.sigma
+        if self.exact or not habits.edge_matrices:
+            add = problem.jacobian(at.pair, live, step)
+            return add, (lambda residual: residual) if self.exact else self.preconditioner(at, live)
+        if habits.derived:
+            step = min(step, self.short_step)
+        matrices = EdgeMatrices.of(problem.jacobian(at.pair, live, step), live[0], at.multiplier)
+        if step < self.sigma:
+            matrices = matrices.lengthened(step, self.sigma)
+        return matrices.add, matrices.inverse_with(self._smooth_diagonal(at))
+
     def preconditioner(self, at: DualPoint, live: list[Indices]) -> Operator:
         """Return (c + σW)⁻¹, where the diagonal c stands in for the smooth Hessian.
 
         It equals 1/c − (1/c) τW′ (1/c), where W′ is the regularizer's own Jacobian for the step
         τ = 1 / (1/c + 1/σ). So it needs nothing more from a regularizer than the Hessian does.
         """
-        problem, size = self.problem, self.problem.packing.size
-        products = problem.packing.outer(at.smooth.omega[:, :size])
-        c = problem.allowed_steps(1 / (1 / self.sigma + problem.log_det.weights / products))
-        inverse = 1 / (c + self.damping)
+        problem = self.problem
+        inverse = 1 / (problem.allowed_steps(self._smooth_diagonal(at)) + self.damping)
         add_jacobian = problem.jacobian(at.pair, live, 1 / (inverse + 1 / self.sigma), inverse)
 
         def apply(residual: Array) -> Array:
@@ -97,6 +112,11 @@ class Subproblem:
             return np.inf
         divergence = log_det.weights[:, 0] @ (deltas**2 / (2 * (1 - deltas)))
         return float(divergence + norm(at.gradient) ** 2 / (2 * self.sigma))
+
+    def _smooth_diagonal(self, at: DualPoint) -> Array:
+        packing = self.problem.packing
+        products = packing.outer(at.smooth.omega[:, : packing.size])
+        return np.asarray(1 / (1 / self.sigma + self.problem.log_det.weights / products))
 
     def _evaluate(self, multiplier: Array, pair: Pair) -> DualPoint:
         problem, splitting = self.problem, self.problem.splitting

@@ -60,8 +60,8 @@ def test_overriding_the_stack_methods_defines_the_penalty():
 @pytest.mark.parametrize(
     ("regularizer", "missing"),
     [
-        (broken(object, prox=staticmethod(PlainLasso(0.1).prox))(), "`jacobian`"),
-        (broken(EdgewiseRegularizer, edge_prox=Lasso.edge_prox)(0.1, 0), "`edge_jacobian`"),
+        (broken(object, prox=staticmethod(PlainLasso(0.1).prox))(), "`value`"),
+        (broken(EdgewiseRegularizer, edge_prox=Lasso.edge_prox)(0.1, 0), "`edge_value`"),
     ],
 )
 def test_a_prox_is_enough_for_admm(regularizer, missing):

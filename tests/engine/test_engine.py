@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from proxframe._core.abilities import describe
 from proxframe import Tuning, kernel, solve
 from proxframe._core.packing import packing_of, unpack
 from proxframe._engine.anderson import Anderson
@@ -75,7 +76,7 @@ def test_gap_keeps_its_digits(distance):
 
 def subproblem(regularizer):
     site, stack = Site(PACKING, np.arange(6), 6), PACKING.entries(covariances(spread=0.5))
-    problem = unscaled_problem(regularizer, WEIGHTS, site, stack, Workers(1))
+    problem = unscaled_problem(describe(regularizer), WEIGHTS, site, stack, Workers(1))
     problem, pair = starting_pair(problem, diagonal_guess(problem), rescale=True)
     return Subproblem.around(problem, pair, 3.0, 1.0, exact=True)
 

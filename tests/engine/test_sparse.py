@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from proxframe._core.abilities import describe
 from proxframe import Covariances, InputError
 from proxframe._engine import sparse
 from proxframe._engine.completion import complete
@@ -55,9 +56,10 @@ def test_the_completion_is_the_closest_to_the_inverse(seed):
 def test_screening_finds_the_components(seed, size, n_classes, strength):
     stack = symmetric((n_classes, size, size), seed) + 9 * np.eye(size)
     edges = part_of(Covariances(stack), np.arange(size)).edges(
-        SeparateLasso(strength + 1), np.ones(n_classes)
+        describe(SeparateLasso(strength + 1)), np.ones(n_classes)
     )
-    blocks, isolated = screen(edges, Workers(1))
+    blocks, isolated, fault = screen(edges, Workers(1), 1e-12)
+    assert fault is None
     labels = connected_components((np.abs(stack) > strength + 1).any(0))[1]
     counts = np.bincount(labels)
     assert np.array_equal(isolated, np.flatnonzero(counts[labels] == 1))
@@ -71,7 +73,7 @@ def test_screening_finds_the_components(seed, size, n_classes, strength):
 @given(seeds, st.integers(1, 9))
 def test_edges_within_the_proven_radius_vanish(kind, seed, n_classes):
     regularizer, stack = make(kind, 0.2, 0.3), np.tile(np.eye(30), (n_classes, 1, 1))
-    edges = part_of(Covariances(stack), np.arange(30)).edges(regularizer, np.ones(n_classes))
+    edges = part_of(Covariances(stack), np.arange(30)).edges(describe(regularizer), np.ones(n_classes))
     x = np.clip(symmetric(stack.shape, seed), -edges.proven_radius, edges.proven_radius)
     assert edges.proven_radius > 0.19
     assert not (regularizer.prox(x, 1.0) * (1 - stack)).any()

@@ -165,7 +165,7 @@ def test_regularizers_are_immutable_values(kind):
 
 
 @pytest.mark.parametrize("kind", CATALOGUE)
-@pytest.mark.parametrize("strength", [-0.1, np.nan, np.inf, "0.1", None, [0.1, 0.2]])
+@pytest.mark.parametrize("strength", [-0.1, np.nan, np.inf, "0.1", None, [], [[0.1]], [0.1, -0.2]])
 def test_bad_strengths(kind, strength):
     with pytest.raises((ValueError, TypeError), match="lambda1"):
         make(kind, strength, 0.1)

@@ -270,8 +270,10 @@ def test_a_refit_that_breaks_a_constraint_is_not_silent():
             shrunk = x - np.clip(x, -step * lambda1, step * lambda1)
             return np.where(lambda1 > 0, np.clip(shrunk, -0.2, 0.2), shrunk)
 
-    with pytest.warns(SelectionWarning, match="constraint that the refitted networks break"):
-        chosen(banded(5, [0.4], [500], 0), Bounded(1), lambda1=0.1, method="admm")
+    with pytest.warns(SelectionWarning, match="constraint that its refit would break"):
+        selection = chosen(banded(5, [0.4], [500], 0), Bounded(1), lambda1=0.1)
+    assert not selection.refitted
+    assert np.abs(selection.networks.values).max() == pytest.approx(0.2)
 
 
 def test_a_questionnaire():

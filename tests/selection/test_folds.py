@@ -7,6 +7,7 @@ from scipy.stats import multivariate_normal
 from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit, StratifiedKFold
 
 from benchmarks.studies import banded
+from proxframe._core.abilities import describe
 from proxframe import InputError, compare, empirical_covariances, resample, select
 from proxframe._data.samples import samples_of
 from proxframe._selection.folds import Folding
@@ -145,11 +146,12 @@ def test_models_that_only_look_alike():
     weights = np.ones((200, 200))
     weights[198, 199] = weights[199, 198] = 1.01
     plain = PairwiseFusedLasso(0.7, 0.4)
-    assert same_model(plain, SequentialFusedLasso(0.7, 0.4), (2, 200, 200))
-    assert not same_model(plain, SequentialFusedLasso(0.7, 0.4), (3, 200, 200))
+    own, sequential = describe(plain), describe(SequentialFusedLasso(0.7, 0.4))
+    assert same_model(own, sequential, (2, 200, 200))
+    assert not same_model(own, sequential, (3, 200, 200))
     others = [{"couple_diagonal": True}, {"weights1": weights}, {"weights2": weights}]
     for other in [GroupGraphicalLasso(0.7, 0.4), *(plain.replace(**each) for each in others)]:
-        assert not same_model(plain, other, (2, 200, 200))
+        assert not same_model(own, describe(other), (2, 200, 200))
 
 
 def test_one_progress_bar_for_a_whole_comparison(monkeypatch):

@@ -119,5 +119,5 @@ def test_sweeps_stay_within_their_memory_estimate():
     kept, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert result.converged
-    assert 0.6 < peak / memory.of_sweeps(3, 1500, single=True, uniform=True) <= 1
+    assert 0.6 < peak / memory.of_sweeps(3, 1500, single=True, n_tables=0) <= 1
     assert kept < 0.05 * stack.matrices.nbytes

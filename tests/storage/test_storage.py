@@ -170,7 +170,7 @@ def test_unreadable_files(tmp_path):
         file.write_bytes(damaged)
         with pytest.raises(InputError, match="truncated, damaged or not a proxframe file"):
             load(file)
-    for manifest, message in (({"version": 4}, "newer.*Upgrade"), ({"version": 1}, "damaged")):
+    for manifest, message in (({"version": 99}, "newer.*Upgrade"), ({"version": 1}, "damaged")):
         with zipfile.ZipFile(file, "w") as archive:
             archive.writestr("manifest.json", json.dumps({"format": "proxframe"} | manifest))
         with pytest.raises(InputError, match=message):

@@ -29,5 +29,17 @@ def of_a_visit(n_classes: int, size: int, degree: float) -> float:
 
 def of_dense_methods(n_classes: int, size: int) -> float:
     """Return the effort of ADMM and Newton from a cold start."""
-    eigendecomposition = 90 * size**2 + 0.12 * size**3
-    return 40 * n_classes * eigendecomposition + 3e7
+    return 40 * n_classes * _eigendecomposition(size) + 3e7
+
+
+def of_a_number_in_numpy(size: int) -> float:
+    """Return what a prox in NumPy is charged for one number: as much as ADMM spends on one.
+
+    Its true cost is unknown. At this price, sweeps that seem cheaper than the dense methods also
+    ask less of the prox, so they are the cheaper whatever it costs.
+    """
+    return _eigendecomposition(size) / (size**2 / 2)
+
+
+def _eigendecomposition(size: int) -> float:
+    return 90 * size**2 + 0.12 * size**3

@@ -86,7 +86,7 @@ class Lockstep:
         self, matrices: Matrices, columns: Columns, units: Units, pace: Pace, owners: Indices
     ) -> None:
         """Solve the regressions of some columns on their lists."""
-        edges, n_steps = self._edges, 0
+        edges, n_steps, price = self._edges, 0, effort.of_a_number_in_numpy(self._edges.size)
         while len(owners) and n_steps < _MOST_STEPS:
             problems, sizes = _problems(matrices, columns, owners), columns.counts[owners] + 1
             rows = owners.repeat(sizes)
@@ -95,7 +95,7 @@ class Lockstep:
             batch = edges.batch(rows, np.where(places == columns.counts[rows], rows, members))
             step = problems.step if edges.entrywise else problems.step[:1]
             _advance(matrices, columns, units, pace, problems, problems.x, True)
-            per_step = effort.NUMPY_CALL / len(owners) + effort.PROX * len(problems.x) * sizes
+            per_step = effort.NUMPY_CALL / len(owners) + price * len(problems.x) * sizes
             while n_steps < _MOST_STEPS and ~problems.solved @ sizes > _WORTH_A_NEW_BATCH * len(
                 rows
             ):

@@ -21,7 +21,6 @@ from benchmarks.report import geometric_mean, main, table
 from benchmarks.stopwatch import ACCURACY
 from proxframe import (
     Array,
-    EdgewiseRegularizer,
     Networks,
     Selection,
     Tuning,
@@ -30,7 +29,6 @@ from proxframe import (
     solve,
     solve_path,
 )
-from regularizers import GroupGraphicalLasso
 
 _RUN_HEADER = (
     "Case",
@@ -104,32 +102,6 @@ def rounds(arguments: Namespace) -> str:
         means.append([f"Geometric mean, {label}", "", "", "", mean, ""])
     header = ("Case", "Degree", "Iterations", "Seconds", "Rounds", "Two threads' gain")
     return table(header, rows + means)
-
-
-class _GroupInNumpy(EdgewiseRegularizer):
-    """The group penalty as a user would write it: in NumPy, and with one step for each edge."""
-
-    edge_value = GroupGraphicalLasso.edge_value
-
-    def edge_prox(self, x: Array, step: Array, lambda1: Array, lambda2: Array) -> Array:
-        soft = np.sign(x) * np.maximum(np.abs(x) - step * lambda1, 0)
-        length = np.maximum(np.linalg.norm(soft, axis=1, keepdims=True), 1e-300)
-        return soft * np.maximum(1 - step * lambda2 / length, 0)
-
-
-def in_numpy(arguments: Namespace) -> str:
-    """Sweeps with a prox in NumPy, against the compiled one."""
-    rows = []
-    chosen = {name: case for name, case in cases.GENES.items() if case.penalty == "group"}
-    for name, case, stack in _available(arguments, chosen):
-        both = case.regularizer, _GroupInNumpy(case.lambda1, case.lambda2)
-        times = [
-            [solve(stack, each, method="columns", tol=ACCURACY).seconds for each in both]
-            for _ in range(4)
-        ]
-        compiled, plain = np.median(times[1:], axis=0)
-        rows.append([name, compiled, plain, plain / compiled])
-    return table(("Case", "Compiled, seconds", "NumPy, seconds", "Ratio"), rows)
 
 
 def _in_turns(stack: Array, case: Case, cap: float) -> tuple[Run, dict[str, Run], dict[str, Run]]:
@@ -319,6 +291,6 @@ def start_up(arguments: Namespace) -> str:
 
 
 if __name__ == "__main__":
-    parts = (rounds, in_numpy, against_peers, against_admm, paths, searches, time_varying)
+    parts = (rounds, against_peers, against_admm, paths, searches, time_varying)
     parts += (start_up, *scale.PARTS, wild.wild_units)
     main(__doc__, {part.__name__: part for part in parts}, time_cap=90)

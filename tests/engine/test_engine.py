@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from proxframe._core.abilities import describe
 from proxframe import Tuning, kernel, solve
+from proxframe._core.abilities import describe
 from proxframe._core.packing import packing_of, unpack
 from proxframe._engine.anderson import Anderson
 from proxframe._engine.logdet import LogDet, Spectrum, positive_root

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from proxframe._core.abilities import describe
 from proxframe import Covariances, InputError
+from proxframe._core.abilities import describe
 from proxframe._engine import sparse
 from proxframe._engine.completion import complete
 from proxframe._engine.sparse import Factor, SparseStack
@@ -73,7 +73,9 @@ def test_screening_finds_the_components(seed, size, n_classes, strength):
 @given(seeds, st.integers(1, 9))
 def test_edges_within_the_proven_radius_vanish(kind, seed, n_classes):
     regularizer, stack = make(kind, 0.2, 0.3), np.tile(np.eye(30), (n_classes, 1, 1))
-    edges = part_of(Covariances(stack), np.arange(30)).edges(describe(regularizer), np.ones(n_classes))
+    edges = part_of(Covariances(stack), np.arange(30)).edges(
+        describe(regularizer), np.ones(n_classes)
+    )
     x = np.clip(symmetric(stack.shape, seed), -edges.proven_radius, edges.proven_radius)
     assert edges.proven_radius > 0.19
     assert not (regularizer.prox(x, 1.0) * (1 - stack)).any()

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.studies import banded, random_graphs
-from proxframe._core.abilities import describe
 from proxframe import Covariances, Networks, Sum, empirical_covariances, select, solve
+from proxframe._core.abilities import describe
 from proxframe._refit.charges import charge
 from proxframe._refit.evidence import Evidence
 from proxframe._refit.footing import footing_of
@@ -199,7 +199,9 @@ def test_pruning_adds_no_edge_and_parts_no_tie(seed, n_values, n):
 def test_which_entries_can_tie(kind, options, edges, diagonal, unit):
     stack = empirical_covariances(banded(6, [0.4], [90] * 3, 0).tables).matrices * unit
     regularizer = kind(0.1 * unit, 1e-4 * unit, **options)
-    found = fusible(describe(regularizer), Networks(solve(stack, regularizer)), np.einsum("kii->ki", stack))
+    found = fusible(
+        describe(regularizer), Networks(solve(stack, regularizer)), np.einsum("kii->ki", stack)
+    )
     assert (set(found[:6]), set(found[6:])) == ({diagonal}, {edges})
 
 

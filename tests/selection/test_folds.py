@@ -7,8 +7,8 @@ from scipy.stats import multivariate_normal
 from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit, StratifiedKFold
 
 from benchmarks.studies import banded
-from proxframe._core.abilities import describe
 from proxframe import InputError, compare, empirical_covariances, resample, select
+from proxframe._core.abilities import describe
 from proxframe._data.samples import samples_of
 from proxframe._selection.folds import Folding
 from proxframe._selection.probes import same_model

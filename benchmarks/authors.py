@@ -3,6 +3,7 @@
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,7 +15,10 @@ from benchmarks.report import geometric_mean, main, table
 from proxframe import AnyRegularizer, Array, Result, Tuning, solve
 
 _KNOWN = cases.GENES | cases.REAL
-_FORMS = ("genes-1000", "genes-2000", "web-train-300", "stocks-200x3", "stocks-100x11")
+_FORMS = {
+    **{n: _KNOWN[n] for n in ("genes-1000", "genes-2000", "web-train-300", "stocks-200x3")},
+    "stocks-corr-50x60": replace(_KNOWN["stocks-corr-50x60-sequential"], penalty="group"),
+}
 _MIXED = {
     **{name: _KNOWN[name] for name in ("genes-500", "web-test-100", "web-train-300")},
     **{
@@ -53,7 +57,7 @@ def _compile(stack: Array, regularizers: Sequence[AnyRegularizer]) -> None:
 def forms(arguments: Namespace) -> str:
     """The group penalty in three forms of a user's, against the built-in one."""
     kinds, rows = (strangers.Group, strangers.GroupWithJacobian, strangers.CompiledGroup), []
-    for name, case in (cases.TINY if arguments.quick else {n: _KNOWN[n] for n in _FORMS}).items():
+    for name, case in (cases.TINY if arguments.quick else _FORMS).items():
         stack = case.load()
         written = [case.regularizer, *(kind(case.lambda1, case.lambda2) for kind in kinds)]
         _compile(stack, written)

@@ -20,10 +20,6 @@ class ElasticNet(EdgewiseRegularizer):
     def edge_prox(self, x, step, lambda1, lambda2):
         return np.sign(x) * np.maximum(np.abs(x) - step * lambda1, 0) / (1 + step * lambda2)
 
-    def edge_jacobian(self, x, step, lambda1, lambda2):
-        slopes = (np.abs(x) >= step * lambda1) / (1 + step * lambda2)
-        return lambda direction: slopes * direction
-
 
 check_regularizer(ElasticNet(0.1, 0.2))
 

@@ -17,10 +17,13 @@ def penalty(regularizer, thetas):
         masks.append(
             (1 if weights is None else weights) * np.maximum(off, getattr(regularizer, flag))
         )
-    first, second = masks
+    shape = len(thetas), size, size
+    first = np.broadcast_to(masks[0] * np.reshape(regularizer.lambda1, (-1, 1, 1)), shape)
+    second = masks[1]
     constraints = []
     if regularizer.forced_zeros is not None:
-        constraints = [cp.multiply(regularizer.forced_zeros, theta) == 0 for theta in thetas]
+        zeros = np.broadcast_to(regularizer.forced_zeros, shape)
+        constraints = [cp.multiply(z, theta) == 0 for z, theta in zip(zeros, thetas, strict=True)]
     changes = [b - a for a, b in pairwise(thetas)]
     counted = [cp.multiply(second, change) for change in changes]
     if name == "SeparateLasso":
@@ -50,8 +53,8 @@ def penalty(regularizer, thetas):
         coupling = sum(cp.sum(cp.norm(v, 2, axis=0)) for v in halves)
     else:
         raise NotImplementedError(f"Add the formula of {name} here.")
-    sparsity = sum(cp.sum(cp.abs(cp.multiply(first, theta))) for theta in thetas)
-    return regularizer.lambda1 * sparsity + regularizer.lambda2 * coupling, constraints
+    sparsity = sum(cp.sum(cp.abs(cp.multiply(w, t))) for w, t in zip(first, thetas, strict=True))
+    return sparsity + regularizer.lambda2 * coupling, constraints
 
 
 def minimise(expression, constraints=()):

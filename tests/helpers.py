@@ -1,12 +1,13 @@
 """Test problems, and the table of regularizers, which is built from the catalogue."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 import regularizers
 from benchmarks.datasets import MissingDataError, data_file
-from proxframe import CompositeRegularizer, EdgewiseRegularizer, Tuning
+from proxframe import CompositeRegularizer, EdgewiseRegularizer, Tuning, differences
 
 FILES = Path(__file__).parent / "files"
 CATALOGUE = [getattr(regularizers, name) for name in regularizers.__all__]
@@ -165,3 +166,30 @@ class Lasso(EdgewiseRegularizer):
 
 def broken(base=PlainLasso, **members):
     return type("Broken", (base,), members)
+
+
+def soft(x, threshold):
+    return np.sign(x) * np.maximum(np.abs(x) - threshold, 0)
+
+
+class OnStacks:
+    """A penalty with nothing but its value and prox on whole stacks."""
+
+    def __init__(self, inner):
+        self.value, self.prox = inner.value, inner.prox
+
+
+@dataclass(frozen=True)
+class IterativeFusion(EdgewiseRegularizer):
+    """Sequential fusion, whose prox takes a fixed number of steps on its dual."""
+
+    count: int
+
+    edge_value = regularizers.SequentialFusedLasso.edge_value
+
+    def edge_prox(self, x, step, lambda1, lambda2):
+        matrix, dual = differences(x.shape[1]), np.zeros((len(x), x.shape[1] - 1))
+        for _ in range(self.count):
+            dual += (x - dual @ matrix) @ matrix.T / 4
+            dual = np.clip(dual, -step * lambda2, step * lambda2)
+        return soft(x - dual @ matrix, step * lambda1)

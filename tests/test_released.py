@@ -1,8 +1,15 @@
 """Programs written against a release keep working. The file of its surface is never rewritten."""
 
 import json
+import runpy
+from dataclasses import dataclass, field
 from pathlib import Path
 
+import pytest
+
+from proxframe import check_regularizer, select, solve
+from regularizers import SeparateLasso
+from tests.helpers import Lasso, covariances
 from tests.released import surface
 
 TESTS = Path(__file__).parent
@@ -27,3 +34,39 @@ def test_every_released_name_argument_and_flag_remains():
         assert new[: len(leading)] == leading, name
         assert all(each in new for each in old), name
         assert all(each[2] or "VAR" in each[1] for each in new if each not in old), name
+
+
+def test_the_released_guide_runs_unchanged():
+    guide = runpy.run_path(str(TESTS / "files" / "released-guide.txt"))
+    data, kinds = guide["data"], (guide["CooperativeLasso"], guide["CompiledCooperativeLasso"])
+    plain, compiled = (solve(data, kind(0.05, 0.2)) for kind in kinds)
+    assert plain.newton_steps > 0
+    assert plain.objective == pytest.approx(compiled.objective, abs=1e-8)
+    assert select(data, kinds[1]).criterion == "joint"
+
+
+@dataclass(frozen=True)
+class WithRequiredFields(Lasso):
+    name: str
+    note: str = field(kw_only=True)
+
+
+class WithOtherNames(Lasso):
+    def edge_value(self, edges, *strengths):
+        return Lasso.edge_value(self, edges, *strengths)
+
+    def edge_prox(self, edges, tau, first, second, unused=None):
+        return Lasso.edge_prox(self, edges, tau, first, second)
+
+    @staticmethod
+    def edge_jacobian(edges, tau, alpha, beta):
+        return Lasso.edge_jacobian(None, edges, tau, alpha, beta)
+
+
+@pytest.mark.parametrize(
+    "regularizer", [WithRequiredFields(0.1, 0, "a", note="b"), WithOtherNames(0.1, 0.3)]
+)
+def test_subclasses_in_every_form_that_worked(regularizer):
+    check_regularizer(regularizer)
+    expected = solve(covariances(), SeparateLasso(0.1)).objective
+    assert solve(covariances(), regularizer).objective == pytest.approx(expected, abs=1e-8)

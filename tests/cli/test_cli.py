@@ -23,7 +23,7 @@ from proxframe import (
     solve,
 )
 from proxframe._cli.commands import cli
-from regularizers import GroupGraphicalLasso, SeparateLasso
+from regularizers import GroupGraphicalLasso, LaplacianFusedLasso, SeparateLasso
 from tests.helpers import FILES
 
 X, GROUPS = simulate.sample(simulate.scale_free_networks(5, 3), 80)
@@ -181,6 +181,29 @@ def test_mistakes_get_a_message_and_leave_nothing(command, message):
     assert os.listdir() == ["data.csv"]
 
 
+def test_a_method_and_further_fields():
+    run(f"{FIXED} --regularizer laplacian --method admm --param times=0,1,5")
+    result = load("out/result.proxframe")
+    assert result.regularizer == LaplacianFusedLasso(0.1, 0.05, times=[0, 1, 5])
+    assert result.admm_iterations > 0 == result.sweeps + result.newton_steps
+    run(f"{FIT}-2 --param lambda1=0.1,0.2,0.3 --lambda2 0.05")
+    assert load("out-2/result.proxframe").regularizer.lambda1 == pytest.approx((0.1, 0.2, 0.3))
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--param times", "Give NAME=VALUE"),
+        ("--param times=0,1,2", "no field of 'group'"),
+        ("--regularizer laplacian --param times=0,1", "times"),
+        ("--regularizer laplacian --param times=soon", "times"),
+        ("--regularizer column --method columns", "--method columns needs an edgewise"),
+    ],
+)
+def test_bad_methods_and_fields(flags, message):
+    assert message in run(f"{FIXED} {flags}", code=2)
+
+
 def test_a_strangers_package(tmp_path):
     source = FILES / "plugin"
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", ".", source]
@@ -205,6 +228,8 @@ def test_a_strangers_package(tmp_path):
     assert result.objective == pytest.approx(
         solve(result.covariances, SeparateLasso(0.1)).objective
     )
+    proxframe(f"{FIT}-2 --regularizer net --param ridge=0.3")
+    assert set(pd.read_csv("out-2/selection.csv")["ridge"]) == {0.3}
 
 
 def test_the_example_data_of_jgl():

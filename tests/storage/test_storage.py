@@ -218,6 +218,29 @@ def test_format_version_3_still_opens():
     assert networks.differential_edges().empty
 
 
+def test_format_version_4_still_opens():
+    """Nor this one. It has a third strength, a λ1 for each class, and a map from a function."""
+    selections = load(FILES / "version-4.proxframe").selections
+    own, tree = selections["own"], selections["tree"]
+    assert [fit.strengths["ridge"] for fit in own.path] == [1.0, 0.1]
+    assert own.regularizer.parameters["ridge"] == own.path[own.best].strengths["ridge"]
+    assert not own.refitted
+    assert tree.regularizer.parts[0].regularizer == SeparateLasso([1.0, 2.0])
+    assert tree.regularizer.parts[1].linear_map.tolist() == [[1, -1]]
+    again = solve(tree.result.covariances, tree.regularizer)
+    assert tree.result.objective == pytest.approx(again.objective, abs=1e-8)
+
+
+def test_a_map_that_is_the_users_function(round_trip):
+    def from_the_first(n_classes):
+        return np.eye(n_classes)[1:] - np.eye(n_classes)[0]
+
+    result = solve(NAMED, Sum([SeparateLasso(0.1), Term(SeparateLasso(0.05), from_the_first)]))
+    loaded = round_trip(round_trip(result))
+    assert loaded.regularizer.value(result.precision) == result.regularizer.value(result.precision)
+    assert solve(NAMED, loaded.regularizer).objective == pytest.approx(result.objective)
+
+
 def test_a_sparse_answer_is_saved_sparsely_and_comes_back_whole(round_trip, tmp_path):
     stack = connected(size=300)
     stack[:, :5, 5:] = stack[:, 5:, :5] = 0

@@ -1,3 +1,6 @@
+from dataclasses import dataclass
+
+from proxframe import EdgewiseRegularizer, strength
 from regularizers import SeparateLasso
 
 
@@ -12,3 +15,17 @@ class DoubledLasso(SeparateLasso):
 
     def edge_jacobian(self, x, step, lambda1, lambda2):
         return super().edge_jacobian(x, step, 2 * lambda1, lambda2)
+
+
+@dataclass(frozen=True)
+class ElasticNet(EdgewiseRegularizer):
+    """A value and a prox, with a strength of its own."""
+
+    ridge: float = strength(values=[0.1, 1])
+    positively_homogeneous = False
+
+    def edge_value(self, x, lambda1, ridge):
+        return (lambda1 * abs(x) + ridge * x**2).sum(1)
+
+    def edge_prox(self, x, step, lambda1, ridge):
+        return (x - x.clip(-step * lambda1, step * lambda1)) / (1 + 2 * step * ridge)

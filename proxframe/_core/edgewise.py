@@ -68,7 +68,8 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        if not abilities.takes_lambda2(cls):  # its own @dataclass must not ask for one
+        cls._unused_field = None if abilities.takes_lambda2(cls) else "lambda2"
+        if cls._unused_field:  # its own @dataclass must not ask for one
             cls.__annotations__ = inspect.get_annotations(cls) | {"lambda2": float}
             cls.lambda2 = field(default=0.0, init=False, repr=False)
 

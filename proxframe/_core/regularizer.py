@@ -34,6 +34,7 @@ class Regularizer:
 
     positively_homogeneous: ClassVar[bool] = True
     has_degrees_of_freedom: ClassVar[bool] = True
+    _unused_field: ClassVar[str | None] = None  # inherited, and not worth printing
 
     def __init_subclass__(cls) -> None:
         # A subclass's own @dataclass would replace these with versions that fail on arrays.
@@ -71,7 +72,7 @@ class Regularizer:
             value = getattr(self, field.name)
             if isinstance(value, np.ndarray):
                 shown.append(f"{field.name}=<array of shape {value.shape}>")
-            elif field.init and value != field.default:
+            elif field.init and field.name != self._unused_field and value != field.default:
                 shown.append(f"{field.name}={value!r}")
         return f"{type(self).__name__}({', '.join(shown)})"
 

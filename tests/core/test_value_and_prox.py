@@ -64,6 +64,7 @@ def test_a_sign_constraint_holds_at_any_strength(lambda1, n_samples):
     assert np.array_equal(theta > 0, np.tile(np.eye(6, dtype=bool), (2, 1, 1)))
 
 
+@pytest.mark.filterwarnings("ignore:.*boundary:proxframe.SelectionWarning")
 @pytest.mark.parametrize("criterion", [None, "ebic", "cv"])
 def test_a_search_keeps_a_sign_constraint(criterion):
     networks = select(
@@ -79,7 +80,7 @@ def test_searches_give_what_the_built_in_penalty_gives():
     assert own.criterion == "joint"
     assert np.allclose(own.networks.precision(), built_in.networks.precision(), atol=1e-4)
     own, built_in = (resample(DATA, each.regularizer, n_resamples=4) for each in (own, built_in))
-    assert own.to_pandas().equals(built_in.to_pandas())
+    assert own.edges().equals(built_in.edges())
     both = {"edges": strangers.Group, "stacks": strangers.Slope}
     assert compare(DATA, both, lambda1=0.1, lambda2=0.05, folds=2).selections.keys() == both.keys()
 

@@ -112,7 +112,10 @@ def test_error_bound_is_above_the_gap_of_the_subproblem():
     point = sub.at_multiplier(sub.anchor + 0.002 * np.cos(np.arange(63)).reshape(3, 21))
     z = point.pair.primal
     value = np.vdot(problem.cost, z) - WEIGHTS @ np.linalg.slogdet(full(z))[1]
-    value += problem.block_penalty(point.pair.arguments) + np.sum((z - sub.center) ** 2) / sub.sigma
+    value += (
+        problem.splitting.block_penalty(point.pair.arguments)
+        + np.sum((z - sub.center) ** 2) / sub.sigma
+    )
     assert 0 < value - point.value <= sub.error_bound(point) <= 2 * (value - point.value)
 
 

@@ -142,7 +142,7 @@ def test_an_authors_values_are_tried_unless_the_user_gives_others():
     assert "knee" in repr(comparison)
     estimator = TunedJointGraphicalLasso(Berhu(0), strengths={"knee": [0.4]})
     x = np.random.default_rng(0).standard_normal((80, 1)) + np.random.default_rng(1).random((80, 3))
-    assert estimator.fit(x).selection_.regularizer.knee == 0.4
+    assert estimator.fit(x, np.arange(80) % 2).selection_.regularizer.knee == 0.4
 
 
 def test_a_grid_that_collapses_warns():

@@ -16,7 +16,7 @@ def length(x, floor):
 
 
 def lenient(_, x, lambda1, diagonal):
-    return np.where(diagonal | (x <= 1e-12), lambda1 * np.abs(x), np.inf).sum(1)
+    return np.where(diagonal | (x <= 1e-14), lambda1 * np.abs(x), np.inf).sum(1)
 
 
 SOUND = {

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 class PositivelyHomogeneousRegularizer(Protocol):
     """A convex penalty P on stacks of shape (K, p, p). No method may change its inputs.
 
-    `value` and `prox` are enough: without `jacobian`, one is derived from the prox. Optional
-    attributes describe the penalty further:
+    `value` and `prox` are enough: without `jacobian`, one is derived or ADMM works alone.
+    Optional attributes describe the penalty further:
 
     - `positively_homogeneous` (default true): P(cΘ) = c P(Θ) for c > 0. The engine needs only
       convexity; `check_regularizer` tests the claim.

@@ -16,6 +16,8 @@ _NEARLY_EQUAL = 1e-13
 _GENTLE = 1e-4
 # A step, for entries of unit size, at which only a constraint moves them.
 _VANISHING = 1e-30
+# An entry that has first shrunk to this share of its size vanishes by rounding, not at a kink.
+_ROUNDED_AWAY = 1e-9
 
 
 def fusible(penalty: Penalty, networks: Networks, variances: Array) -> Mask:
@@ -78,11 +80,13 @@ def has_distinct_values(penalty: Penalty, shape: tuple[int, int, int]) -> bool:
     rows, columns = np.divmod(rng.choice(size**2, min(size**2, 2 * _PROBES), replace=False), size)
     rows, columns = rows[rows < columns], columns[rows < columns]
     x = rng.standard_normal((len(rows), n_classes)) * 10 ** rng.uniform(-1, 1, (len(rows), 1))
-    counts = set()
+    n_steps, before = 0, np.abs(x).max(1)
+    least = _ROUNDED_AWAY * before
     for step in 10.0 ** np.arange(-2 * _DECADES, 2 * _DECADES):
         found = _prox_of_entries(part, rows, columns, x, np.full(len(rows), step), size)
-        counts.add(int(np.count_nonzero((found[0] != 0) & (found[0] != found[1:]).all(0))))
-    return len(counts) > (2 if len(rows) > 2 and not part.is_edgewise else 1)
+        apart = np.abs(np.vstack([found[:1], found[0] - found[1:]])).min(0)
+        n_steps, before = n_steps + bool(((apart == 0) & (before > least)).any()), apart
+    return n_steps > (len(rows) > 2 and not part.is_edgewise)
 
 
 def same_model(first: Penalty, second: Penalty, shape: tuple[int, int, int]) -> bool:

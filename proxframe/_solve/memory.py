@@ -4,6 +4,7 @@ from pathlib import Path
 
 from proxframe._core.errors import ProblemTooLargeError
 from proxframe._core.penalty import Penalty
+from proxframe._engine.habits import habits_of
 
 # Below this, asking the system costs more than the answer is worth.
 _ALWAYS_FITS = 32 * 2**20
@@ -21,7 +22,8 @@ SMALLER_BLOCKS = (
 def of_dense_methods(penalty: Penalty, n_classes: int, size: int) -> float:
     """Return the bytes that ADMM and Newton need for a block."""
     copies = 2 * len(penalty.parts) - 1  # further terms bring their own rows
-    return 8.0 * n_classes * size**2 * copies * _STACKS_AT_PEAK
+    matrices = n_classes / 2 * habits_of(penalty, n_classes, is_split=copies > 1).edge_matrices
+    return 8.0 * n_classes * size**2 * (copies * _STACKS_AT_PEAK + matrices)
 
 
 def of_sweeps(n_classes: int, size: int, *, single: bool, n_tables: int) -> float:

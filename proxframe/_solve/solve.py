@@ -75,7 +75,7 @@ def solve(
         method: "ppdna" begins with column sweeps or with ADMM, whichever suits the problem, and
             leaves to Newton what converges slowly. "admm" is ADMM alone. "columns" is sweeps alone,
             for an edgewise regularizer; only where they cannot go on does ADMM take over. Both
-            need only a prox.
+            accept a prox without a value, on trust.
         tol: The bound on `Result.gap`.
         admm_iterations: Make "ppdna" run at most this many ADMM iterations and then Newton,
             without sweeps. 0 is Newton alone.

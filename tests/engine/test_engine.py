@@ -9,6 +9,7 @@ from proxframe import Tuning, kernel, solve
 from proxframe._core.abilities import describe
 from proxframe._core.packing import packing_of, unpack
 from proxframe._engine.anderson import Anderson
+from proxframe._engine.edge_matrices import EdgeMatrices
 from proxframe._engine.logdet import LogDet, Spectrum, positive_root
 from proxframe._engine.monitor import Goal, Monitor
 from proxframe._engine.newton import DualNewton
@@ -171,3 +172,20 @@ def test_tuning_never_changes_the_answer(tuning, admm_iterations):
     result = solve(stack, regularizer, tuning=tuning, admm_iterations=admm_iterations)
     assert_certified(result, stack)
     assert result.objective == pytest.approx(solve(stack, regularizer).objective, abs=1e-8)
+
+
+@given(st.integers(0, 10_000), st.integers(1, 12))
+def test_edge_matrices_against_numpy(seed, n_classes):
+    rng, live, identity = np.random.default_rng(seed), np.array([0, 3, 4]), np.eye(n_classes)
+    roots = rng.standard_normal((3, n_classes, n_classes))
+    curvature = roots @ roots.transpose(0, 2, 1) + identity
+    short, long = (np.linalg.inv(identity / step + curvature) for step in (0.7, 1e4))
+    matrices = EdgeMatrices(live, short.T.copy()).lengthened(0.7, 1e4)
+    diagonal, d = (
+        np.exp(3 * rng.standard_normal((n_classes, 6))),
+        rng.standard_normal((n_classes, 6)),
+    )
+    image = diagonal * d
+    matrices.add(d, image)
+    assert np.allclose((image - diagonal * d)[:, live], np.einsum("ekl,le->ke", long, d[:, live]))
+    assert np.allclose(matrices.inverse_with(diagonal)(image), d)

@@ -169,7 +169,12 @@ def test_mistakes_in_declaring_strengths():
         GroupAndRidge(0.1, 0.1, -1)
 
 
-@pytest.mark.parametrize("regularizer", [Ridge, NuclearNorm(1.0)])
+class RidgeThatRoundsToZero(Ridge):
+    def edge_prox(self, x, step, lambda1):
+        return x - x * (2 * step * lambda1) / (1 + 2 * step * lambda1)
+
+
+@pytest.mark.parametrize("regularizer", [Ridge, RidgeThatRoundsToZero, NuclearNorm(1.0)])
 def test_a_count_that_means_nothing_is_not_used(regularizer):
     assert select(DATA, regularizer, n_lambda1=4, refinements=0).criterion == "cv"
     with pytest.raises(InputError, match='"cv"'):

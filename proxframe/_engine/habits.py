@@ -16,7 +16,7 @@ class Habits:
     step_power: float
     # From a start with this gap, Newton needs no ADMM before it.
     ready_gap: float
-    # ADMM hands over only after this many iterations.
+    # ADMM hands over only after this many iterations, and if it would need as many again.
     least_admm: float
     # Newton steps without a smaller gap, after which ADMM takes over again.
     newton_patience: int

@@ -12,6 +12,8 @@ from proxframe._engine.pair import Pair
 from proxframe._engine.subproblem import DualPoint, Subproblem
 from proxframe._engine.tuning import Tuning
 
+# Steps without a smaller gap after which it gives up, if ADMM may not take over again.
+_PATIENCE_ALONE = 100
 _ARMIJO = 1e-4
 _MAX_STEPS = 30
 _MAX_CG_ITERATIONS = 500
@@ -30,8 +32,10 @@ class _Direction:
 class DualNewton:
     """Solves one subproblem after another, certifying every step on the way."""
 
-    def __init__(self, monitor: Monitor, tuning: Tuning, patience: int) -> None:
-        self._monitor, self._tuning, self._patience = monitor, tuning, patience
+    def __init__(self, monitor: Monitor, tuning: Tuning, patience: int | None) -> None:
+        """ADMM takes over after `patience` steps without progress. With None, it may not."""
+        self._monitor, self._tuning = monitor, tuning
+        self._patience, self._is_alone = patience or _PATIENCE_ALONE, patience is None
         self._gap = self._least_gap = monitor.best.gap
         self._idle_steps = 0
 
@@ -132,6 +136,8 @@ class DualNewton:
         self._gap, self._idle_steps = found.gap, self._idle_steps + 1
         if self._gap < 0.9 * self._least_gap:
             self._least_gap, self._idle_steps = self._gap, 0
+        elif cg == _MAX_CG_ITERATIONS and not self._is_alone:
+            self._idle_steps = self._patience  # the next steps would be as costly, and as futile
 
 
 def _promising_length(sub: Subproblem, point: DualPoint, direction: _Direction) -> float:

@@ -13,10 +13,10 @@ from proxframe._engine.problem import Certificate
 from proxframe._engine.subproblem import DualPoint, Subproblem
 from proxframe._engine.tuning import Tuning
 
-# Newton steps without a smaller gap after which it gives up, if ADMM may not take over again.
-_PATIENCE_ALONE = 100
 # When ADMM takes over again, it divides the gap by this.
 _GAIN_OF_A_ROUND = 100
+# If it stalls below this share of the gap that it was given, Newton tries again.
+_WORTH_A_ROUND = 0.5
 # Within this factor of the tolerance, a change of method never pays.
 _NEARLY_THERE = 100
 # The usual number of ADMM iterations. Beyond it, the gap of the hand-over grows with their square.
@@ -45,21 +45,23 @@ def admm_alone(monitor: Monitor, tuning: Tuning) -> None:
 def ppdna(monitor: Monitor, tuning: Tuning, warm_up: int | None) -> None:
     """Run at most `warm_up` ADMM iterations, then Newton. With None, ADMM may take over again."""
     habits = monitor.best.problem.habits
-    handover = partial(_handover_gap, tol=monitor.goal.tol, habits=habits)
-    patience = habits.newton_patience if warm_up is None else _PATIENCE_ALONE
+    handover = partial(_handover_gap, monitor=monitor, habits=habits)
+    patience = habits.newton_patience if warm_up is None else None
     if warm_up != 0 and monitor.best.gap > habits.ready_gap:
         Admm(monitor, tuning).run(warm_up or np.inf, handover)
     if monitor.status in (None, Status.STALLED):
         monitor.status = None
         proximal_point(monitor, tuning, patience)
     while warm_up is None and not monitor.status:
-        ceiling = monitor.best.gap / _GAIN_OF_A_ROUND
-        Admm(monitor, tuning).run(np.inf, partial(handover, ceiling=ceiling))
+        before = monitor.best.gap
+        Admm(monitor, tuning).run(np.inf, partial(handover, ceiling=before / _GAIN_OF_A_ROUND))
+        if monitor.status is Status.STALLED and monitor.best.gap < _WORTH_A_ROUND * before:
+            monitor.status = None
         if not monitor.status:
             proximal_point(monitor, tuning, patience)
 
 
-def proximal_point(monitor: Monitor, tuning: Tuning, patience: int) -> None:
+def proximal_point(monitor: Monitor, tuning: Tuning, patience: int | None) -> None:
     """Solve subproblems with a growing σ, until the monitor ends the solve or Newton stalls."""
     newton = DualNewton(monitor, tuning, patience)
     problem, pair, step = monitor.best.problem, monitor.best.pair, monitor.best.pair.step
@@ -101,10 +103,28 @@ def _growth(steps: int) -> float:
     return next(factor for most, factor in _GROWTH.items() if steps <= most)
 
 
-def _handover_gap(iterations: int, *, tol: float, habits: Habits, ceiling: float = np.inf) -> float:
+def _handover_gap(
+    iterations: int, *, monitor: Monitor, habits: Habits, ceiling: float = np.inf
+) -> float:
     """The gap at which Newton should take over, after this many ADMM iterations.
 
     Newton is costly while the support still moves, but the slower ADMM is, the sooner that pays.
     """
+    tol, least = monitor.goal.tol, habits.least_admm
+    if least and (iterations < least or _iterations_left(monitor, iterations // 2) < least):
+        return tol
     gap = min(SETTLED * max(1, iterations / _USUAL_ADMM) ** 2, _LARGEST_HANDOVER, ceiling)
-    return gap if gap > _NEARLY_THERE * tol and iterations >= habits.least_admm else tol
+    return gap if gap > _NEARLY_THERE * tol else tol
+
+
+def _iterations_left(monitor: Monitor, window: int) -> float:
+    """Return the iterations that ADMM still needs, at the rate of about so many recent ones."""
+    count, now, earlier = 0, monitor.best.gap, np.inf
+    for step in reversed(monitor.history):
+        if count >= window:
+            earlier = step.gap
+            break
+        count += step.admm_iterations
+    if not now < earlier < np.inf:
+        return np.inf
+    return float(count * np.log(now / monitor.goal.tol) / np.log(earlier / now))

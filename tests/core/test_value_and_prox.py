@@ -130,3 +130,10 @@ def test_newton_takes_over_only_where_it_can_be_preconditioned():
     assert solve(even, PlainLasso(0.1)).newton_steps > 0
     assert solve(uneven, PlainLasso(0.1)).newton_steps == 0
     assert solve(even, OnStacks(PlainLasso(0.1))).newton_steps == 0
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_newton_gives_way_at_once_where_cg_gets_nowhere(seed):
+    result = solve(covariances(3, 40, 60, seed, spread=1.6), PlainLasso(0.1))
+    assert result.converged
+    assert cg_iterations(result) < result.admm_iterations

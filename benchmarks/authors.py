@@ -50,8 +50,7 @@ def _in_turns(runs: Sequence[Callable[[], Result]], turns: int) -> Array:
 def _compile(stack: Array, regularizers: Sequence[AnyRegularizer]) -> None:
     for regularizer in regularizers:
         for options in ({"method": "columns"}, {"tuning": Tuning(sweeps=False)}):
-            if not isinstance(regularizer, strangers.Slope):
-                solve(stack[:, :140, :140], regularizer, **options)
+            solve(stack[:, :140, :140], regularizer, **options)
 
 
 def forms(arguments: Namespace) -> str:

@@ -24,7 +24,8 @@ def edge_derivative(prox: Callable[[Array, Array], Array], x: Array, step: Array
     for k, matrix in enumerate(matrices):
         moved = x.copy(order="K")
         moved[:, k] += np.maximum(lengths * root[:, k], 1e-14 * np.abs(x[:, k]))
-        matrix[:] = ((prox(moved, step) - theta) / root).T * (root[:, k] / (moved - x)[:, k])
+        shift = moved[:, k] - x[:, k]
+        matrix[:] = ((prox(moved, step) - theta) / root).T * (root[:, k] / shift)
     matrices = (matrices + matrices.transpose(1, 0, 2)) / 2
     return lambda direction: np.einsum("kle,el->ek", matrices, direction / root) * root
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from proxframe._core.arrays import Array, norm
 from proxframe._engine.anderson import Anderson
+from proxframe._engine.habits import PROGRESS
 from proxframe._engine.logdet import Spectrum
 from proxframe._engine.monitor import Monitor, Status
 from proxframe._engine.pair import Pair
@@ -21,8 +22,6 @@ _TOLERATED_RISE = 1.2
 _SINGLE_FLOOR, _DOUBLE_FLOOR = 3e-6, 3e-15
 # Within this factor of its floor, single precision is the likely cause of a bad step.
 _NEAR_FLOOR = 30
-# A gap or residual counts as progress if it is below this share of the least so far.
-_PROGRESS = 0.9
 # Iterations without progress after which more are pointless: at all, and at the floor.
 _PATIENCE, _PATIENCE_AT_FLOOR = 500, 10
 # A certificate is due after this many iterations, or after this share of all so far.
@@ -74,7 +73,7 @@ class Admm:
             gap = monitor.observe(
                 self._problem, self._pair, "admm", self._pair.step, self._residual, (since, 0, 0)
             ).gap
-            if gap < _PROGRESS * best:
+            if gap < PROGRESS * best:
                 self._last_progress = self.iterations
             if not monitor.status and self._is_stalled():
                 monitor.status = Status.STALLED
@@ -120,7 +119,7 @@ class Admm:
             self._last_progress -= _PATIENCE // 4
             return False
         self._residual, self._magnitude = residual, magnitude
-        if residual < _PROGRESS * self._least_residual:
+        if residual < PROGRESS * self._least_residual:
             self._least_residual, self._last_progress = residual, self.iterations
         return True
 

@@ -189,12 +189,12 @@ def _ternary_signs(n_classes: int) -> Array:
     if 3**n_classes <= _MOST_SIGNS:
         return np.array(list(product((0.0, -1.0, 1.0), repeat=n_classes))).T
     steps = np.tri(n_classes + 1, n_classes, -1)
-    runs = (steps[:, None] - steps).reshape(-1, n_classes)
-    if n_classes > _ALL_CORNERS:  # the cube is then only a guess
+    if n_classes <= _ALL_CORNERS:
+        runs = (steps[:, None] - steps).reshape(-1, n_classes)
+    else:  # the cube is then only a guess
         runs = np.r_[steps, -steps]
-    return np.asarray(
-        np.r_[runs, np.random.default_rng(0).integers(-1, 2, (_MOST_SIGNS, n_classes))].T
-    )
+    sample = np.random.default_rng(0).integers(-1, 2, (_MOST_SIGNS, n_classes))
+    return np.asarray(np.r_[runs, sample].T)
 
 
 def outside(tile: Array, bounds: Array, *, upper_only: bool) -> Mask:

@@ -40,6 +40,8 @@ class Habits:
 
 # Near this gap the support has mostly settled, and Newton takes full steps.
 SETTLED = 5e-5
+# A gap or residual counts as progress if it is below this share of the least so far.
+PROGRESS = 0.9
 # After this many iterations of ADMM, Newton pays even if each of its steps is slow.
 _VERY_SLOW_ADMM = 600
 # Variances within this factor of each other cost CG less than Newton gains.

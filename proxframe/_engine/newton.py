@@ -7,6 +7,7 @@ import numpy as np
 
 from proxframe._core.arrays import Array, Operator, inner, norm
 from proxframe._engine.cg import conjugate_gradient
+from proxframe._engine.habits import PROGRESS
 from proxframe._engine.monitor import Monitor
 from proxframe._engine.pair import Pair
 from proxframe._engine.subproblem import DualPoint, Subproblem
@@ -134,7 +135,7 @@ class DualNewton:
             sub.problem, pair, "newton", sub.sigma, gradient, (0, cg, outer)
         )
         self._gap, self._idle_steps = found.gap, self._idle_steps + 1
-        if self._gap < 0.9 * self._least_gap:
+        if self._gap < PROGRESS * self._least_gap:
             self._least_gap, self._idle_steps = self._gap, 0
         elif cg == _MAX_CG_ITERATIONS and not self._is_alone:
             self._idle_steps = self._patience  # the next steps would be as costly, and as futile

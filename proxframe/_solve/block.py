@@ -12,7 +12,7 @@ from proxframe._native.threads import Workers, blas_limit
 from proxframe._solve.job import Job, Part, Task
 from proxframe._solve.negligible import Diagnosis
 from proxframe._solve.phases import Phases
-from proxframe._solve.refusal import allowance, refuse
+from proxframe._solve.refusal import allowance, refusal
 from proxframe._solve.solved import SolvedBlock
 from proxframe._solve.start import diagonal_guess
 
@@ -48,8 +48,9 @@ def solve_block(
             return Outcome(block, status, objective, np.inf, monitor.history, cause)
         if job.penalty.has_value and np.isfinite(best.gap):
             total_weight = len(task.names) * job.weights.sum()
-            fault = best.find_fault(allowance(max(best.gap, job.goal.tol), total_weight))
-            refuse(fault, dict(zip(task.part.variables.tolist(), task.names, strict=True)))
+            if fault := best.find_fault(allowance(max(best.gap, job.goal.tol), total_weight)):
+                names = zip(task.part.variables.tolist(), task.names, strict=True)
+                raise refusal(fault, dict(names))
         block = replace(solved_block(best, task.part), inverse=phases.inverse)
         return Outcome(block, status, best.objective(), best.gap, monitor.history, cause)
 

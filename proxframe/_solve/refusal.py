@@ -18,10 +18,8 @@ def allowance(gap: float, total_weight: float) -> float:
     return max(_SHARE_OF_GAP * gap, _LEAST_EXCESS) * total_weight
 
 
-def refuse(fault: Fault | None, names: Mapping[int, Hashable]) -> None:
-    """Raise the error for a fault, if there is one."""
-    if fault is None:
-        return
+def refusal(fault: Fault, names: Mapping[int, Hashable]) -> RegularizerError:
+    """Return the error for a fault."""
     first, second = names[fault.row], names[fault.column]
     where = f"the edge between {first!r} and {second!r}"
     if fault.row == fault.column:
@@ -37,7 +35,7 @@ def refuse(fault: Fault | None, names: Mapping[int, Hashable]) -> None:
             f"but by the value a point nearby is better, by {fault.excess:.1g} in all. Look for a "
             "wrong threshold, a missing term, or too few inner iterations."
         )
-    raise RegularizerError(
+    return RegularizerError(
         f"The prox of {fault.regularizer} does not belong to its value, so the answer cannot be "
         f"certified. At {where} the prox returns {returned}, {finding} check_regularizer shows a "
         "small input at which they differ."

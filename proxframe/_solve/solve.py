@@ -25,7 +25,7 @@ from proxframe._solve.existence import require_positive_diagonal, require_varian
 from proxframe._solve.job import Job
 from proxframe._solve.parts import part_of
 from proxframe._solve.progress import Iterate
-from proxframe._solve.refusal import allowance, refuse
+from proxframe._solve.refusal import allowance, refusal
 from proxframe._solve.result import Result
 from proxframe._solve.schedule import Plan, run_blocks
 from proxframe._solve.screening import screen
@@ -143,7 +143,8 @@ def solve(
                 excess = allowance(goal.tol, edges.size * job.weights.sum())
                 with closing(Workers(n_jobs)) as workers:
                     blocks, isolated, fault = screen(edges, workers, excess)
-                refuse(fault, dict(enumerate(covariances.variable_names)))
+                if fault:
+                    raise refusal(fault, dict(enumerate(covariances.variable_names)))
         plan = Plan(covariances, blocks, isolated, guess_for)
         outcomes = run_blocks(job, plan, n_jobs, callback, progress)
 

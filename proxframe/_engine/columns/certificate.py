@@ -39,11 +39,12 @@ class SparseCertificate:
 
     def objective(self) -> float:
         """Return the objective at T."""
-        batch = self.edges.batch(self.packing.rows, self.packing.columns)
-        # Without a value method, homogeneity gives P(T) = ⟨Y, T⟩.
-        values = np.sum(self.theta * self.dual, axis=0)
-        values = self.edges.value(batch, self.theta) if self.edges.penalty.has_value else values
-        return self.loss + float(values @ self.packing.multiplicity)
+        edges, packing = self.edges, self.packing
+        if edges.penalty.has_value:
+            values = edges.value(edges.batch(packing.rows, packing.columns), self.theta)
+        else:  # homogeneity gives P(T) = ⟨Y, T⟩
+            values = np.sum(self.theta * self.dual, axis=0)
+        return self.loss + float(values @ packing.multiplicity)
 
     def find_fault(self, allowed: float) -> Fault | None:
         """Test the stored subgradients against the value."""

@@ -50,10 +50,8 @@ class Scratch(NamedTuple):
 def new_scratch(matrices: Matrices, columns: Columns, prox: CompiledEdges) -> Scratch:
     """Return arrays that fit the longest list that there is room for."""
     (n_classes, size, width), dtype = matrices.inverse.shape, matrices.inverse.dtype.type
-    capacity, parameters = (
-        columns.members.shape[1],
-        aligned_zeros(prox.parameters.shape, np.float64),
-    )
+    capacity = columns.members.shape[1]
+    parameters = aligned_zeros(prox.parameters.shape, np.float64)
     parameters[:] = prox.parameters
     return Scratch(
         gram=aligned_zeros((n_classes, capacity * padded(capacity)), dtype),

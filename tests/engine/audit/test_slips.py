@@ -1,7 +1,5 @@
 """A prox that does not belong to its value is never certified."""
 
-import re
-
 import numpy as np
 import pytest
 
@@ -196,5 +194,5 @@ def test_inner_iterations_are_refused_unless_they_are_enough():
 )
 def test_a_search_ends(search, n_jobs):
     data = empirical_covariances(*simulate.sample(simulate.scale_free_networks(5, 2), 60))
-    with pytest.raises(RegularizerError, match=re.escape(REFUSAL)):
+    with pytest.raises(RegularizerError, match=REFUSAL):
         search(data, SLIPS["a doubled threshold"](0.05, 0), n_jobs=n_jobs)

@@ -5,6 +5,7 @@ from proxframe._core.arrays import Array, Operator
 from proxframe._core.compilation import kernel
 from proxframe._core.compiled import CompiledProx
 from proxframe._core.composite import CompositeRegularizer, Sum, Term, differences
+from proxframe._core.decomposition import Component, DecomposedRegularizer, Decomposition
 from proxframe._core.edgewise import EdgewiseRegularizer
 from proxframe._core.errors import (
     ConvergenceWarning,
@@ -17,12 +18,14 @@ from proxframe._core.protocol import (
     AnyRegularizer,
     EdgeBatch,
     Edgewise,
+    Nodewise,
     PositivelyHomogeneousRegularizer,
 )
 from proxframe._core.regularizer import Regularizer, strength
 from proxframe._data.empirical import empirical_covariances
 from proxframe._engine.monitor import Status, Step
 from proxframe._engine.tuning import Tuning
+from proxframe._low_rank import LowRank
 from proxframe._networks import Networks
 from proxframe._selection.compare import Comparison, compare
 from proxframe._selection.difference import DifferenceTest, difference_test
@@ -45,9 +48,12 @@ __all__ = [
     "Array",
     "Comparison",
     "CompiledProx",
+    "Component",
     "CompositeRegularizer",
     "ConvergenceWarning",
     "Covariances",
+    "DecomposedRegularizer",
+    "Decomposition",
     "DifferenceTest",
     "EdgeBatch",
     "Edgewise",
@@ -56,7 +62,9 @@ __all__ = [
     "Frequencies",
     "InputError",
     "Iterate",
+    "LowRank",
     "Networks",
+    "Nodewise",
     "Operator",
     "Path",
     "PositivelyHomogeneousRegularizer",

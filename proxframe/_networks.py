@@ -11,9 +11,12 @@ from scipy.sparse import csr_array
 from proxframe._core.arrays import Array, Indices, Mask, nonnegative, require_choice
 from proxframe._core.errors import InputError
 from proxframe._core.extras import optional
+from proxframe._hidden import canonical
+from proxframe._nodes import numbered, strengths_between
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.memory import require_memory
 from proxframe._solve.result import Result, solution_of, sparse_matrices
+from proxframe._solve.source import distinct_names
 
 # The chance that noise alone makes any edge of an unfused estimate count as different.
 _FALSE_DIFFERENCE = 0.05
@@ -26,16 +29,19 @@ class Naming:
     variable_names: tuple[Hashable, ...]
     class_labels: tuple[Hashable, ...]
     sample_sizes: Array | None = None
+    nodes: tuple[Hashable, ...] | None = None
 
     @classmethod
-    def of(cls, data: Covariances) -> Self:
+    def of(cls, data: Covariances, nodes: tuple[Hashable, ...] | None = None) -> Self:
         """Return the naming of an estimate from these covariances."""
         sizes = np.zeros(data.shape[0]) if data.sample_sizes is None else data.sample_sizes
-        return cls(data.variable_names, data.class_labels, sizes)
+        return cls(data.variable_names, data.class_labels, sizes, nodes)
 
 
 class Networks:
     """K networks on the same variables, stored sparsely. Tables need the extra `tables`.
+
+    With hidden variables, Θ is the sparse part here, and the whole precision is Θ − `low_rank()`.
 
     Args:
         source: A `Result`, or precision matrices in any form that `Covariances` takes.
@@ -64,28 +70,96 @@ class Networks:
         if isinstance(source, Result):
             if variable_names is not None or class_labels is not None:
                 raise InputError("A Result has its own names. Give them to its Covariances.")
-            naming, entries = Naming.of(source.covariances), solution_of(source).entries()
+            solution = solution_of(source)
+            naming = Naming.of(source.covariances, solution.nodes)
+            entries, factors = solution.network_entries(), solution.factors()
         else:
             named = Covariances(source, variable_names=variable_names, class_labels=class_labels)
             if not (named.variances > 0).all():
                 raise InputError("A diagonal entry is zero. Give precision matrices.")
             rows, columns = np.nonzero(np.triu(named.matrices.any(0)))
             entries = rows, columns, named.matrices[:, rows, columns]
-            naming = Naming(named.variable_names, named.class_labels)
-        self._set(*entries, naming)
+            naming, factors = Naming(named.variable_names, named.class_labels), ()
+        self._set(*entries, naming, factors)
 
-    def _set(self, rows: Indices, columns: Indices, values: Array, naming: Naming) -> None:
+    def _set(
+        self,
+        rows: Indices,
+        columns: Indices,
+        values: Array,
+        naming: Naming,
+        factors: Sequence[Array],
+    ) -> None:
         order = np.lexsort((columns, rows))
         on = rows[order] == columns[order]
         self.rows, self.columns = rows[order[~on]], columns[order[~on]]
         self.values, self.diagonal = values[:, order[~on]], values[:, order[on]]
         self.variable_names, self.class_labels = naming.variable_names, naming.class_labels
-        self._naming = naming
+        self._naming, self._factors = naming, tuple(factors)
 
     @property
     def edge_counts(self) -> Indices:
         """The number of edges in each class."""
         return np.asarray(np.count_nonzero(self.values, axis=1))
+
+    @property
+    def ranks(self) -> Indices:
+        """The number of hidden variables in each class."""
+        return np.array([each.shape[1] for each in self._factors] or [0] * len(self.diagonal))
+
+    def low_rank(self) -> Array:
+        """Return the dense stack that the hidden variables take off the precision."""
+        stack = self._dense(0 * self.values, 0 * self.diagonal)
+        for matrix, factor in zip(stack, self._factors, strict=False):
+            matrix[:] = factor @ factor.T
+        return stack
+
+    def loadings(self) -> Any:
+        """Return a DataFrame with one row per class, hidden variable and observed variable.
+
+        `factor` numbers the hidden variables from 1, the best determined first. Their `loading`s
+        are the columns of an F with FFᵀ = `low_rank()`. `correlation` is that of the two variables.
+        """
+        pandas, size, ranks = optional("pandas", "tables"), len(self.variable_names), self.ranks
+        both = [np.empty((2, size, 0))]
+        for sparse, factor in zip(self.sparse_precision(), self._factors, strict=False):
+            both.append(np.array(canonical(sparse.toarray(), factor)))
+        loading, correlation = np.concatenate(both, axis=2).transpose(0, 2, 1).reshape(2, -1)
+        names, labels = (
+            pandas.Index(each, tupleize_cols=False)
+            for each in (self.variable_names, self.class_labels)
+        )
+        return pandas.DataFrame(
+            {
+                "class": labels.repeat(ranks * size),
+                "factor": np.concatenate([np.arange(1, rank + 1) for rank in ranks]).repeat(size),
+                "variable": names[np.tile(np.arange(size), ranks.sum())],
+                "loading": loading,
+                "correlation": correlation,
+            }
+        )
+
+    def by_node(self, nodes: Sequence[Hashable] | None = None) -> "Networks":
+        """Return the networks between nodes, each of which is a set of variables.
+
+        Two nodes are linked if any of their variables are. The edge's `partial_correlation` is the
+        largest one between any combinations of their variables, so it is positive.
+
+        Args:
+            nodes: The node of each variable. By default, those of the regularizer.
+        """
+        given, size = self._naming.nodes if nodes is None else list(nodes), self.diagonal.shape[1]
+        if given is None or len(given) != size:
+            raise InputError(f"by_node needs the node of each of the {size} variables. Give nodes.")
+        names, numbers = numbered(given)
+        ends = np.sort(np.c_[numbers[self.rows], numbers[self.columns]], axis=1)
+        pairs, on = np.unique(ends[ends[:, 0] != ends[:, 1]], axis=0), np.arange(len(names))
+        strengths = [strengths_between(each, numbers, pairs) for each in self.sparse_precision()]
+        values = np.c_[np.ones((len(strengths), len(on))), 0.0 - np.array(strengths)]
+        naming = Naming(
+            distinct_names(names, len(on), "nodes"), self.class_labels, np.zeros(len(values))
+        )
+        return networks_from(np.append(on, pairs[:, 0]), np.append(on, pairs[:, 1]), values, naming)
 
     def sparse_precision(self) -> list[csr_array]:
         """Return each class's precision as a SciPy sparse matrix."""
@@ -96,8 +170,8 @@ class Networks:
         return self._dense(self.values, self.diagonal)
 
     def covariances(self) -> Array:
-        """Return the stack of the inverses of Θ: the covariances that the model implies."""
-        inverse = np.linalg.inv(self.precision())
+        """Return the covariances that the model implies: the inverses of the whole precision."""
+        inverse = np.linalg.inv(whole_precision(self))
         return (inverse + inverse.transpose(0, 2, 1)) / 2
 
     def partial_correlations(self) -> Array:
@@ -207,9 +281,11 @@ class Networks:
         }
 
     def __repr__(self) -> str:
+        low, high = self.ranks.min(), self.ranks.max()
+        hidden = f", {f'{low} to ' * int(low < high)}{high} hidden" if self._factors else ""
         return (
             f"Networks({len(self.class_labels)} classes, {len(self.variable_names)} variables, "
-            f"{len(self.rows)} edges in any class, {self.values.all(0).sum()} in all)"
+            f"{len(self.rows)} edges in any class, {self.values.all(0).sum()} in all{hidden})"
         )
 
     def _dense(self, values: Array, diagonal: Array) -> Array:
@@ -230,16 +306,29 @@ class Networks:
         return edge_frame(self, self.rows[edges], self.columns[edges], first | per_class, None)
 
 
-def networks_from(rows: Indices, columns: Indices, values: Array, naming: Naming) -> Networks:
+def networks_from(
+    rows: Indices, columns: Indices, values: Array, naming: Naming, factors: Sequence[Array] = ()
+) -> Networks:
     """Undo `entries_of`."""
     networks = Networks.__new__(Networks)
-    networks._set(rows, columns, values, naming)  # noqa: SLF001
+    networks._set(rows, columns, values, naming, factors)  # noqa: SLF001
     return networks
 
 
 def naming_of(networks: Networks) -> Naming:
     """Return what the networks are about."""
     return networks._naming  # noqa: SLF001
+
+
+def factors_of(networks: Networks) -> tuple[Array, ...]:
+    """Return the F of each class; nothing unless the model has hidden variables."""
+    return networks._factors  # noqa: SLF001
+
+
+def whole_precision(networks: Networks) -> Array:
+    """Return the precision of the observed variables."""
+    sparse = networks.precision()
+    return sparse - networks.low_rank() if networks.ranks.any() else sparse
 
 
 def entries_of(networks: Networks) -> tuple[Indices, Indices, Array]:

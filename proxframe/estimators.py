@@ -14,7 +14,7 @@ from proxframe._core.protocol import AnyRegularizer, RegularizerOrClass
 from proxframe._data.empirical import empirical_covariances
 from proxframe._data.ordering import plain_labels
 from proxframe._data.samples import require_samples
-from proxframe._networks import Networks
+from proxframe._networks import Networks, whole_precision
 from proxframe._selection.criteria import log_densities, log_determinants
 from proxframe._selection.family import instance_of
 from proxframe._selection.folds import Folds
@@ -81,7 +81,7 @@ class _Gaussians(_Estimator):
     def precision_(self) -> Array:
         """The stack of precisions, in the order of `classes_`."""
         if self._precision is None:
-            self._precision = self.networks_.precision()
+            self._precision = whole_precision(self.networks_)
         return self._precision
 
     @property
@@ -118,13 +118,7 @@ class _Gaussians(_Estimator):
         }
         super().set_params(**params)
         if nested:
-            known = constructor_arguments(self.regularizer) or {}
-            if unknown := nested.keys() - known.keys():
-                raise InputError(
-                    f"{self.regularizer!r} keeps no argument {unknown.pop()!r}. Choose from "
-                    f"{list(known)}, or set the whole regularizer."
-                )
-            self.regularizer = instance_of(type(self.regularizer), known | nested)
+            self.regularizer = _changed(self.regularizer, nested)
         return self
 
     def _checked(self, X: ArrayLike) -> Array:
@@ -134,6 +128,20 @@ class _Gaussians(_Estimator):
     def _log_densities(self, tables: list[Array]) -> list[Array]:
         training = require_samples(self.result_.covariances, "Scoring")
         return log_densities(training, self.networks_, self._log_dets, tables)
+
+
+def _changed(regularizer: object, changes: Mapping[str, object]) -> AnyRegularizer:
+    """Return a copy with other arguments. A name with `__` reaches into a regularizer inside."""
+    known = constructor_arguments(regularizer) or {}
+    for path, value in sorted(changes.items()):
+        name, _, rest = path.partition("__")
+        if name not in known:
+            raise InputError(
+                f"{regularizer!r} keeps no argument {name!r}. Choose from {list(known)}, or set "
+                "the whole regularizer."
+            )
+        known[name] = _changed(known[name], {rest: value}) if rest else value
+    return instance_of(type(regularizer), known)
 
 
 class JointGraphicalLasso(_Gaussians):

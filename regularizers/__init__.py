@@ -2,8 +2,12 @@
 
 from regularizers._block import BlockFusedLasso
 from regularizers._column import ColumnFusedLasso
+from regularizers._functional import FunctionalGraphicalLasso
+from regularizers._graph import GraphFusedLasso
 from regularizers._group import GroupGraphicalLasso
+from regularizers._hub import HubGraphicalLasso
 from regularizers._laplacian import LaplacianFusedLasso
+from regularizers._latent import LatentVariables
 from regularizers._pairwise import PairwiseFusedLasso
 from regularizers._perturbed_node import PerturbedNodeLasso
 from regularizers._separate import SeparateLasso
@@ -12,8 +16,12 @@ from regularizers._sequential import SequentialFusedLasso
 __all__ = [
     "BlockFusedLasso",
     "ColumnFusedLasso",
+    "FunctionalGraphicalLasso",
+    "GraphFusedLasso",
     "GroupGraphicalLasso",
+    "HubGraphicalLasso",
     "LaplacianFusedLasso",
+    "LatentVariables",
     "PairwiseFusedLasso",
     "PerturbedNodeLasso",
     "SeparateLasso",

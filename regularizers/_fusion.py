@@ -47,12 +47,21 @@ def store_side(fused: Array, sign: float, is_sparse: bool, out: Array) -> None:
 def averaging_jacobian(
     theta: Array, order: NDArray[np.intp], step: Array, lambda1: Array, lambda2: Array
 ) -> Operator:
-    """Average over runs of equal values, with weights 1/step, and drop the runs held at zero.
+    """Return `group_means` for runs of equal values.
 
     `order` lists the classes of each edge so that those which can fuse are neighbours.
     """
-    leaders, shares = np.empty(theta.shape[::-1], np.intp), np.empty(theta.shape[::-1])
-    _find_runs(*kernel_arguments(theta, step, lambda1, lambda2), order.T.copy(), leaders, shares)
+    leaders = np.empty(theta.shape[::-1], np.intp)
+    _find_runs(by_class(theta), by_class(lambda2)[0], order.T.copy(), leaders)
+    return group_means(theta, leaders, step, lambda1, lambda2)
+
+
+def group_means(
+    theta: Array, leaders: NDArray[np.intp], step: Array, lambda1: Array, lambda2: Array
+) -> Operator:
+    """Average over the classes that share a leader, with weights 1/step; or drop them, if zero."""
+    shares = np.empty(leaders.shape)
+    _find_shares(*kernel_arguments(theta, step, lambda1, lambda2)[:3], leaders, shares)
 
     def apply(direction: Array) -> Array:
         means = np.zeros(shares.shape)
@@ -64,21 +73,23 @@ def averaging_jacobian(
 
 @kernel
 def _find_runs(
-    theta: Array,
-    step: Array,
-    lambda1: Array,
-    lambda2: Array,
-    order: NDArray[np.intp],
-    leaders: NDArray[np.intp],
-    shares: Array,
+    theta: Array, lambda2: Array, order: NDArray[np.intp], leaders: NDArray[np.intp]
 ) -> None:
-    """Give each entry the first class of its run, and its share in the run's mean."""
-    totals = np.zeros(theta.shape)
+    """Give each entry the first class of its run."""
     for position in range(len(theta)):
         for e in range(theta.shape[1]):
             k, before = order[position, e], order[position - 1, e]
             fused = position > 0 and lambda2[e] > 0 and theta[k, e] == theta[before, e]
             leaders[k, e] = leaders[before, e] if fused else k
+
+
+@kernel
+def _find_shares(
+    theta: Array, step: Array, lambda1: Array, leaders: NDArray[np.intp], shares: Array
+) -> None:
+    totals = np.zeros(theta.shape)
+    for k in range(len(theta)):
+        for e in range(theta.shape[1]):
             is_held = theta[k, e] == 0 and lambda1[k, e] > 0
             totals[leaders[k, e], e] += np.inf if is_held else 1 / step[k, e]
     for k in range(len(theta)):

@@ -1,6 +1,6 @@
 """Test problems, and the table of regularizers, which is built from the catalogue."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +10,31 @@ from benchmarks.datasets import MissingDataError, data_file
 from proxframe import CompositeRegularizer, EdgewiseRegularizer, Tuning, differences
 
 FILES = Path(__file__).parent / "files"
-CATALOGUE = [getattr(regularizers, name) for name in regularizers.__all__]
-EDGEWISE = [kind for kind in CATALOGUE if issubclass(kind, EdgewiseRegularizer)]
+# These need more than two strengths, and have tests of their own.
+STRUCTURED = ["FunctionalGraphicalLasso", "GraphFusedLasso", "HubGraphicalLasso", "LatentVariables"]
+CATALOGUE = [getattr(regularizers, name) for name in regularizers.__all__ if name not in STRUCTURED]
+
+
+def some_graph(n_classes):
+    """Uneven weights, with cycles, and from seven classes on with two components."""
+    k = np.arange(n_classes)
+    weights = np.where(np.isin(k - k[:, None], (1, 2, 4)), 0.3 + (k + 2 * k[:, None]) % 3 / 2, 0)
+    weights[:6, 6:] = 0
+    return weights + weights.T
+
+
+@dataclass(frozen=True)
+class AnyGraph(regularizers.GraphFusedLasso):
+    """Fusion on `some_graph` for whatever K it meets, so that it fits the tables of tests."""
+
+    graph: object = field(default=((0,),), kw_only=True)
+    n_classes = None
+
+    def _weights(self, n_classes):
+        return some_graph(n_classes)
+
+
+EDGEWISE = [kind for kind in [*CATALOGUE, AnyGraph] if issubclass(kind, EdgewiseRegularizer)]
 COMPOSITE = [kind for kind in CATALOGUE if issubclass(kind, CompositeRegularizer)]
 DIAGONAL = {"penalize_diagonal": True, "couple_diagonal": True}
 DENSE_METHODS = [{"tuning": Tuning(sweeps=False)}, {"method": "admm"}, {"admm_iterations": 0}]

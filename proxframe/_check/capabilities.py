@@ -7,6 +7,7 @@ import numpy as np
 
 from proxframe._check import properties
 from proxframe._check.subject import Probe, Subject, Violation
+from proxframe._core.abilities import on_nodes
 from proxframe._core.arrays import norm
 from proxframe._core.batch import Batch
 from proxframe._core.edgewise import EdgewiseRegularizer
@@ -70,19 +71,39 @@ def positive_diagonal(subject: Subject, probe: Probe) -> None:
             raise Violation("a positive diagonal is allowed", finding, x=x)
 
 
-def entrywise_steps(subject: Subject, probe: Probe) -> None:
-    """The prox and the Jacobian are also right with one step per entry."""
-    if not subject.penalty.entrywise_steps:
+def varying_steps(subject: Subject, probe: Probe) -> None:
+    """The prox and the Jacobian are also right with one step per entry, or per variable."""
+    penalty, logs = subject.penalty, subject.random()
+    if not (penalty.entrywise_steps or penalty.variable_steps):
         return
-    logs = subject.random()
-    varied = Probe(probe.x, probe.step * np.exp(logs + logs.transpose(0, 2, 1)) ** 0.5)
+    if not penalty.entrywise_steps:
+        logs = (logs[:, :1] + logs[:, :1].transpose(0, 2, 1)) / 2
+    varied = Probe(probe.x, probe.step * np.exp(logs))
     try:
         properties.minimality(subject, varied)
-        if subject.penalty.has_jacobian:
+        if penalty.has_jacobian:
             properties.jacobian_spectrum(subject, varied)
             properties.finite_differences(subject, varied)
     except Violation as violation:
-        raise Violation("entrywise_steps holds as declared", str(violation)) from violation
+        name = "entrywise_steps" if penalty.entrywise_steps else "variable_steps"
+        raise Violation(f"{name} holds as declared", str(violation)) from violation
 
 
-CAPABILITIES = (edgewise, given_strengths, positive_diagonal, entrywise_steps)
+def nodewise(subject: Subject, probe: Probe) -> None:
+    """Some nodes behave on their own as they do among all."""
+    if (nodes := subject.penalty.nodes) is None:
+        return
+    chosen = {node for node in dict.fromkeys(nodes) if subject.rng.random() < 0.7} or {nodes[0]}
+    variables = np.flatnonzero([node in chosen for node in nodes])
+    corner = slice(None), variables[:, None], variables
+    own, x = on_nodes(subject.penalty, variables, subject.shape[1]), probe.x
+    apart = np.zeros_like(x)
+    apart[corner] = x[corner]
+    is_same = np.isclose(own.value(x[corner]), subject.value(apart), 1e-9, subject.floor)
+    error = norm(own.prox(x[corner], probe.step) - subject.prox(x, probe.step)[corner])
+    if error > 1e-8 * norm(x) or not is_same:
+        finding = f"on_variables({variables.tolist()}) is another penalty than those nodes have."
+        raise Violation("the regularizer is nodewise", finding, x=x, step=probe.step)
+
+
+CAPABILITIES = (edgewise, given_strengths, positive_diagonal, varying_steps, nodewise)

@@ -23,7 +23,7 @@ def check_regularizer(
 
     The prox is judged by `value` and any Jacobian by the prox, on inputs that range from barely
     shrunk to fully zeroed, with exact zeros and ties among them. Declared capabilities are
-    tested too. A composite is tested term by term.
+    tested too. A composite or a decomposition is tested term by term.
 
     Args:
         regularizer: The object to test.
@@ -47,8 +47,9 @@ def _subjects(
 ) -> Iterator[Subject]:
     usual = dict.fromkeys((penalty.n_classes or k, penalty.n_variables or p) for k, p in _SHAPES)
     for n_classes, size in [shape] if shape else usual:
+        is_whole = penalty.terms is None and not penalty.components
         for term, matrix in penalty.active_terms(n_classes):
-            yield Subject(term.penalty, (len(matrix), size, size), penalty.terms is None, rng)
+            yield Subject(term.penalty, (len(matrix), size, size), is_whole, rng)
 
 
 @np.errstate(all="ignore")  # as in a solve: only what a method returns counts

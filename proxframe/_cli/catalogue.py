@@ -3,14 +3,17 @@
 import ast
 import inspect
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import cast
 
 from proxframe._core.abilities import USUAL_STRENGTHS, strengths_of
 from proxframe._core.errors import InputError
-from proxframe._core.protocol import AnyRegularizer
+from proxframe._core.protocol import AnyRegularizer, Decomposed
 from proxframe._selection.family import Family, family_of, instance_of
 from proxframe._storage.registry import offered
+
+_USUAL_INNER = "group"
 
 
 def descriptions() -> dict[str, str]:
@@ -25,14 +28,16 @@ def descriptions() -> dict[str, str]:
 
 
 def named_families(
-    names: Sequence[str], flags: Mapping[str, bool], parameters: Sequence[str]
+    names: Sequence[str], flags: Mapping[str, bool], parameters: Sequence[str], by_separator: bool
 ) -> dict[str, Family]:
     """Return regularizers with the flags that are set, and each --param that concerns them.
 
-    A strength that a --param gives is held at that value.
+    A strength that a --param gives is held at that value. With `by_separator`, `with_nodes` must
+    follow.
     """
-    kinds, given = {name: _load(name) for name in names}, dict(map(_parameter, parameters))
-    fields = {name: inspect.signature(kind).parameters for name, kind in kinds.items()}
+    chains = {name: _chain(name) for name in names}
+    given = dict(map(_parameter, parameters))
+    fields = {name: [f for kind in chain for f in _fields(kind)] for name, chain in chains.items()}
     known = list(dict.fromkeys(field for own in fields.values() for field in own))
     if unknown := [field for field in given if field not in known]:
         raise InputError(
@@ -40,18 +45,54 @@ def named_families(
             f"{', '.join(known) or 'none'}."
         )
     chosen, families = {flag: True for flag, is_set in flags.items() if is_set}, {}
-    for name, kind in kinds.items():
-        if lacking := chosen.keys() - fields[name].keys():
+    if by_separator:
+        if "nodes" not in known or "nodes" in given:
+            raise InputError("--node-separator needs a regularizer with nodes, and no other nodes.")
+        given["nodes"] = (0,)  # until the columns have been read
+    for name, chain in chains.items():
+        if lacking := chosen.keys() - fields[name]:
             raise InputError(
                 f"The regularizer {name!r} has no option --{lacking.pop().replace('_', '-')}."
             )
-        own = {field: value for field, value in given.items() if field in fields[name]}
-        family = family_of(_built(name, kind, chosen | own))
+        inner: dict[str, object] = {}
+        for kind in reversed(chain):
+            own = {key: value for key, value in (chosen | given).items() if key in _fields(kind)}
+            inner = {"regularizer": (member := _built(name, kind, own | inner))}
+        family = family_of(member)
         held = zip(family.names, family.own, strict=True)
         families[name] = family.trying(
-            {n: [v] for n, v in held if n in own and n in family.strengths}
+            {n: [v] for n, v in held if n in given and n in family.strengths}
         )
     return families
+
+
+def with_nodes(family: Family, columns: Sequence[Hashable], separator: str) -> Family:
+    """Give each column the node that its name begins with, up to its last separator."""
+    if "nodes" not in family.arguments:
+        return family
+    nodes = tuple(str(name).rpartition(separator)[0] or str(name) for name in columns)
+    if len(set(nodes)) == len(nodes):
+        raise InputError(
+            f"No two columns share their name up to a {separator!r}, so each would be a node of "
+            f"its own. Name them like Fz{separator}1 and Fz{separator}2, or give --param nodes=…."
+        )
+    return replace(family, arguments=family.arguments | {"nodes": nodes})
+
+
+def _chain(name: str) -> list[type]:
+    """Return the class, or that of a decomposition and of the one inside, as in latent+pairwise."""
+    outer, plus, inner = (name, "", "") if name in offered() else name.partition("+")
+    kind = _load(outer)
+    if issubclass(kind, Decomposed) and "regularizer" in inspect.signature(kind).parameters:
+        return [kind, _load(inner or _USUAL_INNER)]
+    if plus:
+        raise InputError(f"The regularizer {outer!r} takes no other inside it. Leave out +{inner}.")
+    return [kind]
+
+
+def _fields(kind: type) -> list[str]:
+    names = inspect.signature(kind).parameters
+    return [name for name in names if name != "regularizer" or not issubclass(kind, Decomposed)]
 
 
 def _built(name: str, kind: type, arguments: dict[str, object]) -> AnyRegularizer:
@@ -84,6 +125,8 @@ def _parameter(text: str) -> tuple[str, object]:
     try:
         return name, ast.literal_eval(value.capitalize() if is_word else value)
     except (ValueError, SyntaxError, TypeError):
+        if name == "nodes":
+            return name, tuple(each.strip() for each in value.split(","))
         return name, math.inf if value.lower() == "inf" else value
 
 

@@ -65,6 +65,7 @@ def fit(regularizer: str, lambda1: float | None, lambda2: float | None, **flags:
       proxframe fit data.csv --group-column diagnosis --lambda1 0.1 --lambda2 0.05 --out results
       proxframe fit healthy.xlsx ill.xlsx --standardize --out results
       proxframe fit returns.csv --time-column date --windows 8 --regularizer sequential --out out
+      proxframe fit data.csv --group-column diagnosis --regularizer latent+pairwise --out results
     """
     with running(flags) as run:
         run.report(_estimate(run, regularizer, lambda1, lambda2)[1], run.folder)
@@ -80,6 +81,7 @@ def _estimate(
     listed = [family.strengths.get(each, (0.0,)) for each in family.names]
     held = [values[0] if values and len(values) == 1 else None for values in listed]
     data, point = run.read(*held), tuple(each for each in held if each is not None)
+    family = run.for_columns(family, data)
     if len(point) == len(held):
         return data, solve(data, family.at(point), n_jobs=run.flags["jobs"], **run.solving())
     options = run.searching(data, family)
@@ -145,9 +147,9 @@ def compare_command(regularizers: str, nested: bool, **flags: Any) -> None:
     """
     with running(flags) as run:
         families = run.families(*regularizers.replace(",", " ").split())
-        members = {name: family.at(family.own) for name, family in families.items()}
         held = _listed(families.values())
         data = run.read(None, *(values[0] for values in held.values()))
+        members = {name: run.for_columns(f, data).at(f.own) for name, f in families.items()}
         comparison = compare(data, members, nested=nested, strengths=held, **run.searching(data))
         run.output.write_comparison(run.folder, comparison)
         run.lines += ["", repr(comparison), "", f"Best: {comparison.best}"]

@@ -88,6 +88,11 @@ _SHARED = (
         help="A further field of the regularizer, such as times=0,1,3. Repeat it for more.",
     ),
     click.option(
+        "--node-separator",
+        metavar="TEXT",
+        help="For nodes of several columns: with _, the columns Fz_1 and Fz_2 form the node Fz.",
+    ),
+    click.option(
         "--method",
         type=click.Choice(["ppdna", "admm", "columns"]),
         default="ppdna",

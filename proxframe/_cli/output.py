@@ -6,6 +6,7 @@ import re
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from matplotlib import pyplot
 
 from proxframe import plot
 from proxframe._core.errors import InputError
-from proxframe._networks import Networks, partials_of
+from proxframe._networks import Networks, factors_of, naming_of, partials_of
 from proxframe._selection.compare import Comparison
 from proxframe._selection.difference import DifferenceTest
 from proxframe._selection.selection import Selection
@@ -28,13 +29,15 @@ _FILES = (
     "networks.png", "heatmaps.png", "difference.png", "changes.png",
     "selection.csv", "selection.png", "selection.proxframe",
     "comparison.csv", "comparison.png", "comparison.proxframe", "test.csv", "test.proxframe",
+    "loadings.csv", "node_edges.csv", "nodes.png",
 )  # fmt: skip
 # More panels than this are too small to read.
 _MOST_PANELS = 36
 
 
 def _earlier_results(folder: Path) -> list[Path]:
-    places = [folder, *(folder / name for name in offered())]
+    names = [*offered(), *map("+".join, product(offered(), repeat=2))]
+    places = [folder, *filter(Path.is_dir, (folder / name for name in names))]
     return [place / name for place in places for name in _FILES if (place / name).is_file()]
 
 
@@ -77,6 +80,13 @@ def write_result(folder: Path, result: Result, networks: Networks, *, ordered: b
     if n_classes <= _MOST_PANELS:
         _write_figure(plot.networks(networks), folder / "networks.png")
         _write_figure(plot.heatmaps(networks), folder / "heatmaps.png")
+    if factors_of(networks):
+        _write_table(networks.loadings(), folder / "loadings.csv")
+    if naming_of(networks).nodes:
+        by_node = networks.by_node()
+        _write_table(by_node.edges().drop(columns="precision"), folder / "node_edges.csv")
+        if n_classes <= _MOST_PANELS:
+            _write_figure(plot.networks(by_node), folder / "nodes.png")
     if n_classes > 1:
         _write_figure(plot.difference(networks), folder / "difference.png")
     if n_classes > 2 and ordered:

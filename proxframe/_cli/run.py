@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
-from proxframe._cli.catalogue import named_families
+from proxframe._cli.catalogue import named_families, with_nodes
 from proxframe._cli.dataset import Choices, read_dataset
 from proxframe._cli.rows import Reading
 from proxframe._core.errors import ConvergenceWarning, InputError, SelectionWarning
 from proxframe._data.samples import require_samples
-from proxframe._networks import Networks
+from proxframe._networks import Networks, factors_of, naming_of
 from proxframe._selection.family import Family
 from proxframe._selection.folds import Subjects
 from proxframe._selection.selection import Selection
@@ -59,7 +60,12 @@ class Run:
 
     def families(self, *names: str) -> dict[str, Family]:
         flags = self._pick("penalize_diagonal", "couple_diagonal")
-        return named_families(names, flags, self.flags["param"])
+        return named_families(names, flags, self.flags["param"], bool(self.flags["node_separator"]))
+
+    def for_columns(self, family: Family, data: Covariances) -> Family:
+        """Complete a family with what the names of the columns say."""
+        separator = self.flags["node_separator"]
+        return with_nodes(family, data.variable_names, separator) if separator else family
 
     def read(self, *strengths: float | None) -> Covariances:
         """Read the files. `strengths` are those of the model, None where one is to be chosen."""
@@ -151,6 +157,18 @@ def _summary(
         f"Edges per class: {_some(list(map(str, networks.edge_counts)))}. {shared} are in every "
         f"class, {len(networks.rows) - shared} only in some."
     )
+    if factors_of(networks):
+        yield (
+            f"Hidden variables per class: {_some(list(map(str, networks.ranks)))}. The edges are "
+            "those that they leave; see loadings.csv."
+        )
+    if naming_of(networks).nodes:
+        counts = _some(list(map(str, networks.by_node().edge_counts)))
+        yield f"Edges between nodes per class: {counts}; see node_edges.csv."
+    for name, stack in result.components.items():
+        if (stack != stack.transpose(0, 2, 1)).any():
+            used = [str(result.variable_names[j]) for j in np.flatnonzero(stack.any((0, 1)))]
+            yield f"Variables with a column in {name!r}: {_some(used)}"
     verdict = "Certificate" if result.converged else "NOT CONVERGED"
     yield f"{verdict}: {result.status.value}, gap {result.gap:.1e} per variable (--tol {tol:g})."
 

@@ -4,17 +4,20 @@ import dataclasses
 import inspect
 from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache
-from typing import NamedTuple, TypeGuard, cast
+from typing import NamedTuple, TypedDict, TypeGuard, cast
 
 import numpy as np
 
+from proxframe._core.arrays import Indices
 from proxframe._core.compiled import CompiledProx
-from proxframe._core.errors import RegularizerError
-from proxframe._core.penalty import Penalty, Summand
+from proxframe._core.errors import InputError, RegularizerError
+from proxframe._core.penalty import Addend, Penalty, Summand
 from proxframe._core.protocol import (
     AnyRegularizer,
     Composite,
     CountsParameters,
+    Decomposed,
+    Nodewise,
     PositivelyHomogeneousRegularizer,
 )
 from proxframe._core.regularizer import STRENGTH_VALUES, Regularizer
@@ -32,6 +35,8 @@ def describe(regularizer: object) -> Penalty:
             f"{regularizer.__name__} is a class. Pass an instance, such as "
             f"{regularizer.__name__}(lambda1=..., ...)."
         )
+    if isinstance(regularizer, Decomposed):
+        return _decomposed(regularizer)
     penalty = (
         _composite(regularizer) if isinstance(regularizer, Composite) else _simple(regularizer)
     )
@@ -43,13 +48,16 @@ def describe(regularizer: object) -> Penalty:
 def _simple(regularizer: object) -> Penalty:
     kind = type(regularizer)
     counts = callable(getattr(regularizer, "count_parameters", None))
+    is_nodewise = _is_current(kind, "on_variables", _STACK_METHODS) and not _is_edgewise(kind)
     return Penalty(
         regularizer=cast("AnyRegularizer", regularizer),
         terms=None,
         is_edgewise=_is_edgewise(kind),
+        nodes=tuple(cast("Nodewise", regularizer).nodes) if is_nodewise else None,
         has_value=_has_method(regularizer, "value"),
         has_jacobian=_has_method(regularizer, "jacobian"),
         entrywise_steps=_declares(regularizer, "entrywise_steps", _PROXES | _JACOBIANS),
+        variable_steps=_declares(regularizer, "variable_steps", _PROXES | _JACOBIANS),
         is_homogeneous=bool(getattr(regularizer, "positively_homogeneous", True)),
         is_symmetric=bool(getattr(regularizer, "symmetric", True)),
         has_degrees_of_freedom=False if counts else _degrees_of_freedom(regularizer),
@@ -82,6 +90,64 @@ def _composite(regularizer: Composite) -> Penalty:
         n_classes=next(filter(None, [*widths, *(part.n_classes for part in parts)]), None),
         n_variables=next(filter(None, (part.n_variables for part in parts)), None),
     )
+
+
+def _decomposed(regularizer: Decomposed) -> Penalty:
+    own, given = _simple(regularizer), regularizer.components()
+    if not given or not all(hasattr(each, "latent") for each in given):
+        raise RegularizerError(f"{own.name} needs a list of at least one Component.")
+    addends = tuple(Addend(c.name, describe(c.regularizer), c.sign, c.latent) for c in given)
+    faults = {
+        "has two components of one name": len({each.name for each in addends}) < len(addends),
+        "has a decomposition as a component": any(each.penalty.components for each in addends),
+        "must begin with a component that is symmetric and added": (
+            addends[0].sign < 0 or not addends[0].is_symmetric
+        ),
+    }
+    if fault := next((text for text, is_so in faults.items() if is_so), None):
+        raise RegularizerError(f"{own.name} {fault}. Change its list of components.")
+    parts = [each.penalty for each in addends]
+    for part in parts:
+        part.require_value()
+    return dataclasses.replace(
+        own,
+        components=addends,
+        has_value=True,
+        has_jacobian=all(part.has_jacobian for part in parts),
+        is_homogeneous=all(part.is_homogeneous for part in parts),
+        nodes=parts[0].nodes,
+        n_classes=next(filter(None, (part.n_classes for part in parts)), None),
+        n_variables=next(filter(None, (part.n_variables for part in parts)), None),
+        **_counting(own, addends),
+    )
+
+
+class _Counting(TypedDict):
+    has_degrees_of_freedom: bool | None
+    counter: CountsParameters | None
+
+
+def _counting(own: Penalty, addends: tuple[Addend, ...]) -> _Counting:
+    """The network is counted as the first component would be, and a latent one by its rank."""
+    if own.counter or own.has_degrees_of_freedom is not None:
+        return {"has_degrees_of_freedom": own.has_degrees_of_freedom, "counter": own.counter}
+    # Terms beside the trace may tie the latent components of classes, which a rank does not show.
+    if all(each.is_latent and len(each.penalty.parts) == 1 for each in addends[1:]):
+        first = addends[0].penalty
+        return {"has_degrees_of_freedom": first.has_degrees_of_freedom, "counter": first.counter}
+    return {"has_degrees_of_freedom": False, "counter": None}
+
+
+def on_nodes(penalty: Penalty, variables: Indices, n_variables: int) -> Penalty:
+    """Return a nodewise penalty for some whole nodes of a problem."""
+    if (count := len(penalty.nodes or ())) != n_variables:
+        raise InputError(
+            f"The nodes of {penalty.name} are for {count} variables, but there are {n_variables}. "
+            "Give the node of each variable."
+        )
+    if len(variables) == n_variables:
+        return penalty
+    return describe(cast("Nodewise", penalty.regularizer).on_variables(variables))
 
 
 def _is_edgewise(kind: type) -> bool:

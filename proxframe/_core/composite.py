@@ -3,15 +3,15 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
 from proxframe._core.abilities import describe
 from proxframe._core.arrays import Array, nonnegative, real_array
 from proxframe._core.errors import InputError
-from proxframe._core.penalty import LinearMap
-from proxframe._core.protocol import Composite, HasProx
+from proxframe._core.penalty import LinearMap, mapped
+from proxframe._core.protocol import AnyRegularizer, Composite, HasProx
 from proxframe._core.regularizer import Regularizer, store
 
 
@@ -38,7 +38,9 @@ class Term(Regularizer):
     weight: float = 1.0
 
     def __post_init__(self) -> None:
-        if (penalty := describe(self.regularizer)).terms is not None:
+        if (penalty := describe(self.regularizer)).components:
+            raise penalty.lacks("prox", ", or put the sum inside one of its components")
+        if penalty.terms is not None:
             raise penalty.lacks("prox", ", or add its terms one by one")
         penalty.require_value()
         store(self, "weight", nonnegative(self.weight, "weight"))
@@ -61,7 +63,7 @@ class CompositeRegularizer(Regularizer, Composite):
         """Return P(theta)."""
         return float(
             sum(
-                term.weight * term.penalty.value(np.tensordot(matrix, theta, 1))
+                term.weight * term.penalty.value(mapped(matrix, theta))
                 for term, matrix in describe(self).active_terms(len(theta))
             )
         )
@@ -95,6 +97,12 @@ class Sum(CompositeRegularizer):
             term.replace(weight=term.weight * (self.lambda2 if index else self.lambda1))
             for index, term in enumerate(map(_as_term, self.parts))
         ]
+
+
+def scaled(member: AnyRegularizer, lambda1: float) -> Sum:
+    """Return a multiple of a simple or composite regularizer."""
+    parts = member.terms() if isinstance(member, Composite) else [cast("HasProx", member)]
+    return Sum(parts, lambda1=lambda1, lambda2=lambda1)
 
 
 def _as_term(part: Term | HasProx) -> Term:

@@ -1,13 +1,13 @@
 """A regularizer as every layer sees it: with its abilities known, and typed calls to them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe._core.arrays import Array, Indices, Operator, real_array
+from proxframe._core.arrays import Array, Indices, Mask, Operator, real_array
 from proxframe._core.derivative import edge_derivative, stack_derivative
 from proxframe._core.errors import InputError, RegularizerError
 from proxframe._core.protocol import (
@@ -20,6 +20,9 @@ from proxframe._core.protocol import (
 
 LinearMap: TypeAlias = ArrayLike | Callable[[int], ArrayLike] | None
 
+# Of the numbers that a row of a map combines, this share may be left when they cancel.
+_CANCELLED = 64 * float(np.finfo(float).eps)
+
 
 @dataclass(frozen=True)
 class Summand:
@@ -30,16 +33,35 @@ class Summand:
     weight: float
 
 
+@dataclass(frozen=True)
+class Addend:
+    """A component of a decomposition."""
+
+    name: str
+    penalty: "Penalty"
+    sign: int
+    is_latent: bool
+
+    @property
+    def is_symmetric(self) -> bool:
+        """False if its one term, without a map, takes any matrix."""
+        terms = self.penalty.terms or (Summand(self.penalty, None, 1.0),)
+        return len(terms) > 1 or terms[0].linear_map is not None or terms[0].penalty.is_symmetric
+
+
 @dataclass(frozen=True, kw_only=True)
 class Penalty:
     """What `describe` has found. A composite has a value and a Jacobian if all its terms do."""
 
     regularizer: AnyRegularizer
     terms: tuple[Summand, ...] | None  # those of a composite
+    components: tuple[Addend, ...] = ()  # those of a decomposition
     is_edgewise: bool
+    nodes: tuple[Hashable, ...] | None  # of each variable, if it is nodewise
     has_value: bool
     has_jacobian: bool
     entrywise_steps: bool
+    variable_steps: bool
     is_homogeneous: bool
     is_symmetric: bool
     has_degrees_of_freedom: bool | None  # by distinct values; None if its author has not said
@@ -54,17 +76,31 @@ class Penalty:
 
     @property
     def parts(self) -> list["Penalty"]:
-        """The penalties inside a composite, or else this one."""
+        """The simple penalties inside this one, or else itself."""
+        if self.components:
+            return [part for each in self.components for part in each.penalty.parts]
         return [self] if self.terms is None else [term.penalty for term in self.terms]
+
+    @property
+    def leading(self) -> "Penalty":
+        """The penalty of a decomposition's first component, or else this one."""
+        return self.components[0].penalty if self.components else self
 
     def active_terms(self, n_classes: int) -> list[tuple[Summand, Array]]:
         """Return the terms that can be non-zero, each with its matrix. A simple penalty has one."""
+        if self.components:
+            return [t for each in self.components for t in each.penalty.active_terms(n_classes)]
         terms = (Summand(self, None, 1.0),) if self.terms is None else self.terms
         pairs = [(term, matrix_of(term.linear_map, n_classes)) for term in terms]
         return [(term, matrix) for term, matrix in pairs if term.weight > 0 and matrix.any()]
 
     def value(self, theta: Array) -> float:
-        """Return P(theta), or NaN if its author gave only a prox."""
+        """Return P(theta), or NaN if its author gave only a prox.
+
+        A decomposition is valued as if its first component were all of theta.
+        """
+        if self.components:
+            return self.leading.value(theta)
         return self._methods.value(theta) if self.has_value else np.nan
 
     def prox(self, x: Array, step: float | Array) -> Array:
@@ -126,3 +162,23 @@ def matrix_of(linear_map: LinearMap, n_classes: int) -> Array:
             f"for each of the {n_classes} classes."
         )
     return matrix
+
+
+def is_identity(matrix: Array) -> bool:
+    """Whether a map leaves the classes as they are."""
+    return np.array_equal(matrix, np.eye(matrix.shape[1]))
+
+
+def links_of(matrix: Array) -> Mask:
+    """Return which rows take one class, or the difference of two."""
+    counts = np.count_nonzero(matrix, axis=1)
+    return np.asarray((counts == 1) | ((counts == 2) & (matrix.sum(1) == 0)))
+
+
+def mapped(matrix: Array, theta: Array) -> Array:
+    """Apply a map. Mere rounding counts as zero, or a constraint could never hold exactly."""
+    image, general = np.tensordot(matrix, theta, 1), ~links_of(matrix)
+    if general.any():
+        noise = np.multiply.outer(general * np.abs(matrix).sum(1), np.abs(theta).max(0))
+        image[np.abs(image) <= _CANCELLED * noise] = 0
+    return image

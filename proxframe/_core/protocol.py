@@ -1,13 +1,14 @@
 """What the engine asks of a regularizer: three methods, and optional capabilities."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Protocol, TypeAlias, runtime_checkable
 
 from proxframe._core.arrays import Array, Indices, Operator
 
 if TYPE_CHECKING:
     from proxframe._core.composite import Term
+    from proxframe._core.decomposition import Component
 
 
 @runtime_checkable
@@ -22,6 +23,7 @@ class PositivelyHomogeneousRegularizer(Protocol):
     - `entrywise_steps` (default false): `prox` and `jacobian` also take an array of steps that
       broadcasts against `x`. The prox then minimises P(θ) + ½ Σ (θ − x)² / step, and the engine
       can give every variable of every class its own scale.
+    - `variable_steps` (default false): the same, but only for steps of the form s[k, i] · s[k, j].
     - `has_degrees_of_freedom`: the distinct non-zero values of each edge count the free
       parameters, so information criteria apply. By default, that is taken to hold if the prox
       makes zeros or ties edge by edge.
@@ -83,6 +85,22 @@ class HasProx(Protocol):
         ...
 
 
+class Nodewise(Protocol):
+    """The capability to be a sum over pairs of nodes, each a set of variables.
+
+    It brings screening by node, and networks that can be read by node.
+    """
+
+    @property
+    def nodes(self) -> Sequence[Hashable]:
+        """The node of each variable."""
+        ...
+
+    def on_variables(self, variables: Indices) -> HasProx:
+        """Return the same penalty for some whole nodes, given by their sorted variables."""
+        ...
+
+
 class CountsParameters(Protocol):
     """The capability to say how many free parameters an estimate has."""
 
@@ -100,6 +118,15 @@ class Composite:
         raise NotImplementedError(f"{type(self).__name__} has no method `terms`.")
 
 
-AnyRegularizer: TypeAlias = HasProx | Composite
+class Decomposed:
+    """What marks a precision that is a sum of components."""
+
+    @abstractmethod
+    def components(self) -> Sequence["Component"]:
+        """Return the components of the precision."""
+        raise NotImplementedError(f"{type(self).__name__} has no method `components`.")
+
+
+AnyRegularizer: TypeAlias = HasProx | Composite | Decomposed
 # Searches also take a class.
 RegularizerOrClass: TypeAlias = AnyRegularizer | type[AnyRegularizer]

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -12,20 +12,21 @@ from proxframe._core.errors import InputError
 
 # The key that marks a field as a strength.
 STRENGTH_VALUES = "proxframe.strength"
+_MOST_SHOWN = 24
 
 
-def strength(default: float = 0.0, *, values: Sequence[float] | None = None) -> float:
+def strength(default: float | None = 0.0, *, values: Sequence[float] | None = None) -> float:
     """Declare a field of a regularizer's dataclass as a strength, which searches then vary.
 
     `lambda1` and `lambda2` are strengths without this.
 
     Args:
-        default: Its value if none is given.
+        default: Its value if none is given. None leaves it to a search.
         values: The values for a search to try. Without them, a range is read off the prox, which
             needs a strength that does nothing at 0 and more as it grows.
     """
     listed = None if values is None else tuple({nonnegative(each, "values") for each in values})
-    return dataclasses.field(default=default, metadata={STRENGTH_VALUES: listed})
+    return cast("float", dataclasses.field(default=default, metadata={STRENGTH_VALUES: listed}))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,6 +73,8 @@ class Regularizer:
             value = getattr(self, field.name)
             if isinstance(value, np.ndarray):
                 shown.append(f"{field.name}=<array of shape {value.shape}>")
+            elif isinstance(value, tuple) and len(value) > _MOST_SHOWN:
+                shown.append(f"{field.name}=<{len(value)} entries>")
             elif field.init and field.name != self._unused_field and value != field.default:
                 shown.append(f"{field.name}={value!r}")
         return f"{type(self).__name__}({', '.join(shown)})"

@@ -179,4 +179,4 @@ def is_better(one: Candidate, other: Candidate) -> bool:
 
 
 def _kkt(found: Certificate) -> float:
-    return kkt_residual(kkt_squares(found.problem, found.theta, found.term_duals()))
+    return kkt_residual(kkt_squares(found.problem, found.unknowns, found.term_duals()))

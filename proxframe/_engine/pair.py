@@ -14,8 +14,11 @@ class Pair:
     point: Array  # the input, Z + step · Y
     step: float
     arguments: list[Array]  # the blocks of Z in the user's units
+    known_dual: Array | None = None  # where the difference below would lose digits
 
     @cached_property
     def dual(self) -> Array:
         """Y."""
+        if self.known_dual is not None:
+            return self.known_dual
         return (self.point - self.primal) / self.step

@@ -6,6 +6,8 @@ import numpy as np
 
 from proxframe._core.arrays import norm
 from proxframe._engine.admm import Admm
+from proxframe._engine.consensus.iteration import Consensus, suits
+from proxframe._engine.fixed_point import FixedPoint
 from proxframe._engine.habits import SETTLED, Habits
 from proxframe._engine.monitor import Monitor, Status
 from proxframe._engine.newton import DualNewton
@@ -39,7 +41,7 @@ _RELATIVE_GRADIENT = 0.9
 
 def admm_alone(monitor: Monitor, tuning: Tuning) -> None:
     """Run ADMM to the end. Like every method here, it starts from the monitor's best iterate."""
-    Admm(monitor, tuning).run(np.inf, lambda _: monitor.goal.tol)
+    _admm(monitor, tuning).run(np.inf, lambda _: monitor.goal.tol)
 
 
 def ppdna(monitor: Monitor, tuning: Tuning, warm_up: int | None) -> None:
@@ -48,13 +50,13 @@ def ppdna(monitor: Monitor, tuning: Tuning, warm_up: int | None) -> None:
     handover = partial(_handover_gap, monitor=monitor, habits=habits)
     patience = habits.newton_patience if warm_up is None else None
     if warm_up != 0 and monitor.best.gap > habits.ready_gap:
-        Admm(monitor, tuning).run(warm_up or np.inf, handover)
+        _admm(monitor, tuning).run(warm_up or np.inf, handover)
     if monitor.status in (None, Status.STALLED):
         monitor.status = None
         proximal_point(monitor, tuning, patience)
     while warm_up is None and not monitor.status:
         before = monitor.best.gap
-        Admm(monitor, tuning).run(np.inf, partial(handover, ceiling=before / _GAIN_OF_A_ROUND))
+        _admm(monitor, tuning).run(np.inf, partial(handover, ceiling=before / _GAIN_OF_A_ROUND))
         if monitor.status is Status.STALLED and monitor.best.gap < _WORTH_A_ROUND * before:
             monitor.status = None
         if not monitor.status:
@@ -79,6 +81,10 @@ def proximal_point(monitor: Monitor, tuning: Tuning, patience: int | None) -> No
         if tuning.rescale and monitor.best.gap > SETTLED:
             problem = problem.rebalanced(point.smooth.omega, point.inverse)
             pair = problem.carry(pair, sub.problem, step)
+
+
+def _admm(monitor: Monitor, tuning: Tuning) -> FixedPoint:
+    return (Consensus if suits(monitor.best.problem.splitting) else Admm)(monitor, tuning)
 
 
 def _meets_criteria(sub: Subproblem, outer: int, point: DualPoint) -> bool:

@@ -15,11 +15,17 @@ from proxframe._core.arrays import Array, Indices, inner
 from proxframe._core.compilation import kernel
 from proxframe._core.packing import Packing
 from proxframe._engine.audit.claim import Fault
+from proxframe._engine.blocks import ScaledBlock, repeated, write_proxes
+from proxframe._engine.components import Components
 from proxframe._engine.habits import Habits
 from proxframe._engine.logdet import LogDet
 from proxframe._engine.pair import Pair
-from proxframe._engine.splitting import Block, Splitting
-from proxframe._engine.terms import Prox, Steps
+from proxframe._engine.reconcile import reconcile
+from proxframe._engine.splitting import Splitting
+from proxframe._engine.terms import Steps
+
+# Of an entry of S, as a share of the two deviations.
+_ROUNDING = 1e-15
 
 
 @dataclass(frozen=True)
@@ -29,16 +35,19 @@ class Certificate:
     problem: "Problem"
     pair: Pair
     theta: Array
+    unknowns: Array  # the components of a decomposition; otherwise Θ again
     gap: float  # per variable
     loss: float  # the objective without the penalty; infinite unless Θ is positive definite
+    reconciled: Array | None = None  # the Y of a decomposition, rescaled
 
     def term_duals(self) -> Array:
         """Return Y in the user's units, block by block."""
-        return self.pair.dual * self.problem.dual_unit
+        return self.pair.dual * repeated(self.problem.dual_unit, len(self.pair.dual))
 
     def objective(self) -> float:
         """Return the objective at Θ."""
-        penalty = self.problem.splitting.penalty(self.theta)
+        splitting = self.problem.splitting
+        penalty = splitting.block_penalty(splitting.arguments(self.unknowns))
         # Without a value method, homogeneity gives P(Z) = ⟨Y, Z⟩.
         return self.loss + (
             inner(self.pair.dual, self.pair.primal) if np.isnan(penalty) else penalty
@@ -49,10 +58,14 @@ class Certificate:
         problem, pair = self.problem, self.pair
         size, weights = problem.packing.size, problem.log_det.weights
         squares = problem.packing.outer(self.theta[:, :size]) / weights
-        for (block, unit, steps), theta in zip(problem.scaled_blocks, pair.arguments, strict=True):
-            step = pair.step * steps
-            dual = (pair.point[block.rows] * unit - theta) / step
-            units = np.sqrt(block.weight * block.matrix**2 @ squares)
+        for scaled, theta in zip(problem.scaled_blocks, pair.arguments, strict=True):
+            block, step = scaled.block, pair.step * scaled.steps
+            if pair.known_dual is None:
+                dual = (pair.point[block.rows] * scaled.unit - theta) / step
+            else:
+                dual = pair.known_dual[block.rows] * scaled.unit / scaled.steps
+            mixed = block.matrix**2 @ np.tile(squares, (block.matrix.shape[1] // len(squares), 1))
+            units = np.sqrt(block.weight * mixed)
             if fault := block.term.find_fault(theta, dual, step, units, allowed / block.weight):
                 return fault
         return None
@@ -71,7 +84,7 @@ class Problem:
     @cached_property
     def unit(self) -> Array:
         """The entry of Θ that corresponds to 1 in the rescaled, packed coordinates."""
-        return self._entry_scale / np.sqrt(self.packing.multiplicity)
+        return self.entry_scale / np.sqrt(self.packing.multiplicity)
 
     @property
     def dual_unit(self) -> Array:
@@ -95,22 +108,15 @@ class Problem:
         return self.splitting.habits.for_scales(np.exp(np.ptp(logs - self.allowed_steps(logs))))
 
     @cached_property
-    def scaled_blocks(self) -> list[tuple[Block, Array, Array]]:
-        """Each block with the unit of its argument and the multiplier of its step."""
-        return [(b, *b.units(self.unit, self._entry_scale)) for b in self.splitting.blocks]
+    def scaled_blocks(self) -> list[ScaledBlock]:
+        """The blocks in these coordinates."""
+        return [block.scaled(self.unit, self.entry_scale) for block in self.splitting.blocks]
 
     def prox(self, point: Array, step: float) -> Pair:
         """Apply the prox of step · P."""
-        primal, unscaled = np.empty_like(point), np.empty_like(point)
-
-        def task(piece: tuple[tuple[slice, slice], Prox, Array, Array]) -> None:
-            where, prox, unit, steps = piece
-            unscaled[where] = prox(point[where] * unit, step * steps)
-            np.divide(unscaled[where], unit, out=primal[where])
-
-        workers = self.log_det.workers
-        workers.run(task, self._pieces, workers.n_threads if point.size > 30_000 else 1)
-        return Pair(primal, point, step, [unscaled[b.rows] for b in self.splitting.blocks])
+        primal = np.empty_like(point)
+        arguments = write_proxes(self.scaled_blocks, point, step, primal, self.log_det.workers)
+        return Pair(primal, point, step, arguments)
 
     def live_entries(self, pair: Pair) -> list[Indices]:
         """Return, for each block, the entries on which the Jacobian can be non-zero.
@@ -135,17 +141,18 @@ class Problem:
         `sides`, the function subtracts sides · step · W[sides · direction] instead.
         """
         actions = []
-        for (block, unit, steps), live in zip(self.scaled_blocks, entries, strict=True):
+        for scaled, live in zip(self.scaled_blocks, entries, strict=True):
             if not live.size:
                 continue
-            primal, dual, unit, steps, here = (
-                _columns(x, live)
-                for x in (pair.primal[block.rows], pair.dual[block.rows], unit, steps, step)
-            )
+            block = scaled.block
+            own = pair.primal[block.rows], pair.dual[block.rows], scaled.unit, scaled.steps
+            primal, dual, unit, steps = (_columns(x, live) for x in own)
+            here = repeated(_columns(step, live), len(primal))
             apply = block.term.jacobian((primal + here * dual) * unit, here * steps, live)
             before, after = here * unit, 1 / unit
             if sides is not None:
-                before, after = before * _columns(sides, live), after * -_columns(sides, live)
+                side = repeated(_columns(sides, live), len(primal))
+                before, after = before * side, after * -side
             actions.append((block.rows, live, before, after, apply))
 
         def add(direction: Array, out: Array) -> None:
@@ -164,17 +171,30 @@ class Problem:
 
     def certify(self, pair: Pair) -> Certificate:
         """Bound the error of the precision that a pair stands for, by the duality gap."""
-        theta = self.splitting.estimate(pair.arguments)
-        primal = self.splitting.rescaled(theta, self.unit, pair)
-        weights = self.log_det.weights
-        inverse = (self.cost + self.splitting.adjoint(pair.dual)) / weights
-        gap, loss = self.log_det.gap(primal, inverse)
-        if np.isfinite(gap):
-            gap += self.splitting.remainder(theta, primal, pair)
+        splitting, weights, reconciled = self.splitting, self.log_det.weights, None
+        unknowns = splitting.estimate(pair.arguments)
+        theta = splitting.precision(unknowns)
+        primal = splitting.rescaled(theta, self.unit, pair)
+        gap, loss = self.log_det.gap(primal, (self.cost + splitting.adjoint(pair.dual)) / weights)
+        if np.isfinite(gap) and isinstance(splitting, Components):
+            reconciled, gap = self._reconciled(splitting, pair, unknowns, primal, gap)
+        elif np.isfinite(gap):
+            gap += splitting.remainder(unknowns, primal, pair)
         log_scale = 2 * self.packing.size * np.log(self.scale).mean(1, keepdims=True)
         loss += inner(self.cost, primal) - float(np.sum(weights * log_scale))
         gap, loss = (np.inf if np.isnan(number) else number for number in (gap, loss))
-        return Certificate(self, pair, theta, gap / self.total_weight, loss)
+        return Certificate(self, pair, theta, unknowns, gap / self.total_weight, loss, reconciled)
+
+    def _reconciled(
+        self, splitting: Components, pair: Pair, unknowns: Array, primal: Array, rough_gap: float
+    ) -> tuple[Array, float]:
+        """Return a Y that is feasible for all components, and its gap."""
+        noise = _ROUNDING * self.packing.outer(np.sqrt(self.cost[:, : self.packing.size]))
+        with self.log_det.workers.lent():
+            dual, conjugates = reconcile(splitting, self.scaled_blocks, pair, noise, rough_gap)
+            penalty = splitting.block_penalty(splitting.arguments(unknowns))
+        gap = self.log_det.gap(primal, (self.cost + dual) / self.log_det.weights)[0]
+        return dual, gap + max(penalty + conjugates - inner(dual, primal), 0.0)
 
     def balanced(self, precisions: Array, variances: Array) -> "Problem":
         """Rescale so that Θ' and w S' get equal diagonals, given those in the user's units."""
@@ -189,20 +209,13 @@ class Problem:
 
     def carry(self, pair: Pair, source: "Problem", step: float) -> Pair:
         """Return the same Z and Y as a pair of this problem, with another step."""
-        ratio = source.unit / self.unit
+        ratio = repeated(source.unit / self.unit, len(pair.point))
         return self.prox(pair.primal * ratio + step * pair.dual / ratio, step)
 
     @property
-    def _entry_scale(self) -> Array:
+    def entry_scale(self) -> Array:
+        """D_ii D_jj for every entry."""
         return self.scale**2 if self.scale.size == 1 else self.packing.outer(self.scale)
-
-    @cached_property
-    def _pieces(self) -> list[tuple[tuple[slice, slice], Prox, Array, Array]]:
-        return [
-            ((block.rows, at), prox, unit[:, at], steps if steps.size == 1 else steps[:, at])
-            for block, unit, steps in self.scaled_blocks
-            for at, prox in block.proxes
-        ]
 
 
 def _columns(array: float | Array, entries: Indices) -> Array:

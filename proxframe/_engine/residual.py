@@ -8,18 +8,21 @@ from proxframe._core.arrays import Array, inner
 from proxframe._engine.problem import Problem
 
 
-def kkt_squares(problem: Problem, theta: Array, term_duals: Array) -> Array:
+def kkt_squares(problem: Problem, unknowns: Array, term_duals: Array) -> Array:
     """Return the squares of the two residuals and of ‖Θ‖, which add up over blocks."""
-    problem = replace(problem, scale=np.ones((1, 1)))
-    omega, dual = theta / problem.unit, term_duals / problem.dual_unit
-    lifted = problem.splitting.lift(omega)
-    shifted = omega - problem.cost - problem.splitting.adjoint(dual)
+    problem, splitting = replace(problem, scale=np.ones((1, 1))), problem.splitting
+    omega, dual = splitting.precision(unknowns) / problem.unit, term_duals / problem.dual_unit
+    lifted = splitting.embed(unknowns / problem.unit)
+    shifted = omega - problem.cost - splitting.adjoint(dual)
     parts = (
         lifted - problem.prox(lifted + dual, 1.0).primal,
         omega - problem.log_det.prox(shifted, 1.0).omega,
         omega,
     )
-    return np.array([inner(part, part) for part in parts])
+    squares = np.array([inner(part, part) for part in parts])
+    if (disagreement := splitting.free(dual)) is not None:
+        squares[1] += inner(disagreement, disagreement)
+    return squares
 
 
 def kkt_residual(squares: Array) -> float:

@@ -3,7 +3,8 @@
     minimise  f(Ω) + P(Z) + (‖Ω − AᵀC‖² + ‖Z − C‖²) / 2σ   subject to  Z = AΩ
 
 C is the centre and X the multiplier. With several terms Υ need not be strongly concave, so
-damping · ‖X − anchor‖² / 2 is subtracted from it: the proximal method of multipliers.
+damping · ‖X − anchor‖² / 2 is subtracted from it: the proximal method of multipliers. The
+components of a decomposition add to AΩ a free part, which has a proximal term too.
 """
 
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxframe._core.arrays import Array, Indices, Operator, inner, norm
+from proxframe._engine.blocks import repeated
 from proxframe._engine.edge_matrices import EdgeMatrices
 from proxframe._engine.logdet import Minimiser
 from proxframe._engine.pair import Pair
@@ -67,7 +69,7 @@ class Subproblem:
         """Return ABAᵀ + damping, the part of −∇²Υ that does not come from the regularizer."""
         error = 0 if self.exact else error
         b = self.problem.log_det.derivative(at.smooth, self.sigma, single=single, error=error)
-        return self.problem.splitting.lift_operator(b, self.damping)
+        return self.problem.splitting.lift_operator(b, self.damping, self.sigma)
 
     def penalty_hessian(self, at: DualPoint) -> tuple[Callable[[Array, Array], None], Operator]:
         """Return what adds σW[direction] to an array, and a preconditioner for the whole."""
@@ -90,11 +92,15 @@ class Subproblem:
         τ = 1 / (1/c + 1/σ). So it needs nothing more from a regularizer than the Hessian does.
         """
         problem = self.problem
-        inverse = 1 / (problem.allowed_steps(self._smooth_diagonal(at)) + self.damping)
+        diagonal = problem.allowed_steps(self._smooth_diagonal(at))
+        if any(block.term.products_only for block in problem.splitting.blocks):
+            diagonal = diagonal.mean(1, keepdims=True)
+        inverse = 1 / (diagonal + self.damping)
         add_jacobian = problem.jacobian(at.pair, live, 1 / (inverse + 1 / self.sigma), inverse)
+        by_row = repeated(inverse, len(at.multiplier))
 
         def apply(residual: Array) -> Array:
-            result = residual * inverse
+            result = residual * by_row
             add_jacobian(residual, result)
             return result
 
@@ -136,6 +142,9 @@ class Subproblem:
             -inner(multiplier, pair.primal),
             distance / (2 * self.sigma),
         ]
+        if (free := splitting.free(self.center - self.sigma * multiplier)) is not None:
+            gradient += free
+            parts.append(-inner(free, free) / (2 * self.sigma))  # up to a constant
         if self.damping:
             gradient -= self.damping * (multiplier - self.anchor)
             parts.append(-self.damping / 2 * norm(multiplier - self.anchor) ** 2)

@@ -8,6 +8,7 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
+from proxframe._core.abilities import on_nodes
 from proxframe._core.arrays import Array, Indices, Operator
 from proxframe._core.packing import Packing, unpack
 from proxframe._core.penalty import Penalty
@@ -34,6 +35,7 @@ class PackedTerm(Protocol):
     """Arrays have shape (K, m). A step has shape (1, 1), (1, m) or (K, m), as `steps` allows."""
 
     steps: Steps
+    products_only: bool  # the step of entry (i, j) must be s_i · s_j
     edgewise: bool
     copies: int  # 2 if the lower triangles are stored too, below the upper ones
 
@@ -79,7 +81,7 @@ class ZeroTerm:
     """No penalty."""
 
     steps = Steps.PER_ENTRY
-    edgewise = False
+    products_only = edgewise = False
     copies = 1
 
     def value(self, x: Array) -> float:
@@ -100,7 +102,7 @@ class ZeroTerm:
 class _EdgeTerm:
     """An edgewise regularizer, which is given each edge once."""
 
-    edgewise = True
+    edgewise, products_only = True, False
     copies = 1
 
     def __init__(self, penalty: Penalty, site: Site) -> None:
@@ -146,7 +148,12 @@ class _StackTerm:
     edgewise = False
 
     def __init__(self, penalty: Penalty, site: Site) -> None:
-        self.steps = Steps.PER_ENTRY if penalty.entrywise_steps else Steps.ONE
+        self.products_only = penalty.variable_steps and not penalty.entrywise_steps
+        varies = penalty.entrywise_steps or penalty.variable_steps
+        self.steps = Steps.PER_ENTRY if varies else Steps.ONE
+        if penalty.nodes is not None:
+            penalty = on_nodes(penalty, site.variables, site.n_variables)
+        self._variables = site.variables
         self.copies = 1 if penalty.is_symmetric else 2
         self._penalty, self._packing = penalty, site.packing
         size, rows, columns = site.packing.size, site.packing.rows, site.packing.columns
@@ -174,13 +181,16 @@ class _StackTerm:
         self, theta: Array, dual: Array, step: Array, unit: Array, allowed: float
     ) -> Fault | None:
         packing = self._packing
-        entries = packing.rows, packing.columns, packing.multiplicity / self.copies
+        ends = self._variables[packing.rows], self._variables[packing.columns]
+        entries = *ends, packing.multiplicity / self.copies
         audit = StackAudit(self._penalty.name, self.value, self._prox, *entries)
         # Both triangles hold the diagonal, and the penalty sees its mean.
         return audit.find_fault(theta, self._packed(self._stack(dual)), step, unit, allowed)
 
     def _step(self, step: Array) -> float | Array:
-        return float(step[0, 0]) if step.size == 1 else unpack(step, self._packing.size)
+        if step.size == 1:
+            return float(step[0, 0])
+        return unpack(step, self._packing.size) if len(step) == 1 else self._stack(step)
 
     def _stack(self, x: Array) -> Array:
         size = self._packing.size

@@ -11,6 +11,7 @@ import numpy as np
 from llvmlite import binding
 from numba import types
 from numba.extending import get_cython_function_address
+from numpy.typing import NDArray
 
 from proxframe._core.arrays import Array
 from proxframe._core.compilation import kernel
@@ -26,13 +27,14 @@ def _routine(library: str, name: str, n_arguments: int) -> Any:
 _ssyevd, _dsyevd = (_routine("lapack", name, 11) for name in ("ssyevd", "dsyevd"))
 _ssyrk, _dsyrk = (_routine("blas", name, 10) for name in ("ssyrk", "dsyrk"))
 _sgemm, _dgemm = (_routine("blas", name, 13) for name in ("sgemm", "dgemm"))
+_dsyevr = _routine("lapack", "dsyevr", 21)
 _dpotrf = _routine("lapack", "dpotrf", 5)
 _dpotri = _routine("lapack", "dpotri", 5)
 _dtrmm = _routine("blas", "dtrmm", 11)
 
 # Fortran takes even constants by address.
-_LETTERS = np.frombuffer(b"LNTV", np.uint8).copy()
-_LOWER, _PLAIN, _TRANSPOSED, _VECTORS = range(_LETTERS.ctypes.data, _LETTERS.ctypes.data + 4)
+_LETTERS = np.frombuffer(b"LNTVI", np.uint8).copy()
+_LOWER, _PLAIN, _TRANSPOSED, _VECTORS, _INDICES = (_LETTERS.ctypes.data + i for i in range(5))
 _UNITS: dict[int, Array] = {4: np.array([1, 0], np.float32), 8: np.array([1, 0], np.float64)}
 _ONE_AND_ZERO = {size: (a.ctypes.data, a.ctypes.data + size) for size, a in _UNITS.items()}
 
@@ -47,6 +49,38 @@ def eigendecompose(stack: Array) -> Array:
     if not _eigendecompose(stack, values, work, integers, _VECTORS, _LOWER):
         values[:] = np.nan
     return values
+
+
+def eigenpairs_above(matrix: Array, floor: float) -> tuple[Array, Array]:
+    """Return the eigenvalues above a floor, falling, and their vectors as rows; NaN on failure.
+
+    The matrix is overwritten. For a few of them, this is about three times as fast as for all.
+    """
+    ceiling = 2 * len(matrix) * float(np.abs(matrix).max())
+    if ceiling <= floor:
+        return largest_eigenpairs(matrix, 0)
+    return _some_eigenpairs(matrix, _VECTORS, (floor, ceiling), 1)
+
+
+def largest_eigenpairs(matrix: Array, count: int) -> tuple[Array, Array]:
+    """Return the same for a number of the largest eigenvalues."""
+    if count == 0:
+        return np.empty(0), np.empty((0, len(matrix)))
+    return _some_eigenpairs(matrix, _INDICES, (0.0, 1.0), len(matrix) - count + 1)
+
+
+def _some_eigenpairs(
+    matrix: Array, which: int, bounds: tuple[float, float], first: int
+) -> tuple[Array, Array]:
+    size, count = len(matrix), -1
+    values, vectors, work = np.empty(size), np.empty((size, size)), np.empty(100 * size + 3)
+    integers = np.empty(12 * size + 6, np.int32)
+    integers[:4], work[:3] = (size, len(work) - 3, 10 * size, first), (*bounds, 0.0)
+    if np.isfinite(bounds[1]):
+        count = _select_eigenpairs(matrix, values, vectors, work, integers, which, _VECTORS, _LOWER)
+    if count < 0:
+        return np.full(1, np.nan), np.zeros((1, size))
+    return values[:count][::-1].copy(), vectors[:count][::-1].copy()
 
 
 def gram(stack: Array) -> Array:
@@ -97,6 +131,27 @@ def _eigendecompose(a: Array, w: Array, work: Array, ints: Any, job: int, lower:
         if ints[3] != 0:
             return False
     return True
+
+
+@kernel
+def _select_eigenpairs(
+    a: Array,
+    w: Array,
+    z: Array,
+    work: Array,
+    ints: NDArray[np.int32],
+    which: int,
+    job: int,
+    lower: int,
+) -> int:
+    n, bounds = np.intp(ints.ctypes.data), np.intp(work.ctypes.data)
+    matrix, values, vectors = np.intp(a.ctypes.data), np.intp(w.ctypes.data), np.intp(z.ctypes.data)
+    count, info, support, scratch = n + 16, n + 20, n + 24, n + 24 + 8 * len(a)
+    _dsyevr(
+        job, which, lower, n, matrix, n, bounds, bounds + 8, n + 12, n, bounds + 16, count, values,
+        vectors, n, support, bounds + 24, n + 4, scratch, n + 8, info,
+    )  # fmt: skip
+    return int(ints[4]) if ints[5] == 0 else -1
 
 
 @kernel

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from itertools import repeat
 from typing import Any, TypeVar
@@ -88,6 +89,15 @@ class Workers:
         if self._pool is not None:
             self._pool.shutdown()
 
+    @contextmanager
+    def lent(self) -> Iterator[None]:
+        """Let code that is not handed the workers find them, by `lent_workers`."""
+        token = _LENT.set(self)
+        try:
+            yield
+        finally:
+            _LENT.reset(token)
+
     def over_classes(self, task: Callable[[slice], None], n_classes: int, size: int) -> None:
         """Call `task` on slices that together cover the classes."""
         if self._pool is not None and n_classes == 1 and size >= _WORTH_BLAS_THREADS:
@@ -128,6 +138,14 @@ class Workers:
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
+
+
+_LENT: ContextVar[Workers | None] = ContextVar("workers", default=None)
+
+
+def lent_workers() -> Workers:
+    """Return the threads of the solve that is calling, or else the caller's own."""
+    return _LENT.get() or Workers(1)
 
 
 class Contention:

@@ -1,5 +1,7 @@
 """How strongly the data speak for each edge of a pattern, given the edges that are kept."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
 from proxframe._core.arrays import Array, Indices, Mask
@@ -9,10 +11,9 @@ from proxframe._refit.pattern import Pattern
 from proxframe._solve.memory import SMALLER_BLOCKS, require_memory
 
 
-class Evidence:
-    """Each variable regressed on its kept neighbours, class by class.
+class Evidence(ABC):
+    """Two estimates of every pair of a pattern, one from each end.
 
-    That estimates every entry twice, once from each end, at a small share of the cost of a refit.
     An entry that is not kept is estimated as if it alone were added.
 
     Attributes:
@@ -21,8 +22,22 @@ class Evidence:
         weights: Their inverse variances: weight · value² is what an edge takes off the deviance.
     """
 
+    def __init__(self, pattern: Pattern) -> None:
+        self._links, self._offered = pattern.adjacency, pattern.leaders
+        self.ends = np.argsort(self._links.entries, kind="stable")[pattern.size :].reshape(-1, 2)
+        self.values, self.weights = np.zeros((2, len(pattern.leaders), len(self._links.entries)))
+
+    @abstractmethod
+    def update(self, kept: Indices, stale: Mask) -> None:
+        """Estimate the (K, p) `stale` ones anew, given the leaders of the entries that are kept."""
+
+
+class Regressions(Evidence):
+    """Each variable regressed on its kept neighbours, at a small share of the cost of a refit."""
+
     def __init__(self, footing: Footing, pattern: Pattern) -> None:
-        self._links, self._sizes = pattern.adjacency, footing.sizes
+        super().__init__(pattern)
+        self._sizes = footing.sizes
         areas = [len(block) ** 2 for block in pattern.blocks]
         require_memory(16.0 * len(self._sizes) * sum(areas), "Pruning", SMALLER_BLOCKS)
         # Blocks lie one after another: S[i, j] is at row_starts[i] + positions[j].
@@ -32,14 +47,10 @@ class Evidence:
         for block, start in zip(pattern.blocks, np.cumsum([0, *areas]), strict=False):
             self._positions[block] = np.arange(len(block))
             self._row_starts[block] = start + len(block) * np.arange(len(block))
-        self._offered = pattern.leaders
-        self.ends = np.argsort(self._links.entries, kind="stable")[pattern.size :].reshape(-1, 2)
-        self.values, self.weights = np.zeros((2, len(self._sizes), len(self._links.entries)))
         width = int(np.diff(self._links.starts).max())
         self._scratch = np.empty(width, np.intp), np.empty((width + 2, width))
 
     def update(self, kept: Indices, stale: Mask) -> None:
-        """Regress the (K, p) `stale` ones anew, given the leaders of the entries that are kept."""
         links = self._links
         _regress(
             self._s, self._row_starts, self._positions, self._sizes, links.starts, links.others,

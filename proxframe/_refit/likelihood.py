@@ -38,6 +38,7 @@ class Refit:
 
     values: Array
     losses: Array
+    factors: tuple[Array, ...] = ()  # of hidden variables
 
 
 def refit(footing: Footing, pattern: Pattern, tol: float, n_jobs: int | None = 1) -> Refit:

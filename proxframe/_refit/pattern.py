@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from proxframe._core.arrays import Array, Indices, Mask
-from proxframe._solve.screening import components_of
+from proxframe._solve.screening.components import components_of
 
 ZERO = -1
 

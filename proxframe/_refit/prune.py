@@ -5,7 +5,7 @@ import numpy as np
 from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.compilation import inlined, inner_kernel, lean_kernel
 from proxframe._refit.charges import Census, value_charge
-from proxframe._refit.evidence import Evidence
+from proxframe._refit.evidence import Evidence, Regressions
 from proxframe._refit.footing import Footing
 from proxframe._refit.pattern import ZERO, Pattern
 
@@ -22,25 +22,36 @@ def pruned(footing: Footing, pattern: Pattern, fusible: Mask) -> Pattern:
     """Return the part of a pattern that the evidence favours, with more ties where `fusible`."""
     if len(pattern.rows) == pattern.size:
         return pattern
-    steps = _Steps(footing, pattern, fusible)
+    return stepwise(pattern, Regressions(footing, pattern), footing.sizes, footing.n_pairs, fusible)
+
+
+def stepwise(
+    pattern: Pattern, evidence: Evidence, sizes: Array, n_pairs: int, fusible: Mask
+) -> Pattern:
+    """Do that for any evidence."""
+    steps = _Steps(pattern, evidence, sizes, fusible)
     # Edges get cheaper the more there are. So the first ones are bought at the prices of the whole
     # pattern, or many weak edges, which pay together, would never get in.
-    census = Census.of(pattern, footing.n_pairs)
+    census = Census.of(pattern, n_pairs)
     while True:
         steps.settle(census.prices())
         kept = pattern.with_leaders(steps.kept)
-        if census == (census := Census.of(kept, footing.n_pairs)):
+        if census == (census := Census.of(kept, n_pairs)):
             return kept
 
 
 class _Steps:
     """The entries that are kept so far, at first only the diagonal."""
 
-    def __init__(self, footing: Footing, pattern: Pattern, fusible: Mask) -> None:
-        self._pattern, self._sizes, self._fusible = pattern, footing.sizes, fusible
+    def __init__(self, pattern: Pattern, evidence: Evidence, sizes: Array, fusible: Mask) -> None:
+        self._pattern, self._evidence, self._sizes, self._fusible = (
+            pattern,
+            evidence,
+            sizes,
+            fusible,
+        )
         self.kept = pattern.leaders.copy()
         self.kept[:, pattern.size :] = ZERO
-        self._evidence = Evidence(footing, pattern)
         self._evidence.update(self.kept, np.ones((len(self._sizes), pattern.size), bool))
         self._proposed, self._gains = self.kept.copy(), np.zeros(len(pattern.rows))
         self._grows = np.zeros(len(pattern.rows), bool)

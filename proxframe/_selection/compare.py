@@ -15,7 +15,14 @@ from proxframe._core.errors import InputError, InputTypeError, SelectionWarning
 from proxframe._core.extras import optional
 from proxframe._core.protocol import RegularizerOrClass
 from proxframe._data.samples import require_samples, samples_of
-from proxframe._networks import Networks, class_numbers, differing, differs, require_size
+from proxframe._networks import (
+    Networks,
+    class_numbers,
+    differing,
+    differs,
+    factors_of,
+    require_size,
+)
 from proxframe._selection import criteria
 from proxframe._selection.family import Family, family_of
 from proxframe._selection.fit import Fit
@@ -32,7 +39,7 @@ from proxframe._solve.covariances import Covariances, as_covariances
 _PRINTED = {
     "log_likelihood": ".4f", "standard_error": ".4f",
     "joint": ".1f", "aic": ".1f", "bic": ".1f", "ebic": ".1f", "stars": ".3f", "edges": "d",
-    "shared": "d", "differing": "d", "unequal": "d", "f1": ".3f", "seconds": ".1f",
+    "shared": "d", "differing": "d", "unequal": "d", "hidden": "d", "f1": ".3f", "seconds": ".1f",
 }  # fmt: skip
 
 
@@ -179,6 +186,8 @@ def _row(selection: Selection, truth: Networks | None) -> dict[str, float]:
         "unequal": int(differing(networks, class_numbers(networks, None), None).sum()),
         "gap": selection.result.gap,
     }
+    if factors_of(networks):
+        row["hidden"] = int(networks.ranks.max())
     return row if truth is None else row | networks.recovery(truth)
 
 

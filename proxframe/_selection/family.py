@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral, Real
 from typing import Self, TypeAlias, cast
 
@@ -12,13 +13,14 @@ from proxframe._core.abilities import (
     USUAL_STRENGTHS,
     constructor_arguments,
     describe,
-    marked_strengths,
+    is_regularizer,
     strengths_of,
 )
-from proxframe._core.composite import Sum, Term
+from proxframe._core.composite import Sum, scaled
+from proxframe._core.decomposition import Decomposition
 from proxframe._core.errors import InputError
 from proxframe._core.penalty import Penalty
-from proxframe._core.protocol import AnyRegularizer, Composite, HasProx, RegularizerOrClass
+from proxframe._core.protocol import AnyRegularizer, Decomposed, RegularizerOrClass
 
 # The first strength, then lambda2 (0 if there is none), and then any others.
 Point: TypeAlias = tuple[float, ...]
@@ -31,6 +33,8 @@ class Family:
     kind: Callable[..., AnyRegularizer]
     arguments: dict[str, object]
     strengths: dict[str, tuple[float, ...] | None]
+    listed: frozenset[str] = frozenset()  # those with values, so that others may make no sense
+    positive: frozenset[str] = frozenset()  # those of a decomposition's later components
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -45,7 +49,7 @@ class Family:
 
     @property
     def own(self) -> Point:
-        """The strengths that the user's instance had. One that is given per class has its mean."""
+        """The strengths that the user's instance had. Per class, their mean; if unset, NaN."""
         given = (self.arguments[name] if name in self.strengths else 0 for name in self.names)
         return tuple(float(np.mean(np.asarray(each, float))) for each in given)
 
@@ -77,10 +81,6 @@ class Family:
         """Undo `named`."""
         return tuple(named.get(name, 0.0) for name in self.names)
 
-    def has_own_values(self, name: str) -> bool:
-        """Whether the author has listed a strength's values, so that others may make no sense."""
-        return isinstance(self.kind, type) and bool(marked_strengths(self.kind).get(name))
-
     def takes(self, name: str) -> bool:
         """Whether an argument is a strength, or a number that could be varied like one."""
         value = self.arguments.get(name)
@@ -105,14 +105,40 @@ def family_of(regularizer: RegularizerOrClass) -> Family:
     """
     if isinstance(regularizer, type) and strengths_of(regularizer):
         regularizer = instance_of(regularizer, {})
+    if isinstance(regularizer, Decomposed):  # it need not have all its strengths yet
+        return _of_decomposition(regularizer)
     member = describe(regularizer).regularizer
     arguments, strengths = constructor_arguments(member), strengths_of(type(member))
     if arguments is None or not strengths.keys() - {"lambda2"}:
-        parts = member.terms() if isinstance(member, Composite) else [member]
-        return Family(_scaled, {"parts": parts, "lambda1": 1.0}, {"lambda1": None})
+        return Family(scaled, {"member": member, "lambda1": 1.0}, {"lambda1": None})
     if isinstance(member, Sum) and len(member.parts) == 1:
         del strengths["lambda2"]
-    return Family(type(member), arguments, strengths)
+    return Family(type(member), arguments, strengths, _listed(strengths))
+
+
+def _of_decomposition(member: Decomposed) -> Family:
+    kind, arguments = type(member), constructor_arguments(member) or {}
+    strengths = strengths_of(kind) if arguments else {}
+    positive = frozenset(strengths.keys() - {"lambda1"})
+    if not is_regularizer(arguments.get("regularizer")):
+        if "lambda1" not in strengths:
+            return _of_decomposition(Decomposition(member.components()))
+        return Family(kind, arguments, strengths, _listed(strengths), positive)
+    inner = family_of(cast("RegularizerOrClass", arguments.pop("regularizer")))
+    # Where both have an argument of one name, the inner one keeps its value.
+    own = frozenset(arguments)
+    strengths = {n: values for n, values in inner.strengths.items() if n not in own} | strengths
+    wrapped = partial(_wrapped, kind, inner, own)
+    return Family(wrapped, inner.arguments | arguments, strengths, _listed(strengths), positive)
+
+
+def _wrapped(kind: type, inner: Family, own: frozenset[str], /, **given: object) -> AnyRegularizer:
+    inside = inner.kind(**inner.arguments | {n: v for n, v in given.items() if n not in own})
+    return cast("AnyRegularizer", kind(regularizer=inside, **{name: given[name] for name in own}))
+
+
+def _listed(strengths: Mapping[str, tuple[float, ...] | None]) -> frozenset[str]:
+    return frozenset(name for name, values in strengths.items() if values)
 
 
 def instance_of(kind: type, given: Mapping[str, object]) -> AnyRegularizer:
@@ -132,11 +158,9 @@ def instance_of(kind: type, given: Mapping[str, object]) -> AnyRegularizer:
 
 def _like(own: object, value: float, is_usual: bool) -> object:
     """Return a strength in the form of the user's own: class by class in proportion, or whole."""
+    if np.isnan(value):
+        return own
     if isinstance(own, tuple):
         mean = float(np.mean(own))
         return tuple(each * (value / mean) if mean else value for each in own)
     return int(value) if isinstance(own, Integral) and not is_usual and value % 1 == 0 else value
-
-
-def _scaled(parts: list[Term | HasProx], lambda1: float) -> Sum:
-    return Sum(parts, lambda1=lambda1, lambda2=lambda1)

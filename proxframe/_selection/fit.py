@@ -9,10 +9,12 @@ import numpy as np
 from proxframe._core.archive import read_archive, write_archive
 from proxframe._core.errors import InputError
 from proxframe._engine.monitor import Status
-from proxframe._networks import Naming, Networks, entries_of, networks_from
+from proxframe._hidden import joined, parted
+from proxframe._networks import Naming, Networks, entries_of, factors_of, networks_from
 from proxframe._selection.family import Point
 
 _ENTRIES = ("rows", "columns", "values")
+_HIDDEN = ("factors", "ranks")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +33,9 @@ class Fit:
         deviance: The D of an information criterion, if one was asked for.
         held_out: The mean log-likelihood of the samples left out of this fit, if any were.
         joint: The joint criterion, if it was asked for. The refit is then of the pruned networks.
-        degrees_of_freedom: The distinct non-zero values of the refit that `deviance` belongs to.
-        edge_values: Those of them that are off the diagonal.
+        degrees_of_freedom: The distinct non-zero values of the refit that `deviance` belongs to,
+            and the parameters of its hidden variables.
+        edge_values: Those values that are off the diagonal.
         strengths: All strengths, by name.
         shrunken: Whether the criteria scored the penalised estimate, with its author's count of
             parameters, in place of a refit.
@@ -71,15 +74,17 @@ def fit_record(fit: Fit) -> dict[str, Any]:
     record = {name: value for name, value in vars(fit).items() if name != "networks"}
     if fit.networks is not None:
         record |= dict(zip(_ENTRIES, entries_of(fit.networks), strict=True))
+        record |= joined(factors) if (factors := factors_of(fit.networks)) else {}
     return record | {"status": fit.status.name if fit.status else ""}
 
 
 def fit_from_record(record: dict[str, Any], naming: Naming) -> Fit:
     """Undo `fit_record`."""
-    fields = {name: value for name, value in record.items() if name not in _ENTRIES}
+    fields = {name: value for name, value in record.items() if name not in _ENTRIES + _HIDDEN}
     if "values" in record:
         rows, columns, values = (record[name] for name in _ENTRIES)
-        fields["networks"] = networks_from(rows, columns, values, naming)
+        factors = parted(record["factors"], record["ranks"]) if "ranks" in record else ()
+        fields["networks"] = networks_from(rows, columns, values, naming, factors)
     fields["status"] = Status[record["status"]] if record["status"] else None
     return Fit(**fields)
 

@@ -117,6 +117,8 @@ class _Builder:
 
     def _default(self, place: int, listed: list[tuple[float, ...] | None]) -> list[float]:
         family, count = self.runner.family, whole_number(self.n_lambda2, "n_lambda2", least=1)
+        if family.names[place] in family.positive:
+            return list(map(float, self._ranges.other(place, count)))
         if not all(listed[1:place]):
             count = min(count, _FURTHER_VALUES)
         values = self._ranges.other(place, count)
@@ -135,9 +137,8 @@ class _Builder:
         """Whether lambda2 adds nothing to a search, as the group term does for one class."""
         family, shape = self.runner.family, self.runner.covariances.shape
         rest = family.example[2:]
-        return shape[0] == 1 and same_model(
-            family.penalty((1.0, 0.0, *rest)), family.penalty((0.0, 1.0, *rest)), shape
-        )
+        first, second = (family.penalty((*own, *rest)).leading for own in ((1.0, 0.0), (0.0, 1.0)))
+        return shape[0] == 1 and same_model(first, second, shape)
 
     @cached_property
     def _ranges(self) -> Ranges:

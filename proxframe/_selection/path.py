@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe._core.errors import SelectionWarning
+from proxframe._core.errors import InputError, SelectionWarning
 from proxframe._core.extras import optional
 from proxframe._core.protocol import RegularizerOrClass
+from proxframe._networks import factors_of
 from proxframe._selection.family import family_of
 from proxframe._selection.fit import Fit
 from proxframe._selection.grid import grid_of, named_values, with_values
@@ -46,6 +47,7 @@ class Path:
                 **fit.strengths,
                 "status": fit.status.value if fit.status else fit.error,
                 "edges": fit.networks.edge_counts.sum() if fit.networks else np.nan,
+                **_rank(fit),
                 "objective": fit.objective,
                 "gap": fit.gap,
                 "seconds": fit.seconds,
@@ -55,6 +57,11 @@ class Path:
 
     def __repr__(self) -> str:
         return f"Path({len(self)} fits, {sum(not fit.converged for fit in self)} failed)"
+
+
+def _rank(fit: Fit) -> dict[str, int]:
+    is_latent = fit.networks is not None and factors_of(fit.networks)
+    return {"hidden": int(fit.networks.ranks.max())} if fit.networks and is_latent else {}
 
 
 def solve_path(
@@ -95,6 +102,8 @@ def solve_path(
     others = list(zip(family.names, family.own, strict=True))[1 + (n_lambda2 is not None) :]
     family = family.trying({name: [own] for name, own in others if name in family.strengths})
     (family,), options = with_values([family], named_values(lambda1, lambda2, strengths), options)
+    if unset := [n for n, values in family.strengths.items() if np.isnan(values or 0).any()]:
+        raise InputError(f"A path needs values of {unset[0]}. Give them, or use select.")
     with JobBar(progress) as bar:
         runner = Runner(as_covariances(covariances), family, options, n_jobs, bar, checkpoint)
         grid = grid_of(runner, n_lambda1, n_lambda2 or 0, for_search=False)

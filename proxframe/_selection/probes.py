@@ -26,7 +26,7 @@ def fusible(penalty: Penalty, networks: Networks, variances: Array) -> Mask:
     Equal values alone do not show that: among correlations, every isolated variable has them.
     """
     rows, columns, values = entries_of(networks)
-    size, terms = variances.shape[1], penalty.active_terms(len(values))
+    size, terms = variances.shape[1], penalty.leading.active_terms(len(values))
     if not terms:
         return np.zeros(len(rows), bool)
     weight = terms[0][0].weight
@@ -58,7 +58,7 @@ def _prox_of_entries(
 
 def is_allowed(penalty: Penalty, networks: Networks) -> bool:
     """Whether the penalty of some networks is finite, as far as the regularizer can say."""
-    if not penalty.has_value:
+    if not (penalty := penalty.leading).has_value:
         return True
     if not penalty.is_edgewise:
         return bool(penalty.value(networks.precision()) < np.inf)
@@ -96,6 +96,10 @@ def same_model(first: Penalty, second: Penalty, shape: tuple[int, int, int]) -> 
     """
     if isinstance(first.regularizer, Regularizer) and first.regularizer == second.regularizer:
         return True
+    if first.nodes and first.nodes == second.nodes and not (first.components or second.components):
+        x = np.random.default_rng(0).standard_normal(shape)
+        x += x.transpose(0, 2, 1)
+        return all(np.allclose(first.prox(x, s), second.prox(x, s), 0, 1e-12) for s in (1e-3, 1.0))
     if not (first.is_edgewise and second.is_edgewise):
         return False
     n_classes, size, _ = shape

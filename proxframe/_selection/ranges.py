@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from proxframe._core.arrays import Array, Indices, Mask, norm
+from proxframe._nodes import numbered
 from proxframe._selection.family import Family, Point
 from proxframe._solve.covariances import Covariances, source_of
 
@@ -22,6 +23,8 @@ _SLIGHT = 0.1
 _WEAKEST = 0.05
 # In mixed units, the covariances of small variables lie this far below the largest.
 _DEEPEST = 1e-9
+# Hidden variables raise the typical covariance, so the noise lies below it.
+_BELOW_NOISE = 0.25
 
 
 class _Edges(NamedTuple):
@@ -47,10 +50,11 @@ class Ranges:
         self._weights = weights[:, None]
         self._unit = float(np.mean(self._weights * covariances.variances)) or 1.0
         # While one strength is probed the others are 0, unless 0 is not among their values.
-        self._idle = (0.0, *(min(family.strengths.get(name) or [0.0]) for name in family.names[1:]))
-        if not family.has_own_values("lambda2"):
-            self._idle = _moved(self._idle, 1, 0.0)
-        self._penalty = family.penalty(family.example)
+        idle = {name: min(values or [0.0]) for name, values in family.strengths.items()}
+        idle |= {} if "lambda2" in family.listed else {"lambda2": 0.0}
+        idle |= dict.fromkeys(family.positive - family.listed, self._unit / _SPAN)
+        self._idle = (0.0, *(idle.get(name, 0.0) for name in family.names[1:]))
+        self._penalty = family.penalty(family.example).leading
         self._strong: _Edges | None = None
         self._typical: _Edges | None = None
         if self._penalty.is_edgewise:
@@ -85,13 +89,18 @@ class Ranges:
 
     def other(self, place: int, count: int) -> Array:
         """Return values from nearly saturated down to slight; or 0, if it has no effect alone."""
+        if self._family.names[place] in self._family.positive:
+            return self._of_later_component(place, count)
         wasted = int(self.empties(place))  # then every graph of the first row would be empty
         return self._by_effect(self._idle, place, count + wasted)[-count:]
 
     def empties(self, place: int) -> bool:
         """Whether a strength alone can remove every edge, as that of the group term does."""
         name = self._family.names[place]
-        if name not in self._family.strengths or self._family.has_own_values(name):
+        if (
+            name not in self._family.strengths
+            or name in self._family.listed | self._family.positive
+        ):
             return False
         return not self._shrunk(_moved(self._idle, place, self._unit * _SPAN), self._typical).any()
 
@@ -100,6 +109,33 @@ class Ranges:
         point = _moved(self._idle, 0, _WEAKEST * self._unit)
         without, within = (self._shrunk(_moved(point, place, x), self._typical) for x in (0.0, 1.0))
         return without.shape != within.shape or not np.allclose(without, within, 1e-9, 0)
+
+    def _of_later_component(self, place: int, count: int) -> Array:
+        """Return values from the one that keeps a component at zero, down to its noise.
+
+        A typical covariance, which is mostly noise, stands for every entry there.
+        """
+        size, step = self._covariances.shape[1], self._unit**-2
+        x = self._gradient_step(step)
+        signs = np.triu(np.random.default_rng(0).choice((-1.0, 1.0), (size, size)), 1)
+        scale = np.sqrt(self._covariances.variances)
+        scale = scale[:, :, None] * scale[:, None]
+        noise = (
+            np.quantile(np.abs(x / np.where(scale > 0, scale, np.inf)), 0.5)
+            * scale
+            * (signs + signs.T)
+        )
+
+        def is_zero(given: Array, strength: float) -> bool:
+            later = self._family.penalty(_moved(self._idle, place, strength)).components[1:]
+            return not any(
+                term.penalty.prox(each.sign * given, step * term.weight).any()
+                for each in later
+                for term, _ in each.penalty.active_terms(len(x))[:1]
+            )
+
+        top, bottom = (self._least(partial(is_zero, given), 12) for given in (x, noise))
+        return np.geomspace(top, min(bottom, top) * _BELOW_NOISE, count) if x.any() else np.ones(1)
 
     def _by_effect(self, base: Point, place: int, count: int) -> Array:
         member = partial(_moved, base, place)
@@ -138,9 +174,9 @@ class Ranges:
 
         return self._least(is_enough)
 
-    def _least(self, is_enough: Callable[[float], bool]) -> float:
+    def _least(self, is_enough: Callable[[float], bool], halvings: int = 24) -> float:
         low, high = self._unit / _SPAN, self._unit * _SPAN
-        for _ in range(24):
+        for _ in range(halvings):
             middle = float(np.sqrt(low) * np.sqrt(high))
             low, high = (low, middle) if is_enough(middle) else (middle, high)
         return high
@@ -148,20 +184,24 @@ class Ranges:
     @np.errstate(all="ignore")
     def _shrunk(self, point: Point, sample: _Edges | None) -> Array:
         """Return the entries off the diagonal after one proximal gradient step."""
-        penalty = self._family.penalty(point)
+        penalty = self._family.penalty(point).leading
         step, size = self._unit**-2, self._covariances.shape[1]
         if sample is not None:
             rows, columns, edges = sample
             steps = np.full((len(rows), 1), step)
             return np.asarray(penalty.on_edges(rows, columns, size).prox(-step * edges.T, steps))
-        off = ~np.eye(size, dtype=bool)
-        x = -step * self._weights[:, :, None] * self._covariances.matrices * off
+        off, x = ~np.eye(size, dtype=bool), self._gradient_step(step)
         # Terms that the probe leaves idle are skipped, so that only the varied ones count.
         parts = [
             term.penalty.prox(np.tensordot(matrix, x, 1), step * term.weight)[:, off]
             for term, matrix in penalty.active_terms(len(x))
         ]
         return np.concatenate(parts) if parts else x[:, off]
+
+    def _gradient_step(self, step: float) -> Array:
+        nodes = numbered(self._penalty.nodes or range(self._covariances.shape[1]))[1]
+        between = nodes[:, None] != nodes
+        return np.asarray(-step * self._weights[:, :, None] * self._covariances.matrices * between)
 
     def _edge_samples(self) -> tuple[_Edges, _Edges]:
         """Return the strongest edges and a random sample, or all edges where that is cheap."""

@@ -90,7 +90,7 @@ class Runner:
         return [[done[index, point] for point in points] for index in range(len(splits))]
 
     def _naming(self, split: Split | None) -> Naming:
-        naming = Naming.of(self.covariances)
+        naming = Naming.of(self.covariances, self.family.penalty(self.family.example).nodes)
         if split is None:
             return naming
         return replace(naming, sample_sizes=np.array([len(rows) for rows in split.train], float))

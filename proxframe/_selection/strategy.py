@@ -21,7 +21,7 @@ _STEPS_BEYOND = 12
 
 
 @dataclass(frozen=True)
-class _Pace:
+class Pace:
     """How freely a search spends points."""
 
     stride: int  # the points that a row takes at a time, each started from the last
@@ -29,9 +29,10 @@ class _Pace:
     corners: bool  # whether refinement also changes lambda1 and lambda2 at once
 
 
-def _pace(search: Search) -> _Pace:
+def pace_of(search: Search) -> Pace:
+    """Return the pace that the size of the data allows."""
     is_large = search.covariances.shape[1] > _MANY_VARIABLES
-    return _Pace(1, 1, corners=False) if is_large else _Pace(3, 2, corners=True)
+    return Pace(1, 1, corners=False) if is_large else Pace(3, 2, corners=True)
 
 
 def descend(search: Search, rows: Rows, *, beyond: bool) -> None:
@@ -39,11 +40,11 @@ def descend(search: Search, rows: Rows, *, beyond: bool) -> None:
 
     With `beyond`, a row that is still improving at its end goes on.
     """
-    stride = _pace(search).stride
-    rows = {rest: ones + (_beyond(ones) if beyond else []) for rest, ones in rows.items()}
+    stride = pace_of(search).stride
+    rows = {rest: ones + (continued(ones) if beyond else []) for rest, ones in rows.items()}
     for start in range(0, max(map(len, rows.values())), stride):
         rows = {
-            rest: ones for rest, ones in rows.items() if not _is_over(search, ones[:start], rest)
+            rest: ones for rest, ones in rows.items() if not is_over(search, ones[:start], rest)
         }
         search.add(
             [(a, *rest) for rest, ones in rows.items() for a in ones[start : start + stride]]
@@ -56,7 +57,7 @@ def refine(search: Search, rounds: int, free: tuple[bool, ...], *, coupled: bool
     The first kind are treated as a search without lambda2 would treat them. So a model is never
     found worse than the uncoupled one that it contains. `free` says which strengths may vary.
     """
-    corners = _pace(search).corners
+    corners = pace_of(search).corners
     for done in range(4 * rounds):
         points = [point for point in search.points if (point[1] > 0) == coupled]
         if (best := search.winner(points)) is None:
@@ -79,11 +80,11 @@ def refine(search: Search, rounds: int, free: tuple[bool, ...], *, coupled: bool
         search.add(list(compress(near, (moves.sum(1) <= 1) | (corners & is_corner))))
 
 
-def _is_over(search: Search, ones: list[float], rest: Point) -> bool:
+def is_over(search: Search, ones: list[float], rest: Point) -> bool:
     """Whether a row ends after these values of lambda1."""
     if not ones:
         return False
-    points, patience = [(a, *rest) for a in ones], _pace(search).patience
+    points, patience = [(a, *rest) for a in ones], pace_of(search).patience
     losses, fits = search.losses(points), search.fits(points)
     if search.rule.criterion == "stars":
         return bool((losses[np.isfinite(losses)] > search.rule.instability).any())
@@ -113,7 +114,8 @@ def _is_sparse(search: Search, fit: Fit) -> bool:
     return bool(2 * among_small.sum() < is_small.sum() - 1)
 
 
-def _beyond(ones: list[float]) -> list[float]:
+def continued(ones: list[float]) -> list[float]:
+    """Return values below the last of a row."""
     if len(ones) < 2 or ones[-1] == 0:
         return []
     stride = max(ones[-2] / ones[-1], _COARSE)

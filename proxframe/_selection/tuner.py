@@ -18,6 +18,7 @@ from proxframe._selection.family import Family
 from proxframe._selection.fit import Fit
 from proxframe._selection.folds import Folding, Folds
 from proxframe._selection.grid import grid_of
+from proxframe._selection.latent import descend_with_hidden, has_one_latent_strength
 from proxframe._selection.path import Path
 from proxframe._selection.probes import has_distinct_values, same_model
 from proxframe._selection.progress import JobBar
@@ -172,9 +173,12 @@ class Tuner:
         settings, runner = self.settings, self.runner(family, bar)
         rule = Rule(self.criterion, settings.gamma, settings.instability)
         search = Search(runner, rule, self._splits, self._known(family))
-        grid = grid_of(runner, settings.n_lambda1, settings.n_lambda2, for_search=True)
+        counts = settings.n_lambda1, settings.n_lambda2
+        grid = grid_of(runner, *counts, for_search=True)
         bar.begin(len(grid.points) * (1 + len(self._splits)))
-        if grid.free[0]:
+        if has_one_latent_strength(runner, grid):
+            descend_with_hidden(search, runner, grid, counts, beyond=settings.refinements > 0)
+        elif grid.free[0]:
             descend(search, grid.rows, beyond=settings.refinements > 0)
         else:
             search.add(grid.points)
@@ -187,7 +191,10 @@ class Tuner:
         """Return the points that other families have solved for this one."""
         known: Solved = {}
         for other, solved in self._earlier:
-            if not family.names == other.names == USUAL_STRENGTHS:
+            if (
+                not family.names == other.names == USUAL_STRENGTHS
+                or family.positive | other.positive
+            ):
                 continue
             uncoupled, coupled = (
                 same_model(family.penalty(point), other.penalty(point), self.study.given.shape)

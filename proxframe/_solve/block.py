@@ -5,15 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from proxframe._core.arrays import Array
 from proxframe._engine.columns.certificate import SparseCertificate
 from proxframe._engine.columns.diagonal import solve_diagonal
+from proxframe._engine.components import Components
 from proxframe._engine.monitor import Candidate, Listener, Monitor, Status, Step
+from proxframe._engine.splitting import Splitting
 from proxframe._native.threads import Workers, blas_limit
 from proxframe._solve.job import Job, Part, Task
 from proxframe._solve.negligible import Diagnosis
 from proxframe._solve.phases import Phases
 from proxframe._solve.refusal import allowance, refusal
-from proxframe._solve.solved import SolvedBlock
+from proxframe._solve.solved import Share, SolvedBlock
 from proxframe._solve.start import diagonal_guess
 
 
@@ -60,9 +63,18 @@ def solved_block(found: Candidate, part: Part) -> SolvedBlock:
     theta = found.theta + 0.0  # adding zero turns −0.0 into 0.0
     if isinstance(found, SparseCertificate):
         return SolvedBlock(part.variables, theta, found.dual, found.dual, found.packing)
-    term_duals = found.term_duals()
-    return SolvedBlock(
-        part.variables, theta, found.problem.splitting.adjoint(term_duals), term_duals
+    problem, term_duals = found.problem, found.term_duals()
+    dual = problem.splitting.adjoint(term_duals)
+    if found.reconciled is not None:
+        dual = found.reconciled * problem.dual_unit
+    shares = _shares(problem.splitting, found.unknowns + 0.0)
+    return SolvedBlock(part.variables, theta, dual, term_duals, shares=shares)
+
+
+def _shares(splitting: Splitting, unknowns: Array) -> tuple[Share, ...]:
+    members = splitting.members if isinstance(splitting, Components) else []
+    return tuple(
+        Share(m.addend.name, m.addend.sign, m.addend.is_latent, unknowns[m.source]) for m in members
     )
 
 
@@ -74,8 +86,9 @@ def _without_edges(job: Job, part: Part, best: Candidate) -> tuple[SolvedBlock, 
         penalty = float(best.edges.value(best.edges.batch(everyone, everyone), theta).sum())
     else:
         theta, last = diagonal_guess(best.problem).theta, solved_block(best, part)
-        block = SolvedBlock(part.variables, theta, last.dual, last.term_duals)
-        penalty = best.problem.splitting.penalty(theta)
+        splitting = best.problem.splitting
+        block = replace(last, theta=theta, shares=_shares(splitting, splitting.unknowns_for(theta)))
+        penalty = splitting.penalty(theta)
     diagonal = theta[:, : len(part.variables)]
     return block, float(
         np.sum(job.weights @ (diagonal * part.variances - np.log(diagonal)))

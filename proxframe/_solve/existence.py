@@ -69,7 +69,7 @@ def unpenalized_solution(
     if problem.packing.is_diagonal or any(penalty(far * shared) != 0 for far in (_FAR, -_FAR)):
         return None
     stack = unpack(problem.covariance, problem.packing.size)
-    if penalty(_FAR * shared * np.arange(1, n_classes + 1)[:, None]) > 0:
+    if penalty(_FAR * shared * (2 + np.sin(np.arange(n_classes)))[:, None]) > 0:
         pooled = np.tensordot(problem.log_det.weights[:, 0], stack, 1)
         _inverse(pooled, "Pooled over the classes", names)
         return None

@@ -22,7 +22,7 @@ def block_squares(
     part = part_of(covariances, block.variables, diagonal=block.is_diagonal)
     if not block.is_sparse:
         problem = unscaled_problem(penalty, weights, part.site, part.packed(), Workers(1))
-        return kkt_squares(problem, block.theta, block.term_duals)
+        return kkt_squares(problem, block.unknowns, block.term_duals)
     n_bytes = 8.0 * (2 * len(weights) + 6) * len(block.variables) ** 2
     require_memory(n_bytes, "The KKT residual", "Read the gap instead.")
     # The first residual is zero, because Y comes from the prox that gave Θ.

@@ -52,6 +52,13 @@ class Result:
         return self._solution.precision(np.arange(self.covariances.shape[1]))
 
     @cached_property
+    def components(self) -> dict[str, Array]:
+        """The stacks of a decomposition by name, before their signs; empty for other penalties."""
+        shares, (n_classes, size, _) = self._solution.blocks[0].shares, self.covariances.shape
+        self._require_dense("component", stacks=len(shares))
+        return {share.name: share.stack(n_classes, size) for share in shares}
+
+    @cached_property
     def dual(self) -> Array:
         """The subgradient Y of the penalty. At the optimum, S + Y/w is the inverse of Θ.
 
@@ -101,7 +108,7 @@ class Result:
 
     def __repr__(self) -> str:
         n_classes, size, _ = self.covariances.shape
-        blocks = self._solution.blocks
+        blocks = [block.network for block in self._solution.blocks]
         counts = sum(np.count_nonzero(b.theta[:, len(b.variables) :], axis=1) for b in blocks)
         counts = np.atleast_1d(counts)
         edges = ", ".join(map(str, counts)) if n_classes <= 8 else f"{min(counts)} to {max(counts)}"

@@ -1,5 +1,6 @@
 """The blocks of a result, and the whole matrices and residuals that follow from them."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,8 @@ import numpy as np
 from proxframe._core.arrays import Array, Indices
 from proxframe._core.penalty import Penalty
 from proxframe._engine.residual import kkt_residual
+from proxframe._hidden import factor_of
+from proxframe._native.threads import blas_limit
 from proxframe._solve.covariances import Covariances, source_of
 from proxframe._solve.kkt import block_squares
 from proxframe._solve.parts import part_of
@@ -24,11 +27,27 @@ class Solution:
     weights: Array
     # From a file: the KKT residual, or else the squares that all but the sparse blocks add to it.
     saved_kkt: float | Array | None = None
+    saved_nodes: tuple[Hashable, ...] | None = None  # a file's regularizer may not be installed
+
+    @property
+    def nodes(self) -> tuple[Hashable, ...] | None:
+        """The node of each variable, if the penalty is nodewise."""
+        return self.saved_nodes or self.penalty.nodes
 
     def entries(self) -> tuple[Indices, Indices, Array]:
         """Return the rows, columns and (K, n) values of the non-zero entries with i ≤ j."""
-        rows, columns, values = zip(*(block.nonzeros() for block in self.blocks), strict=True)
-        return np.concatenate(rows), np.concatenate(columns), np.concatenate(values, axis=1)
+        return _entries(self.blocks)
+
+    def network_entries(self) -> tuple[Indices, Indices, Array]:
+        """Return the same without latent components."""
+        return _entries([block.network for block in self.blocks])
+
+    def factors(self) -> tuple[Array, ...]:
+        """Return each class's factor of the latent components, if there are any."""
+        n_classes, size, _ = self.covariances.shape
+        stacks = [each.stack(n_classes, size) for each in self.blocks[0].shares if each.is_latent]
+        with blas_limit.hold():
+            return tuple(map(factor_of, np.sum(stacks, axis=0))) if stacks else ()
 
     def precision(self, variables: Indices) -> Array:
         """Return the precision on sorted variables."""
@@ -74,3 +93,8 @@ class Solution:
     def _kkt_squares(self, *, sparse: bool) -> Array:
         chosen = [block for block in self.blocks if block.is_sparse == sparse]
         return sum((block_squares(b, self.covariances, *self._model) for b in chosen), np.zeros(3))
+
+
+def _entries(blocks: Sequence[SolvedBlock]) -> tuple[Indices, Indices, Array]:
+    rows, columns, values = zip(*(block.nonzeros() for block in blocks), strict=True)
+    return np.concatenate(rows), np.concatenate(columns), np.concatenate(values, axis=1)

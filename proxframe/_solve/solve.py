@@ -22,13 +22,16 @@ from proxframe._native.threads import Workers, blas_limit
 from proxframe._solve.block import Outcome
 from proxframe._solve.covariances import Covariances, as_covariances
 from proxframe._solve.existence import require_positive_diagonal, require_variance
-from proxframe._solve.job import Job
+from proxframe._solve.job import Job, Part
 from proxframe._solve.parts import part_of
 from proxframe._solve.progress import Iterate
 from proxframe._solve.refusal import allowance, refusal
 from proxframe._solve.result import Result
 from proxframe._solve.schedule import Plan, run_blocks
-from proxframe._solve.screening import screen
+from proxframe._solve.screening.components import Screened
+from proxframe._solve.screening.edgewise import screen
+from proxframe._solve.screening.nodewise import screen_nodes
+from proxframe._solve.screening.terms import Terms
 from proxframe._solve.solution import Solution
 from proxframe._solve.source import per_class
 from proxframe._solve.warm import Trend, guesses
@@ -69,7 +72,8 @@ def solve(
     Args:
         covariances: The S_k: a stack of shape (K, p, p), a list of matrices, one matrix, or a
             `Covariances`.
-        regularizer: P: any object with `value` and `prox`, and perhaps `jacobian`; or a composite.
+        regularizer: P: any object with `value` and `prox`, and perhaps `jacobian`; a composite;
+            or a decomposition.
         class_weights: The w_k, by default "equal" to 1. "sample_size" means n_k / Σ n.
             "root_sample_size" means √(n_k / mean n), which `select` uses.
         method: "ppdna" begins with column sweeps or with ADMM, whichever suits the problem, and
@@ -83,7 +87,8 @@ def solve(
         max_iterations: A cap on sweeps plus ADMM iterations plus Newton steps, for each block.
         time_limit: A cap on the time, in seconds. It is checked between iterations.
         warm_start: An earlier result of the same shape, or stacks (precision, dual).
-        screening: Split the problem into independent blocks if the regularizer is edgewise.
+        screening: Split the problem into independent blocks, if the regularizer is edgewise,
+            nodewise, or a sum of edgewise terms.
         n_jobs: The number of threads, or of joblib workers for blocks. None follows the limit on
             BLAS threads, which is normally all cores; -1 is all cores.
         callback: Called with an `Iterate` after each step. A true return value ends the solve.
@@ -133,18 +138,16 @@ def solve(
 
     with blas_limit.hold() as allowed:
         n_jobs = job_count(n_jobs, allowed)
-        blocks, isolated = [np.arange(covariances.shape[1])], np.arange(0)
-        if penalty.is_edgewise:
-            edges = part_of(covariances, blocks[0]).edges(penalty, job.weights)
+        whole = part_of(covariances, np.arange(covariances.shape[1]))
+        terms = Terms.of(penalty, whole, job.weights)
+        if terms and penalty.is_edgewise:
             with np.errstate(all="ignore"):
-                job = replace(job, radius=edges.uniform_radius)
-            # The KKT residual is relative to the whole, so blocks could not each answer for it.
-            if screening and not goal.by_kkt:
-                excess = allowance(goal.tol, edges.size * job.weights.sum())
-                with closing(Workers(n_jobs)) as workers:
-                    blocks, isolated, fault = screen(edges, workers, excess)
-                if fault:
-                    raise refusal(fault, dict(enumerate(covariances.variable_names)))
+                job = replace(job, radius=terms.lead.uniform_radius)
+        # The KKT residual is relative to the whole, so blocks could not each answer for it.
+        found = _screened(job, whole, terms, n_jobs) if screening and not goal.by_kkt else None
+        blocks, isolated, fault = found or ([whole.variables], np.arange(0), None)
+        if fault:
+            raise refusal(fault, dict(enumerate(covariances.variable_names)))
         plan = Plan(covariances, blocks, isolated, guess_for)
         outcomes = run_blocks(job, plan, n_jobs, callback, progress)
 
@@ -182,6 +185,16 @@ def resolve_weights(class_weights: ArrayLike | None, covariances: Covariances) -
     if class_weights == "root_sample_size":
         return np.asarray(np.sqrt(sizes / sizes.mean()))
     return np.asarray(sizes / sizes.sum())
+
+
+def _screened(job: Job, whole: Part, terms: Terms | None, n_jobs: int) -> Screened | None:
+    excess = allowance(job.goal.tol, whole.n_variables * job.weights.sum())
+    if terms:
+        with closing(Workers(n_jobs)) as workers:
+            return screen(terms, workers, excess)
+    if job.penalty.nodes is not None and not job.penalty.components:
+        return screen_nodes(job.penalty, whole, job.weights, excess)
+    return None
 
 
 def _require_capable(penalty: Penalty, method: str) -> None:

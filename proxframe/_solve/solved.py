@@ -1,6 +1,6 @@
 """The answer for one block, as a result keeps it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,23 @@ from proxframe._core.packing import Packing, packing_of, unpack
 from proxframe._engine.columns.start import Inverse
 from proxframe._engine.completion import complete
 from proxframe._engine.edges import Edges, outside
+
+
+@dataclass(frozen=True, eq=False)
+class Share:
+    """One component of a block's precision, packed. If not symmetric, it has 2K triangles."""
+
+    name: str
+    sign: int
+    is_latent: bool
+    values: Array
+
+    def stack(self, n_classes: int, size: int) -> Array:
+        """Return its matrices."""
+        stack = unpack(self.values, size)
+        if len(stack) == n_classes:
+            return stack
+        return np.triu(stack[:n_classes]) + np.tril(stack[n_classes:], -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +38,22 @@ class SolvedBlock:
     term_duals: Array  # the dual split over the terms of a composite; otherwise `dual` again
     pattern: Packing | None = None  # the stored entries, if those are not all of them
     inverse: Inverse | None = None  # kept only along a path
+    shares: tuple[Share, ...] = ()  # of a decomposition
+
+    @property
+    def unknowns(self) -> Array:
+        """The engine's X."""
+        return np.concatenate([each.values for each in self.shares] or [self.theta])
+
+    @property
+    def network(self) -> "SolvedBlock":
+        """The block without its latent components."""
+        seen = [each for each in self.shares if not each.is_latent]
+        if len(seen) == len(self.shares):
+            return self
+        shape = -1, *self.theta.shape
+        signed = [each.sign * each.values.reshape(shape).sum(0) for each in seen]
+        return replace(self, theta=np.sum(signed, axis=0))
 
     @property
     def is_diagonal(self) -> bool:

@@ -7,7 +7,9 @@ import numpy as np
 from proxframe._core.arrays import Array, Indices
 from proxframe._core.packing import packed_index
 from proxframe._core.penalty import Penalty
+from proxframe._engine.blocks import repeated
 from proxframe._engine.columns.start import Start
+from proxframe._engine.components import Components
 from proxframe._engine.logdet import log_det_for
 from proxframe._engine.pair import Pair
 from proxframe._engine.problem import Problem
@@ -23,6 +25,7 @@ class Guess:
     theta: Array
     dual: Array
     term_duals: Array | None = None
+    unknowns: Array | None = None  # the components of a decomposition
 
 
 def unscaled_problem(
@@ -30,7 +33,7 @@ def unscaled_problem(
 ) -> Problem:
     """Return a block as the engine's problem, in the user's units."""
     log_det = log_det_for(site.packing, weights[:, None], workers)
-    splitting = splitting_of(penalty, site, len(weights))
+    splitting = (Components if penalty.components else splitting_of)(penalty, site, len(weights))
     return Problem(covariance, site.packing, log_det, splitting, np.ones((1, 1)))
 
 
@@ -67,10 +70,13 @@ def starting_pair(problem: Problem, guess: Guess, *, rescale: bool) -> tuple[Pro
     variances = problem.covariance[:, :size] + guess.dual[:, :size] / problem.log_det.weights
     if rescale:
         problem = problem.balanced(precisions, np.maximum(variances, 1 / precisions))
-    primal = splitting.lift(guess.theta / problem.unit)
+    unknowns = splitting.unknowns_for(guess.theta)
+    if guess.unknowns is not None and guess.unknowns.shape == unknowns.shape:
+        unknowns = guess.unknowns
+    primal = splitting.embed(unknowns / repeated(problem.unit, len(unknowns)))
     dual: Array
     if guess.term_duals is not None and guess.term_duals.shape == primal.shape:
-        dual = guess.term_duals / problem.dual_unit
+        dual = guess.term_duals / repeated(problem.dual_unit, len(primal))
     else:
         dual = splitting.lift(guess.dual / problem.dual_unit)
     if not guess.theta[:, size:].any() and guess.term_duals is None:

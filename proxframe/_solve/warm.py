@@ -123,9 +123,17 @@ def _combination(
     def mixed(parts: Sequence[Array]) -> Array:
         return np.asarray(sum(share * each for share, each in zip(shares, parts, strict=True)))
 
-    splits = [guess.term_duals for guess in known if guess.term_duals is not None]
-    theta, dual = mixed([guess.theta for guess in known]), mixed([guess.dual for guess in known])
-    return Guess(theta, dual, mixed(splits) if len(splits) == len(known) else None)
+    def mixed_if_all(parts: Sequence[Array | None]) -> Array | None:
+        given = [each for each in parts if each is not None]
+        is_alike = len(given) == len(parts) and len({each.shape for each in given}) == 1
+        return mixed(given) if is_alike else None
+
+    return Guess(
+        mixed([guess.theta for guess in known]),
+        mixed([guess.dual for guess in known]),
+        mixed_if_all([guess.term_duals for guess in known]),
+        mixed_if_all([guess.unknowns for guess in known]),
+    )
 
 
 def _start_from(sources: Sequence[_Source], shares: Sequence[float], inside: Mask) -> Start:
@@ -157,7 +165,8 @@ def _guess_from(result: Result, part: Part) -> Guess:
         return Guess(theta, dual, dual)
     for block in solution_of(result).blocks:
         if not block.is_diagonal and np.array_equal(block.variables, variables):
-            return Guess(block.theta, block.dual, block.term_duals)
+            unknowns = block.unknowns if block.shares else None
+            return Guess(block.theta, block.dual, block.term_duals, unknowns)
     stacks = solution_of(result).precision(variables), solution_of(result).stored_dual(variables)
     theta, dual = map(part.site.packing.entries, stacks)
     return Guess(theta, dual)

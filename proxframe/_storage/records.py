@@ -10,7 +10,8 @@ from proxframe._core.abilities import describe
 from proxframe._core.packing import sparse_packing, unpack
 from proxframe._data.samples import Recipe, Samples, samples_of
 from proxframe._engine.monitor import Status, Step
-from proxframe._networks import Naming, Networks, entries_of, naming_of, networks_from
+from proxframe._hidden import joined, parted
+from proxframe._networks import Naming, Networks, entries_of, factors_of, naming_of, networks_from
 from proxframe._selection.compare import Comparison
 from proxframe._selection.criteria import INFORMATION_CRITERIA
 from proxframe._selection.difference import DifferenceTest, by_pair_of
@@ -21,7 +22,7 @@ from proxframe._selection.selection import Selection
 from proxframe._solve.covariances import Covariances, covariances_from
 from proxframe._solve.result import Result, solution_of
 from proxframe._solve.solution import Solution
-from proxframe._solve.solved import SolvedBlock
+from proxframe._solve.solved import Share, SolvedBlock
 from proxframe._storage.values import ForClasses
 
 Record = dict[str, Any]
@@ -29,8 +30,12 @@ Record = dict[str, Any]
 _STEP_FIELDS = [field.name for field in dataclasses.fields(Step)]
 
 
+def _names(naming: Naming) -> Record:
+    return {key: value for key, value in vars(naming).items() if key != "nodes" or value}
+
+
 def _covariances(covariances: Covariances) -> Record:
-    record = vars(Naming.of(covariances)) | {"sample_sizes": covariances.sample_sizes}
+    record = _names(Naming.of(covariances)) | {"sample_sizes": covariances.sample_sizes}
     if (data := samples_of(covariances)) and not data.is_whole:
         samples = {"samples": data.tables, "positions": data.positions}
         return record | samples | {"recipe": vars(data.recipe)}
@@ -53,11 +58,13 @@ def _read_covariances(record: Record) -> Covariances:
 
 
 def _block(block: SolvedBlock) -> Record:
-    record = {"variables": block.variables, "precision": block.theta, "dual": block.dual}
+    record: Record = {"variables": block.variables, "precision": block.theta, "dual": block.dual}
     if block.term_duals is not block.dual:
         record["term_duals"] = block.term_duals
     if block.pattern is not None:
         record |= {"rows": block.pattern.rows, "columns": block.pattern.columns}
+    if block.shares:
+        record["components"] = [vars(share) for share in block.shares]
     return record
 
 
@@ -71,7 +78,13 @@ def _read_block(record: Record) -> SolvedBlock:
             raise ValueError("the entries of a block do not match its variables")
         pattern = sparse_packing(len(variables), rows.astype(np.intp), columns.astype(np.intp))
     term_duals = record["term_duals" if "term_duals" in record else "dual"]
-    return SolvedBlock(variables, theta, dual, term_duals, pattern)
+    shares = tuple(Share(**each) for each in record.get("components", []))
+    if any(
+        each.values.shape not in (theta.shape, (2 * len(theta), *theta.shape[1:]))
+        for each in shares
+    ):
+        raise ValueError("the components of a block do not match its precision")
+    return SolvedBlock(variables, theta, dual, term_duals, pattern, shares=shares)
 
 
 def _result(result: Result) -> Record:
@@ -92,13 +105,14 @@ def _result(result: Result) -> Record:
             for name in _STEP_FIELDS
         },
         "blocks": [_block(block) for block in solution.blocks],
-    }
+    } | ({"nodes": solution.nodes} if solution.nodes else {})
 
 
 def _read_result(record: Record) -> Result:
     steps = zip(*(record["history"][name].tolist() for name in _STEP_FIELDS), strict=True)
     covariances, weights = _read_covariances(record["covariances"]), record["class_weights"]
     blocks = tuple(_read_block(block) for block in record["blocks"])
+    penalty, saved = describe(record["regularizer"]), (record["kkt_residual"], record.get("nodes"))
     return Result(
         Status[record["status"]],
         record["objective"],
@@ -108,14 +122,12 @@ def _read_result(record: Record) -> Result:
         record["regularizer"],
         covariances,
         weights,
-        _solution=Solution(
-            blocks, covariances, describe(record["regularizer"]), weights, record["kkt_residual"]
-        ),
+        _solution=Solution(blocks, covariances, penalty, weights, *saved),
     )
 
 
 def _path(path: Path) -> Record:
-    names = next((vars(naming_of(fit.networks)) for fit in path if fit.networks), {})
+    names = next((_names(naming_of(fit.networks)) for fit in path if fit.networks), {})
     return {"names": names, "fits": [fit_record(fit) for fit in path]}
 
 
@@ -183,13 +195,18 @@ def _read_comparison(record: Record) -> Comparison:
 
 
 def _networks(many: Sequence[Networks]) -> Record:
-    return {"names": vars(naming_of(many[0])), "entries": [entries_of(each) for each in many]}
+    record = {"names": _names(naming_of(many[0])), "entries": [entries_of(each) for each in many]}
+    return record | (
+        {"hidden": [joined(factors_of(n)) for n in many]} if factors_of(many[0]) else {}
+    )
 
 
 def _read_networks(record: Record) -> tuple[Networks, ...]:
-    naming = Naming(**record["names"])
+    naming, entries = Naming(**record["names"]), record["entries"]
+    hidden = [parted(**each) for each in record.get("hidden", [])] or [()] * len(entries)
     return tuple(
-        networks_from(rows, columns, values, naming) for rows, columns, values in record["entries"]
+        networks_from(rows, columns, values, naming, factors)
+        for (rows, columns, values), factors in zip(entries, hidden, strict=True)
     )
 
 

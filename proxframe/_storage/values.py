@@ -10,13 +10,22 @@ import numpy as np
 
 from proxframe._core.abilities import constructor_arguments, is_regularizer
 from proxframe._core.composite import Sum, Term, differences
+from proxframe._core.decomposition import Component, Decomposition
 from proxframe._core.errors import RegularizerError
 from proxframe._core.penalty import matrix_of
 from proxframe._core.protocol import AnyRegularizer
+from proxframe._low_rank import LowRank
 from proxframe._storage.registry import offered
 
 # Stored under names that do not depend on where the code keeps them.
-_OWN: dict[str, Any] = {"Sum": Sum, "Term": Term, "differences": differences}
+_OWN: dict[str, Any] = {
+    "Sum": Sum,
+    "Term": Term,
+    "differences": differences,
+    "Component": Component,
+    "Decomposition": Decomposition,
+    "LowRank": LowRank,
+}
 _TIMES: dict[str, Any] = {
     "datetime": datetime.datetime,
     "date": datetime.date,

@@ -27,7 +27,7 @@ _SCORES = {
     "cv": "held-out log-likelihood",
     "stars": "instability",
 }
-_SYMBOLS = {"lambda1": "λ1", "lambda2": "λ2"}
+_SYMBOLS = {"lambda1": "λ1", "lambda2": "λ2", "lambda3": "λ3", "mu": "μ"}
 
 
 def selection_surface(selection: Selection, ax: Any = None) -> Any:

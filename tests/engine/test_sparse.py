@@ -14,7 +14,8 @@ from proxframe._engine.completion import complete
 from proxframe._engine.sparse import Factor, SparseStack
 from proxframe._native.threads import Workers
 from proxframe._solve.parts import part_of
-from proxframe._solve.screening import screen
+from proxframe._solve.screening.edgewise import screen
+from proxframe._solve.screening.terms import Terms
 from regularizers import SeparateLasso
 from tests.helpers import EDGEWISE, make, symmetric
 
@@ -58,7 +59,7 @@ def test_screening_finds_the_components(seed, size, n_classes, strength):
     edges = part_of(Covariances(stack), np.arange(size)).edges(
         describe(SeparateLasso(strength + 1)), np.ones(n_classes)
     )
-    blocks, isolated, fault = screen(edges, Workers(1), 1e-12)
+    blocks, isolated, fault = screen(Terms(edges, []), Workers(1), 1e-12)
     assert fault is None
     labels = connected_components((np.abs(stack) > strength + 1).any(0))[1]
     counts = np.bincount(labels)

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from scipy.optimize import isotonic_regression
 from sklearn.base import clone
 
+import regularizers
 from proxframe import InputError, PositivelyHomogeneousRegularizer, check_regularizer, solve
 from regularizers import (
     GroupGraphicalLasso,
@@ -33,7 +34,7 @@ def prox_of_edge(kind, x, steps, lambda1, lambda2):
 
 def test_every_class_is_offered_by_name():
     offered = {entry.load() for entry in entry_points(group="proxframe.regularizers")}
-    assert offered >= set(CATALOGUE)
+    assert offered >= {getattr(regularizers, name) for name in regularizers.__all__}
 
 
 @pytest.mark.parametrize("kind", CATALOGUE)

@@ -13,8 +13,9 @@ from benchmarks.datasets import (
     gene_correlations,
     stock_covariances,
     text_covariances,
+    weekly_correlations,
 )
-from proxframe import Array, simulate
+from proxframe import Array, Result, simulate
 
 _KINDS = {
     "group": regularizers.GroupGraphicalLasso,
@@ -37,34 +38,54 @@ _COUPLINGS: dict[str, Callable[[Array], float]] = {
 
 @dataclass(frozen=True)
 class Case:
-    """One problem. With `diagonal`, both terms include the diagonal."""
+    """One problem. With `diagonal`, both terms include the diagonal.
+
+    A `mu` adds hidden variables. With a `node_size`, so many consecutive variables form a node.
+    """
 
     load: Callable[[], Array]
     penalty: str
     lambda1: float
     lambda2: float
     diagonal: bool = False
+    mu: float = 0.0
+    node_size: int = 0
 
     @property
     def regularizer(self) -> Any:
+        if self.node_size:
+            nodes = np.arange(len(self.load()[0])) // self.node_size
+            return regularizers.FunctionalGraphicalLasso(self.lambda1, self.lambda2, nodes=nodes)
         flags = {"penalize_diagonal": self.diagonal, "couple_diagonal": self.diagonal}
-        return _KINDS[self.penalty](self.lambda1, self.lambda2, **flags)
+        sparse = _KINDS[self.penalty](self.lambda1, self.lambda2, **flags)
+        return regularizers.LatentVariables(sparse, self.mu) if self.mu else sparse
 
     def divided_by(self, unit: float) -> "Case":
         """Return the strengths that belong to covariances divided by `unit`."""
-        power = 2 if self.penalty == "laplacian" else 1
-        return replace(self, lambda1=self.lambda1 / unit, lambda2=self.lambda2 / unit**power)
+        lambda2 = self.lambda2 / unit ** (2 if self.penalty == "laplacian" else 1)
+        return replace(self, lambda1=self.lambda1 / unit, lambda2=lambda2, mu=self.mu / unit)
 
-    def objective(self, covariances: Array, theta: Array) -> float:
-        """Return the objective, which is infinite unless `theta` is positive definite."""
-        theta = (theta + theta.transpose(0, 2, 1)) / 2
+    def answer(self, result: Result) -> Array:
+        """Return what `objective` takes: the precision, or its sparse and its low-rank part."""
+        return np.array(list(result.components.values())) if self.mu else result.precision
+
+    def objective(self, covariances: Array, answer: Array) -> float:
+        """Return the objective, which is infinite unless the precision is positive definite."""
+        answer = (answer + answer.swapaxes(-1, -2)) / 2
+        sparse, theta = (answer[0], answer[0] - answer[1]) if self.mu else (answer, answer)
         try:
             log_det = 2 * np.log(np.einsum("kii->ki", np.linalg.cholesky(theta))).sum()
         except np.linalg.LinAlgError:
             return np.inf
-        x = theta if self.diagonal else theta * (1 - np.eye(theta.shape[1]))
+        if self.node_size:
+            blocks = sparse.reshape(
+                len(sparse), *[theta.shape[1] // self.node_size, self.node_size] * 2
+            )
+            sparse = np.sqrt((blocks**2).sum((2, 4)))
+        x = sparse if self.diagonal else sparse * (1 - np.eye(sparse.shape[1]))
         penalty = self.lambda1 * np.abs(x).sum() + self.lambda2 * _COUPLINGS[self.penalty](x)
-        return float(np.sum(covariances * theta) - log_det + penalty)
+        hidden = self.mu * np.einsum("kii->", answer[1]) if self.mu else 0.0
+        return float(np.sum(covariances * theta) - log_det + penalty + hidden)
 
 
 def simulated(networks: Callable[..., Array], *size: Any, n_samples: int) -> Array:
@@ -79,6 +100,10 @@ def _text(corpus: str, split: str, size: int) -> Callable[[], Array]:
 
 def _stocks(size: int, windows: int, correlation: bool = False) -> Callable[[], Array]:
     return partial(stock_covariances, size, windows, correlation=correlation)
+
+
+def _genes(size: int, *, one_class: bool = False) -> Callable[[], Array]:
+    return partial(gene_correlations, size, one_class=one_class)
 
 
 REAL = {
@@ -96,12 +121,12 @@ REAL = {
 }
 
 GENES = {
-    "genes-500": Case(partial(gene_correlations, 500), "group", 0.3, 0.1),
-    "genes-1000": Case(partial(gene_correlations, 1000), "group", 0.5, 0.1),
-    "genes-2000": Case(partial(gene_correlations, 2000), "group", 0.5, 0.1),
-    "genes-2000x1": Case(partial(gene_correlations, 2000, one_class=True), "group", 0.5, 0.0),
-    "genes-1000-sequential": Case(partial(gene_correlations, 1000), "sequential", 0.5, 0.2),
-    "genes-1000-pairwise": Case(partial(gene_correlations, 1000), "pairwise", 0.45, 0.05),
+    "genes-500": Case(_genes(500), "group", 0.3, 0.1),
+    "genes-1000": Case(_genes(1000), "group", 0.5, 0.1),
+    "genes-2000": Case(_genes(2000), "group", 0.5, 0.1),
+    "genes-2000x1": Case(_genes(2000, one_class=True), "group", 0.5, 0.0),
+    "genes-1000-sequential": Case(_genes(1000), "sequential", 0.5, 0.2),
+    "genes-1000-pairwise": Case(_genes(1000), "pairwise", 0.45, 0.05),
 }
 
 # Problems that other peers can take too.
@@ -129,7 +154,27 @@ SIMULATED = {
     ),
 }
 
+LATENT = {
+    "stocks-corr-200x1": Case(_stocks(200, 1, True), "group", 0.1, 0.0, mu=2.0),
+    "stocks-corr-452x1": Case(_stocks(452, 1, True), "group", 0.08, 0.0, mu=2.0),
+    "stocks-corr-200x3": Case(_stocks(200, 3, True), "group", 0.1, 0.05, mu=2.0),
+    "stocks-200x3": Case(_stocks(200, 3), "group", 5e-5, 5e-6, mu=1e-3),
+    "stocks-corr-100x11-sequential": Case(_stocks(100, 11, True), "sequential", 0.1, 0.1, mu=2.0),
+    "genes-500x1": Case(_genes(500, one_class=True), "group", 0.3, 0.0, mu=10.0),
+    "genes-500": Case(_genes(500), "group", 0.3, 0.1, mu=10.0),
+    "genes-1000": Case(_genes(1000), "group", 0.4, 0.1, mu=25.0),
+}
+# GGLasso takes one class, and nodes of one size.
+FUNCTIONAL = {
+    "weeks-100x5": Case(partial(weekly_correlations, 100), "group", 0.7, 0.0, node_size=5),
+    "weeks-200x5": Case(partial(weekly_correlations, 200), "group", 0.9, 0.0, node_size=5),
+    "genes-250x2": Case(_genes(500, one_class=True), "group", 0.6, 0.0, node_size=2),
+    "genes-250x4": Case(_genes(1000, one_class=True), "group", 1.1, 0.0, node_size=4),
+    "genes-50x10": Case(_genes(500, one_class=True), "group", 2.0, 0.0, node_size=10),
+}
+
 _SERIES = {
+    "stocks-corr-70x14": (_stocks(70, 14, True), 0.1, (0.2, 1.0, 1.0, 3.0, 2.0)),
     "stocks-corr-50x60": (_stocks(50, 60, True), 0.1, (0.2, 1.0, 1.0, 3.0, 2.0)),
     "stocks-100x11": (_stocks(100, 11), 5e-5, (5e-5, 1e-7, 3e-4, 1e-3, 6e-4)),
 }

@@ -82,6 +82,13 @@ def stock_covariances(n_stocks: int, n_windows: int, *, correlation: bool = Fals
     return covariances_of(windows, correlation=correlation)
 
 
+def weekly_correlations(n_stocks: int) -> Array:
+    """Return one class, in which a sample is five days and each stock has five variables."""
+    returns = stock_returns()[0][:, :n_stocks]
+    weeks = returns[: len(returns) // 5 * 5].reshape(-1, 5, n_stocks).transpose(0, 2, 1)
+    return covariances_of([weeks.reshape(len(weeks), -1)], correlation=True)
+
+
 @cache
 def _leukaemia() -> tuple[Array, Array]:
     """Return the log expressions, and each patient's class: BCR/ABL, other B, or T."""

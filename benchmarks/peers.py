@@ -40,16 +40,24 @@ def _identities(stack: Array) -> Array:
 
 
 def gglasso_admm(stack: Array, case: Case, watch: Stopwatch, tuned: bool) -> None:
-    from gglasso.solver import admm_solver, single_admm_solver
+    from gglasso.solver import admm_solver, functional_sgl_admm, single_admm_solver
 
-    limits = {"tol": 1e-16, "rtol": 1e-16, "max_iter": _MANY} if tuned else {}
-    module = admm_solver if len(stack) > 1 else single_admm_solver
-    with _watching(module, "ADMM_stopping_criterion", watch, lambda *a: a[2].reshape(stack.shape)):
+    def iterate(*arguments: Array) -> Array:
+        sparse, low_rank = (each.reshape(stack.shape) for each in arguments[2:4])
+        return np.array([sparse, low_rank]) if case.mu else sparse
+
+    options: dict[str, Any] = {"latent": True, "mu1": case.mu} if case.mu else {}
+    options |= {"tol": 1e-16, "rtol": 1e-16, "max_iter": _MANY} if tuned else {}
+    single = functional_sgl_admm if case.node_size else single_admm_solver
+    module, start = admm_solver if len(stack) > 1 else single, _identities(stack)
+    with _watching(module, "ADMM_stopping_criterion", watch, iterate):
         if len(stack) > 1:
             kind = "GGL" if case.penalty == "group" else "FGL"
-            module.ADMM_MGL(stack, case.lambda1, case.lambda2, kind, _identities(stack), **limits)
+            module.ADMM_MGL(stack, case.lambda1, case.lambda2, kind, start, **options)
+        elif case.node_size:
+            module.ADMM_FSGL(stack[0], case.lambda1, case.node_size, start[0], **options)
         else:
-            module.ADMM_SGL(stack[0], case.lambda1, np.eye(stack.shape[1]), **limits)
+            module.ADMM_SGL(stack[0], case.lambda1, start[0], **options)
 
 
 def gglasso_ppdna(stack: Array, case: Case, watch: Stopwatch, tuned: bool) -> None:
@@ -148,6 +156,8 @@ PEERS = {
 
 def peers_for(case: Case, n_classes: int) -> list[str]:
     """Return the peers that solve this very problem."""
+    if case.mu or case.node_size:
+        return ["GGLasso ADMM"]
     if case.diagonal:
         return [] if case.penalty == "node" else ["regain"]
     if n_classes == 1:

@@ -18,6 +18,7 @@ from benchmarks import peers
 from benchmarks.cases import Case
 from benchmarks.stopwatch import ACCURACY, Stopwatch
 from proxframe import Array, EdgewiseRegularizer, Result, solve
+from regularizers import FunctionalGraphicalLasso, LatentVariables
 
 Returned = TypeVar("Returned")
 
@@ -67,7 +68,12 @@ def median_seconds(action: Callable[[], Returned], repeats: int = 3) -> tuple[fl
 
 def warm_up(stack: Array, regularizer: Any) -> None:
     """Load every kernel, so that no timing includes that."""
-    weaker = regularizer.replace(lambda1=regularizer.lambda1 / 4)
+    if isinstance(regularizer, LatentVariables):
+        weaker = regularizer.replace(mu=regularizer.mu / 20)
+    else:
+        weaker = regularizer.replace(lambda1=regularizer.lambda1 / 4)
+    if isinstance(weaker, FunctionalGraphicalLasso):
+        weaker = weaker.replace(nodes=np.arange(8) // 2)
     with warnings.catch_warnings(action="ignore"):
         for options in ({"method": "admm"}, {"admm_iterations": 2}, {}):
             solve(stack[:, :8, :8], weaker, tol=1e-13, **options)
@@ -84,9 +90,9 @@ def iterations(result: Result) -> str:
 
 def ours(stack: Array, case: Case, optimum: float, tol: float) -> Run:
     """Time proxframe at its defaults, in the units given."""
-    warm_up(stack, case.regularizer)
+    warm_up(stack, regularizer := case.regularizer)
     seconds, (result, theta) = median_seconds(
-        lambda: ((r := solve(stack, case.regularizer, tol=tol)), r.precision)
+        lambda: ((r := solve(stack, regularizer, tol=tol)), case.answer(r))
     )
     excess = (case.objective(stack, theta) - optimum) / stack[:, 0].size
     return Run(
@@ -115,7 +121,8 @@ def peer(name: str, stack: Array, case: Case, optimum: float, cap: float, tuned:
     with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
         compiling = Stopwatch(lambda theta: np.inf, 0, 200 if "PPDNA" in name else 2)
         with contextlib.suppress(Exception):
-            peers.run(name, problem[0][:, :5, :5].copy(), problem[1], compiling, True)
+            few = 2 * case.node_size or 5
+            peers.run(name, problem[0][:, :few, :few].copy(), problem[1], compiling, True)
         try:
             watch = _with_better_threads(attempt, cap) if tuned else attempt(2, cap)
         except (ImportError, FileNotFoundError):

@@ -53,7 +53,7 @@ def _available(arguments: Namespace, chosen: dict[str, Case]) -> Iterator[tuple[
 def _optimum(stack: Array, case: Case, tol: float = 1e-13) -> float:
     """Return a certified lower bound on the optimum."""
     result = solve(stack, case.regularizer, tol=tol)
-    return case.objective(stack, result.precision) - result.gap * stack[:, 0].size
+    return case.objective(stack, case.answer(result)) - result.gap * stack[:, 0].size
 
 
 def _row(name: str, solver: str, run: Run, reference: float) -> list[object]:
@@ -104,7 +104,9 @@ def rounds(arguments: Namespace) -> str:
     return table(header, rows + means)
 
 
-def _in_turns(stack: Array, case: Case, cap: float) -> tuple[Run, dict[str, Run], dict[str, Run]]:
+def _in_turns(
+    stack: Array, case: Case, cap: float, *, at_defaults: bool = True
+) -> tuple[Run, dict[str, Run], dict[str, Run]]:
     """Return our median run, the peers' runs at their best, and theirs at their defaults.
 
     Ours are short enough to fit in one slow spell of the machine, so one follows each peer's.
@@ -119,7 +121,8 @@ def _in_turns(stack: Array, case: Case, cap: float) -> tuple[Run, dict[str, Run]
         tuned[solver] = race.race(solver, *problem, limit, True)
         ours.append(time_ours())
         if "PPDNA" not in solver:
-            defaults[solver] = race.race(solver, *problem, cap / 3, False)
+            if at_defaults:
+                defaults[solver] = race.race(solver, *problem, cap / 3, False)
             ours.append(time_ours())
     return sorted(ours, key=lambda run: run.seconds)[len(ours) // 2], tuned, defaults
 
@@ -171,6 +174,23 @@ def _plot(ratios: dict[str, float], labels: dict[str, str], arguments: Namespace
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_xlabel("Time of GGLasso's faster method ÷ time of proxframe")
     figure.savefig(arguments.out / "speed.png", dpi=110)
+
+
+def latent_and_functional(arguments: Namespace) -> str:
+    """Both models against GGLasso's, to the same accuracy."""
+    rows = []
+    for model, chosen in (("latent", cases.LATENT), ("functional", cases.FUNCTIONAL)):
+        for name, case, stack in _available(arguments, chosen):
+            networks = Networks(solve(stack, case.regularizer))
+            size = f"{networks.ranks.max()}", int(networks.edge_counts.mean())
+            ours, tuned, _ = _in_turns(stack, case, arguments.cap, at_defaults=False)
+            theirs = tuned["GGLasso ADMM"]
+            ratio = f"{'' if theirs.arrived else '> '}{theirs.seconds / ours.seconds:.3g}"
+            found = ours.seconds, ours.iterations, theirs.seconds, theirs.iterations
+            rows.append([model, name, *size, *found, f"{theirs.excess:.0e}", ratio])
+            print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
+    runs = "Seconds", "Iterations", "GGLasso, seconds", "Its iterations", "Its excess"
+    return table(("Model", "Case", "Rank", "Edges per class", *runs, "Ratio"), rows)
 
 
 def against_admm(arguments: Namespace) -> str:
@@ -291,6 +311,6 @@ def start_up(arguments: Namespace) -> str:
 
 
 if __name__ == "__main__":
-    parts = (rounds, against_peers, against_admm, paths, searches, time_varying)
-    parts += (start_up, *scale.PARTS, wild.wild_units)
+    parts = (rounds, against_peers, latent_and_functional, against_admm, paths, searches)
+    parts += (time_varying, start_up, *scale.PARTS, wild.wild_units)
     main(__doc__, {part.__name__: part for part in parts}, time_cap=90)

@@ -84,6 +84,16 @@ def covariances(n_classes=3, size=6, n_samples=20, seed=0, spread=0.0):
     return np.array(stack)
 
 
+def confounded(n_classes=3, size=6, n_samples=40, seed=0, spread=0.0):
+    """Correlated neighbours and two hidden factors. `spread` gives each variable its own unit."""
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((n_classes, n_samples, size))
+    x[..., 1::2] += x[..., : size - 1 : 2]
+    x += rng.standard_normal((n_classes, n_samples, 2)) @ rng.uniform(-0.5, 1.2, (2, size))
+    x *= 0.6 * np.exp(spread * rng.standard_normal(size))
+    return np.array([np.cov(rows.T, bias=True) for rows in x])
+
+
 def connected(n_classes=3, size=150, n_samples=60, seed=0, spread=0.0):
     """Variables along a ring, in a random order: one block, and at λ1 = 0.3 a sparse answer."""
     rng = np.random.default_rng(seed)

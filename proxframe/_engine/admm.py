@@ -30,26 +30,26 @@ class Admm(FixedPoint):
         self._problem, self._pair = start.problem, start.pair
         self._next_balance, self._last_balanced = _FIRST_BALANCE, start.pair
 
-    def _iterate(self) -> None:
+    def iterate(self) -> None:
         problem, pair, splitting = self._problem, self._pair, self._problem.splitting
         reflected: Array = 2 * pair.primal - pair.point
         free, reflected = splitting.free(reflected), splitting.adjoint(reflected)
         reflected -= pair.step * problem.cost
-        spectrum = problem.log_det.prox(reflected, pair.step, single=self._single)
+        spectrum = problem.log_det.prox(reflected, pair.step, single=self.single)
         residual = splitting.lift(spectrum.omega) - pair.primal
         if free is not None:
             residual += free
-        if not self._accept(norm(residual), norm(reflected)):
+        if not self.accept(norm(residual), norm(reflected)):
             return
         del reflected, free
         image = pair.point + RELAXATION * residual
         if not (self.iterations >= self._next_balance and self._rebalance(spectrum, image)):
-            self._advance(image, residual)
+            self.advance(image, residual)
 
-    def _move_to(self, point: Array) -> None:
+    def move_to(self, point: Array) -> None:
         self._pair = self._problem.prox(point, self._pair.step)
 
-    def _candidate(self) -> tuple[Problem, Pair]:
+    def candidate(self) -> tuple[Problem, Pair]:
         return self._problem, self._pair
 
     def _rebalance(self, spectrum: Spectrum, image: Array) -> bool:
@@ -59,13 +59,13 @@ class Admm(FixedPoint):
         self._next_balance = done + int(interval)
         old, pair = self._problem, self._problem.prox(image, self._pair.step)
         new = old
-        if self._tuning.rescale:
+        if self.tuning.rescale:
             new = old.rebalanced(spectrum.omega, old.log_det.inverse_diagonal(spectrum))
         earlier, self._last_balanced = self._last_balanced, pair
         shifts = np.log(new.scale / old.scale)
         level = np.exp(-4 * shifts.mean())  # what an unchanged step is in the new units
         moved = norm(pair.primal - earlier.primal), norm(pair.dual - earlier.dual)
-        neutral = 1.0 if self._tuning.rescale else pair.step
+        neutral = 1.0 if self.tuning.rescale else pair.step
         ratio = level * moved[0] / moved[1] / neutral if min(moved) > 0 else 1.0
         ratio, habits = np.clip(ratio, 1 / _WIDEST_RATIO, _WIDEST_RATIO), old.splitting.habits
         step = neutral * float(habits.step_share * ratio**habits.step_power)
@@ -75,5 +75,5 @@ class Admm(FixedPoint):
             return False
         self._problem, self._least_residual = new, np.inf
         self._pair = self._last_balanced = new.carry(pair, old, step)
-        self._forget()
+        self.forget()
         return True

@@ -34,10 +34,10 @@ class FixedPoint(ABC):
 
     def __init__(self, monitor: Monitor, tuning: Tuning, mixer: Anderson) -> None:
         self.iterations = 0
-        self._monitor, self._tuning, self._mixer = monitor, tuning, mixer
-        self._single = tuning.single_precision
+        self._monitor, self.tuning, self._mixer = monitor, tuning, mixer
+        self.single = tuning.single_precision
         self._unmixed: Array | None = None  # where to go instead if the mixed point is bad
-        self._residual = self._least_residual = np.inf
+        self.residual = self._least_residual = np.inf
         self._magnitude = 0.0
         self._last_progress = 0
 
@@ -52,17 +52,17 @@ class FixedPoint(ABC):
         while self.iterations <= monitor.goal.max_iterations:
             self.iterations += 1
             monitor.count_iteration()
-            self._iterate()
+            self.iterate()
             since, wanted = self.iterations - certified_at, target(self.iterations)
             last = self.iterations >= limit or self._is_stalled()
             interval = max(_LEAST_INTERVAL, int(_INTERVAL_SHARE * self.iterations))
             due = since >= interval or monitor.limit_reached()
-            if not (last or due or gap_per_square * self._residual**2 <= wanted):
+            if not (last or due or gap_per_square * self.residual**2 <= wanted):
                 continue
             best = monitor.best.gap
-            problem, pair = self._candidate()
+            problem, pair = self.candidate()
             gap = monitor.observe(
-                problem, pair, "admm", pair.step, self._residual, (since, 0, 0)
+                problem, pair, "admm", pair.step, self.residual, (since, 0, 0)
             ).gap
             if gap < PROGRESS * best:
                 self._last_progress = self.iterations
@@ -72,48 +72,48 @@ class FixedPoint(ABC):
             if monitor.status or self.iterations >= limit or handed_over:
                 return
             certified_at = self.iterations
-            measured = gap / max(self._residual**2, 1e-300)
+            measured = gap / max(self.residual**2, 1e-300)
             gap_per_square = measured if np.isfinite(measured) else 10 * gap_per_square
 
     def _is_stalled(self) -> bool:
-        exhausted = not self._single and self._residual <= _DOUBLE_FLOOR * self._magnitude
+        exhausted = not self.single and self.residual <= _DOUBLE_FLOOR * self._magnitude
         patience = _PATIENCE_AT_FLOOR if exhausted else _PATIENCE
         return self.iterations - self._last_progress >= patience
 
     @abstractmethod
-    def _iterate(self) -> None:
+    def iterate(self) -> None:
         """Take one step."""
 
     @abstractmethod
-    def _move_to(self, point: Array) -> None:
+    def move_to(self, point: Array) -> None:
         """Apply the proxes at a point."""
 
     @abstractmethod
-    def _candidate(self) -> tuple[Problem, Pair]:
+    def candidate(self) -> tuple[Problem, Pair]:
         """Return the iterate, for a certificate."""
 
-    def _advance(self, image: Array, residual: Array) -> None:
+    def advance(self, image: Array, residual: Array) -> None:
         point = self._mixer.mix(image, residual)
         self._unmixed = None if point is image else image
-        self._move_to(point)
+        self.move_to(point)
 
-    def _accept(self, residual: float, magnitude: float) -> bool:
+    def accept(self, residual: float, magnitude: float) -> bool:
         """The safeguard: a plain step never raises the residual, so undo a mixed one that did."""
         if not residual > _SINGLE_FLOOR * magnitude:
-            self._single = False
-        if self._unmixed is not None and not residual <= _TOLERATED_RISE * self._residual:
-            self._single &= residual > _NEAR_FLOOR * _SINGLE_FLOOR * magnitude
-            self._move_to(self._unmixed)
-            self._forget()
+            self.single = False
+        if self._unmixed is not None and not residual <= _TOLERATED_RISE * self.residual:
+            self.single &= residual > _NEAR_FLOOR * _SINGLE_FLOOR * magnitude
+            self.move_to(self._unmixed)
+            self.forget()
             return False
         if not np.isfinite(residual):
             self._last_progress -= _PATIENCE // 4
             return False
-        self._residual, self._magnitude = residual, magnitude
+        self.residual, self._magnitude = residual, magnitude
         if residual < PROGRESS * self._least_residual:
             self._least_residual, self._last_progress = residual, self.iterations
         return True
 
-    def _forget(self) -> None:
+    def forget(self) -> None:
         self._unmixed = None
         self._mixer.reset()

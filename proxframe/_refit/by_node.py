@@ -86,15 +86,15 @@ class _BlockTests(Evidence):
             is_real = np.arange(self._counts.max()) < self._counts[block, None]
             self._places[block] = np.where(is_real, is_real.cumsum().reshape(is_real.shape) - 1, -1)
             self._stacks |= dict.fromkeys(block.tolist(), stack)
-        links = self._links
+        links = self.links
         own = np.repeat(np.arange(pattern.size), np.diff(links.starts))
         self._extras = _extra(self._counts[own] * self._counts[links.others])
 
     def update(self, kept: Indices, stale: Mask) -> None:
         for k, node in np.argwhere(stale):
-            at = np.arange(self._links.starts[node], self._links.starts[node + 1] - 1)
-            at = at[self._offered[k, self._links.entries[at]] != ZERO]
-            others, is_kept = self._links.others[at], kept[k, self._links.entries[at]] != ZERO
+            at = np.arange(self.links.starts[node], self.links.starts[node + 1] - 1)
+            at = at[self.offered[k, self.links.entries[at]] != ZERO]
+            others, is_kept = self.links.others[at], kept[k, self.links.entries[at]] != ZERO
             if len(at):
                 ratios = _log_ratios(
                     self._stacks[node][k], self._places[node], self._places[others], is_kept

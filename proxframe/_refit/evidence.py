@@ -23,9 +23,9 @@ class Evidence(ABC):
     """
 
     def __init__(self, pattern: Pattern) -> None:
-        self._links, self._offered = pattern.adjacency, pattern.leaders
-        self.ends = np.argsort(self._links.entries, kind="stable")[pattern.size :].reshape(-1, 2)
-        self.values, self.weights = np.zeros((2, len(pattern.leaders), len(self._links.entries)))
+        self.links, self.offered = pattern.adjacency, pattern.leaders
+        self.ends = np.argsort(self.links.entries, kind="stable")[pattern.size :].reshape(-1, 2)
+        self.values, self.weights = np.zeros((2, len(pattern.leaders), len(self.links.entries)))
 
     @abstractmethod
     def update(self, kept: Indices, stale: Mask) -> None:
@@ -47,14 +47,14 @@ class Regressions(Evidence):
         for block, start in zip(pattern.blocks, np.cumsum([0, *areas]), strict=False):
             self._positions[block] = np.arange(len(block))
             self._row_starts[block] = start + len(block) * np.arange(len(block))
-        width = int(np.diff(self._links.starts).max())
+        width = int(np.diff(self.links.starts).max())
         self._scratch = np.empty(width, np.intp), np.empty((width + 2, width))
 
     def update(self, kept: Indices, stale: Mask) -> None:
-        links = self._links
+        links = self.links
         _regress(
             self._s, self._row_starts, self._positions, self._sizes, links.starts, links.others,
-            links.entries, self._offered, kept, stale, self.values, self.weights, *self._scratch,
+            links.entries, self.offered, kept, stale, self.values, self.weights, *self._scratch,
         )  # fmt: skip
 
 

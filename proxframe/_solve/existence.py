@@ -4,16 +4,20 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from proxframe._core.abilities import on_nodes
 from proxframe._core.arrays import Array, Mask
 from proxframe._core.errors import InputError, RegularizerError
 from proxframe._core.packing import unpack
 from proxframe._core.penalty import Penalty
 from proxframe._engine.problem import Problem
 from proxframe._native import lapack
-from proxframe._solve.covariances import Covariances
+from proxframe._nodes import members_of, numbered
+from proxframe._solve.covariances import Covariances, source_of
 
 # A power of two, so that a multiple is exact.
 _FAR = 2.0**100
+# Relative to the largest, an eigenvalue of a correlation matrix below this is rounding.
+_SINGULAR = 1e-14
 
 
 def require_variance(covariances: Covariances, penalty: Penalty) -> None:
@@ -42,6 +46,29 @@ def require_positive_diagonal(covariances: Covariances, penalty: Penalty) -> Non
             f"The prox of {penalty.name} allows no positive diagonal, so no precision is possible. "
             "Let its edge methods take `diagonal`, and leave those rows unconstrained."
         )
+
+
+def require_definite_nodes(covariances: Covariances, penalty: Penalty) -> None:
+    """Refuse a node whose own covariance is singular, unless the regularizer holds it down."""
+    leading, (n_classes, size, _) = penalty.leading, covariances.shape
+    if leading.nodes is None:
+        return
+    on_nodes(leading, np.arange(size), size)
+    names, numbers = numbered(leading.nodes)
+    for name, members in zip(names, members_of(numbers), strict=True):
+        stack = source_of(covariances).tile(members, members)
+        roots = np.sqrt(np.where((own := covariances.variances[:, members]) > 0, own, 1.0))
+        values, vectors = np.linalg.eigh(stack / roots[:, None] / roots[:, :, None])
+        for k in np.flatnonzero(values[:, 0] <= _SINGULAR * len(members)):
+            ray = np.zeros((n_classes, len(members), len(members)))
+            ray[k] = np.outer(*[vectors[k, :, 0] / roots[k]] * 2)
+            if leading.has_value and not on_nodes(leading, members, size).value(ray) > 0:
+                raise InputError(
+                    f"In class {covariances.class_labels[k]!r}, the variables of node {name!r} "
+                    "have a singular covariance, and no strength acts within a node. Give the "
+                    "node fewer variables than there are samples, and none that follows from the "
+                    "others; or add a ridge to the covariances."
+                )
 
 
 def _diagonal_penalty(penalty: Penalty, edge: Mask, i: int, shape: tuple[int, int, int]) -> float:
@@ -83,7 +110,7 @@ def _inverse(matrix: Array, where: str, names: Sequence[Hashable]) -> Array:
     scale = np.outer(*[np.diag(matrix) ** -0.5] * 2)
     basis = (matrix * scale)[None]
     values, vectors = lapack.eigendecompose(basis)[0], basis[0]
-    if not values[0] > 1e-14 * values[-1] * np.sqrt(len(values)):
+    if not values[0] > _SINGULAR * values[-1] * np.sqrt(len(values)):
         first, second = np.argsort(-np.abs(vectors[0]))[:2]
         raise InputError(
             f"{where}, the covariance is singular or indefinite, and there is no penalty to make "

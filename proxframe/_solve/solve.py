@@ -21,7 +21,11 @@ from proxframe._engine.tuning import Tuning
 from proxframe._native.threads import Workers, blas_limit
 from proxframe._solve.block import Outcome
 from proxframe._solve.covariances import Covariances, as_covariances
-from proxframe._solve.existence import require_positive_diagonal, require_variance
+from proxframe._solve.existence import (
+    require_definite_nodes,
+    require_positive_diagonal,
+    require_variance,
+)
 from proxframe._solve.job import Job, Part
 from proxframe._solve.parts import part_of
 from proxframe._solve.progress import Iterate
@@ -135,6 +139,7 @@ def solve(
     guess_for = guesses(warm_start, covariances)
     require_variance(covariances, penalty)
     require_positive_diagonal(covariances, penalty)
+    require_definite_nodes(covariances, penalty)
 
     with blas_limit.hold() as allowed:
         n_jobs = job_count(n_jobs, allowed)

@@ -13,7 +13,7 @@ from benchmarks.studies import banded, random_graphs
 from proxframe import Covariances, Networks, Sum, empirical_covariances, select, solve
 from proxframe._core.abilities import describe
 from proxframe._refit.charges import charge
-from proxframe._refit.evidence import Evidence
+from proxframe._refit.evidence import Regressions
 from proxframe._refit.footing import footing_of
 from proxframe._refit.likelihood import refit
 from proxframe._refit.pattern import ZERO, Pattern
@@ -117,7 +117,7 @@ def test_the_evidence_for_an_edge_is_that_of_two_regressions():
     data = empirical_covariances(x)
     pattern = random_pattern(np.random.default_rng(1), 1, 5, 1.0, 10**6)
     kept = np.where(pattern.columns - pattern.rows <= 1, pattern.leaders, ZERO)
-    evidence = Evidence(footing_of(data), pattern)
+    evidence = Regressions(footing_of(data), pattern)
     evidence.update(kept, np.ones((1, 5), bool))
 
     def squares(j, others):

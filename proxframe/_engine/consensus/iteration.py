@@ -54,28 +54,28 @@ class Consensus(FixedPoint):
         primal = [start.theta, *compress(start.pair.arguments, is_real)]
         dual = [-total, *(b.gain * duals[b.rows] for b in compress(splitting.blocks, is_real))]
         dual_unit = 1 / (self._unit * problem.packing.multiplicity)
-        self._move_to(np.concatenate(primal) / self._unit + np.concatenate(dual) / dual_unit)
+        self.move_to(np.concatenate(primal) / self._unit + np.concatenate(dual) / dual_unit)
 
-    def _iterate(self) -> None:
+    def iterate(self) -> None:
         if self.iterations == self._next_snapshot:
             self._snapshot = self._primal, self._point
         residual = self._projection.residual(self._point, self._primal)
-        if not self._accept(norm(residual), norm(self._point)):
+        if not self.accept(norm(residual), norm(self._point)):
             return
         if self.iterations >= self._next_balance:
             self._rebalance()
             residual = self._projection.residual(self._point, self._primal)
-            self._residual = norm(residual)
-        self._advance(self._point + RELAXATION * residual, residual)
+            self.residual = norm(residual)
+        self.advance(self._point + RELAXATION * residual, residual)
 
-    def _move_to(self, point: Array) -> None:
+    def move_to(self, point: Array) -> None:
         log_det, primal = self._problem.log_det, np.empty_like(point)
-        self._spectrum = log_det.prox(point[self._loss] - self._cost, 1.0, single=self._single)
+        self._spectrum = log_det.prox(point[self._loss] - self._cost, 1.0, single=self.single)
         primal[self._loss] = self._spectrum.omega
         self._arguments = write_proxes(self._scaled, point, 1.0, primal, log_det.workers)
         self._point, self._primal = point, primal
 
-    def _candidate(self) -> tuple[Problem, Pair]:
+    def candidate(self) -> tuple[Problem, Pair]:
         own, parts = zip(self._scaled, self._arguments, strict=True), []
         for scaled in self._problem.scaled_blocks:
             if scaled.block.is_slack:
@@ -107,13 +107,13 @@ class Consensus(FixedPoint):
         ratio = np.divide(old, self._unit)
         self._primal, dual = self._primal * ratio, (self._point - self._primal) / ratio
         self._point = np.add(dual, self._primal, out=dual)
-        self._forget()
+        self.forget()
 
     def _set_units(self, precisions: Array, variances: Array) -> None:
         """Balance the loss class by class, whatever the terms allow, and fit their steps to it."""
         problem, multiplicity = self._problem, self._problem.packing.multiplicity
         ratios = precisions / (problem.log_det.weights * variances)
-        if self._tuning.rescale and (precisions > 0).all() and np.isfinite(np.log(ratios)).all():
+        if self.tuning.rescale and (precisions > 0).all() and np.isfinite(np.log(ratios)).all():
             self._problem, self._scale = problem.balanced(precisions, variances), ratios**0.25
         roots = self._units.roots(self._scale)
         self._unit = roots / np.sqrt(multiplicity)

@@ -23,7 +23,6 @@ _PAIRS_AUDITED = 8
 def screen_nodes(penalty: Penalty, part: Part, weights: Array, allowed: float) -> Screened:
     """Split the variables into blocks of whole nodes."""
     size, firsts = part.n_variables, dict[Hashable, int]()
-    on_nodes(penalty, part.variables, size)
     nodes = np.array([firsts.setdefault(node, i) for i, node in enumerate(penalty.nodes or ())])
     labels, closest = nodes.copy(), []
     deviations = np.sqrt(np.where(part.variances > 0, part.variances, np.inf))

@@ -1,0 +1,146 @@
+"""What the defaults find with hidden variables, hubs and nodes of several variables."""
+
+import sys
+import time
+import warnings
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import block_diag
+
+from benchmarks.datasets import stock_returns, stock_sectors
+from benchmarks.report import main, table
+from benchmarks.studies import Study, random_graphs, sampled
+from proxframe import Networks, empirical_covariances, select
+from regularizers import (
+    FunctionalGraphicalLasso,
+    GroupGraphicalLasso,
+    HubGraphicalLasso,
+    LatentVariables,
+    SeparateLasso,
+)
+
+# Not the seeds on which the criterion's constants were set.
+_SEEDS = range(1000, 1005)
+
+
+def confounded_study(
+    size: int, n_classes: int, n_hidden: int, n: int, seed: int, loading: float = 0.7
+) -> Study:
+    """Hidden factors add to every variable of a random graph. The truth is the graph."""
+    study = random_graphs(size, 4 * size // 5, size // 10, [n] * n_classes, seed)
+    rng = np.random.default_rng([seed, 3])
+    loadings = loading * rng.standard_normal((n_hidden, size))
+    tables = [rows + rng.standard_normal((n, n_hidden)) @ loadings for rows in study.tables]
+    return Study(tables, study.truth)
+
+
+def functional_study(
+    n_nodes: int, n_classes: int, n: int, seed: int
+) -> tuple[Study, NDArray[np.intp]]:
+    """Nodes of one to four variables on a random graph, each in a basis of its own."""
+    rng, graphs = (
+        np.random.default_rng([seed, 4]),
+        random_graphs(n_nodes, n_nodes, 2, [2] * n_classes, seed),
+    )
+    nodes = np.repeat(np.arange(n_nodes), sizes := rng.integers(1, 5, n_nodes))
+    place = np.concatenate([np.arange(each) for each in sizes])
+    truth = graphs.truth[:, nodes[:, None], nodes] * (place[:, None] == place)
+    basis = block_diag(*(np.linalg.qr(rng.standard_normal((m, m)))[0] for m in sizes))
+    truth = basis @ truth @ basis.T
+    return sampled((truth + truth.transpose(0, 2, 1)) / 2, [n] * n_classes, seed), nodes
+
+
+def hub_study(size: int, n: int, seed: int) -> Study:
+    """The first two variables are each linked to half of the others, which have few edges."""
+    rng = np.random.default_rng([seed, 5])
+    edges = random_graphs(size, size // 4, 0, [2], seed).truth[0] - np.eye(size)
+    for hub in (0, 1):
+        others = 2 + rng.permutation(size - 2)[: size // 2]
+        edges[hub, others] = edges[others, hub] = 0.25 * rng.choice([-1, 1], len(others))
+    return sampled([edges + (0.2 - np.linalg.eigvalsh(edges)[0]) * np.eye(size)], [n], seed)
+
+
+CONFOUNDED: dict[str, tuple[int, Callable[..., Study]]] = {
+    "30 variables, 1 class, n = 1,000": (2, partial(confounded_study, 30, 1, 2, 1000)),
+    "30 variables, 3 classes, n = 500": (2, partial(confounded_study, 30, 3, 2, 500)),
+    "100 variables, 2 classes, n = 500": (2, partial(confounded_study, 100, 2, 2, 500)),
+    "60 variables, 3 classes, n = 100": (2, partial(confounded_study, 60, 3, 2, 100)),
+    "Weak loadings": (2, partial(confounded_study, 30, 2, 2, 500, loading=0.3)),
+    "Strong loadings": (2, partial(confounded_study, 30, 2, 2, 500, loading=3.0)),
+    "Five factors, 50 variables": (5, partial(confounded_study, 50, 2, 5, 500)),
+    "No factor": (0, partial(confounded_study, 30, 2, 0, 500)),
+}
+
+
+def _tuned(study: Study, regularizer: object) -> tuple[Networks, float]:
+    start = time.perf_counter()
+    with warnings.catch_warnings(action="ignore"):
+        found = select(empirical_covariances(study.tables, standardize=True), regularizer)
+    return found.networks, time.perf_counter() - start
+
+
+def hidden_variables(arguments: Namespace) -> str:
+    """The default search, with and without hidden variables: means over five seeds."""
+    rows, count = [], 1 if arguments.quick else None
+    for name, (rank, make) in list(CONFOUNDED.items())[:count]:
+        found = []
+        for study in map(make, _SEEDS[:count]):
+            latent, seconds = _tuned(study, LatentVariables(GroupGraphicalLasso))
+            plain = _tuned(study, GroupGraphicalLasso)[0]
+            scores = (each.recovery(study.truth)["f1"] for each in (latent, plain))
+            found.append([(latent.ranks == rank).mean(), *scores, seconds])
+        (right, f1, plain_f1, seconds), worst = np.mean(found, 0), np.min(found, 0)[1]
+        scores = (f"{each:.2f}" for each in (f1, worst, plain_f1))
+        rows.append([name, rank, f"{right:.0%}", *scores, seconds])
+        print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
+    header = "Study", "Factors", "Rank right", "F1", "Worst seed", "F1 without", "Seconds"
+    return table(header, rows)
+
+
+def hubs_and_nodes(arguments: Namespace) -> str:
+    """The default search with each penalty, and with the plain one: mean F1 over five seeds."""
+    rows, seeds = [], _SEEDS[: 1 if arguments.quick else None]
+    for n_nodes, n_classes, n in [(8, 1, 200)] if arguments.quick else [(20, 1, 300), (30, 3, 150)]:
+        scores = []
+        for study, nodes in (functional_study(n_nodes, n_classes, n, seed) for seed in seeds):
+            truth = Networks(study.truth).by_node(nodes)
+            both = FunctionalGraphicalLasso(0, nodes=nodes), GroupGraphicalLasso
+            scores.append([_tuned(study, r)[0].by_node(nodes).recovery(truth)["f1"] for r in both])
+        rows.append([f"{n_nodes} nodes, K = {n_classes}, n = {n}", *np.mean(scores, 0).round(2)])
+    for size, n in [] if arguments.quick else [(40, 300), (40, 1000)]:
+        scores = [
+            [
+                _tuned(study, r)[0].recovery(study.truth)["f1"]
+                for r in (HubGraphicalLasso, SeparateLasso)
+            ]
+            for study in (hub_study(size, n, seed) for seed in seeds)
+        ]
+        rows.append([f"Two hubs, {size} variables, n = {n}", *np.mean(scores, 0).round(2)])
+    return table(("Study", "F1, its own penalty", "F1, plain penalty"), rows)
+
+
+def market(arguments: Namespace) -> str:
+    """What hidden variables leave of a network of stocks."""
+    size, rows = 20 if arguments.quick else 150, []
+    returns, sectors = stock_returns()[0][:, :size], stock_sectors()[:size]
+    # The prices are not adjusted for splits, which ranks make harmless.
+    data, alike = empirical_covariances(returns, robust="spearman"), sectors[:, None] == sectors
+    for name, regularizer in (("Plain", SeparateLasso), ("Latent", LatentVariables(SeparateLasso))):
+        networks = select(data, regularizer).networks
+        within = alike[networks.rows, networks.columns].mean()
+        rows.append([name, networks.ranks[0], len(networks.rows), f"{within:.0%}"])
+    first = networks.loadings().query("factor == 1")["correlation"]
+    return (
+        table(("Model", "Hidden variables", "Edges", "Within a sector"), rows)
+        + f"\n{alike[np.triu_indices(size, 1)].mean():.0%} of all pairs are within a sector. The "
+        f"first hidden variable's correlations run from {first.min():.2f} to {first.max():.2f}.\n"
+    )
+
+
+if __name__ == "__main__":
+    parts = (hidden_variables, hubs_and_nodes, market)
+    main(__doc__, {part.__name__: part for part in parts}, time_cap=np.inf)

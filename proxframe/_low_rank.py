@@ -28,6 +28,7 @@ class LowRank(Regularizer):
     mu: float | Sequence[float] | Array
 
     variable_steps: ClassVar[bool] = True
+    rotation_invariant: ClassVar[bool] = True
     has_degrees_of_freedom: ClassVar[bool] = False
 
     def __post_init__(self) -> None:

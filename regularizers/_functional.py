@@ -32,6 +32,7 @@ class FunctionalGraphicalLasso(Regularizer):
     nodes: Sequence[Hashable]
 
     entrywise_steps: ClassVar[bool] = True
+    rotation_invariant: ClassVar[bool] = True
     has_degrees_of_freedom: ClassVar[bool] = True
 
     def __post_init__(self) -> None:

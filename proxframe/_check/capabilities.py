@@ -12,6 +12,7 @@ from proxframe._core.arrays import norm
 from proxframe._core.batch import Batch
 from proxframe._core.edgewise import EdgewiseRegularizer
 from proxframe._core.regularizer import store
+from proxframe._nodes import members_of, numbered
 
 
 def edgewise(subject: Subject, probe: Probe) -> None:
@@ -106,4 +107,21 @@ def nodewise(subject: Subject, probe: Probe) -> None:
         raise Violation("the regularizer is nodewise", finding, x=x, step=probe.step)
 
 
-CAPABILITIES = (edgewise, given_strengths, positive_diagonal, varying_steps, nodewise)
+def rotations(subject: Subject, probe: Probe) -> None:
+    """The value stays when each class turns the variables of each node among themselves."""
+    if not subject.penalty.rotation_invariant:
+        return
+    nodes = numbered(subject.penalty.nodes or [0] * subject.shape[1])[1]
+    turns = np.zeros(subject.shape)
+    for own in members_of(nodes):
+        noise = subject.rng.standard_normal((len(turns), len(own), len(own)))
+        turns[:, own[:, None], own] = np.linalg.qr(noise)[0]
+    x = subject.prox(probe.x, probe.step)
+    turned = turns @ x @ turns.transpose(0, 2, 1)
+    values = subject.value(x), subject.value((turned + turned.transpose(0, 2, 1)) / 2)
+    if not np.isclose(*values, 1e-9, subject.floor):
+        finding = "A rotation within the nodes changes the value from {:.6g} to {:.6g}."
+        raise Violation("rotation_invariant", finding.format(*values), x=x)
+
+
+CAPABILITIES = (edgewise, given_strengths, positive_diagonal, varying_steps, nodewise, rotations)

@@ -62,6 +62,7 @@ class Penalty:
     has_jacobian: bool
     entrywise_steps: bool
     variable_steps: bool
+    rotation_invariant: bool
     is_homogeneous: bool
     is_symmetric: bool
     has_degrees_of_freedom: bool | None  # by distinct values; None if its author has not said

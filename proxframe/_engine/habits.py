@@ -44,6 +44,8 @@ SETTLED = 5e-5
 PROGRESS = 0.9
 # After this many iterations of ADMM, Newton pays even if each of its steps is slow.
 _VERY_SLOW_ADMM = 600
+# With a Jacobian on whole stacks, Newton's finish costs about this many iterations of ADMM.
+_NEWTON_ON_STACKS = 30
 # Variances within this factor of each other cost CG less than Newton gains.
 _EVEN_SCALES = 1.5
 
@@ -80,6 +82,8 @@ def habits_of(penalty: Penalty, n_classes: int, *, is_split: bool) -> Habits:
     habits = _SEVERAL_TERMS if is_split else _ONE_TERM
     active = [term.penalty for term, _ in penalty.active_terms(n_classes)]
     has_jacobian = all(each.has_jacobian for each in active)
+    if has_jacobian and not is_split and active[0].entrywise_steps and active[0].nodes:
+        return replace(habits, least_admm=_NEWTON_ON_STACKS)
     if has_jacobian and (is_split or all(each.entrywise_steps for each in active)):
         return habits
     if not is_split and active[0].is_edgewise and n_classes <= _MOST_CLASSES_FOR_MATRICES:

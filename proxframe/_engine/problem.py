@@ -19,6 +19,7 @@ from proxframe._engine.blocks import ScaledBlock, repeated, write_proxes
 from proxframe._engine.components import Components
 from proxframe._engine.habits import Habits
 from proxframe._engine.logdet import LogDet
+from proxframe._engine.node_basis import NodeBasis
 from proxframe._engine.pair import Pair
 from proxframe._engine.reconcile import reconcile
 from proxframe._engine.splitting import Splitting
@@ -80,6 +81,7 @@ class Problem:
     log_det: LogDet
     splitting: Splitting
     scale: Array  # the diagonal of D, with shape (K, p), (1, p) or (1, 1)
+    basis: NodeBasis | None = None  # that of all the above, unless it is the user's
 
     @cached_property
     def unit(self) -> Array:

@@ -60,14 +60,17 @@ def solve_block(
 
 def solved_block(found: Candidate, part: Part) -> SolvedBlock:
     """Return an iterate in the user's units."""
-    theta = found.theta + 0.0  # adding zero turns −0.0 into 0.0
     if isinstance(found, SparseCertificate):
+        theta = found.theta + 0.0  # adding zero turns −0.0 into 0.0
         return SolvedBlock(part.variables, theta, found.dual, found.dual, found.packing)
-    problem, term_duals = found.problem, found.term_duals()
+    problem, unknowns, term_duals = found.problem, found.unknowns, found.term_duals()
     dual = problem.splitting.adjoint(term_duals)
     if found.reconciled is not None:
         dual = found.reconciled * problem.dual_unit
-    shares = _shares(problem.splitting, found.unknowns + 0.0)
+    if problem.basis:
+        unknowns, dual, term_duals = map(problem.basis.outward, (unknowns, dual, term_duals))
+    unknowns = unknowns + 0.0
+    theta, shares = problem.splitting.precision(unknowns), _shares(problem.splitting, unknowns)
     return SolvedBlock(part.variables, theta, dual, term_duals, shares=shares)
 
 
@@ -84,12 +87,10 @@ def _without_edges(job: Job, part: Part, best: Candidate) -> tuple[SolvedBlock, 
         (theta, dual), everyone = solve_diagonal(best.edges), np.arange(best.edges.size)
         block = SolvedBlock(part.variables, theta, dual, dual)
         penalty = float(best.edges.value(best.edges.batch(everyone, everyone), theta).sum())
+        variances = part.variances
     else:
-        theta, last = diagonal_guess(best.problem).theta, solved_block(best, part)
-        splitting = best.problem.splitting
-        block = replace(last, theta=theta, shares=_shares(splitting, splitting.unknowns_for(theta)))
-        penalty = splitting.penalty(theta)
-    diagonal = theta[:, : len(part.variables)]
-    return block, float(
-        np.sum(job.weights @ (diagonal * part.variances - np.log(diagonal)))
-    ) + penalty
+        theta, splitting = diagonal_guess(best.problem).theta, best.problem.splitting
+        block = solved_block(replace(best, unknowns=splitting.unknowns_for(theta)), part)
+        penalty, variances = splitting.penalty(theta), best.problem.covariance
+    diagonal, variances = (each[:, : len(part.variables)] for each in (theta, variances))
+    return block, float(np.sum(job.weights @ (diagonal * variances - np.log(diagonal)))) + penalty

@@ -24,6 +24,7 @@ from proxframe._solve.start import (
     Guess,
     dense_guess,
     diagonal_guess,
+    in_node_basis,
     starting_pair,
     unscaled_problem,
 )
@@ -91,10 +92,12 @@ class Phases:
         """Certify a starting point of the dense methods."""
         problem = self._problem
         inverse = unpenalized_solution(problem, self._task.names, self._job.labels)
+        if isinstance(guess, Start):
+            guess = dense_guess(self._given, self._task.part.variables, guess)
         if inverse is not None:
             guess = Guess(inverse, np.zeros_like(inverse))
-        elif isinstance(guess, Start):
-            guess = dense_guess(problem, self._task.part.variables, guess)
+        elif guess and problem.basis:
+            guess = guess.turned(problem.basis)
         self._monitor.observe(*self._pair(guess or diagonal_guess(problem)), "start", 1.0)
         self._has_dense_start = True
 
@@ -142,6 +145,12 @@ class Phases:
 
     @cached_property
     def _problem(self) -> Problem:
+        if not self._job.tuning.rescale:
+            return self._given
+        return in_node_basis(self._given, self._job.penalty, self._task.part.variables)
+
+    @cached_property
+    def _given(self) -> Problem:
         job, part = self._job, self._task.part
         return unscaled_problem(job.penalty, job.weights, part.site, part.packed(), self._workers)
 

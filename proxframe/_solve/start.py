@@ -1,6 +1,6 @@
 """The first iterate of a block, and the scales that suit it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,11 +11,13 @@ from proxframe._engine.blocks import repeated
 from proxframe._engine.columns.start import Start
 from proxframe._engine.components import Components
 from proxframe._engine.logdet import log_det_for
+from proxframe._engine.node_basis import NodeBasis
 from proxframe._engine.pair import Pair
 from proxframe._engine.problem import Problem
 from proxframe._engine.splitting import splitting_of
 from proxframe._engine.terms import Site
 from proxframe._native.threads import Workers
+from proxframe._nodes import numbered
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,15 @@ class Guess:
     term_duals: Array | None = None
     unknowns: Array | None = None  # the components of a decomposition
 
+    def turned(self, basis: NodeBasis) -> "Guess":
+        """Return the same in a basis."""
+        theta, dual = basis.inward(self.theta), basis.inward(self.dual)
+        rest = (
+            None if each is None else basis.inward(each)
+            for each in (self.term_duals, self.unknowns)
+        )
+        return Guess(theta, dual, *rest)
+
 
 def unscaled_problem(
     penalty: Penalty, weights: Array, site: Site, covariance: Array, workers: Workers
@@ -35,6 +46,15 @@ def unscaled_problem(
     log_det = log_det_for(site.packing, weights[:, None], workers)
     splitting = (Components if penalty.components else splitting_of)(penalty, site, len(weights))
     return Problem(covariance, site.packing, log_det, splitting, np.ones((1, 1)))
+
+
+def in_node_basis(problem: Problem, penalty: Penalty, variables: Indices) -> Problem:
+    """Return an unscaled problem in the principal components of its nodes, if those are free."""
+    if penalty.nodes is None or not penalty.rotation_invariant or problem.packing.is_diagonal:
+        return problem
+    nodes = numbered([penalty.nodes[i] for i in variables])[1]
+    basis = NodeBasis.of(problem.covariance, problem.packing, nodes)
+    return replace(problem, covariance=basis.inward(problem.covariance), basis=basis)
 
 
 def dense_guess(problem: Problem, variables: Indices, start: Start) -> Guess:

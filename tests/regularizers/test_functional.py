@@ -85,7 +85,7 @@ def test_an_edge_between_nodes_is_their_partial_canonical_correlation():
 
 
 def test_a_node_that_is_singular_in_itself_has_no_solution():
-    with pytest.raises(InputError, match="node 'b'.*singular"):
+    with pytest.raises(InputError, match=r"node 'b'.*singular"):
         solve(covariances(size=7, n_samples=3), MODEL)
 
 

@@ -50,7 +50,7 @@ class LowRank(Regularizer):
             return np.inf
         lifted = np.array(theta, np.float64, order="C")
         np.einsum("kii->ki", lifted)[:] = np.where(diagonals, (1 + _ROUNDING) * diagonals, 1)
-        total = float(self._strengths(len(theta)) @ diagonals.sum(1))
+        total = float(self.strengths(len(theta)) @ diagonals.sum(1))
         return total if not total or lapack.cholesky(lifted) else np.inf
 
     def prox(self, x: Array, step: float | Array) -> Array:
@@ -91,10 +91,11 @@ class LowRank(Regularizer):
 
     def _shifted(self, x: Array, roots: Array, k: int) -> Array:
         matrix = np.ascontiguousarray(x[k] / np.outer(roots[k], roots[k]))
-        np.einsum("ii->i", matrix)[:] -= self._strengths(len(x))[k] * roots[k] ** 2
+        np.einsum("ii->i", matrix)[:] -= self.strengths(len(x))[k] * roots[k] ** 2
         return matrix
 
-    def _strengths(self, n_classes: int) -> Array:
+    def strengths(self, n_classes: int) -> Array:
+        """Return the μ of each class."""
         if self.n_classes not in (None, n_classes):
             raise InputError(f"mu has {self.n_classes} entries. Give one per class: {n_classes}.")
         return np.broadcast_to(self.mu, n_classes)

@@ -40,6 +40,7 @@ class Certificate:
     gap: float  # per variable
     loss: float  # the objective without the penalty; infinite unless Θ is positive definite
     reconciled: Array | None = None  # the Y of a decomposition, rescaled
+    audit: Callable[[float], Fault | None] | None = None  # where less than all rests on a prox
 
     def term_duals(self) -> Array:
         """Return Y in the user's units, block by block."""
@@ -56,6 +57,8 @@ class Certificate:
 
     def find_fault(self, allowed: float) -> Fault | None:
         """Test each term's subgradient against its value."""
+        if self.audit:
+            return self.audit(allowed)
         problem, pair = self.problem, self.pair
         size, weights = problem.packing.size, problem.log_det.weights
         squares = problem.packing.outer(self.theta[:, :size]) / weights
@@ -182,10 +185,33 @@ class Problem:
             reconciled, gap = self._reconciled(splitting, pair, unknowns, primal, gap)
         elif np.isfinite(gap):
             gap += splitting.remainder(unknowns, primal, pair)
+        gap, loss = self._finished(gap, loss, primal)
+        return Certificate(self, pair, theta, unknowns, gap, loss, reconciled)
+
+    def certify_proven(self, unknowns: Array, dual: Array, remainder: float) -> Certificate:
+        """The same for components and a Y in the user's units, which is a subgradient of the first.
+
+        The caller has proven that the others allow Y, and that they add `remainder` to the gap.
+        """
+        splitting, dual = self.splitting, dual / self.dual_unit
+        theta, shares = splitting.precision(unknowns), splitting.lift(dual)
+        z, primal = (
+            splitting.embed(unknowns / repeated(self.unit, len(unknowns))),
+            theta / self.unit,
+        )
+        pair = Pair(z, z + shares, 1.0, splitting.arguments(unknowns), shares)
+        gap, loss = self.log_det.gap(primal, (self.cost + dual) / self.log_det.weights)
+        gap, loss = self._finished(gap + remainder, loss, primal)
+        return Certificate(self, pair, theta, unknowns, gap, loss, dual)
+
+    def _finished(self, gap: float, log_det: float, primal: Array) -> tuple[float, float]:
+        """Return the gap per variable, and the loss in the user's units."""
         log_scale = 2 * self.packing.size * np.log(self.scale).mean(1, keepdims=True)
-        loss += inner(self.cost, primal) - float(np.sum(weights * log_scale))
+        loss = log_det + (
+            inner(self.cost, primal) - float(np.sum(self.log_det.weights * log_scale))
+        )
         gap, loss = (np.inf if np.isnan(number) else number for number in (gap, loss))
-        return Certificate(self, pair, theta, unknowns, gap / self.total_weight, loss, reconciled)
+        return gap / self.total_weight, loss
 
     def _reconciled(
         self, splitting: Components, pair: Pair, unknowns: Array, primal: Array, rough_gap: float

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array, diags_array
 
 from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.compilation import lean_kernel
-from proxframe._core.packing import Packing, sparse_packing
+from proxframe._core.packing import Packing, packed_index, sparse_packing
 from proxframe._native import lapack
 
 # A dense factor of this size costs less than one more round of elimination.
@@ -34,6 +34,18 @@ class SparseStack:
         if len(firsts) < len(keys):
             order, values = order[firsts], np.add.reduceat(values, firsts, axis=1)
         return cls(sparse_packing(size, low[order], high[order]), values)
+
+    def packed(self) -> Array:
+        """Return the whole packed triangles."""
+        size, rows, columns = self.packing.size, self.packing.rows, self.packing.columns
+        whole = np.zeros((len(self.values), size * (size + 1) // 2))
+        whole[:, packed_index(size, rows, columns)] = self.values
+        return whole
+
+    def renumbered(self, numbers: Indices) -> "SparseStack":
+        """Return the same with variable i as `numbers[i]`."""
+        ends = numbers[self.packing.rows], numbers[self.packing.columns]
+        return self.of(self.packing.size, *ends, self.values)
 
 
 @dataclass(frozen=True)

@@ -30,12 +30,16 @@ class Job:
     radius: float | None = None  # `Edges.uniform_radius`, found once for all blocks
 
     @property
-    def may_sweep(self) -> bool:
-        """Whether column sweeps come first. An option that concerns PPDNA asks for PPDNA."""
+    def wants_sweeps(self) -> bool:
+        """Whether the options allow column sweeps. One that concerns PPDNA asks for PPDNA."""
         plain = Tuning(single_precision=self.tuning.single_precision)
         free = self.admm_iterations is None and self.tuning == plain and not self.goal.by_kkt
-        chosen = self.method == "columns" or (self.method == "ppdna" and free)
-        return chosen and self.penalty.is_edgewise
+        return self.method == "columns" or (self.method == "ppdna" and free)
+
+    @property
+    def may_sweep(self) -> bool:
+        """Whether column sweeps come first, with nothing dense beside them."""
+        return self.wants_sweeps and self.penalty.is_edgewise
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from proxframe._engine.problem import Problem
 from proxframe._native.threads import Workers
 from proxframe._solve import memory
 from proxframe._solve.existence import unpenalized_solution
+from proxframe._solve.hidden_sweeps import HiddenSweeps, trace_strengths
 from proxframe._solve.job import Job, Task
 from proxframe._solve.start import (
     Guess,
@@ -47,6 +48,10 @@ class Phases:
         job, monitor, guess = self._job, self._monitor, self._task.guess
         if job.may_sweep and (self._task.part.diagonal or self._size == 1):
             self._start(Guess(*solve_diagonal(self._edges)))
+        elif (hidden := self._hidden_sweeps()) and not isinstance(guess, Start):
+            guess = hidden.run(guess, self._means)
+            if not monitor.status:
+                self._start(guess)
         elif not job.may_sweep or isinstance(guess, Guess) or self._is_too_small():
             self._start(guess)
         else:
@@ -62,9 +67,7 @@ class Phases:
     def _sweep(self) -> bool:
         """Run sweeps. Return whether the dense methods take over, and give them their start."""
         job, monitor, guess = self._job, self._monitor, self._task.guess
-        single = job.tuning.single_precision
-        means = Means(self._workers, self._certify, self._reserve, self._rival, single)
-        sweeps = Sweeps(self._edges, monitor, means)
+        sweeps = Sweeps(self._edges, monitor, self._means)
         ending = sweeps.run(guess if isinstance(guess, Start) else None)
         if ending is Ending.DONE:
             is_kept = job.on_a_path and memory.fits(8 * sweeps.state.matrices.inverse.nbytes)
@@ -87,6 +90,15 @@ class Phases:
         if not self._has_dense_start:
             self._start(guess)
         return True
+
+    def _hidden_sweeps(self) -> HiddenSweeps | None:
+        """Return the sweeps of a latent model, if this is one that they suit."""
+        strengths = trace_strengths(self._job.penalty, len(self._job.weights))
+        if strengths is None or not self._job.wants_sweeps or self._size == 1:
+            return None
+        if self._is_too_small() or self._may_be_unpenalized():
+            return None
+        return HiddenSweeps(self._problem, self._edges, strengths, self._monitor)
 
     def _start(self, guess: Guess | Start | None) -> None:
         """Certify a starting point of the dense methods."""
@@ -132,6 +144,11 @@ class Phases:
         what = f"Going on with a block of {self._size} linked variables"
         memory.require_memory(n_bytes, what, memory.SMALLER_BLOCKS)
 
+    @property
+    def _means(self) -> Means:
+        single = self._job.tuning.single_precision
+        return Means(self._workers, self._certify, self._reserve, self._rival, single)
+
     @cached_property
     def _rival(self) -> float:
         """The effort of the dense methods, if the default may choose them."""
@@ -141,7 +158,7 @@ class Phases:
 
     @cached_property
     def _edges(self) -> Edges:
-        return self._task.part.edges(self._job.penalty, self._job.weights, self._job.radius)
+        return self._task.part.edges(self._job.penalty.leading, self._job.weights, self._job.radius)
 
     @cached_property
     def _problem(self) -> Problem:

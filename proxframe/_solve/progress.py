@@ -28,7 +28,7 @@ class Iterate(Step):
     @property
     def precision(self) -> Array:
         """The block's current precision, as a stack."""
-        return self._stack(self._found.theta)
+        return self._stack(solved_block(self._found, self._part).theta)
 
     @property
     def dual(self) -> Array:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from proxframe._core.arrays import Array, Indices
-from proxframe._core.packing import packed_index
 from proxframe._core.penalty import Penalty
 from proxframe._engine.blocks import repeated
 from proxframe._engine.columns.start import Start
@@ -59,12 +58,10 @@ def in_node_basis(problem: Problem, penalty: Penalty, variables: Indices) -> Pro
 
 def dense_guess(problem: Problem, variables: Indices, start: Start) -> Guess:
     """Return a start for sweeps as one for the dense methods."""
-    packing, size = start.theta.packing, len(variables)
-    theta, inverse = np.zeros_like(problem.covariance), np.empty((len(start.diagonal), size, size))
-    theta[:, packed_index(size, packing.rows, packing.columns)] = start.theta.values
+    inverse = np.empty((len(start.diagonal), len(variables), len(variables)))
     start.write_inverse(variables, np.ones_like(start.diagonal), inverse)
     excess = problem.packing.entries(inverse) - problem.covariance
-    return Guess(theta, problem.log_det.weights * excess)
+    return Guess(start.theta.packed(), problem.log_det.weights * excess)
 
 
 def diagonal_guess(problem: Problem) -> Guess:

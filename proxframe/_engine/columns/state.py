@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from proxframe._core.arrays import Array
-from proxframe._core.packing import Packing, packed_index, sparse_packing
+from proxframe._core.arrays import Array, Indices
+from proxframe._core.compilation import lean_kernel
+from proxframe._core.packing import Packing, sparse_packing
 from proxframe._engine.columns.arrays import (
     Columns,
     Matrices,
@@ -94,6 +95,11 @@ class State:
         else:
             self._approach_feasibility(theta)
 
+    def shift(self, change: Array, deviations: Array) -> None:
+        """Add to S and W alike. `change` is in the block's order, for variables of these scales."""
+        ratios = deviations[:, self.order] / self.units.deviations.T
+        _shift(change, self.order, np.ascontiguousarray(ratios), *self.matrices[:2])
+
     def inverse(self) -> Inverse:
         """Return W, for a later start."""
         return Inverse(self.edges.variables, self.units.deviations.T, self.matrices.inverse)
@@ -153,13 +159,16 @@ class State:
         unit = theta.packing.outer(self.units.deviations.T)
         return SparseStack(theta.packing, theta.values / unit)
 
+    def dense_inverse(self) -> Array:
+        """Return W as a stack, in the order of the block."""
+        numbers, deviations = np.argsort(self.order), self.units.deviations.T
+        w = self.matrices.inverse[:, :, : len(numbers)] * deviations[:, None]
+        w *= deviations[:, :, None]
+        return np.asarray(w.take(numbers, axis=1).take(numbers, axis=2))
+
     def packed(self, packing: Packing) -> tuple[Array, Array]:
         """Return Θ and W, packed in the order of the block."""
-        size, numbers = self.edges.size, np.argsort(self.order)
-        sparse = self.precision()
-        ends = self.order[sparse.packing.rows], self.order[sparse.packing.columns]
-        theta = np.zeros((len(sparse.values), len(packing.rows)))
-        theta[:, packed_index(size, *ends)] = sparse.values
+        theta, numbers = self.precision().renumbered(self.order).packed(), np.argsort(self.order)
         w = self.matrices.inverse
         places = numbers[packing.rows] * w.shape[2] + numbers[packing.columns]
         unit = packing.outer(self.units.deviations[numbers].T)
@@ -226,3 +235,14 @@ class State:
         n_classes, size, width = self.matrices.inverse.shape
         height = max(1, _ENTRIES_IN_A_STRIP // (n_classes * width))
         return [slice(start, min(start + height, size)) for start in range(0, size, height)]
+
+
+@lean_kernel
+def _shift(change: Array, order: Indices, ratios: Array, s: Array, w: Array) -> None:
+    for k in range(len(change)):
+        for i in range(len(order)):
+            source, ratio = change[k, order[i]], ratios[k]
+            for j in range(len(order)):
+                amount = source[np.uintp(order[j])] * ratio[i] * ratio[j]
+                s[k, i, j] += amount
+                w[k, i, j] += amount

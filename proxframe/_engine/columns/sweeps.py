@@ -66,6 +66,7 @@ class Means:
     reserve: Callable[[float], None]  # raises if this many more bytes do not fit
     rival: float  # the effort of the dense methods; infinite if they are no option
     single_precision: bool
+    follow: Callable[[State], float] | None = None  # changes S after a sweep, and says how much
 
 
 class Sweeps:
@@ -115,7 +116,8 @@ class Sweeps:
             self.count += 1
             monitor.count_iteration()
             is_infeasible = bool(state.columns.infeasible.any())
-            trend.add(float(state.columns.change.mean()), infeasible=is_infeasible)
+            moved = self._means.follow(state) if self._means.follow else 0.0
+            trend.add(float(state.columns.change.mean()) + moved, infeasible=is_infeasible)
             ending = self._judge(trend, spent + state.columns.effort.sum())
             if ending is Ending.BROKEN:
                 return ending
@@ -134,7 +136,8 @@ class Sweeps:
         rounding = self.state.entry_rounding
         tolerance = accuracy * trend.least_change + _FINEST_REGRESSION * rounding
         seed = self.count * self.state.edges.size
-        return Pace(tolerance, rounding, trend.overshoot, self._batch, seed)
+        overshoot = 0.0 if self._means.follow else trend.overshoot  # it would mislead the mixing
+        return Pace(tolerance, rounding, overshoot, self._batch, seed)
 
     def _sweep(self, pace: Pace) -> Ending | None:
         """Visit every column once, unless time runs out or the first ones show it is too slow."""

@@ -1,0 +1,81 @@
+"""Sweeps on a problem with hidden variables: their start, their certificate, their hand-over."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from proxframe._core.arrays import Array
+from proxframe._core.packing import unpack
+from proxframe._core.penalty import Penalty
+from proxframe._engine.columns.start import Inverse, Start
+from proxframe._engine.columns.state import State
+from proxframe._engine.columns.sweeps import Ending, Means, Sweeps
+from proxframe._engine.edges import Edges
+from proxframe._engine.hidden.alternation import Alternation
+from proxframe._engine.hidden.certificate import certify
+from proxframe._engine.monitor import Candidate, Monitor
+from proxframe._engine.problem import Problem
+from proxframe._engine.sparse import SparseStack
+from proxframe._low_rank import LowRank
+from proxframe._native import lapack
+from proxframe._solve.start import Guess, starting_pair
+
+
+def trace_strengths(penalty: Penalty, n_classes: int) -> Array | None:
+    """Return each class's μ, if the penalty is an edgewise one less a plain `LowRank`."""
+    if len(penalty.components) != 2 or not penalty.leading.is_edgewise:
+        return None
+    second = penalty.components[1]
+    if second.sign > 0 or type(trace := second.penalty.regularizer) is not LowRank:
+        return None
+    return trace.strengths(n_classes)
+
+
+class HiddenSweeps:
+    """The first phase of a latent model."""
+
+    def __init__(self, problem: Problem, edges: Edges, strengths: Array, monitor: Monitor) -> None:
+        self._problem, self._edges, self._monitor = problem, edges, monitor
+        self._hidden = Alternation(edges, strengths, problem.log_det.workers)
+
+    def run(self, guess: Guess | None, means: Means) -> Guess | None:
+        """Sweep. Unless that ends the solve, return the guess with which ADMM should go on."""
+        start, common = self._warm(guess)
+        means = replace(means, certify=self._certify, follow=self._hidden.follow)
+        sweeps = Sweeps(self._hidden.start(common), self._monitor, means)
+        ending = sweeps.run(start)
+        if ending in (Ending.DONE, Ending.BROKEN) or not sweeps.count:
+            return guess
+        return self._guess_at(sweeps.state)
+
+    def _warm(self, guess: Guess | None) -> tuple[Start | None, Array | None]:
+        """Return the start of the sweeps and its C, if the guess has a sparse part."""
+        packing, shape = self._problem.packing, self._edges.variances.shape
+        if guess is None or guess.unknowns is None or len(guess.unknowns) != 2 * shape[0]:
+            return None, None
+        sparse = guess.unknowns[: shape[0]]
+        factors, kept = unpack(sparse, packing.size), sparse.any(0)
+        if not (lapack.cholesky(factors) and lapack.invert_factored(factors)):
+            return None, None
+        inverse = unpack(packing.entries(factors), packing.size)
+        whole = self._problem.covariance + guess.dual / self._problem.log_det.weights
+        ends = packing.rows[kept], packing.columns[kept]
+        theta = SparseStack.of(packing.size, *ends, sparse[:, kept])
+        piece = Inverse(self._edges.variables, np.ones(shape), inverse)
+        return Start(theta, np.zeros(shape), [(1.0, piece)]), unpack(whole, packing.size) - inverse
+
+    def _guess_at(self, state: State) -> Guess:
+        sparse, packing = state.precision().renumbered(state.order), self._problem.packing
+        dual, whole = packing.entries(self._hidden.dual(state)), sparse.packed()
+        if (factors := self._hidden.factors(sparse)) is None:
+            return Guess(whole, dual)
+        low_rank = packing.entries(factors @ factors.transpose(0, 2, 1))
+        return Guess(whole - low_rank, dual, unknowns=np.concatenate([whole, low_rank]))
+
+    def _certify(self, state: State) -> Candidate:
+        sparse, dual = state.precision().renumbered(state.order), self._hidden.dual(state)
+        if found := certify(self._problem, self._edges, self._hidden, sparse, dual):
+            return found
+        self._hidden.tracker.forget()
+        problem, pair = starting_pair(self._problem, self._guess_at(state), rescale=True)
+        return problem.certify(pair)

@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from proxframe import Array
 
@@ -74,6 +75,13 @@ def stock_returns() -> tuple[Array, list[str]]:
     with gzip.open(data_file("sp500-prices.csv.gz"), "rt", encoding="utf-8") as file:
         tickers, *prices = csv.reader(file)
     return np.diff(np.log(np.array(prices, float)), axis=0), tickers
+
+
+def stock_sectors() -> NDArray[np.str_]:
+    """Return the sector of each stock."""
+    with open(data_file("sp500-sectors.csv"), encoding="utf-8", newline="") as file:
+        sectors = {row["ticker"]: row["sector"] for row in csv.DictReader(file)}
+    return np.array([sectors[ticker] for ticker in stock_returns()[1]])
 
 
 def stock_covariances(n_stocks: int, n_windows: int, *, correlation: bool = False) -> Array:

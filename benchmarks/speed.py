@@ -23,12 +23,16 @@ from proxframe import (
     Array,
     Networks,
     Selection,
+    Sum,
+    Term,
     Tuning,
+    differences,
     empirical_covariances,
     select,
     solve,
     solve_path,
 )
+from regularizers import GraphFusedLasso, SeparateLasso, SequentialFusedLasso
 
 _RUN_HEADER = (
     "Case",
@@ -233,28 +237,50 @@ def paths(arguments: Namespace) -> str:
 
 
 def time_varying(arguments: Namespace) -> str:
-    """The penalties of Hallac et al. to gap 1e-8, and against regain at the accuracy it reaches."""
-    rows = []
+    """The penalties of Hallac et al. to gap 1e-8, and against regain at the accuracy it reaches.
+
+    The unit is the sequential penalty on the same data by ADMM alone, timed in turns with each.
+    """
+    rows, unit = [], None
     for name, case, stack in _available(arguments, cases.TIME_VARYING):
         race.warm_up(stack, case.regularizer)
-        seconds, result = median_seconds(partial(solve, stack, case.regularizer, tol=ACCURACY), 1)
-        networks = Networks(result)
-        changes = np.count_nonzero(np.diff(networks.values, axis=0))
-        row = [name, result.status.value, seconds, networks.edge_counts.sum(), changes]
-        if "regain" not in peers_for(case, len(stack)):
-            rows.append([*row, "", "", ""])
+        run = partial(solve, stack, case.regularizer, tol=ACCURACY)
+        unit = partial(run, method="admm") if case.penalty == "sequential" or not unit else unit
+        turns = [(run(), unit().seconds) for _ in range(1 if arguments.quick else 5)]
+        result, seconds = turns[0][0], float(np.median([own.seconds for own, _ in turns]))
+        units = seconds / float(np.median([each for _, each in turns]))
+        row = [name.removesuffix("-diagonal"), race.iterations(result), seconds, units]
+        if not result.converged or "regain" not in peers_for(case, len(stack)):
+            rows.append([*row, "" if result.converged else result.status.value, "", ""])
             continue
         # Our value is at most 1e-8 above the optimum, so taking it for the optimum favours regain.
-        run = race.race(
-            "regain", stack, case, case.objective(stack, result.precision), arguments.cap, True
-        )
-        if not run.arrived:
-            tol = min(run.excess, 0.1)
-            seconds = median_seconds(partial(solve, stack, case.regularizer, tol=tol), 1)[0]
-        rows.append([*row, run.seconds, f"{run.excess:.0e}", run.seconds / seconds])
+        optimum = case.objective(stack, result.precision)
+        theirs = race.race("regain", stack, case, optimum, arguments.cap, True)
+        if not theirs.arrived:
+            seconds = median_seconds(partial(run, tol=min(theirs.excess, 0.1)))[0]
+        rows.append([*row, theirs.seconds, f"{theirs.excess:.0e}", theirs.seconds / seconds])
         print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
-    ours = ("Status", "Seconds", "Edges", "Changes")
+    ours = ("Iterations", "Seconds", "Times sequential by ADMM")
     return table(("Case", *ours, "regain, seconds", "Its excess", "Ratio at that excess"), rows)
+
+
+def graphs(arguments: Namespace) -> str:
+    """Fusion on a graph of classes, as a multiple of the sequential penalty's time."""
+    rows, names = [], ("stocks-100x11-sequential", "stocks-corr-50x60-sequential")
+    for name, case, stack in _available(arguments, {name: cases.REAL[name] for name in names}):
+        lags = np.abs(np.subtract.outer(*[np.arange(len(stack))] * 2))
+        strengths = case.lambda1, case.lambda2
+        members = [
+            SequentialFusedLasso(*strengths),
+            GraphFusedLasso(*strengths, graph=lags == 1),
+            GraphFusedLasso(*strengths, graph=(lags <= 3) / 3 * 0.5 ** (lags - 1.0)),
+            Sum([SeparateLasso(case.lambda1), Term(SeparateLasso(case.lambda2), differences)]),
+        ]
+        times = [[solve(stack, r, tol=ACCURACY).seconds for r in members] for _ in range(4)]
+        seconds, *others = np.median(times[1:], axis=0)
+        rows.append([name, seconds, *(each / seconds for each in others)])
+    header = ("A chain as a graph", "A kernel over three lags", "A chain as a `Sum`")
+    return table(("Case", "Sequential, seconds", *header), rows)
 
 
 _SMALL_SOLVE = """
@@ -312,5 +338,5 @@ def start_up(arguments: Namespace) -> str:
 
 if __name__ == "__main__":
     parts = (rounds, against_peers, latent_and_functional, against_admm, paths, searches)
-    parts += (time_varying, start_up, *scale.PARTS, wild.wild_units)
+    parts += (time_varying, graphs, start_up, *scale.PARTS, wild.wild_units)
     main(__doc__, {part.__name__: part for part in parts}, time_cap=90)

@@ -128,7 +128,7 @@ def market(arguments: Namespace) -> str:
     size, rows = 20 if arguments.quick else 150, []
     returns, sectors = stock_returns()[0][:, :size], stock_sectors()[:size]
     # The prices are not adjusted for splits, which ranks make harmless.
-    data, alike = empirical_covariances(returns, robust="spearman"), sectors[:, None] == sectors
+    data, alike = empirical_covariances(returns, rank="spearman"), sectors[:, None] == sectors
     for name, regularizer in (("Plain", SeparateLasso), ("Latent", LatentVariables(SeparateLasso))):
         networks = select(data, regularizer).networks
         within = alike[networks.rows, networks.columns].mean()

@@ -95,7 +95,7 @@ class Networks:
         self.rows, self.columns = rows[order[~on]], columns[order[~on]]
         self.values, self.diagonal = values[:, order[~on]], values[:, order[on]]
         self.variable_names, self.class_labels = naming.variable_names, naming.class_labels
-        self._naming, self._factors = naming, tuple(factors)
+        self._naming, self._factors = naming, tuple(map(np.ascontiguousarray, factors))
 
     @property
     def edge_counts(self) -> Indices:

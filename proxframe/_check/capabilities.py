@@ -8,7 +8,7 @@ import numpy as np
 from proxframe._check import properties
 from proxframe._check.subject import Probe, Subject, Violation
 from proxframe._core.abilities import on_nodes
-from proxframe._core.arrays import norm
+from proxframe._core.arrays import Array, norm
 from proxframe._core.batch import Batch
 from proxframe._core.edgewise import EdgewiseRegularizer
 from proxframe._core.regularizer import store
@@ -108,20 +108,23 @@ def nodewise(subject: Subject, probe: Probe) -> None:
 
 
 def rotations(subject: Subject, probe: Probe) -> None:
-    """The value stays when each class turns the variables of each node among themselves."""
-    if not subject.penalty.rotation_invariant:
+    """Nothing changes when each class turns the variables of each node among themselves."""
+    if not (subject.penalty.rotation_invariant and subject.penalty.is_symmetric):
         return
     nodes = numbered(subject.penalty.nodes or [0] * subject.shape[1])[1]
     turns = np.zeros(subject.shape)
     for own in members_of(nodes):
         noise = subject.rng.standard_normal((len(turns), len(own), len(own)))
         turns[:, own[:, None], own] = np.linalg.qr(noise)[0]
-    x = subject.prox(probe.x, probe.step)
-    turned = turns @ x @ turns.transpose(0, 2, 1)
-    values = subject.value(x), subject.value((turned + turned.transpose(0, 2, 1)) / 2)
-    if not np.isclose(*values, 1e-9, subject.floor):
-        finding = "A rotation within the nodes changes the value from {:.6g} to {:.6g}."
-        raise Violation("rotation_invariant", finding.format(*values), x=x)
+
+    def turned(stack: Array) -> Array:
+        product = turns @ stack @ turns.transpose(0, 2, 1)
+        return np.asarray(product + product.transpose(0, 2, 1)) / 2
+
+    x, step = probe.x, probe.step
+    if norm(subject.prox(turned(x), step) - turned(subject.prox(x, step))) > 1e-8 * norm(x):
+        finding = "the prox does not follow a rotation within the nodes."
+        raise Violation("rotation_invariant holds as declared", finding, x=x, step=step)
 
 
 CAPABILITIES = (edgewise, given_strengths, positive_diagonal, varying_steps, nodewise, rotations)

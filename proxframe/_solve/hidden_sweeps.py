@@ -20,6 +20,9 @@ from proxframe._low_rank import LowRank
 from proxframe._native import lapack
 from proxframe._solve.start import Guess, starting_pair
 
+# With a second component, ADMM costs about this many times as much.
+_SLOWER_ADMM = 3
+
 
 def trace_strengths(penalty: Penalty, n_classes: int) -> Array | None:
     """Return each class's μ, if the penalty is an edgewise one less a plain `LowRank`."""
@@ -41,7 +44,8 @@ class HiddenSweeps:
     def run(self, guess: Guess | None, means: Means) -> Guess | None:
         """Sweep. Unless that ends the solve, return the guess with which ADMM should go on."""
         start, common = self._warm(guess)
-        means = replace(means, certify=self._certify, follow=self._hidden.follow)
+        rival = _SLOWER_ADMM * means.rival
+        means = replace(means, certify=self._certify, partner=self._hidden, rival=rival)
         sweeps = Sweeps(self._hidden.start(common), self._monitor, means)
         ending = sweeps.run(start)
         if ending in (Ending.DONE, Ending.BROKEN) or not sweeps.count:
@@ -59,10 +63,13 @@ class HiddenSweeps:
             return None, None
         inverse = unpack(packing.entries(factors), packing.size)
         whole = self._problem.covariance + guess.dual / self._problem.log_det.weights
+        common = unpack(whole, packing.size) - inverse
+        if not (np.einsum("kii->ki", common) < self._edges.variances).all():
+            return None, None
         ends = packing.rows[kept], packing.columns[kept]
         theta = SparseStack.of(packing.size, *ends, sparse[:, kept])
         piece = Inverse(self._edges.variables, np.ones(shape), inverse)
-        return Start(theta, np.zeros(shape), [(1.0, piece)]), unpack(whole, packing.size) - inverse
+        return Start(theta, np.zeros(shape), [(1.0, piece)]), common
 
     def _guess_at(self, state: State) -> Guess:
         sparse, packing = state.precision().renumbered(state.order), self._problem.packing
@@ -76,6 +83,5 @@ class HiddenSweeps:
         sparse, dual = state.precision().renumbered(state.order), self._hidden.dual(state)
         if found := certify(self._problem, self._edges, self._hidden, sparse, dual):
             return found
-        self._hidden.tracker.forget()
         problem, pair = starting_pair(self._problem, self._guess_at(state), rescale=True)
         return problem.certify(pair)

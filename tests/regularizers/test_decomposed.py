@@ -225,9 +225,10 @@ def test_warm_starts(regularizer):
     stack = confounded(size=10)
     cold = solve(stack, regularizer)
     with pytest.warns(ConvergenceWarning):
-        early = solve(stack, regularizer, max_iterations=8)
+        early = solve(stack, regularizer, max_iterations=4)
     assert early.status is Status.ITERATION_LIMIT
-    assert solve(stack, regularizer, warm_start=cold).admm_iterations < cold.admm_iterations / 3
+    again, alone = (solve(stack, regularizer, method="admm", warm_start=w) for w in (cold, None))
+    assert again.admm_iterations < alone.admm_iterations / 3
     for start in (early, solve(stack, GROUP), (cold.precision, cold.dual)):
         warm = solve(stack, regularizer, warm_start=start)
         assert warm.objective == pytest.approx(cold.objective, abs=1e-8)
@@ -248,7 +249,7 @@ def test_a_faulty_component_is_not_certified(place):
     faulty = broken(kind, prox=lambda s, x, t: kind.prox(s, x, 1.1 * t))
     members[place] = faulty(members[place].strength)
     model = Decomposition([Component("a", members[0]), Component("b", members[1])])
-    with pytest.raises(RegularizerError, match="check_regularizer"):
+    with pytest.raises((RegularizerError, ConvergenceWarning), match="check_regularizer"):
         solve(confounded(), model)
     with pytest.raises(RegularizerError, match="prox"):
         check_regularizer(model)

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from proxframe import InputError, Networks, check_regularizer, solve
+from proxframe import InputError, Networks, RegularizerError, check_regularizer, solve
 from regularizers import FunctionalGraphicalLasso, GroupGraphicalLasso
 from tests import cvx
-from tests.helpers import covariances, symmetric
+from tests.helpers import assert_certified, broken, covariances, symmetric
 from tests.solve.test_accuracy import assert_matches_cvxpy
 
 NODES = ["b", "a", "b", "c", "d", "c", "b"]
@@ -70,6 +70,32 @@ def test_a_rotation_within_a_node_changes_no_edge_between_nodes():
     assert found.variable_names == ("b", "a", "c", "d")
     assert 0 < found.edge_counts.sum() < 18
     assert np.allclose(found.partial_correlations(), expected.partial_correlations(), atol=1e-5)
+
+
+def test_near_copies_within_a_node_cost_nothing():
+    x = np.random.default_rng(0).standard_normal((60, 40))
+    x[:, 2:] += 0.5 * x[:, :-2]
+    x[:, 1::2] = x[:, ::2] + 0.01 * x[:, 1::2]
+    stack, model = np.corrcoef(x.T)[None], FunctionalGraphicalLasso(0.4, nodes=np.arange(40) // 2)
+    seen = []
+    result = solve(stack, model, screening=False, callback=lambda step: seen.append(step.precision))
+    assert_certified(result, stack)
+    assert result.admm_iterations + result.newton_steps < 40
+    assert np.array_equal(seen[-1], result.precision)
+    assert solve(stack, model, warm_start=result).admm_iterations == 0
+
+
+def test_a_false_claim_of_invariance_is_found():
+    kind = FunctionalGraphicalLasso
+    weights = np.outer(*[np.arange(1.0, 8)] * 2)
+    members = {
+        "value": lambda s, x: kind.value(s, weights * x),
+        "prox": lambda s, x, t: kind.prox(s, weights * x, t * weights**2) / weights,
+        "jacobian": None,
+        "rotation_invariant": True,
+    }
+    with pytest.raises(RegularizerError, match="rotation_invariant"):
+        check_regularizer(broken(kind, **members)(0.1, nodes=NODES))
 
 
 def test_an_edge_between_nodes_is_their_partial_canonical_correlation():

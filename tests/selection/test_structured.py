@@ -73,15 +73,16 @@ def test_the_refit_with_hidden_variables_is_stationary():
 
 
 def test_criteria_use_the_whole_precision_and_count_the_low_rank_part():
-    fit = solve_path(DATA, LatentVariables(SeparateLasso), lambda1=[0.08], mu=[0.2])[0]
+    options = {"criterion": "aic", "lambda1": 0.08, "mu": 0.2}
+    selection = select(DATA, LatentVariables(SeparateLasso), **options)
     result = solve(DATA, LatentVariables(SeparateLasso(0.08), 0.2))
-    ranks, theta = Networks(result).ranks, result.precision
+    ranks, theta = Networks(result).ranks, np.linalg.inv(selection.networks.covariances())
     count = np.count_nonzero(np.triu(result.components["sparse"]))
     count += (10 * ranks - ranks * (ranks - 1) // 2).sum()
     losses = np.einsum("kij,kij->k", DATA.matrices, theta) - np.linalg.slogdet(theta)[1]
     assert ranks.all()
-    assert fit.degrees_of_freedom == count
-    assert fit.aic == pytest.approx(300 * losses.sum() + 2 * count, abs=0.1)
+    assert selection.path[0].degrees_of_freedom == count
+    assert selection.scores["aic"][0] == pytest.approx(300 * losses.sum() + 2 * count, abs=0.1)
 
 
 def test_nodes_are_linked_as_in_the_truth():

@@ -7,8 +7,11 @@ import pytest
 
 import proxframe
 from proxframe import (
+    Component,
     Covariances,
+    Decomposition,
     InputError,
+    LowRank,
     Networks,
     StoredRegularizer,
     Sum,
@@ -25,6 +28,7 @@ from proxframe import (
 from regularizers import (
     GroupGraphicalLasso,
     LaplacianFusedLasso,
+    LatentVariables,
     SeparateLasso,
     SequentialFusedLasso,
 )
@@ -38,6 +42,8 @@ from tests.helpers import (
     make,
 )
 from tests.selection.test_selection import DATA
+from tests.selection.test_structured import DATA as CONFOUNDED
+from tests.selection.test_structured import MODELS
 from tests.solve.test_scale import clustered
 
 NAMED = Covariances(
@@ -91,6 +97,41 @@ def test_results(round_trip, regularizer):
     assert_same_result(loaded, result)
     assert loaded.regularizer == regularizer
     assert solve(NAMED, loaded.regularizer, class_weights=[1, 2, 3], warm_start=loaded).converged
+
+
+@pytest.mark.filterwarnings("ignore::proxframe.SelectionWarning")
+@pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+def test_components_hidden_variables_and_nodes(round_trip, model):
+    result = solve(CONFOUNDED, model)
+    loaded = round_trip(round_trip(result))
+    assert_same_result(loaded, result)
+    assert loaded.regularizer == model
+    assert loaded.components.keys() == result.components.keys()
+    assert all(np.array_equal(loaded.components[k], v) for k, v in result.components.items())
+    path = solve_path(CONFOUNDED, model, lambda1=[0.1])
+    assert round_trip(path).to_pandas().equals(path.to_pandas())
+    for twin, networks in (
+        (Networks(loaded), Networks(result)),
+        (round_trip(Networks(result)), Networks(result)),
+        (round_trip(path)[0].networks, path[0].networks),
+    ):
+        assert twin.edges().equals(networks.edges())
+        assert twin.loadings().equals(networks.loadings())
+        assert not hasattr(model, "nodes") or twin.by_node().edges().equals(
+            networks.by_node().edges()
+        )
+
+
+def test_a_decomposition_of_ones_own(round_trip):
+    gone = type("Absent", (PlainLasso,), {"__module__": "elsewhere"})(0.1)
+    hidden = Component("=hidden", LowRank(0.2), -1, latent=True)
+    for first in (SeparateLasso(0.1), gone):
+        result = solve(CONFOUNDED, Decomposition([Component("größe", first), hidden], lambda2=2))
+        loaded = round_trip(round_trip(result))
+        assert_same_result(loaded, result)
+        assert np.array_equal(loaded.components["=hidden"], result.components["=hidden"])
+        assert Networks(loaded).ranks.tolist() == [1, 1]
+        assert (loaded.regularizer == result.regularizer) == (first is not gone)
 
 
 def test_a_result_without_a_certificate(round_trip):
@@ -229,6 +270,21 @@ def test_format_version_4_still_opens():
     assert tree.regularizer.parts[1].linear_map.tolist() == [[1, -1]]
     again = solve(tree.result.covariances, tree.regularizer)
     assert tree.result.objective == pytest.approx(again.objective, abs=1e-8)
+
+
+def test_format_version_5_still_opens():
+    """Nor this one. It has hidden variables, hubs, nodes and a graph of classes."""
+    graph, latent, hub, nodes = load(FILES / "version-5.proxframe").selections.values()
+    assert latent.regularizer == LatentVariables(GroupGraphicalLasso(0.08, 0.04), 0.3)
+    assert latent.networks.ranks.tolist() == latent.path[0].networks.ranks.tolist() == [2, 2]
+    assert hub.result.components["hubs"].any()
+    assert nodes.networks.by_node().variable_names == tuple("abcdef")
+    assert graph.regularizer.graph.tolist() == [[0, 2], [2, 0]]
+    for result in (each.result for each in (latent, hub, nodes, graph)):
+        again = solve(result.covariances, result.regularizer, class_weights=result.class_weights)
+        assert np.allclose(result.precision, again.precision, atol=1e-4)
+        for name, stack in again.components.items():
+            assert np.allclose(result.components[name], stack, atol=1e-3)
 
 
 def test_a_map_that_is_the_users_function(round_trip):

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import Protocol
 
 import numpy as np
 
@@ -42,6 +43,8 @@ _NEAR_ROUNDING = 30
 _MAY_BE_ROUNDING = 1e5
 # A gap this many times the estimate means that the sweeps have overlooked some edges.
 _SURPRISE = 1e3
+# From this many times, their partner may have overlooked something.
+_DOUBT = 30
 # Single precision hardly ever reaches a smaller gap.
 _SINGLE_TOLERANCE = 1e-12
 # Below this effort the dense methods finish as soon, and the kernels need no second compilation.
@@ -57,6 +60,16 @@ class Ending(Enum):
     BROKEN = auto()  # W is not definite, or has no feasible row
 
 
+class Partner(Protocol):
+    """What changes S between the sweeps."""
+
+    def follow(self, state: State) -> float:
+        """Change it, and return how much, in the measure of a sweep's change."""
+
+    def doubt(self) -> None:
+        """Take note that a gap was much larger than the changes suggested."""
+
+
 @dataclass(frozen=True)
 class Means:
     """What the sweeps get from their caller."""
@@ -66,7 +79,7 @@ class Means:
     reserve: Callable[[float], None]  # raises if this many more bytes do not fit
     rival: float  # the effort of the dense methods; infinite if they are no option
     single_precision: bool
-    follow: Callable[[State], float] | None = None  # changes S after a sweep, and says how much
+    partner: Partner | None = None
 
 
 class Sweeps:
@@ -108,7 +121,7 @@ class Sweeps:
         monitor, state, self.count = self._monitor, self.state, 0
         if not monitor.history:
             self._record("start", np.nan, needed=False)
-        trend = Trend(warm=warm)
+        trend, partner = Trend(warm=warm), self._means.partner
         while not monitor.status:
             spent = effort.SWEEP - state.columns.effort.sum()
             if ending := self._sweep(self._pace(trend, accuracy)):
@@ -116,7 +129,7 @@ class Sweeps:
             self.count += 1
             monitor.count_iteration()
             is_infeasible = bool(state.columns.infeasible.any())
-            moved = self._means.follow(state) if self._means.follow else 0.0
+            moved = partner.follow(state) if partner else 0.0
             trend.add(float(state.columns.change.mean()) + moved, infeasible=is_infeasible)
             ending = self._judge(trend, spent + state.columns.effort.sum())
             if ending is Ending.BROKEN:
@@ -126,6 +139,8 @@ class Sweeps:
             if ending and not monitor.status:
                 return ending
             if is_hopeful and not monitor.status:
+                if partner and gap > _DOUBT * trend.gap:
+                    partner.doubt()
                 if gap > _SURPRISE * trend.gap and state.suspect_all_edges():
                     trend = Trend(warm=True)
                 else:
@@ -136,7 +151,7 @@ class Sweeps:
         rounding = self.state.entry_rounding
         tolerance = accuracy * trend.least_change + _FINEST_REGRESSION * rounding
         seed = self.count * self.state.edges.size
-        overshoot = 0.0 if self._means.follow else trend.overshoot  # it would mislead the mixing
+        overshoot = 0.0 if self._means.partner else trend.overshoot  # it would mislead the mixing
         return Pace(tolerance, rounding, overshoot, self._batch, seed)
 
     def _sweep(self, pace: Pace) -> Ending | None:
@@ -173,7 +188,7 @@ class Sweeps:
         patience = 1 if trend.change < _MAY_BE_ROUNDING * rounding else PATIENCE // 2
         near_rounding = trend.change < _NEAR_ROUNDING * rounding
         if single and (trend.idle >= patience or near_rounding) and trend.gap > tol:
-            if self._means.rival < _WORTH_DOUBLE_PRECISION:
+            if self._means.rival < _WORTH_DOUBLE_PRECISION and not self._means.partner:
                 return Ending.SLOW
             state.use_double()
             trend.idle = 0

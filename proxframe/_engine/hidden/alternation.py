@@ -1,5 +1,6 @@
 """The step in C that follows each sweep."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +17,6 @@ from proxframe._native.threads import Workers
 
 # A sweep does not see that the trace resists a change in T, so a whole step would overshoot.
 _DAMPING = 0.6
-# The first C leaves each variable at least this share of its variance.
-_LEAST_LEFT = 1e-4
 
 
 class Alternation:
@@ -25,7 +24,6 @@ class Alternation:
 
     Attributes:
         strengths: The μ of each class.
-        tracker: What finds the best C for a T.
     """
 
     def __init__(self, edges: Edges, strengths: Array, workers: Workers) -> None:
@@ -34,28 +32,25 @@ class Alternation:
         self._unit = self._deviations[:, :, None] * self._deviations[:, None]
         self._given = edges.read(edges.variables, edges.variables)
         shifts = (strengths / edges.weights)[:, None] / self._deviations**2
-        self.tracker = Tracker(self._given / self._unit, shifts, workers)
+        self._tracker = Tracker(self._given / self._unit, shifts, workers)
         self._common: Array = np.zeros_like(self._unit)
         self._mixer = Anderson(MIXING_DEPTH, self._common.shape)
 
     def start(self, common: Array | None) -> Edges:
-        """Begin at a C, or else at that of the network without edges. Return the current S − C."""
+        """Begin at a C, or near that of the network without edges. Return the current S − C."""
         if common is not None:
             self._common = common / self._unit
-        elif found := self.tracker.at(None):
-            self._common = found.covariance()
-        explained = np.einsum("kii->ki", self._common)
-        room = (1 - _LEAST_LEFT) * self._edges.variances / self._deviations**2
-        if (explained > room).any():
-            kept = np.sqrt(np.where(explained > room, room / explained, 1.0))
-            self._common *= kept[:, :, None] * kept[:, None]
-        variances = self._edges.variances - explained * self._deviations**2
+        elif found := self._tracker.at(None):
+            stack = self._given / self._unit
+            for k, rank in enumerate(found.ranks):
+                self._common[k] = _below(stack[k], found.values[k, :rank], found.images[k, :rank])
+        variances = self._edges.variances - np.einsum("kii->ki", self._common) * self._deviations**2
         return replace(self._edges, variances=variances, read=self._read)
 
     def follow(self, state: State) -> float:
         """Move C towards the best for a sweep's T. Return their distance, in the sweep's norm."""
         sparse = self._scaled(state.precision(), state.order)
-        if not (found := self.tracker.at(sparse)):
+        if not (found := self._tracker.at(sparse)):
             return 0.0  # the next sweep will make T definite
         residual = found.covariance()
         residual -= self._common
@@ -64,6 +59,10 @@ class Alternation:
         self._common, diagonal, weights = common, np.einsum("kii->ki", sparse), self._edges.weights
         squares = diagonal[:, None] @ residual**2 @ diagonal[:, :, None]
         return float(weights @ squares[:, 0, 0] / (self._edges.size * weights.sum()))
+
+    def doubt(self) -> None:
+        """Look for hidden variables that may have been missed."""
+        self._tracker.forget()
 
     def dual(self, state: State) -> Array:
         """Return the stack Y = w (W + C − S)."""
@@ -74,7 +73,8 @@ class Alternation:
 
     def factors(self, sparse: SparseStack) -> Array | None:
         """Return the best F for a T, with columns of zeros beyond each class's rank."""
-        found = self.tracker.at(self._scaled(sparse, np.arange(self._edges.size)))
+        # On a copy, so that a certificate that is only for show changes nothing.
+        found = copy(self._tracker).at(self._scaled(sparse, np.arange(self._edges.size)))
         return None if found is None else found.factors() / self._deviations[:, :, None]
 
     def _scaled(self, sparse: SparseStack, order: Indices) -> Array:
@@ -88,3 +88,10 @@ class Alternation:
             each.take(rows, axis=1) for each in (self._given, self._common, self._unit)
         )
         return np.asarray((given - common * unit).take(columns, axis=2))
+
+
+def _below(covariance: Array, values: Array, images: Array) -> Array:
+    """Return a C that is the best one on the range of L, but leaves S − C semidefinite."""
+    products = images @ covariance
+    spread = np.linalg.solve(products @ images.T, products)
+    return np.asarray(spread.T * (values - 1) @ spread)

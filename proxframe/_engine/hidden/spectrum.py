@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from proxframe._core.arrays import Array
+from proxframe._core.arrays import Array, Indices
 from proxframe._native import lapack
 from proxframe._native.threads import Workers
 
@@ -31,7 +31,7 @@ class Spectrum:
     images: Array  # Tv
 
     @property
-    def ranks(self) -> Array:
+    def ranks(self) -> Indices:
         """The number of γ above 1."""
         return np.asarray((self.values > 1).sum(1))
 
@@ -53,7 +53,6 @@ class Tracker:
         """M is `covariance`, which is overwritten, less the diagonals `shifts`."""
         np.einsum("kii->ki", covariance)[:] -= shifts
         self._shifted, self._shifts, self._workers = covariance, shifts, workers
-        self._rng = np.random.default_rng(0)
         self._last: Spectrum | None = None
 
     def forget(self) -> None:
@@ -83,7 +82,7 @@ class Tracker:
 
         self._workers.over_classes(task, n_classes, size)
         values = np.zeros((n_classes, max(len(own) for own, _ in found.values())))
-        vectors = self._rng.standard_normal((*values.shape, size))
+        vectors = np.random.default_rng(0).standard_normal((*values.shape, size))
         for k, (own, basis) in found.items():
             values[k, : len(own)], vectors[k, : len(own)] = own, basis
         return Spectrum(values, vectors, vectors if sparse is None else vectors @ sparse)
@@ -92,7 +91,9 @@ class Tracker:
         n_classes, count, size = vectors.shape
         if count >= rank + _LEAST_SPARE:
             return vectors[:, : rank + _SPARE]
-        more = self._rng.standard_normal((n_classes, rank + _SPARE - count, size))
+        more = np.random.default_rng(count).standard_normal(
+            (n_classes, rank + _SPARE - count, size)
+        )
         return np.concatenate(
             [vectors, more @ self._shifted + more * self._shifts[:, None]], axis=1
         )

@@ -23,8 +23,8 @@ from regularizers import (
     SeparateLasso,
 )
 
-# Not the seeds on which the criterion's constants were set.
-_SEEDS = range(1000, 1005)
+# Not the seeds on which the criterion and the search were developed.
+_SEEDS = range(2000, 2005)
 
 
 def confounded_study(

@@ -58,7 +58,7 @@ def descend_with_hidden(
 
 def _descend_diagonal(search: Search, ones: list[float], middle: Point, top: float) -> None:
     """Halve μ while that helps. A row begins at the best λ1 of the last, and ends with its rank."""
-    least, idle_rows = np.inf, 0
+    least, idle_rows, plain = np.inf, 0, search.winner(search.points)
     for mu in top / _RATIO ** np.arange(1, _MOST_ROWS):
         rest, found = (*middle, float(mu)), []
         for count, first in enumerate(ones, 1):
@@ -74,7 +74,9 @@ def _descend_diagonal(search: Search, ones: list[float], middle: Point, top: flo
         if (best := search.winner(found)) is None:
             return
         loss, ones = search.losses([best])[0], ones[max(ones.index(best[0]) - 1, 0) :]
-        least, idle_rows = min(least, loss), 0 if loss <= least else idle_rows + 1
+        # Above the λ1 that was best without hidden variables, the edges may still be to come.
+        is_early = best == found[-1] and plain is not None and best[0] > _RATIO * plain[0]
+        least, idle_rows = min(least, loss), 0 if loss <= least or is_early else idle_rows + 1
         if idle_rows >= pace_of(search).patience:
             return
 

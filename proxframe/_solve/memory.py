@@ -9,7 +9,7 @@ from proxframe._engine.habits import habits_of
 # Below this, asking the system costs more than the answer is worth.
 _ALWAYS_FITS = 32 * 2**20
 # The peak of the dense methods in units of a block's covariance stack: measured, and rounded up.
-_STACKS_AT_PEAK = 25
+_STACKS_AT_PEAK, _STACKS_FOR_NODES = 25, 5
 # The bytes, for each variable and class, of the lists of edges and of the certificate's entries.
 _LISTS = 4000
 
@@ -23,7 +23,9 @@ def of_dense_methods(penalty: Penalty, n_classes: int, size: int) -> float:
     """Return the bytes that ADMM and Newton need for a block."""
     copies = 2 * len(penalty.parts) - 1  # further terms bring their own rows
     matrices = n_classes / 2 * habits_of(penalty, n_classes, is_split=copies > 1).edge_matrices
-    return 8.0 * n_classes * size**2 * (copies * _STACKS_AT_PEAK + matrices)
+    copies += sum(not each.is_symmetric for each in penalty.components)
+    turned = _STACKS_FOR_NODES * (penalty.nodes is not None)
+    return 8.0 * n_classes * size**2 * (copies * _STACKS_AT_PEAK + matrices + turned)
 
 
 def of_sweeps(n_classes: int, size: int, *, single: bool, n_tables: int) -> float:

@@ -55,6 +55,14 @@ def test_two_hidden_factors_are_found_and_the_edges_behind_them(n_classes, seed)
     assert f1(select(data, GroupGraphicalLasso).networks, study.truth) < 0.7
 
 
+def test_a_factor_that_dwarfs_the_edges():
+    study = confounded_study(20, 1, 1, 300, seed=6, loading=5)
+    data = empirical_covariances(study.tables, standardize=True)
+    networks = select(data, LatentVariables(SeparateLasso)).networks
+    assert networks.ranks.tolist() == [1]
+    assert f1(networks, study.truth) > 0.85
+
+
 def test_no_hidden_factor_is_invented():
     study = confounded_study(20, 1, 0, 500, seed=0)
     networks = select(empirical_covariances(study.tables), LatentVariables(SeparateLasso)).networks

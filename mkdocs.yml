@@ -3,6 +3,7 @@ nav:
   - Getting started: index.md
   - Preparing data: data.md
   - Choosing a regularizer: regularizers.md
+  - Hidden variables: hidden.md
   - Choosing strengths: strengths.md
   - Comparing variants: comparing.md
   - Reading networks: networks.md

@@ -1,7 +1,7 @@
 """The functional graphical lasso of Qiao, Guo and James (2019), for any number of classes."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import ClassVar, Self
 
 import numpy as np
@@ -30,6 +30,7 @@ class FunctionalGraphicalLasso(Regularizer):
     lambda2: float = 0.0
     _: KW_ONLY
     nodes: Sequence[Hashable]
+    _node_numbers: NDArray[np.intp] = field(init=False, repr=False)
 
     entrywise_steps: ClassVar[bool] = True
     rotation_invariant: ClassVar[bool] = True
@@ -39,6 +40,10 @@ class FunctionalGraphicalLasso(Regularizer):
         for name in ("lambda1", "lambda2"):
             object.__setattr__(self, name, checked_strength(getattr(self, name), name))
         object.__setattr__(self, "nodes", _checked(self.nodes))
+        numbers = {node: number for number, node in enumerate(dict.fromkeys(self.nodes))}
+        object.__setattr__(
+            self, "_node_numbers", np.array([numbers[n] for n in self.nodes], np.intp)
+        )
 
     @property
     def n_variables(self) -> int:
@@ -99,8 +104,7 @@ class FunctionalGraphicalLasso(Regularizer):
                 f"nodes has {self.n_variables} entries, but the stack has shape {np.shape(stack)}. "
                 "Give the node of each variable."
             )
-        numbers: dict[Hashable, int] = {}
-        return np.array([numbers.setdefault(node, len(numbers)) for node in self.nodes], np.intp)
+        return self._node_numbers
 
 
 def _checked(nodes: object) -> tuple[Hashable, ...]:

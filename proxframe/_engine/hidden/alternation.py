@@ -45,7 +45,12 @@ class Alternation:
             for k, rank in enumerate(found.ranks):
                 self._common[k] = _below(stack[k], found.values[k, :rank], found.images[k, :rank])
         variances = self._edges.variances - np.einsum("kii->ki", self._common) * self._deviations**2
-        return replace(self._edges, variances=variances, read=self._read)
+        return replace(
+            self._edges,
+            variances=variances,
+            read=self._read,
+            known_radius=self._edges.uniform_radius,
+        )
 
     def follow(self, state: State) -> float:
         """Move C towards the best for a sweep's T. Return their distance, in the sweep's norm."""

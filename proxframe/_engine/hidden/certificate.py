@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from proxframe._core.arrays import Array, inner
-from proxframe._core.packing import Packing, sparse_packing
+from proxframe._core.packing import Packing, packed_index, sparse_packing
 from proxframe._engine.cg import conjugate_gradient
 from proxframe._engine.columns.certificate import SparseCertificate
 from proxframe._engine.edges import Edges, outside
@@ -24,25 +24,24 @@ from proxframe._native import lapack
 _MARGIN = 0.02
 # On the range of L, B gets this multiple of what makes it singular, and this share of its diagonal.
 _SAFETY, _ROUNDING = 1.5, 2e-15
-_CG_TOLERANCE, _MOST_CG_ITERATIONS = 1e-9, 100
+_CG_TOLERANCE, _MOST_CG_ITERATIONS = 1e-6, 100
 
 
 def certify(
     problem: Problem, edges: Edges, hidden: Alternation, guess: SparseStack, dual: Array
 ) -> Certificate | None:
     """Return a certificate near a T and a stack Y, if one is found. Y is used up."""
-    sparse, pushed = _exact_pair(edges, guess, dual)
+    sparse = _exact_pair(edges, guess, dual)
     if (factors := hidden.factors(sparse)) is None:
         return None
-    packing, deviations = sparse.packing, sparse.values[:, : edges.size] ** -0.5
-    is_held = pushed.any(0) | sparse.values.any(0)
-    held = sparse_packing(edges.size, packing.rows[is_held], packing.columns[is_held])
+    deviations = sparse.values[:, : edges.size] ** -0.5
+    held = _without_room(edges, sparse, dual)
     unit = deviations[:, :, None] * deviations[:, None]
     bounds = _bounds(dual, hidden.strengths, unit)
     for k, factor in enumerate(factors * deviations[:, :, None]):
         if factor.any():
             dual[k] += _correction(bounds[k], factor[:, factor.any(0)], held) * unit[k]
-    sparse, _ = _exact_pair(edges, sparse, dual)
+    sparse = _exact_pair(edges, sparse, dual)
     if not lapack.cholesky(_bounds(dual, hidden.strengths, unit)):
         return None
     remainder = inner(factors, dual @ factors + hidden.strengths[:, None, None] * factors)
@@ -56,21 +55,32 @@ def certify(
     return replace(found, audit=tested.find_fault)
 
 
-def _exact_pair(edges: Edges, guess: SparseStack, dual: Array) -> tuple[SparseStack, Array]:
-    """Apply the prox to all edges that are not proven to stay zero, and update Y there.
-
-    Return T on those edges, and what it would be if Y were larger by the margin.
-    """
+def _exact_pair(edges: Edges, guess: SparseStack, dual: Array) -> SparseStack:
+    """Return the prox on all edges that are not proven to stay zero, and update Y there."""
     radius = np.full(len(dual), (1 - _MARGIN) * edges.proven_radius)
-    rows, columns = np.nonzero(outside(dual, radius, upper_only=True))
-    ends = np.append(guess.packing.rows, rows), np.append(guess.packing.columns, columns)
-    given = SparseStack.of(edges.size, *ends, np.pad(guess.values, ((0, 0), (0, len(rows)))))
-    packing, rows, columns = given.packing, given.packing.rows, given.packing.columns
-    step = edges.allowed(packing.outer(given.values[:, : edges.size]) / edges.weights[:, None])
-    batch, point = edges.batch(rows, columns), given.values + step * packing.entries(dual)
-    theta = edges.prox(batch, point, step)
+    flags, known = outside(dual, radius, upper_only=True), guess.packing
+    flags[known.rows, known.columns] = True
+    np.fill_diagonal(flags, False)
+    rows, columns = (np.append(np.arange(edges.size), each) for each in np.nonzero(flags))
+    packing = sparse_packing(edges.size, rows, columns)
+    step, given = _steps(edges, guess, packing), packed_index(edges.size, rows, columns)
+    point = guess.packed().take(given, axis=1) + step * packing.entries(dual)
+    theta = edges.prox(edges.batch(rows, columns), point, step)
     dual[:, rows, columns] = dual[:, columns, rows] = (point - theta) / step
-    return SparseStack(packing, theta), edges.prox(batch, point + _MARGIN * (point - theta), step)
+    return SparseStack(packing, theta)
+
+
+def _without_room(edges: Edges, sparse: SparseStack, dual: Array) -> Packing:
+    """Return the entries that are not zero, or would not be if Y were larger by the margin."""
+    packing = sparse.packing
+    step, batch = _steps(edges, sparse, packing), edges.batch(packing.rows, packing.columns)
+    pushed = edges.prox(batch, (1 + _MARGIN) * step * packing.entries(dual), step)
+    is_held = pushed.any(0) | sparse.values.any(0)
+    return sparse_packing(edges.size, packing.rows[is_held], packing.columns[is_held])
+
+
+def _steps(edges: Edges, sparse: SparseStack, packing: Packing) -> Array:
+    return edges.allowed(packing.outer(sparse.values[:, : edges.size]) / edges.weights[:, None])
 
 
 def _bounds(dual: Array, strengths: Array, unit: Array) -> Array:

@@ -110,7 +110,7 @@ class Tracker:
         for _ in range(_MOST_STEPS):
             values, mixing = _ritz(basis, count, 2 * resistance.max())
             best, gamma = mixing @ basis, values[:, :, None]
-            vectors, images, products = np.split(best, 3, axis=2)
+            vectors, images, products = _thirds(best)
             steps = (products - gamma * vectors) / (np.maximum(gamma, 1) + resistance)
             error = float(np.sum((np.maximum(gamma - 1, 0) * steps) ** 2))
             if wanted is not None and error <= wanted:
@@ -121,9 +121,13 @@ class Tracker:
         return Spectrum(values, vectors, images)
 
 
+def _thirds(basis: Array) -> Array:
+    return basis.reshape(*basis.shape[:2], 3, -1).transpose(2, 0, 1, 3)
+
+
 def _ritz(basis: Array, count: int, lift: float) -> tuple[Array, Array]:
     """Return the largest values in the span of rows (v, Tv, MTv), and their combinations."""
-    rows, images, products = np.split(basis, 3, axis=2)
+    rows, images, products = _thirds(basis)
     gram, form = (each @ images.transpose(0, 2, 1) for each in (rows, products))
     lengths = np.sqrt(np.abs(np.einsum("kii->ki", gram)) + 1e-300)[:, None]
     scaled = gram / lengths / lengths.transpose(0, 2, 1) + _ROUNDING * np.eye(gram.shape[1])

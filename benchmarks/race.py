@@ -113,7 +113,7 @@ def peer(name: str, stack: Array, case: Case, optimum: float, cap: float, tuned:
         return (case.objective(stack, theta / unit) - optimum) / stack[:, 0].size
 
     def attempt(n_threads: int, seconds: float, least_checks: int = 0) -> Stopwatch:
-        watch = Stopwatch(excess, seconds, least_checks)
+        watch = Stopwatch(excess, seconds, least_checks, cap)
         with threadpool_limits(n_threads):
             peers.run(name, *problem, watch, tuned)
         return watch

@@ -258,7 +258,8 @@ def time_varying(arguments: Namespace) -> str:
         theirs = race.race("regain", stack, case, optimum, arguments.cap, True)
         if not theirs.arrived:
             seconds = median_seconds(partial(run, tol=min(theirs.excess, 0.1)))[0]
-        rows.append([*row, theirs.seconds, f"{theirs.excess:.0e}", theirs.seconds / seconds])
+        ratio = f"{'> ' if theirs.excess > 0.1 else ''}{theirs.seconds / seconds:.3g}"
+        rows.append([*row, theirs.seconds, f"{theirs.excess:.0e}", ratio])
         print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
     ours = ("Iterations", "Seconds", "Times sequential by ADMM")
     return table(("Case", *ours, "regain, seconds", "Its excess", "Ratio at that excess"), rows)

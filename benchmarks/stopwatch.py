@@ -16,10 +16,19 @@ class Finished(BaseException):
 
 
 class Stopwatch:
-    """Follows the excess of the objective over the optimum, per variable."""
+    """Follows the excess of the objective over the optimum, per variable.
 
-    def __init__(self, excess: Callable[[Array], float], cap: float, least_checks: int = 0) -> None:
-        self.cap, self._excess, self._least_checks = cap, excess, least_checks
+    To see `least_checks` iterates, it waits beyond `cap`, but not beyond `limit`.
+    """
+
+    def __init__(
+        self,
+        excess: Callable[[Array], float],
+        cap: float,
+        least_checks: int = 0,
+        limit: float = np.inf,
+    ) -> None:
+        self.cap, self._excess, self._least_checks, self._limit = cap, excess, least_checks, limit
         self.restart()
 
     def restart(self) -> None:
@@ -55,5 +64,5 @@ class Stopwatch:
         return (
             not self._is_paused
             and self.seconds > self.cap
-            and len(self.times) >= self._least_checks
+            and (len(self.times) >= self._least_checks or self.seconds > self._limit)
         )

@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 from benchmarks.datasets import stock_returns, stock_sectors
 from benchmarks.report import main, table
 from benchmarks.studies import Study, random_graphs, sampled
-from proxframe import Networks, empirical_covariances, select
+from proxframe import Networks, Selection, empirical_covariances, select
 from regularizers import (
     FunctionalGraphicalLasso,
     GroupGraphicalLasso,
@@ -54,15 +54,18 @@ def functional_study(
     return sampled((truth + truth.transpose(0, 2, 1)) / 2, [n] * n_classes, seed), nodes
 
 
-def hub_study(size: int, n: int, seed: int) -> Study:
-    """The first two variables are each linked to half of the others, which have few edges."""
+def hub_study(size: int, n_hubs: int, degree: int, n: int, seed: int) -> Study:
+    """The first variables are each linked to `degree` of the others, which have few edges."""
     rng = np.random.default_rng([seed, 5])
-    edges = random_graphs(size, size // 4, 0, [2], seed).truth[0] - np.eye(size)
-    for hub in (0, 1):
-        others = 2 + rng.permutation(size - 2)[: size // 2]
-        edges[hub, others] = edges[others, hub] = 0.25 * rng.choice([-1, 1], len(others))
+    edges = random_graphs(size, size // 4 if n_hubs else size, 0, [2], seed).truth[0] - np.eye(size)
+    for hub in range(n_hubs):
+        others = n_hubs + rng.permutation(size - n_hubs)[:degree]
+        edges[hub, others] = edges[others, hub] = 0.25 * rng.choice([-1, 1], degree)
     return sampled([edges + (0.2 - np.linalg.eigvalsh(edges)[0]) * np.eye(size)], [n], seed)
 
+
+# Variables, hubs, the neighbours of each, and samples.
+_HUBS = (40, 2, 20, 300), (40, 2, 20, 1000), (100, 5, 15, 500), (40, 3, 8, 300), (40, 0, 0, 300)
 
 CONFOUNDED: dict[str, tuple[int, Callable[..., Study]]] = {
     "30 variables, 1 class, n = 1,000": (2, partial(confounded_study, 30, 1, 2, 1000)),
@@ -76,11 +79,11 @@ CONFOUNDED: dict[str, tuple[int, Callable[..., Study]]] = {
 }
 
 
-def _tuned(study: Study, regularizer: object) -> tuple[Networks, float]:
+def _tuned(study: Study, regularizer: object) -> tuple[Selection, float]:
     start = time.perf_counter()
     with warnings.catch_warnings(action="ignore"):
         found = select(empirical_covariances(study.tables, standardize=True), regularizer)
-    return found.networks, time.perf_counter() - start
+    return found, time.perf_counter() - start
 
 
 def hidden_variables(arguments: Namespace) -> str:
@@ -91,8 +94,8 @@ def hidden_variables(arguments: Namespace) -> str:
         for study in map(make, _SEEDS[:count]):
             latent, seconds = _tuned(study, LatentVariables(GroupGraphicalLasso))
             plain = _tuned(study, GroupGraphicalLasso)[0]
-            scores = (each.recovery(study.truth)["f1"] for each in (latent, plain))
-            found.append([(latent.ranks == rank).mean(), *scores, seconds])
+            scores = (each.networks.recovery(study.truth)["f1"] for each in (latent, plain))
+            found.append([(latent.networks.ranks == rank).mean(), *scores, seconds])
         (right, f1, plain_f1, seconds), worst = np.mean(found, 0), np.min(found, 0)[1]
         scores = (f"{each:.2f}" for each in (f1, worst, plain_f1))
         rows.append([name, rank, f"{right:.0%}", *scores, seconds])
@@ -101,26 +104,34 @@ def hidden_variables(arguments: Namespace) -> str:
     return table(header, rows)
 
 
-def hubs_and_nodes(arguments: Namespace) -> str:
-    """The default search with each penalty, and with the plain one: mean F1 over five seeds."""
+def nodes(arguments: Namespace) -> str:
+    """The default search with the functional and the group penalty: mean F1 between nodes."""
     rows, seeds = [], _SEEDS[: 1 if arguments.quick else None]
     for n_nodes, n_classes, n in [(8, 1, 200)] if arguments.quick else [(20, 1, 300), (30, 3, 150)]:
         scores = []
-        for study, nodes in (functional_study(n_nodes, n_classes, n, seed) for seed in seeds):
-            truth = Networks(study.truth).by_node(nodes)
-            both = FunctionalGraphicalLasso(0, nodes=nodes), GroupGraphicalLasso
-            scores.append([_tuned(study, r)[0].by_node(nodes).recovery(truth)["f1"] for r in both])
-        rows.append([f"{n_nodes} nodes, K = {n_classes}, n = {n}", *np.mean(scores, 0).round(2)])
-    for size, n in [] if arguments.quick else [(40, 300), (40, 1000)]:
-        scores = [
-            [
-                _tuned(study, r)[0].recovery(study.truth)["f1"]
-                for r in (HubGraphicalLasso, SeparateLasso)
-            ]
-            for study in (hub_study(size, n, seed) for seed in seeds)
-        ]
-        rows.append([f"Two hubs, {size} variables, n = {n}", *np.mean(scores, 0).round(2)])
-    return table(("Study", "F1, its own penalty", "F1, plain penalty"), rows)
+        for study, of in (functional_study(n_nodes, n_classes, n, seed) for seed in seeds):
+            truth = Networks(study.truth).by_node(of)
+            both = FunctionalGraphicalLasso(0, nodes=of), GroupGraphicalLasso
+            found = (_tuned(study, each)[0].networks.by_node(of) for each in both)
+            scores.append([each.recovery(truth)["f1"] for each in found])
+        rows.append([n_nodes, n_classes, n, *(f"{each:.2f}" for each in np.mean(scores, 0))])
+    return table(("Nodes", "K", "n", "F1", "F1 of the group penalty"), rows)
+
+
+def hubs(arguments: Namespace) -> str:
+    """The default search with hubs, and with the plain lasso: means over five seeds."""
+    rows, seeds = [], _SEEDS[: 1 if arguments.quick else None]
+    for design in [(10, 1, 7, 300)] if arguments.quick else _HUBS:
+        scores = []
+        for study in (hub_study(*design, seed) for seed in seeds):
+            own, plain = (_tuned(study, each)[0] for each in (HubGraphicalLasso, SeparateLasso))
+            is_named = own.result.components["hubs"].any((0, 1))
+            f1 = (each.networks.recovery(study.truth)["f1"] for each in (own, plain))
+            scores.append([*map(np.sum, np.split(is_named, [design[1]])), *f1])
+        found, false, *f1 = np.mean(scores, 0)
+        rows.append([*design, found, false, *(f"{each:.2f}" for each in f1)])
+    header = "Hubs found", "False hubs", "F1", "F1 of the plain lasso"
+    return table(("Variables", "Hubs", "Neighbours of each", "n", *header), rows)
 
 
 def market(arguments: Namespace) -> str:
@@ -142,5 +153,5 @@ def market(arguments: Namespace) -> str:
 
 
 if __name__ == "__main__":
-    parts = (hidden_variables, hubs_and_nodes, market)
+    parts = (hidden_variables, nodes, hubs, market)
     main(__doc__, {part.__name__: part for part in parts}, time_cap=np.inf)

@@ -26,9 +26,14 @@ class Footing:
     repaired: dict[int, Array]
 
     @property
+    def n_linkable(self) -> int:
+        """The number of variables that could have an edge."""
+        return self.covariances.shape[1] - len(source_of(self.covariances).isolated)
+
+    @property
     def n_pairs(self) -> int:
         """The number of pairs that could be an edge."""
-        return comb(self.covariances.shape[1] - len(source_of(self.covariances).isolated), 2)
+        return comb(self.n_linkable, 2)
 
     def block(self, variables: Indices, classes: slice = slice(None)) -> Array:
         """Return a copy of the covariances among some variables."""

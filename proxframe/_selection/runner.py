@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from proxframe._core.abilities import USUAL_STRENGTHS
+from proxframe._core.arrays import Mask
 from proxframe._core.errors import InputError, InputTypeError, RegularizerError, SelectionWarning
+from proxframe._core.penalty import Penalty
 from proxframe._data.samples import require_samples, samples_of
 from proxframe._native.threads import blas_limit
 from proxframe._networks import Naming, Networks
@@ -150,7 +152,8 @@ def _row(
                 seconds=result.seconds,
             )
             if found.converged and scorer and split is None:
-                found = replace(found, **vars(scorer.scores(networks, penalty, runner.n_jobs)))
+                scores = scorer.scores(networks, _hubs(result, penalty), penalty, runner.n_jobs)
+                found = replace(found, **vars(scores))
             elif found.converged and split is not None:
                 refitted = scorer.refitted(networks, penalty, runner.n_jobs) if scorer else None
                 networks = refitted or networks
@@ -165,6 +168,15 @@ def _row(
         if store:
             store.store(point, found)
         yield found
+
+
+def _hubs(result: Result, penalty: Penalty) -> Mask:
+    """Return which variables have a column in a component that is not symmetric."""
+    hubs = np.zeros(result.covariances.shape[1], bool)
+    for each in penalty.components:
+        if not each.is_symmetric:
+            hubs |= result.components[each.name].any((0, 1))
+    return hubs
 
 
 def held_out_score(

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from proxframe._core.arrays import Mask
 from proxframe._core.errors import RegularizerError
 from proxframe._core.penalty import Penalty
 from proxframe._core.protocol import CountsParameters
@@ -15,7 +16,7 @@ from proxframe._hidden import parameters_of
 from proxframe._networks import Naming, Networks, entries_of, networks_from, tied, whole_precision
 from proxframe._nodes import numbered
 from proxframe._refit.by_node import Nodes
-from proxframe._refit.charges import charge, value_charge
+from proxframe._refit.charges import charge, hub_charge, value_charge
 from proxframe._refit.footing import Footing
 from proxframe._refit.hidden import Hidden, pruned_hidden, refit_hidden
 from proxframe._refit.likelihood import Refit, refit
@@ -77,7 +78,9 @@ class Scorer:
     prunes: bool
     _known: dict[bytes, tuple[Scores, Refit]] = field(default_factory=dict, init=False)
 
-    def scores(self, networks: Networks, penalty: Penalty, n_jobs: int | None) -> Scores:
+    def scores(
+        self, networks: Networks, hubs: Mask, penalty: Penalty, n_jobs: int | None
+    ) -> Scores:
         """Return the scores of the networks that stand for a penalised estimate."""
         if penalty.counter:
             return self._by_own_count(networks, penalty.name, penalty.counter)
@@ -91,6 +94,7 @@ class Scorer:
         size, dropped = model.pattern.size, n_values - model.n_values
         spare = int(np.sum(parameters_of(networks.ranks, size) - parameters_of(found.ranks, size)))
         surcharge = _PER_PRUNED_VALUE * dropped + _PER_PRUNED_LOADING * spare
+        surcharge += hub_charge(model.pattern, self.footing, hubs)
         joint = scores.joint + surcharge if self.prunes else np.nan
         return replace(scores, joint=joint)
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from benchmarks.studies import banded, random_graphs
 from proxframe import Covariances, Networks, Sum, empirical_covariances, select, solve
 from proxframe._core.abilities import describe
-from proxframe._refit.charges import charge
+from proxframe._refit.charges import charge, hub_charge
 from proxframe._refit.evidence import Regressions
 from proxframe._refit.footing import footing_of
 from proxframe._refit.likelihood import refit
@@ -158,6 +158,16 @@ def test_the_joint_criterion_follows_its_formula():
     expected += structure + (offered - len(samples)) / 3
     assert selection.scores["joint"][0] == pytest.approx(expected, abs=0.01)
     assert selection.scores["degrees_of_freedom"][0] == len(samples)
+
+
+def test_naming_a_hub_pays_only_if_it_has_the_edges():
+    footing = footing_of(Covariances(np.eye(12)[None], sample_sizes=[100]))
+    rows, columns = np.r_[0:12, [0] * 9, 10], np.r_[0:12, 1:10, 11]
+    star = Pattern.of(rows, columns, np.ones((1, 22)), np.zeros(22, bool))
+    hub, leaf, none = (hub_charge(star, footing, np.arange(12) == j) for j in (0, 1, -1))
+    named = (12 * 2**2) * (12 * comb(11, 9)) * (55 * 2**2)
+    assert hub == pytest.approx(2 * log(named / (comb(66, 10) * 11**2)))
+    assert hub < none == 0 < leaf
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
-from benchmarks.structures import confounded_study, functional_study
+from benchmarks.structures import confounded_study, functional_study, hub_study
 from proxframe import (
     InputError,
     Networks,
@@ -99,6 +99,13 @@ def test_nodes_are_linked_as_in_the_truth():
         empirical_covariances(study.tables), FunctionalGraphicalLasso(0, nodes=nodes)
     )
     assert f1(selection.networks.by_node(), Networks(study.truth).by_node(nodes)) > 0.85
+
+
+@pytest.mark.parametrize(("n_hubs", "seed"), [(2, 0), (1, 1), (0, 2)])
+def test_the_default_search_names_the_hubs(n_hubs, seed):
+    data = empirical_covariances(hub_study(20, n_hubs, 12, 500, seed).tables, standardize=True)
+    hubs = select(data, HubGraphicalLasso).result.components["hubs"]
+    assert np.flatnonzero(hubs.any((0, 1))).tolist() == list(range(n_hubs))
 
 
 @each_model

@@ -15,6 +15,7 @@ import numpy as np
 from proxframe._cli.catalogue import named_families, with_nodes
 from proxframe._cli.dataset import Choices, read_dataset
 from proxframe._cli.rows import Reading
+from proxframe._core.abilities import describe
 from proxframe._core.errors import ConvergenceWarning, InputError, SelectionWarning
 from proxframe._data.samples import require_samples
 from proxframe._networks import Networks, factors_of, naming_of
@@ -165,10 +166,10 @@ def _summary(
     if naming_of(networks).nodes:
         counts = _some(list(map(str, networks.by_node().edge_counts)))
         yield f"Edges between nodes per class: {counts}; see node_edges.csv."
-    for name, stack in result.components.items():
-        if (stack != stack.transpose(0, 2, 1)).any():
-            used = [str(result.variable_names[j]) for j in np.flatnonzero(stack.any((0, 1)))]
-            yield f"Variables with a column in {name!r}: {_some(used)}"
+    for name in (c.name for c in describe(result.regularizer).components if not c.is_symmetric):
+        columns = np.flatnonzero(result.components[name].any((0, 1)))
+        used = _some([str(result.variable_names[j]) for j in columns])
+        yield f"Variables with a column in {name!r}: {used or 'none'}"
     verdict = "Certificate" if result.converged else "NOT CONVERGED"
     yield f"{verdict}: {result.status.value}, gap {result.gap:.1e} per variable (--tol {tol:g})."
 

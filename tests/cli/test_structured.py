@@ -41,6 +41,7 @@ def _folder(tmp_path, monkeypatch):
             "Hidden variables per class",
         ),
         ("hub --param lambda3=0.2", HubGraphicalLasso(0.1, 0.05, 0.2), "a column in 'hubs'"),
+        ("hub --param lambda3=9", HubGraphicalLasso(0.1, 0.05, 9), "a column in 'hubs': none"),
         (
             "functional --node-separator _",
             FunctionalGraphicalLasso(0.1, 0.05, nodes=NODES),

@@ -25,7 +25,7 @@ from proxframe._selection.selection import Selection
 from proxframe._selection.study import UNEVEN_VARIANCES, variance_ratio
 from proxframe._selection.tuner import choose_criterion
 from proxframe._solve.covariances import Covariances
-from proxframe._solve.result import Result
+from proxframe._solve.result import Result, hubs_of
 
 _CRITERIA = {
     "joint": "the joint information criterion",
@@ -166,9 +166,8 @@ def _summary(
     if naming_of(networks).nodes:
         counts = _some(list(map(str, networks.by_node().edge_counts)))
         yield f"Edges between nodes per class: {counts}; see node_edges.csv."
-    for name in (c.name for c in describe(result.regularizer).components if not c.is_symmetric):
-        columns = np.flatnonzero(result.components[name].any((0, 1)))
-        used = _some([str(result.variable_names[j]) for j in columns])
+    for name, hubs in hubs_of(result, describe(result.regularizer)).items():
+        used = _some([str(result.variable_names[j]) for j in np.flatnonzero(hubs)])
         yield f"Variables with a column in {name!r}: {used or 'none'}"
     verdict = "Certificate" if result.converged else "NOT CONVERGED"
     yield f"{verdict}: {result.status.value}, gap {result.gap:.1e} per variable (--tol {tol:g})."

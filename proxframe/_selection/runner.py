@@ -5,15 +5,15 @@ import os
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import or_
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from proxframe._core.abilities import USUAL_STRENGTHS
-from proxframe._core.arrays import Mask
 from proxframe._core.errors import InputError, InputTypeError, RegularizerError, SelectionWarning
-from proxframe._core.penalty import Penalty
 from proxframe._data.samples import require_samples, samples_of
 from proxframe._native.threads import blas_limit
 from proxframe._networks import Naming, Networks
@@ -25,7 +25,7 @@ from proxframe._selection.progress import JobBar
 from proxframe._selection.scoring import Scorer
 from proxframe._selection.splits import Split
 from proxframe._solve.covariances import Covariances
-from proxframe._solve.result import Result
+from proxframe._solve.result import Result, hubs_of
 from proxframe._solve.solve import solve, solve_quietly
 from proxframe._solve.warm import Trend
 
@@ -152,7 +152,8 @@ def _row(
                 seconds=result.seconds,
             )
             if found.converged and scorer and split is None:
-                scores = scorer.scores(networks, _hubs(result, penalty), penalty, runner.n_jobs)
+                hubs = reduce(or_, hubs_of(result, penalty).values(), np.zeros(data.shape[1], bool))
+                scores = scorer.scores(networks, hubs, penalty, runner.n_jobs)
                 found = replace(found, **vars(scores))
             elif found.converged and split is not None:
                 refitted = scorer.refitted(networks, penalty, runner.n_jobs) if scorer else None
@@ -168,15 +169,6 @@ def _row(
         if store:
             store.store(point, found)
         yield found
-
-
-def _hubs(result: Result, penalty: Penalty) -> Mask:
-    """Return which variables have a column in a component that is not symmetric."""
-    hubs = np.zeros(result.covariances.shape[1], bool)
-    for each in penalty.components:
-        if not each.is_symmetric:
-            hubs |= result.components[each.name].any((0, 1))
-    return hubs
 
 
 def held_out_score(

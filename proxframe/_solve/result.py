@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from proxframe._core.arrays import Array, Indices
+from proxframe._core.arrays import Array, Indices, Mask
+from proxframe._core.penalty import Penalty
 from proxframe._core.protocol import AnyRegularizer
 from proxframe._engine.monitor import Status, Step
 from proxframe._solve.covariances import Covariances
@@ -124,6 +125,12 @@ class Result:
 def solution_of(result: Result) -> Solution:
     """Return the blocks behind a result."""
     return result._solution  # noqa: SLF001
+
+
+def hubs_of(result: Result, penalty: Penalty) -> dict[str, Mask]:
+    """Return, for each component that is not symmetric, which variables have a column in it."""
+    names = (each.name for each in penalty.components if not each.is_symmetric)
+    return {name: np.asarray(result.components[name].any((0, 1))) for name in names}
 
 
 def sparse_matrices(rows: Indices, columns: Indices, values: Array, size: int) -> list[csr_array]:

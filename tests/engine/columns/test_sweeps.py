@@ -2,6 +2,7 @@
 
 import _thread
 import pickle
+import signal
 import threading
 
 import numpy as np
@@ -239,6 +240,15 @@ def test_the_bar_follows_the_sweeps(capsys):
     assert "columns, gap" in capsys.readouterr().err
 
 
+@pytest.fixture
+def _interruptible():
+    """A shell starts background jobs with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("_interruptible")
 def test_an_interrupt_ends_the_sweeps_and_their_threads(monkeypatch):
     calls, run = [], descent.Descent.run
 

@@ -9,6 +9,7 @@ from proxframe._core.decomposition import Component, DecomposedRegularizer, Deco
 from proxframe._core.edgewise import EdgewiseRegularizer
 from proxframe._core.errors import (
     ConvergenceWarning,
+    DataWarning,
     InputError,
     ProblemTooLargeError,
     RegularizerError,
@@ -52,6 +53,7 @@ __all__ = [
     "CompositeRegularizer",
     "ConvergenceWarning",
     "Covariances",
+    "DataWarning",
     "DecomposedRegularizer",
     "Decomposition",
     "DifferenceTest",

@@ -2,12 +2,14 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
+from proxframe._contrasts import comparable, confusion, differs, scatter, tied
 from proxframe._core.arrays import Array, Indices, Mask, nonnegative, require_choice
 from proxframe._core.errors import InputError
 from proxframe._core.extras import optional
@@ -30,12 +32,14 @@ class Naming:
     class_labels: tuple[Hashable, ...]
     sample_sizes: Array | None = None
     nodes: tuple[Hashable, ...] | None = None
+    measured: Mask | None = None  # unless every class has every variable
 
     @classmethod
     def of(cls, data: Covariances, nodes: tuple[Hashable, ...] | None = None) -> Self:
         """Return the naming of an estimate from these covariances."""
         sizes = np.zeros(data.shape[0]) if data.sample_sizes is None else data.sample_sizes
-        return cls(data.variable_names, data.class_labels, sizes, nodes)
+        measured = None if data.measured.all() else data.measured
+        return cls(data.variable_names, data.class_labels, sizes, nodes, measured)
 
 
 class Networks:
@@ -98,6 +102,15 @@ class Networks:
         self._naming, self._factors = naming, tuple(map(np.ascontiguousarray, factors))
 
     @property
+    def measured(self) -> Mask:
+        """The (K, p) mask of the variables that each class has measured.
+
+        Elsewhere the precision has no edges, and partial correlations and tables have NaN.
+        """
+        known = self._naming.measured
+        return np.ones(self.diagonal.shape, bool) if known is None else known
+
+    @property
     def edge_counts(self) -> Indices:
         """The number of edges in each class."""
         return np.asarray(np.count_nonzero(self.values, axis=1))
@@ -129,7 +142,7 @@ class Networks:
             pandas.Index(each, tupleize_cols=False)
             for each in (self.variable_names, self.class_labels)
         )
-        return pandas.DataFrame(
+        frame = pandas.DataFrame(
             {
                 "class": labels.repeat(ranks * size),
                 "factor": np.concatenate([np.arange(1, rank + 1) for rank in ranks]).repeat(size),
@@ -138,6 +151,7 @@ class Networks:
                 "correlation": correlation,
             }
         )
+        return frame[self.measured.repeat(ranks, axis=0).ravel()].reset_index(drop=True)
 
     def by_node(self, nodes: Sequence[Hashable] | None = None) -> "Networks":
         """Return the networks between nodes, each of which is a set of variables.
@@ -156,9 +170,9 @@ class Networks:
         pairs, on = np.unique(ends[ends[:, 0] != ends[:, 1]], axis=0), np.arange(len(names))
         strengths = [strengths_between(each, numbers, pairs) for each in self.sparse_precision()]
         values = np.c_[np.ones((len(strengths), len(on))), 0.0 - np.array(strengths)]
-        naming = Naming(
-            distinct_names(names, len(on), "nodes"), self.class_labels, np.zeros(len(values))
-        )
+        seen = np.array([np.bincount(numbers, own) > 0 for own in self.measured])
+        named = distinct_names(names, len(on), "nodes"), self.class_labels
+        naming = Naming(*named, np.zeros(len(values)), None, None if seen.all() else seen)
         return networks_from(np.append(on, pairs[:, 0]), np.append(on, pairs[:, 1]), values, naming)
 
     def sparse_precision(self) -> list[csr_array]:
@@ -176,7 +190,9 @@ class Networks:
 
     def partial_correlations(self) -> Array:
         """Return the stack of −Θ_ij / √(Θ_ii Θ_jj), with ones on the diagonal."""
-        return self._dense(partials_of(self), np.ones_like(self.diagonal))
+        stack = self._dense(partials_of(self), np.ones_like(self.diagonal))
+        stack[~self.measured] = stack.transpose(0, 2, 1)[~self.measured] = np.nan
+        return stack
 
     def edges(self) -> Any:
         """Return a DataFrame with one row per class and edge, in class and then variable order."""
@@ -186,8 +202,11 @@ class Networks:
         return edge_frame(self, self.rows[edges], self.columns[edges], data, classes)
 
     def shared_edges(self) -> Any:
-        """Return a DataFrame of the edges that every class has, with each class's values."""
-        return self._wide(np.flatnonzero(self.values.all(0)), class_numbers(self, None), {})
+        """Return a DataFrame of the edges that every class has, with each class's values.
+
+        Classes that have not measured a pair do not count, if two others have.
+        """
+        return self._wide(np.flatnonzero(shared_of(self)), class_numbers(self, None), {})
 
     def differential_edges(
         self,
@@ -212,7 +231,9 @@ class Networks:
             threshold: Leave out edges with a smaller spread.
         """
         classes = class_numbers(self, between)
-        values, spread = self.values[classes], np.ptp(partials_of(self)[classes], axis=0)
+        known = measured_edges(self)[classes]
+        values = comparable(self.values[classes], known)
+        spread = np.ptp(comparable(partials_of(self)[classes], known), axis=0)
         large = spread >= nonnegative(threshold, "threshold")
         by = "value" if by is None and threshold > 0 else by
         edges = np.flatnonzero(differing(self, classes, by) & large)
@@ -226,9 +247,11 @@ class Networks:
 
         A score is the Euclidean norm of the changes of the edges (of one variable), each divided
         by √(θ_i θ_j), where θ is the mean diagonal. It is free of units, and 0 if all are fused.
+        A pair that a class has not measured keeps its last value there.
         """
         scale = np.sqrt(self.diagonal.mean(0))
-        squares = (np.diff(self.values, axis=0) / (scale[self.rows] * scale[self.columns])) ** 2
+        values = comparable(self.values, measured_edges(self))
+        squares = (np.diff(values, axis=0) / (scale[self.rows] * scale[self.columns])) ** 2
         if not per_variable:
             return np.asarray(np.sqrt(squares.sum(1)))
         totals = np.zeros((len(scale), len(squares)))
@@ -239,14 +262,15 @@ class Networks:
     def to_networkx(self) -> dict[Hashable, Any]:
         """Return a graph per label. Edges have `precision`, `partial_correlation` and `weight`.
 
-        The weight is the absolute partial correlation, since layouts need it positive.
+        The weight is the absolute partial correlation, since layouts need it positive. A graph has
+        only the variables that its class has measured.
         """
         networkx, names, graphs = optional("networkx", "tables"), self.variable_names, {}
-        for label, values, partials in zip(
-            self.class_labels, self.values, partials_of(self), strict=True
+        for label, values, partials, measured in zip(
+            self.class_labels, self.values, partials_of(self), self.measured, strict=True
         ):
             graphs[label] = graph = networkx.Graph()
-            graph.add_nodes_from(names)
+            graph.add_nodes_from(compress(names, measured))
             for e in np.flatnonzero(values):
                 graph.add_edge(
                     names[self.rows[e]],
@@ -267,9 +291,12 @@ class Networks:
         """
         truth = truth if isinstance(truth, Networks) else Networks(truth)
         require_size(truth, self.diagonal.shape)
-        _, (found, known) = on_common_edges([self, truth])
-        true, false, f1 = _confusion(found != 0, known != 0)
-        changes = _confusion(np.diff(found, axis=0) != 0, np.diff(known, axis=0) != 0)
+        (rows, columns), both = on_common_edges([self, truth])
+        is_measured = self.measured[:, rows] & self.measured[:, columns]
+        found, known = (values * is_measured for values in both)
+        true, false, f1 = confusion(found != 0, known != 0)
+        steps = (np.diff(comparable(values, is_measured), axis=0) for values in (found, known))
+        changes = confusion(*(each != 0 for each in steps))
         return {
             "true_edges": true,
             "false_edges": false,
@@ -285,7 +312,7 @@ class Networks:
         hidden = f", {f'{low} to ' * int(low < high)}{high} hidden" if self._factors else ""
         return (
             f"Networks({len(self.class_labels)} classes, {len(self.variable_names)} variables, "
-            f"{len(self.rows)} edges in any class, {self.values.all(0).sum()} in all{hidden})"
+            f"{len(self.rows)} edges in any class, {shared_of(self).sum()} in all{hidden})"
         )
 
     def _dense(self, values: Array, diagonal: Array) -> Array:
@@ -298,8 +325,9 @@ class Networks:
 
     def _wide(self, edges: Indices, classes: Indices, first: dict[str, Any]) -> Any:
         both = {"partial_correlation": partials_of(self), "precision": self.values}
+        known = measured_edges(self)
         per_class = {
-            f"{name}_{self.class_labels[k]}": values[k, edges]
+            f"{name}_{self.class_labels[k]}": np.where(known[k], values[k], np.nan)[edges]
             for name, values in both.items()
             for k in classes
         }
@@ -350,7 +378,8 @@ def require_size(networks: Networks, size: tuple[int, ...]) -> None:
 def differing(networks: Networks, classes: Indices, by: str | None) -> Mask:
     """Return which edges differ between some classes, as `differential_edges` defines it."""
     require_choice("by", by, ("value", "presence", "evidence", None))
-    sizes, values = naming_of(networks).sample_sizes, networks.values[classes]
+    sizes, known = naming_of(networks).sample_sizes, measured_edges(networks)[classes]
+    values = comparable(networks.values[classes], known)
     if by is None:
         by = "value" if sizes is None or tied(networks.values).any() else "evidence"
     if by != "evidence":
@@ -359,9 +388,23 @@ def differing(networks: Networks, classes: Indices, by: str | None) -> Mask:
         return np.asarray((np.sign(values) != np.sign(values[0])).any(0))
     from scipy.special import chdtri
 
-    limit = chdtri(len(classes) - 1, _FALSE_DIFFERENCE / max(len(networks.rows), 1))
-    is_beyond_noise = scatter(partials_of(networks)[classes], sizes[classes]) > limit
-    return np.asarray(differs(values, "presence") | is_beyond_noise)
+    freedom = np.maximum(known.sum(0) - 1, 1)
+    limits = chdtri(np.arange(1, len(classes) + 1), _FALSE_DIFFERENCE / max(len(freedom), 1))
+    found = scatter(partials_of(networks)[classes], sizes[classes], known)
+    return np.asarray(differs(values, "presence") | (found > limits[freedom - 1]))
+
+
+def measured_edges(networks: Networks) -> Mask:
+    """Return which classes have measured both ends of each of the n pairs."""
+    return networks.measured[:, networks.rows] & networks.measured[:, networks.columns]
+
+
+def shared_of(networks: Networks) -> Mask:
+    """Return the edges of all classes that have measured them, unless that is one of several."""
+    known = measured_edges(networks)
+    return np.asarray(
+        ((networks.values != 0) == known).all(0) & (known.sum(0) >= min(len(known), 2))
+    )
 
 
 def partials_of(networks: Networks) -> Array:
@@ -396,18 +439,6 @@ def edge_frame(
     )
 
 
-def differs(values: Array, by: str) -> Mask:
-    """Return which of the (K, n) edges are not the same in all classes, by value or presence."""
-    compared = values if by == "value" else values != 0
-    return np.asarray((compared != compared[0]).any(0))
-
-
-def tied(values: Array) -> Mask:
-    """Return which of the (K, n) entries have one non-zero value in at least two classes."""
-    ordered = np.sort(values, axis=0)
-    return np.asarray(((ordered[1:] == ordered[:-1]) & (ordered[1:] != 0)).any(0))
-
-
 def on_common_edges(many: Sequence[Networks]) -> tuple[tuple[Indices, Indices], Iterable[Array]]:
     """Return the pairs that are an edge anywhere, and each member's (K, n) values on them."""
     size = len(many[0].variable_names)
@@ -419,14 +450,3 @@ def on_common_edges(many: Sequence[Networks]) -> tuple[tuple[Indices, Indices], 
         return values
 
     return (keys // size, keys % size), map(spread, many)
-
-
-def scatter(partials: Array, sizes: Array) -> Array:
-    """Return how far apart each edge's (K, n) partial correlations are, as a χ² of K − 1."""
-    z, weights = np.arctanh(partials.clip(-1 + 1e-15, 1 - 1e-15)), np.maximum(sizes - 3, 0.5)
-    return np.asarray(weights @ (z - weights @ z / weights.sum()) ** 2)
-
-
-def _confusion(found: Mask, known: Mask) -> tuple[int, int, float]:
-    true, total = int(np.sum(found & known)), int(found.sum() + known.sum())
-    return true, int(np.sum(found & ~known)), 2 * true / total if total else 1.0

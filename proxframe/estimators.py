@@ -13,11 +13,13 @@ from proxframe._core.extras import optional
 from proxframe._core.protocol import AnyRegularizer, RegularizerOrClass
 from proxframe._data.empirical import empirical_covariances
 from proxframe._data.ordering import plain_labels
+from proxframe._data.recipe import Rows
 from proxframe._data.samples import require_samples
 from proxframe._networks import Networks, whole_precision
-from proxframe._selection.criteria import log_densities, log_determinants
+from proxframe._selection.criteria import log_determinants
 from proxframe._selection.family import instance_of
 from proxframe._selection.folds import Folds
+from proxframe._selection.held_out import log_densities
 from proxframe._selection.select import select
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.result import Result
@@ -127,7 +129,7 @@ class _Gaussians(_Estimator):
 
     def _log_densities(self, tables: list[Array]) -> list[Array]:
         training = require_samples(self.result_.covariances, "Scoring")
-        return log_densities(training, self.networks_, self._log_dets, tables)
+        return log_densities(training, self.networks_, self._log_dets, list(map(Rows.of, tables)))
 
 
 def _changed(regularizer: object, changes: Mapping[str, object]) -> AnyRegularizer:

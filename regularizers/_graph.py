@@ -1,7 +1,7 @@
 """The fused lasso over a weighted graph of classes."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -53,6 +53,14 @@ class GraphFusedLasso(EdgewiseRegularizer):
     def n_classes(self) -> int:
         """The K of the graph."""
         return len(np.asarray(self.graph))
+
+    def on_classes(self, classes: NDArray[np.intp], n_classes: int) -> Self:
+        """Link classes that a path through absent ones joins, as strongly as its weakest link."""
+        weights = self._weights(n_classes)
+        for k in np.setdiff1d(np.arange(n_classes), classes):
+            weights = np.maximum(weights, np.minimum.outer(weights[k], weights[k]))
+        narrowed = super().on_classes(classes, n_classes)
+        return narrowed.replace(graph=weights[np.ix_(classes, classes)])
 
     def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:
         weights, classes = np.triu(self._weights(x.shape[1])), by_class(x)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from proxframe import Array, CompiledProx, EdgewiseRegularizer, InputError, Operator
 from regularizers._layout import by_class, weighted_l1
@@ -55,6 +56,11 @@ class GroupGraphicalLasso(EdgewiseRegularizer):
         if not (w1 >= 0 and 0 <= w2 <= 1):
             raise InputError(f"w1 is {w1} and w2 is {w2}. Give w1 ≥ 0, and w2 between 0 and 1.")
         return cls(w1 * (1 - w2), np.sqrt(2) * w1 * w2, **options)
+
+    def on_classes(self, classes: NDArray[np.intp], n_classes: int) -> Self:
+        """Weigh a group by the root of its size, so that each of its classes is charged alike."""
+        share = len(classes) / n_classes
+        return super().on_classes(classes, n_classes).replace(lambda2=self.lambda2 * share**0.5)
 
     def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:
         lengths = np.sqrt(np.einsum("ek,ek->e", x, x))

@@ -1,10 +1,10 @@
 """The Laplacian penalty of Hallac, Park, Boyd and Leskovec (2017)."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from proxframe import Array, CompiledProx, EdgewiseRegularizer, InputError, Operator, kernel
 from regularizers._layout import by_class, kernel_arguments, weighted_l1
@@ -79,6 +79,11 @@ class LaplacianFusedLasso(EdgewiseRegularizer):
     def n_classes(self) -> int | None:
         """The K that `times` was given for, if it was."""
         return None if self.times is None else int(np.size(self.times))
+
+    def on_classes(self, classes: NDArray[np.intp], n_classes: int) -> Self:
+        """Keep the times, so that a gap counts for as long as it lasts."""
+        times = classes if self.times is None else np.asarray(self.times)[classes]
+        return super().on_classes(classes, n_classes).replace(times=times)
 
     def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:
         roughness = np.diff(x, axis=1) ** 2 @ self._rates(x.shape[1])[:-1]

@@ -152,6 +152,21 @@ def on_nodes(penalty: Penalty, variables: Indices, n_variables: int) -> Penalty:
     return describe(cast("Nodewise", penalty.regularizer).on_variables(variables))
 
 
+def on_classes(penalty: Penalty, classes: Indices, n_classes: int) -> object:
+    """Return an edgewise regularizer for some of its classes."""
+    if len(classes) == n_classes:
+        return penalty.regularizer
+    method = getattr(penalty.regularizer, "on_classes", None)
+    narrowed = penalty.regularizer if method is None else method(classes, n_classes)
+    if describe(narrowed).n_classes not in (None, len(classes)):
+        raise RegularizerError(
+            f"{penalty.name} is made for {n_classes} classes, and some pairs of variables were "
+            f"measured in {len(classes)}. Give it a method `on_classes`, or use "
+            'variables="intersection".'
+        )
+    return narrowed
+
+
 def _is_edgewise(kind: type) -> bool:
     """Whether `on_edges` speaks for the class. A method on whole stacks defines another penalty."""
     return _is_current(kind, "on_edges", _STACK_METHODS)

@@ -16,6 +16,8 @@ from proxframe._core.errors import InputError, InputTypeError
 Array: TypeAlias = NDArray[np.floating[Any]]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
+# What `any` or `all` along an axis returns, as far as a type checker knows.
+Flags: TypeAlias = Mask | np.bool_
 Operator: TypeAlias = Callable[[Array], Array]
 
 

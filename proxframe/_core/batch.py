@@ -1,5 +1,6 @@
 """The edge methods of an `EdgewiseRegularizer`, bound to the strengths of chosen edges."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
@@ -27,8 +28,16 @@ class EdgeMethods(Protocol):
     def edge_jacobian(self) -> Callable[..., Operator]: ...
 
 
+class Compilable(ABC):
+    """A batch whose prox may be compiled."""
+
+    @abstractmethod
+    def compiled(self, n_classes: int) -> CompiledEdges | None:
+        """Return the compiled prox with its arguments, if there is one."""
+
+
 @dataclass(frozen=True)
-class Batch:
+class Batch(Compilable):
     """Arrays have one edge a row, and one column; λ1 and `forced` may have one for each class."""
 
     owner: EdgeMethods
@@ -59,7 +68,6 @@ class Batch:
         return lambda direction: self._masked(apply(direction))
 
     def compiled(self, n_classes: int) -> CompiledEdges | None:
-        """Return the compiled prox with its arguments, if there is one."""
         if (prox := compiled_prox(self.owner)) is None:
             return None
         self._require_classes(n_classes)
@@ -102,4 +110,4 @@ class Batch:
 
 def compiled_form(batch: EdgeBatch, n_classes: int) -> CompiledEdges | None:
     """Return the compiled prox behind any batch, if there is one."""
-    return batch.compiled(n_classes) if isinstance(batch, Batch) else None
+    return batch.compiled(n_classes) if isinstance(batch, Compilable) else None

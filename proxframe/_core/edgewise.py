@@ -4,7 +4,7 @@ import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -146,6 +146,23 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
         }
         given |= {"lambda1": first, "lambda2": self.lambda2 * second, "diagonal": diagonal}
         return Batch(self, given, forced if forced.any() else None, n_classes, uniform=not tables)
+
+    def on_classes(self, classes: Indices, n_classes: int) -> Self:
+        """Return the penalty of an edge that only some of the classes have measured.
+
+        By default it is the same φ on a shorter vector. Extend this if a field has an entry for
+        each class.
+
+        Args:
+            classes: Their sorted numbers.
+            n_classes: The number of all classes.
+        """
+        changes: dict[str, object] = {
+            name: table[classes] for name, table in self._tables().items() if table.ndim == 3
+        }
+        if isinstance(self.lambda1, tuple):
+            changes["lambda1"] = np.take(self.lambda1, classes)
+        return self.replace(**changes) if changes else self
 
     def _tables(self) -> dict[str, Array]:
         names = ("weights1", "weights2", "forced_zeros")

@@ -21,6 +21,10 @@ class ConvergenceWarning(UserWarning):
     """A solve ended without reaching its tolerance."""
 
 
+class DataWarning(UserWarning):
+    """The data do not look like what they are taken for."""
+
+
 class SelectionWarning(UserWarning):
     """A search has failed points, or a winner that should not be taken at face value."""
 

@@ -15,6 +15,7 @@ from proxframe._core.protocol import (
     CountsParameters,
     EdgeBatch,
     Edgewise,
+    HasProx,
     PositivelyHomogeneousRegularizer,
 )
 
@@ -69,6 +70,7 @@ class Penalty:
     counter: CountsParameters | None  # its author's own count
     n_classes: int | None
     n_variables: int | None
+    stand_in: HasProx | None = None  # whose methods are called in place of the regularizer's
 
     @property
     def name(self) -> str:
@@ -116,7 +118,7 @@ class Penalty:
 
     def on_edges(self, rows: Indices, columns: Indices, n_variables: int) -> EdgeBatch:
         """Return the penalty of some edges, if it is edgewise."""
-        return cast("Edgewise", self.regularizer).on_edges(rows, columns, n_variables)
+        return cast("Edgewise", self._methods).on_edges(rows, columns, n_variables)
 
     def edge_jacobian(self, batch: EdgeBatch, x: Array, step: Array) -> Operator:
         """Return the Jacobian of a batch, derived if need be."""
@@ -149,7 +151,7 @@ class Penalty:
 
     @property
     def _methods(self) -> PositivelyHomogeneousRegularizer:
-        return cast("PositivelyHomogeneousRegularizer", self.regularizer)
+        return cast("PositivelyHomogeneousRegularizer", self.stand_in or self.regularizer)
 
 
 def matrix_of(linear_map: LinearMap, n_classes: int) -> Array:

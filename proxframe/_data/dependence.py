@@ -11,7 +11,7 @@ from math import lgamma, log
 import numpy as np
 
 from proxframe._core.arrays import Array, Indices
-from proxframe._data.samples import samples_of
+from proxframe._data.samples import Samples, samples_of
 from proxframe._native.threads import blas_limit
 from proxframe._solve.covariances import Covariances, source_of
 
@@ -62,6 +62,9 @@ def dependent_columns(covariances: Covariances) -> list[Dependence]:
             for each in _peel(view, np.setdiff1d(view.varying, [each.column for each in found])):
                 if each.share < _EXACT and len(each.sources) > 2 and view.is_beyond_chance(each):
                     found.append(replace(each, only_in=k))
+    if (data := samples_of(covariances)) and data.recipe.compositional:
+        # Every log-ratio follows from all the others.
+        found = [each for each in found if len(each.sources) == 1]
     if sum(each.share > _COPY for each in found) > _FEW * covariances.shape[1]:
         found = [each for each in found if each.share <= _COPY]
     return sorted(found, key=lambda each: each.column)
@@ -71,7 +74,11 @@ class _View:
     """Correlations within classes: of pooled rows, or else of the matrix of one class."""
 
     def __init__(
-        self, covariances: Covariances, source: list[Array] | int, ranks: bool = False
+        self,
+        covariances: Covariances,
+        source: list[Array] | int,
+        ranks: bool = False,
+        classes: slice = slice(None),
     ) -> None:
         # Few ranks can agree exactly by chance.
         orders = sum(lgamma(n + 1) for n in np.asarray(covariances.sample_sizes))
@@ -84,7 +91,9 @@ class _View:
             return
         rows = np.concatenate([(each - each.mean(0)) * (np.ptp(each, 0) > 0) for each in source])
         lengths = np.linalg.norm(rows, axis=0)
-        self.freedom, self.varying = float(len(rows) - len(source)), np.flatnonzero(lengths)
+        # Covariates and autocorrelation leave less than the rows.
+        count = min(len(rows), float(np.asarray(covariances.sample_sizes)[classes].sum()))
+        self.freedom, self.varying = float(count - len(source)), np.flatnonzero(lengths)
         self._rows = np.ascontiguousarray((rows / np.where(lengths > 0, lengths, 1)).T)
 
     def tile(self, rows: Indices, columns: Indices, k: int | None = None) -> Array:
@@ -114,7 +123,7 @@ def _views(covariances: Covariances) -> Iterator[_View]:
     if (data := samples_of(covariances)) is None:
         yield _View(covariances, int(np.argmax(np.asarray(covariances.sample_sizes))))
         return
-    yield _View(covariances, data.tables)
+    yield _View(covariances, [_rows(data, k) for k in range(data.shape[0])])
     if data.recipe.rank:  # then any monotone function is a copy too
         yield _View(covariances, [factor.T for factor in data.factors], ranks=True)
 
@@ -123,8 +132,19 @@ def _tall_classes(covariances: Covariances) -> Iterator[tuple[int, _View]]:
     n_classes, size, _ = covariances.shape
     for k, n in enumerate(np.asarray(covariances.sample_sizes) if n_classes > 1 else []):
         if n > size + 2:
-            rows = [data.tables[k]] if (data := samples_of(covariances)) else None
-            yield k, _View(covariances, rows or k)
+            rows = [_rows(data, k)] if (data := samples_of(covariances)) else None
+            yield k, _View(covariances, rows or k, classes=slice(k, k + 1))
+
+
+def _rows(data: Samples, k: int) -> Array:
+    """Return a class's complete rows if they are most, and else all, with the gaps filled."""
+    moments = data.moments[k]
+    if not moments.has_gaps:
+        return moments.table
+    is_complete = ~np.isnan(data.tables[k][:, data.measured[k]]).any(1)
+    if is_complete.mean() > 0.5:
+        return np.asarray(moments.table[is_complete])
+    return np.where(np.isnan(moments.table), moments.means, moments.table)
 
 
 def _inverse(correlations: Array) -> Array:

@@ -1,12 +1,20 @@
 """`empirical_covariances`."""
 
-from collections.abc import Hashable, Iterable, Sequence
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
-from proxframe._core.arrays import nonnegative, require_choice
+from numpy.typing import ArrayLike
+
+from proxframe._core.arrays import Array, nonnegative, require_choice
+from proxframe._core.errors import DataWarning, InputError, InputTypeError
+from proxframe._data import remarks
+from proxframe._data.cleaning import Cleaning
 from proxframe._data.ordering import reordered
-from proxframe._data.samples import Recipe, Samples
-from proxframe._data.tables import split_classes
+from proxframe._data.recipe import Origin, Recipe
+from proxframe._data.samples import Samples
+from proxframe._data.tables import Roles, table_of
 from proxframe._solve.covariances import Covariances, covariances_from
 
 
@@ -22,19 +30,31 @@ def empirical_covariances(
     standardize: bool | Literal["pooled"] = False,
     rank: Literal["spearman", "kendall"] | None = None,
     ridge: float = 0.0,
+    missing: Literal["error", "drop", "pairwise", "em"] = "error",
+    ordinal: bool | Iterable[Hashable] = False,
+    compositional: bool = False,
+    covariates: Any = None,
+    variables: Literal["same", "union", "intersection"] = "same",
+    series: bool | None = None,
+    covariance: Callable[[Array], ArrayLike] | None = None,
+    repair: bool = False,
+    drop_constant: bool = False,
 ) -> Covariances:
     """Return each class's covariance, divided by its number of samples.
 
     The result keeps the samples, so it serves cross-validation too, and with many variables
-    `solve` reads it tile by tile without ever holding a p × p array.
+    `solve` reads it tile by tile without ever holding a p × p array. Folds and resamples are
+    prepared anew from their own rows. Its `notes` say what was done, and its `sample_sizes` are
+    the effective n that criteria use.
 
     Classes follow an ordered categorical, or else their natural order: numbers and dates by
     value, and "t2" before "t10". A list or dict of tables keeps its own order.
 
     Args:
-        X: An array or DataFrame with one row per sample, or a list or dict with one such table
-            per class. DataFrames are aligned by column name.
-        groups: The class of each row, or the name of the column that holds it.
+        X: An array, a sparse matrix, or a table of pandas, Polars or Arrow, with one row per
+            sample; or a list or dict with one per class. Tables are aligned by column name.
+        groups: The class of each row, or the name of the column that holds it. Several columns,
+            by name or as a table, give a class for each combination, labelled by a tuple.
         windows: Instead of groups, cut a time series into this many consecutive windows.
         times: The time of each row, or the name of its column. Rows are sorted by it, and a
             window is labelled by its first time. The default is a date index, or the row order.
@@ -46,18 +66,103 @@ def empirical_covariances(
         rank: Estimate correlations from ranks, as 2 sin(πρ/6) or sin(πτ/2). They resist outliers
             and monotone distortions. `center` and `standardize` then play no part.
         ridge: Added to every variance, after standardising.
+        missing: What to do with NaN: refuse it, "drop" its row, use the rows that each pair has,
+            or use Gaussian EM. Only "em" is right if other values decide what is missing.
+        ordinal: The columns that are ordered categories; True for all with at most 12 values.
+            This gives polychoric and polyserial correlations, whatever `center` and `standardize`.
+        compositional: The rows are counts or proportions of a whole. Use centred log-ratios.
+        covariates: What to regress out within each class: names of columns, or a table with one
+            row per sample. Text and categoricals are categories.
+        variables: If classes differ in their variables, keep the "union" or the "intersection".
+            A column without any value in a class counts as absent there.
+        series: Each class's rows follow each other in time. That brings an effective n, contiguous
+            folds and block resampling. By default it holds for windows.
+        covariance: Your own function from a class's (n, p) rows to their (p, p) covariance.
+        repair: Make indefinite matrices positive definite, with the same variances.
+        drop_constant: Leave out the variables that are constant in a class.
 
     Raises:
-        InputError: For missing values, mismatched columns, a variable that is constant in a
-            class, or a class of one sample that is centred on itself.
+        InputError: For missing values, mismatched columns, a table that is a covariance matrix, a
+            variable that is constant in a class, or a class of one sample centred on itself.
+
+    Warns:
+        DataWarning: The rows sum to a constant, values look like codes for missing ones, or a
+            series drifts.
     """
     require_choice("center", center, ("class", "global", "none", None))
     require_choice("standardize", standardize, (False, True, "pooled"))
     require_choice("rank", rank, (None, "spearman", "kendall"))
-    recipe = Recipe(center or "none", standardize, rank, nonnegative(ridge, "ridge"))
-    classes = split_classes(X, groups, windows, times)
-    samples = classes.samples if class_order is None else reordered(classes.samples, class_order)
-    names = classes.names if variable_names is None else variable_names
-    positions = [classes.positions[label] for label in samples]
-    source = Samples(list(samples.values()), recipe, names, samples, positions=positions)
+    require_choice("missing", missing, ("error", "drop", "pairwise", "em"))
+    require_choice("variables", variables, ("same", "union", "intersection"))
+    require_choice("series", series, (None, False, True))
+    for name, flag in (
+        ("compositional", compositional), ("repair", repair), ("drop_constant", drop_constant)
+    ):  # fmt: skip
+        require_choice(name, flag, (False, True))
+    if covariance is not None and not callable(covariance):
+        raise InputTypeError("covariance must be a function from a class's rows to a matrix.")
+    recipe = Recipe(
+        center or "none",
+        standardize,
+        rank,
+        nonnegative(ridge, "ridge"),
+        missing=missing,
+        compositional=compositional,
+        series=windows is not None if series is None else series,
+        repair=repair,
+        function=covariance,
+    )
+    allowed = recipe.series, variables == "same", missing != "error"
+    table = table_of(X, Roles(groups, windows, times, covariates, variable_names, *allowed))
+    if class_order is not None:
+        table = replace(table, classes=reordered(table.classes, class_order))
+    cleaning = Cleaning(table)
+    cleaning.refuse_matrices()
+    items = cleaning.ordinal_items(ordinal)
+    _require_one_estimator(recipe, bool(items))
+    cleaning.require_covariates(missing)
+    cleaning.choose_variables(variables, missing)
+    cleaning.handle_gaps(missing)
+    source = _samples(cleaning, recipe, items, variables, drop_constant)
+    source.origin = Origin(len(table.values), list(table.classes.values()))
+    source.notes = (*cleaning.notes, *remarks.notes_on(source, table.design.described))
+    doubts = () if compositional else remarks.doubts_about_values(table.values, table.names)
+    for doubt in (*doubts, *remarks.doubts_about(source)):
+        warnings.warn(doubt, DataWarning, stacklevel=2)
     return covariances_from(source)
+
+
+def _require_one_estimator(recipe: Recipe, has_items: bool) -> None:
+    chosen = {"rank": recipe.rank, "ordinal": has_items, "covariance": recipe.function}
+    given = [name for name, value in chosen.items() if value]
+    if len(given) > 1 or (has_items and recipe.compositional):
+        first, second = [*given, "compositional"][:2]
+        raise InputError(f"{first} and {second} exclude each other. Leave one of them out.")
+    if given and recipe.missing == "em":
+        raise InputError(
+            f'missing="em" is for Gaussian values. With {given[0]}, use missing="pairwise" or '
+            'missing="drop".'
+        )
+
+
+def _samples(
+    cleaning: Cleaning, recipe: Recipe, items: list[Hashable], variables: str, drop_constant: bool
+) -> Samples:
+    cleaning.require_rows(recipe)
+    if recipe.compositional:
+        # The log-ratio of a part that never changes would only mirror all the others.
+        if (constant := cleaning.constant_values()).any() and drop_constant:
+            cleaning.drop_constant(constant, variables)
+        elif constant.any() and recipe.ridge == 0:
+            raise cleaning.refusal_of_constant(constant, are_adjusted=False)
+        cleaning.take_log_ratios()
+    source = cleaning.samples(recipe, items)
+    remarks.require_estimable(source)
+    if (constant := source.constant & source.measured).any() and drop_constant:
+        cleaning.drop_constant(constant, variables)
+        return cleaning.samples(recipe, items)
+    if constant.any() and recipe.ridge == 0:
+        are_adjusted = bool((constant & ~cleaning.constant_values()).any())
+        are_adjusted &= any(worth.n_covariates for worth in source.worths)
+        raise cleaning.refusal_of_constant(constant, are_adjusted=are_adjusted)
+    return source

@@ -11,24 +11,22 @@ import numpy as np
 
 from proxframe._core.arrays import Indices
 from proxframe._core.errors import InputError, InputTypeError
+from proxframe._data.frames import items_of, ordered_categories
 
 
-def plain_labels(labels: Any, n_rows: int, name: str) -> list[Any]:
-    """Return one label per row as a Python value, refusing missing ones."""
+def plain_labels(labels: Any, n_rows: int, name: str, *, may_lack: bool = False) -> list[Any]:
+    """Return one label per row as a Python value. A missing one is refused, or else None."""
     if isinstance(labels, str) or not hasattr(labels, "__len__"):
         raise InputTypeError(f"{name} is {labels!r}. Give one value per row, or a column's name.")
-    if not isinstance(labels, list | tuple) and not hasattr(labels, "iloc"):
-        labels = labels if hasattr(labels, "categories") else np.asarray(labels)
-    if getattr(labels, "ndim", 1) != 1:
-        if labels.shape[1:] != (1,):
-            raise InputError(f"{name} has shape {labels.shape}. Give one value per row.")
+    if len(shape := getattr(labels, "shape", (0,))) != 1:
+        if shape[1:] != (1,):
+            raise InputError(f"{name} has shape {shape}. Give one value per row.")
         labels = np.asarray(labels)[:, 0]
-    values = [plain(label) for label in labels]
+    values = [None if is_missing(value := plain(each)) else value for each in items_of(labels)]
     if len(values) != n_rows:
         raise InputError(f"{name} has {len(values)} entries for {n_rows} rows. Give one per row.")
-    for row, value in enumerate(values):
-        if _is_missing(value):
-            raise InputError(f"{name} is missing in row {row}. Fill it in, or drop the row.")
+    if not may_lack and (lacking := [row for row, value in enumerate(values) if value is None]):
+        raise InputError(f"{name} is missing in row {lacking[0]}. Fill it in, or drop the row.")
     return values
 
 
@@ -39,17 +37,36 @@ def plain(label: Any) -> Any:
     return label.item() if isinstance(label, np.generic) else label
 
 
-def rows_by_class(groups: Any, n_rows: int) -> dict[Hashable, Indices]:
+def rows_by_class(groups: Any, n_rows: int, *, may_lack: bool = False) -> dict[Hashable, Indices]:
     """Return the rows of each class, with the classes in their natural order."""
     rows: dict[Hashable, list[int]] = {}
-    for row, label in enumerate(plain_labels(groups, n_rows, "groups")):
-        rows.setdefault(label, []).append(row)
-    dtype = getattr(groups, "dtype", None)
-    if getattr(dtype, "ordered", False):
-        order = [plain(label) for label in groups.dtype.categories if plain(label) in rows]
-    else:
+    for row, label in enumerate(plain_labels(groups, n_rows, "groups", may_lack=may_lack)):
+        if label is not None:
+            rows.setdefault(label, []).append(row)
+    if (categories := ordered_categories(groups)) is None:
         order = natural_order(rows)
+    else:
+        order = [label for label in map(plain, categories) if label in rows]
     return {label: np.array(rows[label]) for label in order}
+
+
+def rows_by_classes(columns: list[Any], n_rows: int, *, may_lack: bool) -> dict[Hashable, Indices]:
+    """Return the rows of each combination of labels, ordered by the first column, and so on."""
+    first, *others = (rows_by_class(each, n_rows, may_lack=may_lack) for each in columns)
+    found: dict[tuple[Hashable, ...], Indices] = {(label,): rows for label, rows in first.items()}
+    for classes in others:
+        numbers, labels = np.full(n_rows, -1), list(classes)
+        for number, rows in enumerate(classes.values()):
+            numbers[rows] = number
+        found = {
+            (*key, labels[number]): rows[numbers[rows] == number]
+            for key, rows in found.items()
+            for number in np.unique(numbers[rows])
+            if number >= 0
+        }
+    if not found:
+        raise InputError("groups is missing in every row. Give the class of each.")
+    return {key if others else key[0]: rows for key, rows in found.items()}
 
 
 def rows_by_window(times: Any, n_rows: int, n_windows: int) -> dict[Hashable, Indices]:
@@ -101,7 +118,8 @@ def _sort_key(label: Any) -> tuple[int, Any]:
     return 0 if isinstance(label, Real | datetime.date) else 1, label
 
 
-def _is_missing(value: Any) -> bool:
+def is_missing(value: Any) -> bool:
+    """Whether a label is None, NaN or the like."""
     try:
         return value is None or bool(value != value)
     except TypeError:  # pandas.NA has no truth value

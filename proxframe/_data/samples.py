@@ -1,88 +1,90 @@
 """Covariances that keep their samples: for tiles on demand, folds and resamples."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices, Mask
+from proxframe._core.arrays import Array, Indices
 from proxframe._core.errors import InputError
+from proxframe._data.compositions import completed
+from proxframe._data.moments import Moments
+from proxframe._data.ranks import from_kendall, from_spearman, normal_scores
+from proxframe._data.recipe import Origin, Recipe, Rows
 from proxframe._solve.covariances import Covariances, source_of
+from proxframe._solve.definite import repair_in_place
 from proxframe._solve.memory import require_memory
-from proxframe._solve.source import Source, take_tile
+from proxframe._solve.source import Source, take_tile, with_stand_ins
 
 # Up to this many variables the matrices are computed once and kept.
 _KEPT_WHOLE = 1000
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """How samples become covariances; see `empirical_covariances`."""
-
-    center: str
-    standardize: bool | str
-    rank: str | None
-    ridge: float
+# The p × p arrays that an estimate by pairs needs beside its result.
+_WORKING_MATRICES = 8
 
 
 class Samples(Source):
     """Covariances of samples. With many variables no p × p array exists unless it is asked for.
 
-    `positions` says where each class's rows stood in the user's table. The product of
-    `factors` with their transposes gives the covariances, or what ranks turn into them.
+    The product of `factors` with their transposes gives the covariances of complete rows, or what
+    ranks turn into them. Everything is estimated from `rows`. Only a variable that is constant in
+    them takes its spread from the `parent`.
     """
 
     def __init__(
         self,
-        tables: Sequence[Array],
+        rows: Sequence[Rows],
         recipe: Recipe,
         variable_names: Iterable[Hashable] | None,
         class_labels: Iterable[Hashable],
         parent: "Samples | None" = None,
-        positions: Sequence[Indices] | None = None,
         isolated: Sequence[int] = (),
     ) -> None:
-        sizes, size = [len(rows) for rows in tables], tables[0].shape[1]
-        super().__init__((len(tables), size), sizes, variable_names, class_labels, isolated)
-        self.tables, self.recipe = list(tables), recipe
-        self.positions = list(positions or np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1]))
-        self._locations = self._find_locations()
-        deviations = [self._deviations(k) for k in range(len(tables))]
-        squares = np.array([np.einsum("ij,ij->j", d, d) / len(d) for d in deviations])
-        constant = squares == 0
-        if parent is None:
-            self._refuse(constant)
-        self.scales: Array = self._find_scales(squares)
-        self.variances = squares / self.scales**2 + recipe.ridge
-        if parent is not None:
-            # A rare variable can be constant in a fold. It borrows its spread and gets no edges.
-            self.scales = np.where(constant & (self.scales == 1), parent.scales, self.scales)
-            self.variances = np.where(constant, parent.variances, self.variances)
-        if not np.isfinite(self.variances).all():
-            raise InputError("A variance overflows. Divide the data by a large number.")
+        self.rows, self.recipe = list(rows), recipe
+        self.tables, self.positions = [r.values for r in rows], [r.positions for r in rows]
+        counts, size = [len(each) for each in rows], self.tables[0].shape[1]
+        seen = parent.measured if parent else np.array([~np.isnan(t).all(0) for t in self.tables])
+        super().__init__((len(rows), size), counts, variable_names, class_labels, isolated, seen)
+        self.origin: Origin = parent.origin if parent else Origin(sum(counts), self.positions)
+        self._weights = np.array(counts)[:, None] * self.measured
+        if parent is None and (recipe.ordinal or recipe.missing == "pairwise"):
+            remedy = 'Keep fewer variables, or use missing="em" without ordinal items.'
+            require_memory(
+                8.0 * (len(rows) + _WORKING_MATRICES) * size**2, "Going by pairs", remedy
+            )
+        self.moments = [Moments(*each, recipe) for each in zip(rows, self.measured, strict=True)]
+        self.locations = self._find_locations()
+        deviations = [m.deviations(at) for m, at in zip(self.moments, self.locations, strict=True)]
+        pairs = list(zip(self.moments, deviations, strict=True))
+        self._find_variances(np.array([m.mean_squares(d) for m, d in pairs]), parent)
+        self.worths = [m.worth(d, as_series=recipe.series) for m, d in pairs]
+        self.sample_sizes = np.array([worth.size for worth in self.worths])
         self.factors = [
-            np.ascontiguousarray((d / (scale * np.sqrt(len(d)))).T)
-            for d, scale in zip(deviations, self.scales, strict=True)
+            np.ascontiguousarray((np.nan_to_num(d) / (scale * np.sqrt(m.freedom))).T)
+            for (m, d), scale in zip(pairs, self.scales, strict=True)
         ]
+        self._whole: Array | None = None
+        self.least_eigenvalues: list[float] = []  # before a repair
+        self.is_of_rows = all(moments.is_of_rows for moments in self.moments)
+        if size <= _KEPT_WHOLE or min(counts) >= size or recipe.repair or not self.is_of_rows:
+            self._whole = self._kept_whole(deviations)
         for factor in self.factors:
             factor[self.isolated] = 0
-        self._whole: Array | None = None
-        if size <= _KEPT_WHOLE or min(sizes) >= size:
-            self._whole = self.matrices()
 
     @property
     def is_whole(self) -> bool:
         """Whether the matrices are kept."""
         return self._whole is not None
 
+    @property
+    def may_be_indefinite(self) -> bool:
+        """Whether the matrices are put together entry by entry."""
+        recipe, is_pairwise = self.recipe, any(each.is_pairwise for each in self.moments)
+        return bool(recipe.is_latent or recipe.function or is_pairwise) and not recipe.repair
+
     def matrices(self) -> Array:
         if self._whole is not None:
             return self._whole
-        remedy = "Pass the Covariances object itself to solve, which reads it tile by tile."
-        require_memory(16 * np.prod(self.shape, dtype=float), "The dense covariances", remedy)
-        stack = self.tile(slice(None), slice(None))
-        stack += stack.transpose(0, 2, 1).copy()
-        stack /= 2
+        stack = self._of_rows()
         stack.flags.writeable = False
         return stack
 
@@ -93,105 +95,109 @@ class Samples(Source):
             return take_tile(self._whole[classes], rows, columns)
         everything, factors = np.arange(self.shape[1]), self.factors[classes]
         row_ids, column_ids = everything[rows], everything[columns]
-        tile = np.empty((len(factors), len(row_ids), len(column_ids)))
+        tile: Array = np.empty((len(factors), len(row_ids), len(column_ids)))
         for factor, out in zip(factors, tile, strict=True):
             if self.recipe.rank == "kendall":
-                out[:] = np.sin(np.pi / 2 * _kendall_tau(factor[rows], factor[columns]))
+                out[:] = from_kendall(factor[rows], factor[columns])
             else:
                 np.matmul(factor[rows], factor[columns].T, out=out)
         if self.recipe.rank == "spearman":
-            tile = 2 * np.sin(np.pi / 6 * tile)
+            tile = from_spearman(tile)
         shared, i, j = np.intersect1d(row_ids, column_ids, True, return_indices=True)
         tile[:, i, j] = self.variances[classes, shared]
         return tile
 
-    def subset(self, rows: Sequence[Indices]) -> "Samples":
+    def subset(self, chosen: Sequence[Indices]) -> "Samples":
         """Return the covariances of some rows of each class, by the same recipe."""
-        tables = [table[chosen] for table, chosen in zip(self.tables, rows, strict=True)]
-        positions = [own[chosen] for own, chosen in zip(self.positions, rows, strict=True)]
-        return self.like(tables, positions, self.isolated)
+        return self.like([rows.take(own) for rows, own in zip(self.rows, chosen, strict=True)])
 
     def isolating(self, variables: Indices) -> "Samples":
-        return self.like(self.tables, self.positions, variables.tolist())
+        return Samples(self.rows, self.recipe, *self._names, self, variables.tolist())
 
-    def like(
-        self, tables: Sequence[Array], positions: Sequence[Indices] | None, isolated: Sequence[int]
-    ) -> "Samples":
-        """Return the covariances of other rows, by the same recipe."""
-        names = self.variable_names, self.class_labels
-        return Samples(tables, self.recipe, *names, self, positions, isolated)
+    def like(self, rows: Sequence[Rows], recipe: Recipe | None = None) -> "Samples":
+        """Return the covariances of other rows, or by another recipe."""
+        return Samples(rows, recipe or self.recipe, *self._names, self, self.isolated)
 
-    def transform(self, k: int, new: Array) -> tuple[Array, float]:
-        """Treat new samples as those of class k were. Also return the log Jacobian of that map."""
-        if self.recipe.rank is None:
-            return (new - self._locations[k]) / self.scales[k], -float(np.log(self.scales[k]).sum())
-        from scipy.special import ndtri
+    def for_search(self) -> "Samples":
+        """Return the covariances that a likelihood can judge."""
+        if not (self.recipe.compositional and self.is_whole):
+            return self
+        return self.like(self.rows, replace(self.recipe, completes=True))
 
-        ordered = np.sort(self.tables[k], axis=0)
-        return ndtri((_ranks(ordered, new) + 0.5) / (len(ordered) + 1)), 0.0
+    def transform(self, k: int, new: Rows) -> tuple[Array, Array]:
+        """Treat new samples as those of class k were. Also return what each was divided by."""
+        values = self.moments[k].adjusted(new)
+        if self.recipe.rank is not None:
+            return normal_scores(self.moments[k].table, values), np.ones(self.shape[1])
+        return (values - self.locations[k]) / self._units[k], self._units[k]
+
+    def lost_direction(self, k: int) -> Array:
+        """Return the direction in which log-ratios do not vary, in the units of the matrices."""
+        units = self.moments[k].table.std(0) if self.recipe.rank else self._units[k]
+        return np.asarray(~self.constant[k] / np.where(self.constant[k], 1, units))
+
+    @property
+    def _names(self) -> tuple[tuple[Hashable, ...], tuple[Hashable, ...]]:
+        return self.variable_names, self.class_labels
 
     def _find_locations(self) -> Array:
-        means = np.array([rows.mean(0) for rows in self.tables])
+        means = np.array([moments.means for moments in self.moments])
         if self.recipe.center == "global":
-            means[:] = np.average(means, axis=0, weights=self.sample_sizes)
+            means[:] = np.average(means, axis=0, weights=self._weights)
         return means if self.recipe.center != "none" else np.zeros_like(means)
 
-    def _deviations(self, k: int) -> Array:
-        rows = self.tables[k]
-        if self.recipe.rank is not None:
-            return _ranks(np.sort(rows, axis=0), rows) - len(rows) / 2
-        deviations: Array = rows - self._locations[k]
-        # What is left of a constant after centring is rounding, not variance.
-        deviations[:, _is_rounding(deviations, rows)] = 0
-        if self.recipe.center == "class":
-            deviations[:, np.ptp(rows, axis=0) == 0] = 0
-        return deviations
+    def _find_variances(self, of_rows: Array, parent: "Samples | None") -> None:
+        squares = of_rows
+        if self.recipe.function:
+            squares = np.array([moments.by_function.diagonal() for moments in self.moments])
+        self.constant = squares == 0
+        self.scales: Array = self._find_scales(squares)
+        self._roots = np.sqrt(squares) / self.scales
+        self.variances = squares / self.scales**2 + self.recipe.ridge
+        if parent is not None:
+            # A rare variable can be constant in a fold. It borrows its spread and gets no edges.
+            self.scales = np.where(self.constant & (self.scales == 1), parent.scales, self.scales)
+            self.variances = np.where(self.constant, parent.variances, self.variances)
+        self.variances = with_stand_ins(self.variances, self.measured)
+        if not np.isfinite(self.variances).all():
+            raise InputError("A variance overflows. Divide the data by a large number.")
+        # A user's function may answer in other units than those of the rows.
+        ratios = np.divide(of_rows, squares, np.ones_like(squares), where=~self.constant)
+        self._units = self.scales * np.sqrt(ratios)
 
     def _find_scales(self, squares: Array) -> Array:
-        if self.recipe.standardize == "pooled" and self.recipe.rank is None:
-            squares = 0 * squares + np.average(squares, axis=0, weights=self.sample_sizes)
-        elif not (self.recipe.standardize or self.recipe.rank):
+        if self.recipe.standardize == "pooled" and not self.recipe.is_latent:
+            squares = 0 * squares + np.average(squares, axis=0, weights=self._weights)
+        elif not (self.recipe.standardize or self.recipe.is_latent):
             return np.ones_like(squares)
         return np.where(squares > 0, np.sqrt(squares), 1.0)
 
-    def _refuse(self, constant: Mask) -> None:
-        for label, rows, flags in zip(self.class_labels, self.tables, constant, strict=True):
-            if len(rows) == 1 and (self.recipe.center == "class" or self.recipe.rank):
-                raise InputError(
-                    f"Class {label!r} has one sample, which leaves nothing after centring per "
-                    'class. Drop or merge the class, or use center="global" or "none".'
-                )
-            if flags.any() and self.recipe.ridge == 0:
-                others = f" (and so are {flags.sum() - 1} more)" if flags.sum() > 1 else ""
-                raise InputError(
-                    f"Variable {self.variable_names[int(flags.argmax())]!r} is constant in class "
-                    f"{label!r}{others}. Its variance is zero and its precision unbounded. Drop "
-                    "it, or give a positive ridge."
-                )
+    def _of_rows(self) -> Array:
+        remedy = "Pass the Covariances object itself to solve, which reads it tile by tile."
+        require_memory(16 * np.prod(self.shape, dtype=float), "The dense covariances", remedy)
+        stack = self.tile(slice(None), slice(None))
+        stack += stack.transpose(0, 2, 1).copy()
+        stack /= 2
+        return stack
 
-
-def _is_rounding(deviations: Array, rows: Array) -> Mask:
-    return np.asarray(np.abs(deviations).max(0) <= 1e-15 * np.abs(rows).max(0))
-
-
-def _ranks(ordered: Array, values: Array) -> Array:
-    """Count, column by column, the entries of `ordered` below each value; ties count a half."""
-    counts = [
-        np.searchsorted(column, wanted, "left") + np.searchsorted(column, wanted, "right")
-        for column, wanted in zip(ordered.T, values.T, strict=True)
-    ]
-    return np.asarray(np.transpose(counts) / 2)
-
-
-def _kendall_tau(a: Array, b: Array) -> Array:
-    """Return τ-b between the rows of a and the rows of b."""
-    agreement, pairs_a, pairs_b = np.zeros((len(a), len(b))), np.zeros(len(a)), np.zeros(len(b))
-    for lag in range(1, a.shape[1]):
-        signs_a, signs_b = np.sign(a[:, lag:] - a[:, :-lag]), np.sign(b[:, lag:] - b[:, :-lag])
-        agreement += signs_a @ signs_b.T
-        pairs_a += np.abs(signs_a).sum(1)
-        pairs_b += np.abs(signs_b).sum(1)
-    return np.asarray(agreement / np.sqrt(np.maximum(np.outer(pairs_a, pairs_b), 1)))
+    def _kept_whole(self, deviations: list[Array]) -> Array:
+        has_plain = any(moments.is_of_rows for moments in self.moments)
+        stack = self._of_rows() if has_plain else np.empty(self.shape)
+        for k, (moments, matrix) in enumerate(zip(self.moments, stack, strict=True)):
+            if not moments.is_of_rows:
+                own = moments.correlations(deviations[k])
+                matrix[:] = (own + own.T) / 2 * np.outer(self._roots[k], self._roots[k])
+                np.fill_diagonal(matrix, self.variances[k])
+            if self.recipe.repair:
+                self.least_eigenvalues.append(repair_in_place(matrix))
+            if self.recipe.completes and (lost := self.lost_direction(k)).any():
+                parts = np.ix_(lost != 0, lost != 0)
+                matrix[parts] = completed(matrix[parts], lost[lost != 0])
+                self.variances[k] = matrix.diagonal()
+        stack[:, self.isolated] = stack[:, :, self.isolated] = 0
+        stack[:, self.isolated, self.isolated] = self.variances[:, self.isolated]
+        stack.flags.writeable = False
+        return stack
 
 
 def samples_of(covariances: Covariances) -> Samples | None:

@@ -1,158 +1,246 @@
-"""The forms in which samples arrive, brought to one: a matrix per class, with named columns."""
+"""The forms in which samples arrive, brought to one: a matrix with named columns, and classes."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
-from proxframe._core.arrays import Array, Indices, real_array, whole_number
-from proxframe._core.errors import InputError, InputTypeError, first_few
-from proxframe._data.ordering import plain, plain_labels, rows_by_class, rows_by_window
+from proxframe._core.arrays import Array, Indices, whole_number
+from proxframe._core.errors import InputError, first_few
+from proxframe._data.design import Design, columns_of, design_of
+from proxframe._data.frames import column_names, matrix_of
+from proxframe._data.ordering import (
+    plain,
+    plain_labels,
+    rows_by_class,
+    rows_by_classes,
+    rows_by_window,
+)
 from proxframe._solve.source import distinct_names
 
 _TIMES = ("datetime64", "datetime", "date", "period")
 
 
 @dataclass(frozen=True)
-class Table:
-    """Finite samples as rows, and the names of the columns if they had any."""
+class Roles:
+    """The arguments of `empirical_covariances` that say what rows and columns are."""
 
-    values: Array
-    names: tuple[Hashable, ...] | None
+    groups: Any
+    windows: int | None
+    times: Any
+    covariates: Any
+    variable_names: Iterable[Hashable] | None
+    series: bool
+    same_variables: bool
+    may_lack_class: bool
 
 
 @dataclass(frozen=True)
-class Classes:
-    """Each class's samples, in class order, where they stood in the input, and the variables."""
+class Table:
+    """All rows, with NaN for what is missing, and the rows of each class in their order."""
 
-    samples: dict[Hashable, Array]
-    positions: dict[Hashable, Indices]
+    values: Array
+    names: tuple[Hashable, ...]
+    design: Design
+    classes: dict[Hashable, Indices]
+
+
+@dataclass(frozen=True)
+class _Part:
+    values: Array
     names: tuple[Hashable, ...] | None
+    covariates: dict[Hashable, Any]
 
 
-def split_classes(data: Any, groups: Any, windows: int | None, times: Any) -> Classes:
-    """Return the classes of one table, or of one table each."""
-    if groups is not None and windows is not None:
+def table_of(data: Any, roles: Roles) -> Table:
+    """Read one table with classes or windows, or one table for each class."""
+    if roles.groups is not None and roles.windows is not None:
         raise InputError("Both groups and windows are given. Choose one way to form the classes.")
-    if times is not None and windows is None:
-        raise InputError("times is given without windows. Say how many, or pass it as groups.")
-    if _is_collection(data):
-        if groups is not None or windows is not None:
-            raise InputError("X holds one table per class already. Leave out groups and windows.")
-        return _aligned(dict(data) if isinstance(data, Mapping) else dict(enumerate(data)))
-    data, groups = _take_column(data, groups, "groups")
-    data, times = _take_column(data, times, "times")
-    table = _table(data, "X")
-    n_rows = len(table.values)
-    if windows is None:
-        rows = rows_by_class(np.zeros(n_rows, int) if groups is None else groups, n_rows)
-    else:
-        if times is None and getattr(getattr(data, "index", None), "inferred_type", "") in _TIMES:
-            times = data.index.to_series()
-        if times is not None:
-            plain_labels(times, n_rows, "times")
-        rows = rows_by_window(times, n_rows, whole_number(windows, "windows", least=1))
-    return Classes({label: table.values[own] for label, own in rows.items()}, rows, table.names)
+    if roles.times is not None and roles.windows is None and not roles.series:
+        raise InputError(
+            "times is given without windows. Say how many, pass series=True, or pass it as groups."
+        )
+    if roles.variable_names is not None and not isinstance(roles.variable_names, str):
+        roles = replace(roles, variable_names=list(roles.variable_names))
+    if not _is_collection(data):
+        return _of_one(data, roles)
+    if roles.groups is not None or roles.windows is not None:
+        raise InputError("X holds one table per class already. Leave out groups and windows.")
+    return _of_many(dict(data) if isinstance(data, Mapping) else dict(enumerate(data)), roles)
 
 
 def _is_collection(data: Any) -> bool:
     if isinstance(data, list | tuple):
         first = data[0] if data else None
         nested = isinstance(first, list | tuple) and len(first) > 0 and np.ndim(first[0]) > 0
-        return nested or getattr(first, "ndim", 0) == 2
-    return isinstance(data, Mapping) or getattr(data, "ndim", 0) == 3
+        return nested or len(getattr(first, "shape", ())) == 2
+    return not issparse(data) and (isinstance(data, Mapping) or getattr(data, "ndim", 0) == 3)
 
 
-def _take_column(data: Any, given: Any, what: str) -> tuple[Any, Any]:
-    """If `given` names a column of a DataFrame, return the rest of it and that column."""
-    if not (hasattr(data, "columns") and isinstance(given, str | int)):
-        return data, given
-    names = list(data.columns)
-    if given not in names:
-        raise InputError(f"{what} is {given!r}, which is not a column. Choose from {_few(names)}.")
-    return data[[name for name in names if name != given]], data[given]
+def _of_one(data: Any, roles: Roles) -> Table:
+    columns = column_names(data, "X")
+    grouping = _named(roles.groups, columns, data, "groups")
+    part = _part(data, "X", roles, roles.covariates, grouping)
+    n_rows, times = len(part.values), _times(data, roles, len(part.values))
+    if roles.windows is not None:
+        classes = rows_by_window(times, n_rows, whole_number(roles.windows, "windows", least=1))
+    else:
+        keys = [data[name] for name in grouping] or _group_columns(roles.groups, n_rows)
+        classes = rows_by_classes(keys, n_rows, may_lack=roles.may_lack_class)
+        classes = {label: _by_time(rows, times, n_rows) for label, rows in classes.items()}
+    names = _final_names(part, roles)
+    return Table(part.values, names, design_of([part.covariates], [n_rows]), classes)
 
 
-def _table(data: Any, where: str) -> Table:
-    names = None
-    if hasattr(data, "columns"):
-        names = distinct_names(data.columns, len(data.columns), f"the columns of {where}")
-        data = _numbers(data, names, where)
-    values = real_array(data, where)
-    if values.ndim != 2 or not values.size:
-        raise InputError(
-            f"{where} has shape {values.shape}. Give a table with one row per sample and one "
-            "column per variable."
-        )
-    if not np.isfinite(values).all():
-        row, column = np.argwhere(~np.isfinite(values))[0]
-        found = "a missing value (NaN)" if np.isnan(values[row, column]) else "an infinite value"
-        name = names[column] if names else int(column)
-        raise InputError(
-            f"{where} has {found} in row {row}, variable {name!r}. Drop the row or the variable, "
-            "or impute the value."
-        )
-    return Table(values, names)
-
-
-def _numbers(frame: Any, names: Sequence[Hashable], where: str) -> Any:
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes):
-        return frame.to_numpy(np.float64)
-    columns = []
-    for name in names:
-        column = frame[name]
-        if hasattr(column, "isna") and column.isna().any():
-            column = column.astype(object).where(column.notna(), np.nan)
-        try:
-            columns.append(real_array(column, str(name)))
-        except InputTypeError as error:
-            raise InputTypeError(
-                f"In {where}, variable {name!r} is not numeric ({column.dtype}). Drop it, or pass "
-                "its name as groups or times."
-            ) from error
-    return np.transpose(columns)
-
-
-def _aligned(given: dict[Any, Any]) -> Classes:
-    """Put the columns of all tables in the order of the first."""
+def _of_many(given: dict[Any, Any], roles: Roles) -> Table:
     if not given:
         raise InputError("X holds no class. Give at least one table.")
-    tables = {
-        plain(label): _table(data, f"Class {plain(label)!r}") for label, data in given.items()
-    }
-    first_label, first = next(iter(tables.items()))
-    for label, table in tables.items():
-        if problem := _mismatch(table, first):
+    if not isinstance(roles.times, str | int | None):
+        raise InputError("X holds one table per class, so give times as the name of a column.")
+    own = _by_class(roles.covariates, given)
+    is_shared = own is None and not _is_names(roles.covariates)
+    parts, classes, start = {}, {}, 0
+    for key, data in given.items():
+        label, covariates = plain(key), own[key] if own else None if is_shared else roles.covariates
+        parts[label] = part = _part(data, f"Class {label!r}", roles, covariates, [])
+        count = len(part.values)
+        classes[label] = start + _by_time(np.arange(count), _times(data, roles, count), count)
+        start += count
+    joined = _joined(parts, roles.same_variables)
+    if is_shared and roles.covariates is not None:
+        design = design_of([columns_of(roles.covariates, None)], [start])
+    else:
+        design = design_of([p.covariates for p in parts.values()], list(map(len, classes.values())))
+    return Table(joined.values, _final_names(joined, roles), design, classes)
+
+
+def _by_class(covariates: Any, given: dict[Any, Any]) -> dict[Any, Any] | None:
+    """Return the covariates of each class, if they are given so."""
+    if isinstance(covariates, Mapping):
+        return dict(covariates) if covariates.keys() == given.keys() else None
+    is_list = isinstance(covariates, list | tuple) and len(covariates) == len(given)
+    if is_list and not _is_names(covariates):
+        return dict(zip(given, covariates, strict=True))
+    return None
+
+
+def _is_names(given: Any) -> bool:
+    each = given if isinstance(given, list | tuple) else [given]
+    return all(isinstance(name, str) for name in each)
+
+
+def _named(given: Any, columns: Sequence[Hashable] | None, data: Any, what: str) -> list[Hashable]:
+    """Return the columns that an argument names; none if it holds values itself."""
+    if columns is None or not isinstance(given, str | int | list | tuple):
+        return []
+    if isinstance(given, list | tuple):
+        if len(given) == (data.shape[0] if hasattr(data, "shape") else len(data)):
+            return []
+        if not all(isinstance(name, str | int) for name in given) or len(given) >= len(columns):
+            return []
+        if len(set(given)) < len(given):
+            return []
+    names = list(given) if isinstance(given, list | tuple) else [given]
+    for name in names:
+        if name not in columns:
+            raise InputError(
+                f"{what} is {name!r}, which is not a column. Choose from {_few(columns)}."
+            )
+    return list(names)
+
+
+def _part(data: Any, where: str, roles: Roles, covariates: Any, taken: list[Hashable]) -> _Part:
+    """Take the columns that play another part out of one table."""
+    if (columns := column_names(data, where)) is not None:
+        named = _named(covariates, columns, data, "covariates")
+        gone = {*taken, *named, *_named(roles.times, columns, data, "times")}
+        names = tuple(name for name in columns if name not in gone)
+        part = _Part(matrix_of(data, names, where), names, {name: data[name] for name in named})
+    else:
+        part = _Part(matrix_of(data, None, where), None, {})
+        if covariates is not None:
+            columns = _final_names(part, roles)
+            if named := _named(covariates, columns, part.values, "covariates"):
+                others = [j for j, name in enumerate(columns) if name not in named]
+                own = {name: part.values[:, columns.index(name)] for name in named}
+                return _Part(part.values[:, others], tuple(columns[j] for j in others), own)
+    is_none = covariates is None or (isinstance(covariates, list | tuple) and not covariates)
+    if part.covariates or is_none:
+        return part
+    return replace(part, covariates=columns_of(covariates, data))
+
+
+def _final_names(part: _Part, roles: Roles) -> tuple[Hashable, ...]:
+    given, size = roles.variable_names, part.values.shape[1]
+    if part.names is not None and (given is None or part.covariates.keys() & set(given)):
+        return part.names
+    return distinct_names(given, size, "variable_names")
+
+
+def _group_columns(groups: Any, n_rows: int) -> list[Any]:
+    if groups is None:
+        return [np.zeros(n_rows, int)]
+    if names := column_names(groups, "groups"):
+        return [groups[name] for name in names]
+    is_table = isinstance(groups, np.ndarray) and groups.ndim == 2 and len(groups) == n_rows
+    return list(groups.T) if is_table else [groups]
+
+
+def _times(data: Any, roles: Roles, n_rows: int) -> Any:
+    times = roles.times
+    if _named(times, column_names(data, "X"), data, "times") == [times]:
+        times = data[times]
+    is_dated = getattr(getattr(data, "index", None), "inferred_type", "") in _TIMES
+    if times is None and is_dated and (roles.windows is not None or roles.series):
+        times = data.index.to_series()
+    if times is not None:
+        plain_labels(times, n_rows, "times")
+    return times
+
+
+def _by_time(rows: Indices, times: Any, n_rows: int) -> Indices:
+    if times is None:
+        return rows
+    in_order = np.concatenate(list(rows_by_class(times, n_rows).values()))
+    return in_order[np.isin(in_order, rows)]
+
+
+def _joined(parts: dict[Hashable, _Part], same_variables: bool) -> _Part:
+    """Stack the tables, with the columns in the order in which they first appear."""
+    first_label, first = next(iter(parts.items()))
+    for label, part in parts.items():
+        is_named = part.names is not None and first.names is not None
+        if (same_variables or not is_named) and (problem := _mismatch(part, first)):
+            remedy = 'pass variables="union" or "intersection"' if is_named else "name the columns"
             raise InputError(
                 f"Class {label!r} does not match class {first_label!r}: {problem}. Give every "
-                "class the same variables."
+                f"class the same variables, or {remedy}."
             )
-    samples = {label: _in_order(table, first.names) for label, table in tables.items()}
-    ends = np.cumsum([len(rows) for rows in samples.values()])
-    positions = dict(zip(samples, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
-    return Classes(samples, positions, first.names)
+    if first.names is None:
+        return replace(first, values=np.concatenate([part.values for part in parts.values()]))
+    names = tuple(dict.fromkeys(name for part in parts.values() for name in part.names or ()))
+    place, start = {name: j for j, name in enumerate(names)}, 0
+    values = np.full((sum(len(part.values) for part in parts.values()), len(names)), np.nan)
+    for part in parts.values():
+        values[start : start + len(part.values), [place[n] for n in part.names or ()]] = part.values
+        start += len(part.values)
+    return replace(first, values=values, names=names)
 
 
-def _mismatch(table: Table, first: Table) -> str:
-    if table.names is not None and first.names is not None:
-        own, wanted = set(table.names), set(first.names)
+def _mismatch(part: _Part, first: _Part) -> str:
+    if part.names is not None and first.names is not None:
+        own, wanted = set(part.names), set(first.names)
         faults = {
             "lacks": [name for name in first.names if name not in own],
-            "adds": [name for name in table.names if name not in wanted],
+            "adds": [name for name in part.names if name not in wanted],
         }
         return " and ".join(f"it {verb} {_few(names)}" for verb, names in faults.items() if names)
-    if table.names or first.names:
+    if part.names or first.names:
         return "only one of them has column names"
-    found, expected = table.values.shape[1], first.values.shape[1]
+    found, expected = part.values.shape[1], first.values.shape[1]
     return "" if found == expected else f"it has {found} columns, not {expected}"
-
-
-def _in_order(table: Table, names: Sequence[Hashable] | None) -> Array:
-    if names is None or table.names is None:
-        return table.values
-    position = {name: index for index, name in enumerate(table.names)}
-    return table.values[:, [position[name] for name in names]]
 
 
 def _few(names: Sequence[Hashable]) -> str:

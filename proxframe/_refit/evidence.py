@@ -49,13 +49,22 @@ class Regressions(Evidence):
             self._row_starts[block] = start + len(block) * np.arange(len(block))
         width = int(np.diff(self.links.starts).max())
         self._scratch = np.empty(width, np.intp), np.empty((width + 2, width))
+        self._shares, self._even_weights = (
+            footing.shares(pattern.rows, pattern.columns),
+            self.weights,
+        )
+        if self._shares is not None:
+            self._shares, self.weights = self._shares[:, self.links.entries], self.weights.copy()
 
     def update(self, kept: Indices, stale: Mask) -> None:
         links = self.links
         _regress(
             self._s, self._row_starts, self._positions, self._sizes, links.starts, links.others,
-            links.entries, self.offered, kept, stale, self.values, self.weights, *self._scratch,
+            links.entries, self.offered, kept, stale, self.values, self._even_weights,
+            *self._scratch,
         )  # fmt: skip
+        if self._shares is not None:
+            np.multiply(self._even_weights, self._shares, out=self.weights)
 
 
 @lean_kernel

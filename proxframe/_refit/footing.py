@@ -9,6 +9,7 @@ from proxframe._core.arrays import Array, Indices
 from proxframe._data.samples import samples_of
 from proxframe._native.threads import blas_limit
 from proxframe._solve.covariances import Covariances, source_of
+from proxframe._solve.definite import as_correlations, raised
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,13 @@ class Footing:
         """The number of pairs that could be an edge."""
         return comb(self.n_linkable, 2)
 
+    def shares(self, first: Indices, second: Indices) -> Array | None:
+        """Return the (K, n) sizes of some pairs as shares of `sizes`; None if all are 1."""
+        data = samples_of(self.covariances)
+        if data is None or all(worth.is_even for worth in data.worths):
+            return None
+        return np.array([worth.of_pairs(first, second) / worth.size for worth in data.worths])
+
     def block(self, variables: Indices, classes: slice = slice(None)) -> Array:
         """Return a copy of the covariances among some variables."""
         stack = source_of(self.covariances).tile(variables, variables, classes)
@@ -55,9 +63,7 @@ def footing_of(covariances: Covariances) -> Footing:
             if least >= -1 / n:
                 lifts[k] = max(1 / n - least, 0) * variances[k]
                 continue
-            correlations, scale = _correlations(covariances, k)
-            values, vectors = np.linalg.eigh(correlations)
-            repaired[k] = (vectors * np.maximum(values, -least)) @ vectors.T * scale
+            repaired[k] = raised(_matrix(covariances, k))
     # A penalised diagonal admits a variance of zero, which takes its scale from the other classes.
     typical = np.where(variances.any(0), variances.mean(0), 1.0)
     lifts = np.where(variances > 0, lifts, typical / sizes[:, None])
@@ -70,13 +76,12 @@ def least_eigenvalue(covariances: Covariances, k: int) -> float:
     Rank correlations that are read tile by tile count as singular, unseen.
     """
     data = samples_of(covariances)
-    if data and len(data.tables[k]) < data.shape[1] and not (data.recipe.rank and data.is_whole):
-        return data.recipe.ridge / float(data.variances[k].max())
-    return float(np.linalg.eigvalsh(_correlations(covariances, k)[0])[0])
+    if data and len(data.tables[k]) < data.shape[1]:
+        is_singular = data.is_of_rows and not (data.recipe.rank and data.is_whole)
+        if is_singular and data.measured[k].sum() > len(data.tables[k]):
+            return data.recipe.ridge / float(data.variances[k].max())
+    return float(np.linalg.eigvalsh(as_correlations(_matrix(covariances, k))[0])[0])
 
 
-def _correlations(covariances: Covariances, k: int) -> tuple[Array, Array]:
-    variances = covariances.variances[k]
-    deviations = np.sqrt(np.where(variances > 0, variances, 1.0))
-    scale = np.outer(deviations, deviations)
-    return source_of(covariances).tile(slice(None), slice(None), slice(k, k + 1))[0] / scale, scale
+def _matrix(covariances: Covariances, k: int) -> Array:
+    return np.asarray(source_of(covariances).tile(slice(None), slice(None), slice(k, k + 1))[0])

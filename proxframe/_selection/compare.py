@@ -19,9 +19,9 @@ from proxframe._networks import (
     Networks,
     class_numbers,
     differing,
-    differs,
     factors_of,
     require_size,
+    shared_of,
 )
 from proxframe._selection import criteria
 from proxframe._selection.family import Family, family_of
@@ -122,7 +122,7 @@ def compare(
         truth = truth if isinstance(truth, Networks) else Networks(truth)
         require_size(truth, covariances.shape[:2])
     settings = Settings(**{each.name: given[each.name] for each in dataclasses.fields(Settings)})
-    study, concerns = examine(covariances, given["keep_dependent"])
+    study, concerns = examine(covariances, given["keep_dependent"], folds)
     for concern in concerns:
         warnings.warn(concern, SelectionWarning, stacklevel=2)
 
@@ -181,8 +181,8 @@ def _row(selection: Selection, truth: Networks | None) -> dict[str, float]:
         **fit.strengths,
         selection.criterion: float(selection.scores[selection.criterion][selection.best]),
         "edges": int(networks.edge_counts.sum()),
-        "shared": int(networks.values.all(0).sum()),
-        "differing": int(differs(networks.values, "presence").sum()),
+        "shared": int(shared_of(networks).sum()),
+        "differing": int(differing(networks, class_numbers(networks, None), "presence").sum()),
         "unequal": int(differing(networks, class_numbers(networks, None), None).sum()),
         "gap": selection.result.gap,
     }

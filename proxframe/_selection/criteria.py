@@ -7,9 +7,8 @@ import numpy as np
 from proxframe._core.arrays import Array
 from proxframe._core.errors import InputError
 from proxframe._core.penalty import Penalty
-from proxframe._data.samples import Samples
 from proxframe._native.threads import blas_limit
-from proxframe._networks import Networks, entries_of, factors_of, on_common_edges, whole_precision
+from proxframe._networks import Networks, entries_of, on_common_edges, whole_precision
 from proxframe._refit.likelihood import log_dets
 from proxframe._selection.fit import Fit
 from proxframe._selection.probes import has_distinct_values
@@ -26,21 +25,6 @@ def log_determinants(networks: Networks) -> Array:
             signs, logs = np.linalg.slogdet(whole_precision(networks))
             return np.where(signs > 0, logs, np.nan)
         return log_dets(len(networks.variable_names), rows, columns, values)
-
-
-def log_densities(
-    training: Samples, networks: Networks, determinants: Array, tables: Sequence[Array]
-) -> list[Array]:
-    """Return the Gaussian log-density of the rows of the k-th table under the k-th class."""
-    densities, factors = [], factors_of(networks)
-    for k, (table, theta) in enumerate(zip(tables, networks.sparse_precision(), strict=True)):
-        z, log_jacobian = training.transform(k, table)
-        constant = determinants[k] - z.shape[1] * np.log(2 * np.pi)
-        distances = np.einsum("ij,ji->i", z, theta @ z.T)
-        if factors:
-            distances -= np.square(z @ factors[k]).sum(1)
-        densities.append((constant - distances) / 2 + log_jacobian)
-    return densities
 
 
 def require_information(criterion: str, penalty: Penalty, covariances: Covariances) -> None:

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from proxframe._contrasts import differs, scatter
 from proxframe._core.arrays import Array, whole_number
 from proxframe._core.errors import InputError, SelectionWarning
 from proxframe._core.protocol import AnyRegularizer
-from proxframe._networks import Networks, differs, edge_frame, naming_of, partials_of, scatter
+from proxframe._networks import Networks, edge_frame, naming_of, partials_of
 from proxframe._selection.fit import Fit
 from proxframe._selection.fixed import fixed_model
 from proxframe._selection.permutations import Design, exchangeable
@@ -51,7 +52,7 @@ class DifferenceTest:
         """Return a DataFrame with a `p_value` for each pair of variables, the least first.
 
         `adjusted_p_value` allows for all pairs having been tested. The partial correlations are
-        those of `networks`, and so shrunken.
+        those of `networks`, and so shrunken. A pair that some class has not measured gets NaN.
 
         Args:
             all_pairs: False leaves out the pairs that are an edge in no class, whose p is 1.
@@ -68,6 +69,7 @@ class DifferenceTest:
             idle = np.zeros((len(numbers), others.sum()))
             idle[1:3] = 1
             numbers = np.hstack([numbers, idle])
+            numbers[:, ~(found.measured[:, rows] & found.measured[:, columns]).all(0)] = np.nan
         order = np.lexsort((-numbers[0], numbers[1], numbers[2]))
         statistic, p_value, adjusted, *partials = numbers[:, order]
         data = {"p_value": p_value, "adjusted_p_value": adjusted, "statistic": statistic}
@@ -137,6 +139,9 @@ def difference_test(
     member = (
         model.family.at(model.point) if model.selection is None else model.selection.regularizer
     )
+    if untested := np.count_nonzero(~model.data.measured.all(0)):
+        message = f"The test leaves out the {untested} variables that some class has not measured."
+        warnings.warn(message, SelectionWarning, stacklevel=2)
     if design.log_count < np.log(_ENOUGH):
         message = "These rows can be exchanged in too few ways to show any difference."
         warnings.warn(f"{message} The test needs more subjects.", SelectionWarning, stacklevel=2)

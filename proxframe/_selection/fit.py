@@ -1,6 +1,6 @@
 """One solved point of a search, and the checkpoint folder that remembers it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ from proxframe._core.archive import read_archive, write_archive
 from proxframe._core.errors import InputError
 from proxframe._engine.monitor import Status
 from proxframe._hidden import joined, parted
-from proxframe._networks import Naming, Networks, entries_of, factors_of, networks_from
+from proxframe._networks import Naming, Networks, entries_of, factors_of, naming_of, networks_from
 from proxframe._selection.family import Point
 
 _ENTRIES = ("rows", "columns", "values")
@@ -103,12 +103,15 @@ class Checkpoint:
         except (FileNotFoundError, InputError):
             return None
         record = {name: a if a.ndim else a.item() for name, a in arrays.items()}
+        sizes = record.pop("sample_sizes", naming.sample_sizes)
+        naming = replace(naming, sample_sizes=sizes)
         return fit_from_record(record | {"lambda1": point[0], "lambda2": point[1]}, naming)
 
     def store(self, point: Point, fit: Fit) -> None:
         """Keep a fit. A worker that cannot see the folder leaves that to the caller."""
         if fit.converged and self.folder.is_dir() and not (file := self._file(point)).exists():
             record = {name: value for name, value in fit_record(fit).items() if name != "strengths"}
+            record["sample_sizes"] = fit.networks and naming_of(fit.networks).sample_sizes
             write_archive(file, {"format": "proxframe-checkpoint", "version": 1}, record)
 
     def _file(self, point: Point) -> Path:

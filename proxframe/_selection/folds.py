@@ -43,12 +43,13 @@ class Folding:
         self._splitter: Splitter | None = None
         self._subjects: Indices | None = None
         self._pairs: list[tuple[Indices, Indices]] = []
-        n_rows = sum(map(len, data.positions))
+        n_rows = data.origin.n_rows
         if isinstance(folds, Subjects):
             self._count, self._subjects = folds.count, subject_numbers(folds.of_rows, data, "folds")
         elif isinstance(folds, Splitter) and not isinstance(folds, str):
             if hasattr(folds, "test_fold"):  # it lists its rows, and cannot be applied to fewer
-                self._pairs = _split_by(folds, data)
+                listed = folds.split(np.empty((n_rows, 0)), np.zeros(n_rows, np.intp))
+                self._pairs = [_row_numbers(pair, n_rows) for pair in listed]
             else:
                 self._splitter = folds
         elif isinstance(folds, str) or not isinstance(folds, Iterable):
@@ -87,17 +88,17 @@ class Folding:
 
 def subject_numbers(subjects: object, data: Samples, name: str) -> Indices:
     """Number the subjects of the rows, which are given as the rows were, or class by class."""
-    n_rows, labels = sum(map(len, data.positions)), data.class_labels
+    n_rows, labels = data.origin.n_rows, data.class_labels
     if isinstance(subjects, Mapping):
         if set(subjects) != set(labels):
             raise InputError(f"{name} has the keys {list(subjects)}. Use {list(labels)}.")
         subjects = [subjects[label] for label in labels]
     if isinstance(subjects, list | tuple) and len(subjects) == len(labels) < n_rows:
         by_row: dict[int, object] = {}
-        for own, rows, label in zip(subjects, data.positions, labels, strict=True):
+        for own, rows, label in zip(subjects, data.origin.positions, labels, strict=True):
             named = plain_labels(own, len(rows), f"{name}[{label!r}]")
             by_row |= zip(rows.tolist(), named, strict=True)
-        given = [by_row[row] for row in range(n_rows)]
+        given = [by_row.get(row) for row in range(n_rows)]
     else:
         given = plain_labels(subjects, n_rows, name)
     numbers: dict[object, int] = {}

@@ -90,5 +90,7 @@ def _from(ones: list[float], highest: float) -> list[float]:
 def _without_hidden(runner: Runner, networks: Networks) -> Runner:
     data = runner.covariances
     stack = data.matrices - networks.covariances() + np.linalg.inv(networks.precision())
-    names = data.variable_names, data.class_labels
-    return replace(runner, covariances=covariances_from(Stack(stack, data.sample_sizes, *names)))
+    source = Stack(
+        stack, data.sample_sizes, data.variable_names, data.class_labels, (), data.measured
+    )
+    return replace(runner, covariances=covariances_from(source))

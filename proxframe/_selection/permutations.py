@@ -5,11 +5,13 @@ from math import lgamma
 
 import numpy as np
 
-from proxframe._core.arrays import Indices
+from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.errors import InputError
+from proxframe._data.covariates import spans
+from proxframe._data.recipe import Rows
 from proxframe._data.samples import Samples
 from proxframe._selection.folds import subject_numbers
-from proxframe._selection.splits import Split
+from proxframe._selection.splits import Split, block_length
 from proxframe._solve.covariances import Covariances, covariances_from
 
 
@@ -19,34 +21,53 @@ class Permutation(Split):
 
     def fitted(self, data: Samples) -> Covariances:
         """Return the covariances of the new classes."""
-        pooled = np.concatenate(data.tables)
-        return covariances_from(
-            data.like([pooled[rows] for rows in self.train], None, data.isolated)
-        )
+        pooled = Rows.joined(data.rows)
+        return covariances_from(data.like([pooled.take(rows) for rows in self.train]))
 
 
 def exchangeable(data: Samples) -> Samples:
     """Remove what may differ between classes although their networks are equal.
 
-    That is the means; the spreads too if the networks are of correlations; and the whole margins
-    if they are of ranks.
+    That is the means and the effects of covariates; the spreads too if the networks are of
+    correlations; and the whole margins if they are of ranks. A variable that some class has not
+    measured becomes constant in all.
     """
-    recipe, tables = replace(data.recipe, center="class"), []
-    for label, rows, factor in zip(data.class_labels, data.tables, data.factors, strict=True):
+    common, classes = np.asarray(data.measured.all(0)), []
+    if common.sum() < min(2, data.shape[1]):
+        raise InputError("The classes have no pair of variables in common, so nothing to compare.")
+    for k, (label, rows) in enumerate(zip(data.class_labels, data.rows, strict=True)):
         if len(rows) < 3:
             raise InputError(
                 f"Class {label!r} has {len(rows)} samples, too few to test. Merge or drop it."
             )
-        table = factor.T * np.sqrt(len(rows)) if recipe.rank else rows - rows.mean(0)
-        if recipe.standardize is True and not recipe.rank:
-            table = table / np.where(np.ptp(rows, axis=0) > 0, table.std(0), np.inf)
-        tables.append(table)
-    names = data.variable_names, data.class_labels
-    return Samples(tables, recipe, *names, data, data.positions, data.isolated)
+        values = np.where(np.isnan(rows.values), np.nan, _own_part(data, k, common))
+        covariates = rows.covariates
+        if data.recipe.ordinal:
+            # Categories cannot be centred. So the class that a row came from becomes a covariate.
+            own = np.c_[np.ones(len(rows)), data.moments[k].basis.at(covariates)]
+            covariates = np.zeros((len(rows), data.shape[0], 1 + covariates.shape[1]))
+            covariates[:, k, : own.shape[1]] = own
+        values[:, ~common] = 0
+        classes.append(replace(rows, values=values, covariates=covariates.reshape(len(rows), -1)))
+    return data.like(classes, replace(data.recipe, center="class")).for_search()
+
+
+def _own_part(data: Samples, k: int, common: Mask) -> Array:
+    moments, recipe = data.moments[k], data.recipe
+    if recipe.compositional:  # scaled, they would be log-ratios no more
+        centred = moments.table - moments.means
+        return np.asarray(centred - centred[:, common].mean(1, keepdims=True))
+    table = moments.deviations(moments.means)
+    if recipe.standardize is True or recipe.is_latent:
+        squares = moments.mean_squares(table)
+        table /= np.where(spans(table) > 0, np.sqrt(squares), np.inf)
+    if items := list(recipe.ordinal):
+        table[:, items] = data.tables[k][:, items]
+    return table
 
 
 class Design:
-    """What trades places. A cell is the rows of one subject in one class.
+    """What trades places. A cell is the rows of one subject, or a block of a series, in one class.
 
     A subject that is in several classes trades its own cells. All others trade with each other.
     """
@@ -56,6 +77,8 @@ class Design:
         classes = np.repeat(np.arange(len(sizes)), sizes)
         if paired and subjects is not None:
             raise InputError("subjects says which rows are paired already. Leave out paired.")
+        if paired and sizes != list(map(len, data.origin.positions)):
+            raise InputError("Rows were left out, so the others no longer pair up. Give subjects.")
         if paired and len(set(sizes)) > 1:
             raise InputError(
                 f"paired needs classes of one size, and they have {sizes} rows. Give subjects."
@@ -63,7 +86,9 @@ class Design:
         if subjects is not None:
             owners = subject_numbers(subjects, data, "subjects")[np.concatenate(data.positions)]
         else:
-            owners = np.arange(len(classes)) % (sizes[0] if paired else len(classes))
+            length = block_length(data)
+            blocks = np.concatenate([np.arange(n) * (n // length) // n for n in sizes])
+            owners = blocks if paired else blocks + classes * max(sizes)
         cells, self._cell_of_row = np.unique(owners * len(sizes) + classes, return_inverse=True)
         owner, self._classes = np.divmod(cells, len(sizes))
         self._pools = np.where(np.bincount(owner)[owner] > 1, owner + 1, 0)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from proxframe._contrasts import tied
 from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.penalty import Penalty
 from proxframe._core.regularizer import Regularizer
-from proxframe._networks import Networks, entries_of, tied
+from proxframe._networks import Networks, entries_of
 
 _PROBES = 4000
 # Edges and steps range over this many decades either way, to show bounds and changes of regime.

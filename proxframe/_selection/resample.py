@@ -13,7 +13,6 @@ from proxframe._networks import (
     Networks,
     class_numbers,
     differing,
-    differs,
     edge_frame,
     on_common_edges,
 )
@@ -58,7 +57,7 @@ class Frequencies:
         (rows, columns), members = on_common_edges(self.networks)
         presence, value = np.zeros((2, len(rows)))
         for networks, values in zip(self.networks, members, strict=True):
-            presence += differs(values[classes], "presence")
+            presence[values.any(0)] += differing(networks, classes, "presence")
             value[values.any(0)] += differing(networks, classes, None)
         edges, count = np.flatnonzero(value), len(self.networks)
         data = {"presence": presence[edges] / count, "value": value[edges] / count}
@@ -80,7 +79,7 @@ def resample(
     checkpoint: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Frequencies:
-    """Solve on subsamples, drawn within each class without replacement.
+    """Solve on subsamples, drawn within each class without replacement; of a series, in blocks.
 
     Args:
         covariances: From `empirical_covariances`; or a `Selection` alone, which knows its data.

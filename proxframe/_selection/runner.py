@@ -18,9 +18,10 @@ from proxframe._data.samples import require_samples, samples_of
 from proxframe._native.threads import blas_limit
 from proxframe._networks import Naming, Networks
 from proxframe._refit.footing import footing_of
-from proxframe._selection.criteria import log_densities, log_determinants
+from proxframe._selection.criteria import log_determinants
 from proxframe._selection.family import Family, Point
 from proxframe._selection.fit import Checkpoint, Fit
+from proxframe._selection.held_out import log_densities
 from proxframe._selection.progress import JobBar
 from proxframe._selection.scoring import Scorer
 from proxframe._selection.splits import Split
@@ -58,12 +59,12 @@ class Runner:
         from joblib import Parallel, delayed, effective_n_jobs
 
         stores = [self._store(split) for split in splits]
-        namings = [self._naming(split) for split in splits]
+        naming = Naming.of(self.covariances, self.family.penalty(self.family.example).nodes)
         done = {
             (index, point): fit
             for index, store in enumerate(stores)
             for point in points
-            if store and (fit := store.load(point, namings[index]))
+            if store and (fit := store.load(point, naming))
         }
         done = {key: replace(fit, strengths=self.family.named(key[1])) for key, fit in done.items()}
         rows: dict[tuple[int, Point], list[Point]] = {}
@@ -91,12 +92,6 @@ class Runner:
                     self.bar.advance()
         return [[done[index, point] for point in points] for index in range(len(splits))]
 
-    def _naming(self, split: Split | None) -> Naming:
-        naming = Naming.of(self.covariances, self.family.penalty(self.family.example).nodes)
-        if split is None:
-            return naming
-        return replace(naming, sample_sizes=np.array([len(rows) for rows in split.train], float))
-
     def _store(self, split: Split | None) -> Checkpoint | None:
         if self.checkpoint is None:
             return None
@@ -105,9 +100,12 @@ class Runner:
         folder, data = Path(self.checkpoint).resolve(), self.covariances
         folder.mkdir(parents=True, exist_ok=True)
         if samples := samples_of(data):
-            numbers: object = (samples.tables, samples.recipe, *samples.isolated)
+            # A function need not pickle, and its name would not say what it does.
+            recipe = replace(samples.recipe, function=None)
+            outcome = data.matrices if samples.recipe.function else None
+            numbers: object = (samples.rows, recipe, outcome, *samples.isolated)
         else:
-            numbers = data.matrices
+            numbers = data.matrices, data.measured
         options = {name: self.options.get(name) for name in ("class_weights", "tol", "stop_on")}
         options["with_deviance"] = False if self.scorer is None else ("refit", self.scorer.prunes)
         member = self.family.at(self.family.example)
@@ -178,8 +176,8 @@ def held_out_score(
     if split.test is None:
         return np.nan
     given, fitted = (require_samples(each, "Cross-validation") for each in (whole, training))
-    tables = [table[rows] for table, rows in zip(given.tables, split.test, strict=True)]
-    densities = log_densities(fitted, networks, log_determinants(networks), tables)
+    classes = [rows.take(own) for rows, own in zip(given.rows, split.test, strict=True)]
+    densities = log_densities(fitted, networks, log_determinants(networks), classes)
     return float(np.concatenate(densities).mean())
 
 

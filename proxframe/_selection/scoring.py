@@ -8,12 +8,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from proxframe._contrasts import tied
 from proxframe._core.arrays import Mask
 from proxframe._core.errors import RegularizerError
 from proxframe._core.penalty import Penalty
 from proxframe._core.protocol import CountsParameters
 from proxframe._hidden import parameters_of
-from proxframe._networks import Naming, Networks, entries_of, networks_from, tied, whole_precision
+from proxframe._networks import Naming, Networks, entries_of, networks_from, whole_precision
 from proxframe._nodes import numbered
 from proxframe._refit.by_node import Nodes
 from proxframe._refit.charges import charge, hub_charge, value_charge

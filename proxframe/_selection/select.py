@@ -95,7 +95,7 @@ def select(
         checkpoint=checkpoint,
     )
     chosen = choose_criterion(criterion, [family], covariances, folds)
-    study, concerns = examine(covariances, keep_dependent)
+    study, concerns = examine(covariances, keep_dependent, folds)
     for concern in concerns:
         warnings.warn(concern, SelectionWarning, stacklevel=2)
     with JobBar(progress) as bar:

@@ -60,4 +60,6 @@ class Selection:
     def __repr__(self) -> str:
         score = self.scores[self.criterion][self.best]
         how = f"Chosen by {self.criterion} ({score:.6g}) from {len(self.path)} points"
-        return f"{how}\n{self.networks!r}\n{self.result!r}"
+        return "\n".join(
+            [*self.result.covariances.notes, how, repr(self.networks), repr(self.result)]
+        )

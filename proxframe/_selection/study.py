@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Integral
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from proxframe._data.dependence import Dependence, dependent_columns
 from proxframe._data.samples import samples_of
 from proxframe._refit.footing import Footing, footing_of, least_eigenvalue
 from proxframe._solve.covariances import Covariances, covariances_from, source_of
+from proxframe._solve.definite import NEGATIVE
 
 # From this ratio of variances on, the choice of edges follows the units.
 UNEVEN_VARIANCES = 100.0
 # A class is small if it has fewer rows than this, and at most this share of the largest one's.
 _FEW_ROWS, _SMALL_SHARE = 25, 0.25
-# A more negative eigenvalue is not the rounding of single precision.
-_NEGATIVE = -1e-5
+# Rows that are worth less than this share of their number should be taken as a series.
+_SERIAL = 0.6
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,10 @@ class Study:
 
     @cached_property
     def searched(self) -> Covariances:
-        """The covariances in which those columns are independent of all others."""
-        if not len(self.set_aside):
-            return self.given
-        return covariances_from(source_of(self.given).isolating(self.set_aside))
+        """The covariances in which those columns are independent, and log-ratios are completed."""
+        own = samples.for_search() if (samples := samples_of(self.given)) else source_of(self.given)
+        own = own.isolating(self.set_aside) if len(self.set_aside) else own
+        return self.given if own is source_of(self.given) else covariances_from(own)
 
     @cached_property
     def footing(self) -> Footing:
@@ -46,12 +48,16 @@ class Study:
         return tuple(self.given.variable_names[i] for i in self.set_aside)
 
 
-def examine(covariances: Covariances, keep_dependent: bool) -> tuple[Study, list[str]]:
+def examine(
+    covariances: Covariances, keep_dependent: bool, folds: object
+) -> tuple[Study, list[str]]:
     """Return the study, and the warnings that it calls for."""
     found = [] if keep_dependent else dependent_columns(covariances)
     study = Study(covariances, np.array([each.column for each in found], np.intp))
     concerns = [_dependence(covariances, found)] if found else []
-    return study, [*concerns, *_indefinite(study), *_units(study), *_small_classes(covariances)]
+    concerns += [*_indefinite(study), *_units(study), *_small_classes(covariances)]
+    # Whoever gives folds of their own has thought about the rows.
+    return study, [*concerns, *(_in_series(covariances) if isinstance(folds, Integral) else ())]
 
 
 def variance_ratio(covariances: Covariances) -> float:
@@ -81,20 +87,20 @@ def _dependence(covariances: Covariances, found: list[Dependence]) -> str:
 def _indefinite(study: Study) -> Iterator[str]:
     data = study.searched
     samples = samples_of(data)
-    if data.sample_sizes is None or (samples and not samples.recipe.rank):
+    if data.sample_sizes is None or (samples and not samples.may_be_indefinite):
         return
     least = np.array([least_eigenvalue(data, k) for k in range(data.shape[0])])
     # Rank correlations of few samples are always slightly indefinite, and no harm comes of that.
-    faulty = least < (-1 / data.sample_sizes if samples else _NEGATIVE)
+    faulty = least < (-1 / data.sample_sizes if samples else NEGATIVE)
     if not faulty.any():
         return
     k = int(np.where(faulty, least, 0).argmin())
     others = f" (and so are those of {faulty.sum() - 1} more)" if faulty.sum() > 1 else ""
     amount = f"{-1.1 * least[k]:.2g}"
     remedy = (
-        f"Pass ridge={amount} to empirical_covariances, or use fewer variables"
+        f"Pass ridge={amount} to empirical_covariances, or repair=True"
         if samples
-        else f"Compute it from complete rows, or multiply its diagonal by 1 + {amount}"
+        else f"Pass repair=True to Covariances, or multiply its diagonal by 1 + {amount}"
     )
     yield (
         f"The matrix of class {data.class_labels[k]!r} is indefinite{others}: as correlations, its "
@@ -119,10 +125,24 @@ def _small_classes(covariances: Covariances) -> Iterator[str]:
         return
     small = np.flatnonzero((sizes < _FEW_ROWS) & (sizes <= _SMALL_SHARE * sizes.max()))
     if len(small):
-        each = [f"{covariances.class_labels[k]!r} has {sizes[k]:g} samples" for k in small]
+        each = [f"{covariances.class_labels[k]!r} has {sizes[k]:.3g} samples" for k in small]
         named = first_few(each, ", class ")
         yield (
-            f"Class {named}, against {sizes.max():g} in the largest. The edges of so small "
+            f"Class {named}, against {sizes.max():.0f} in the largest. The edges of so small "
             "a class are missing or borrowed from the others, and their strengths are unreliable. "
             "Merge it, or do not interpret its differences."
         )
+
+
+def _in_series(covariances: Covariances) -> Iterator[str]:
+    if (data := samples_of(covariances)) is None or data.recipe.series:
+        return
+    for label, moments, plain in zip(data.class_labels, data.moments, data.worths, strict=True):
+        worth = moments.worth(moments.deviations(moments.means), as_series=True)
+        if worth.size < _SERIAL * plain.size:
+            yield (
+                f"In class {label!r}, neighbouring rows are alike, so that {worth.n_rows} rows are "
+                f"worth about {worth.size:.0f}. That gives false edges. If they are a time series, "
+                "pass series=True; if batches or subjects have several rows, name those."
+            )
+            return

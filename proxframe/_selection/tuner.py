@@ -152,7 +152,7 @@ class Tuner:
                     'the penalised estimate, which keeps weak edges. Consider criterion="cv".'
                 )
         is_refitted = networks is not None
-        if networks is None and len(self.study.set_aside):
+        if networks is None and self.study.searched is not self.study.given:
             networks = Networks(solve(self.study.searched, member, n_jobs=n_jobs, **self.options))
         networks = networks or Networks(result)
         selection = Selection(

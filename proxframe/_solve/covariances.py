@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe._core.arrays import Array, real_array
+from proxframe._core.arrays import Array, Mask, real_array
 from proxframe._core.compilation import kernel
 from proxframe._core.errors import InputError
-from proxframe._solve.source import Source, Stack
+from proxframe._solve.definite import repair_in_place, repair_notes
+from proxframe._solve.source import Source, Stack, with_stand_ins
 
 # On the scale of correlations. It admits matrices that were computed in single precision.
 _ROUNDING = 1e-5
@@ -24,12 +25,16 @@ class Covariances:
         sample_sizes: The number of samples in each class. Information criteria need them.
         variable_names: One name per variable. The default is 0, 1, ….
         class_labels: One label per class. The default is 0, 1, ….
+        measured: A (K, p) mask of the variables that each class has measured; by default all. The
+            rows and columns of the others are ignored, and may hold NaN.
+        repair: Make indefinite matrices positive definite, with the same variances.
 
     Attributes:
         shape: (K, p, p).
         sample_sizes: An array of length K, or None.
         variable_names: A tuple of length p.
         class_labels: A tuple of length K.
+        measured: The (K, p) mask.
     """
 
     def __init__(
@@ -39,6 +44,8 @@ class Covariances:
         sample_sizes: ArrayLike | None = None,
         variable_names: Iterable[Hashable] | None = None,
         class_labels: Iterable[Hashable] | None = None,
+        measured: ArrayLike | None = None,
+        repair: bool = False,
     ) -> None:
         if isinstance(matrices, Mapping):
             class_labels = matrices.keys() if class_labels is None else class_labels
@@ -46,10 +53,22 @@ class Covariances:
         if variable_names is None:
             variable_names = _column_names(matrices)
         stack = _as_stack(matrices)
-        self._adopt(Stack(stack, sample_sizes, variable_names, class_labels))
+        mask = None if measured is None else _as_mask(measured, stack.shape[:2])
+        self._adopt(source := Stack(stack, sample_sizes, variable_names, class_labels, (), mask))
+        if mask is not None:
+            variances = with_stand_ins(source.variances, mask)
+            stack[~(mask[:, :, None] & mask[:, None])] = 0
+            np.einsum("kii->ki", stack)[:] = variances
         for k, matrix in enumerate(stack):
             if not _symmetrise(matrix):
                 self._check(k, matrix)
+        if repair:
+            source.notes = repair_notes(self.class_labels, list(map(repair_in_place, stack)))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done to the data, in sentences."""
+        return self._source.notes
 
     @property
     def matrices(self) -> Array:
@@ -65,11 +84,13 @@ class Covariances:
         return np.array(self.matrices, dtype) if copy else np.asarray(self.matrices, dtype)
 
     def __repr__(self) -> str:
-        return f"Covariances({self.shape[0]} classes, {self.shape[1]} variables)"
+        size = f"Covariances({self.shape[0]} classes, {self.shape[1]} variables)"
+        return "\n  ".join([size, *self.notes])
 
     def _adopt(self, source: Source) -> None:
         self._source, self.shape, self.sample_sizes = source, source.shape, source.sample_sizes
         self.variable_names, self.class_labels = source.variable_names, source.class_labels
+        self.measured = source.measured
 
     def _check(self, k: int, matrix: Array) -> None:
         where = f"In class {self.class_labels[k]!r}, the"
@@ -133,6 +154,15 @@ def _column_names(matrices: Any) -> list[Hashable] | None:
                     "Put the rows and columns of all matrices in one order."
                 )
     return named[0][1] if named else None
+
+
+def _as_mask(measured: ArrayLike, shape: tuple[int, ...]) -> Mask:
+    mask = real_array(measured, "measured")
+    if mask.shape != shape or not np.isin(mask, (0, 1)).all():
+        raise InputError(f"measured must hold True or False for each class and variable: {shape}.")
+    if not (mask.any(0).all() and mask.any(1).all()):
+        raise InputError("measured has a variable in no class, or an empty class. Leave it out.")
+    return mask.astype(bool)
 
 
 def _as_stack(matrices: Any) -> Array:

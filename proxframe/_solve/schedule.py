@@ -88,6 +88,7 @@ def _require_room(job: Job, plan: Plan, n_first: int, n_jobs: int) -> None:
         edges = part_of(plan.covariances, plan.blocks[0]).edges(job.penalty, job.weights)
         # The radius and λ2, and λ1 once or for each class.
         n_tables = 0 if edges.uniform else 2 + (job.penalty.n_classes or 1)
+        n_tables += 2 * (job.penalty.stand_in is not None)  # which classes measured an edge
         single = job.tuning.single_precision
         needed = partial(memory.of_sweeps, n_classes, single=single, n_tables=n_tables)
     at_once = max(needed(sizes[0]), sum(map(needed, sizes[n_first : n_first + n_jobs])))

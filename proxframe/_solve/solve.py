@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from proxframe._core.abilities import describe
 from proxframe._core.arrays import Array, nonnegative, require_choice, whole_number
 from proxframe._core.errors import ConvergenceWarning, InputError, InputTypeError, RegularizerError
+from proxframe._core.measured import on_measured
 from proxframe._core.penalty import Penalty
 from proxframe._core.protocol import AnyRegularizer
 from proxframe._engine.monitor import Goal, Status
@@ -124,7 +125,7 @@ def solve(
         started,
         watched=callback is not None,
     )
-    penalty = describe(regularizer)
+    penalty = on_measured(describe(regularizer), covariances.measured)
     _require_capable(penalty, method)
     job = Job(
         penalty,
@@ -238,9 +239,11 @@ def _assemble(job: Job, outcomes: list[Outcome], source: Covariances) -> Result:
     elif gap <= job.goal.tol and not job.goal.by_kkt:
         status = Status.CONVERGED
     blocks = tuple(outcome.block for outcome in outcomes)
+    classes, absent = np.nonzero(~source.measured)
+    stand_ins = float(job.weights[classes] @ (1 + np.log(source.variances[classes, absent])))
     return Result(
         status,
-        sum(outcome.objective for outcome in outcomes),
+        sum(outcome.objective for outcome in outcomes) - stand_ins,
         gap,
         time.time() - job.goal.started,
         tuple(step for outcome in outcomes for step in outcome.history),

@@ -7,15 +7,20 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe._core.arrays import Array, Indices, real_array
+from proxframe._core.arrays import Array, Indices, Mask, real_array
 from proxframe._core.compilation import kernel
 from proxframe._core.errors import InputError, InputTypeError
 
 
 class Source(ABC):
-    """K covariance matrices with their names. `isolated` variables are independent of all."""
+    """K covariance matrices with their names. `isolated` variables are independent of all.
+
+    A variable that a class has not `measured` is independent there too, with the mean of its
+    variances elsewhere.
+    """
 
     variances: Array
+    notes: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -24,7 +29,9 @@ class Source(ABC):
         variable_names: Iterable[Hashable] | None,
         class_labels: Iterable[Hashable] | None,
         isolated: Sequence[int],
+        measured: Mask | None,
     ) -> None:
+        self.measured = np.ones((size[0], size[1]), bool) if measured is None else measured
         self.shape, self.isolated = (size[0], size[1], size[1]), list(isolated)
         self.variable_names = distinct_names(variable_names, size[1], "variable_names")
         self.class_labels = labels = distinct_names(class_labels, size[0], "class_labels")
@@ -57,8 +64,10 @@ class Stack(Source):
         variable_names: Iterable[Hashable] | None,
         class_labels: Iterable[Hashable] | None,
         isolated: Sequence[int] = (),
+        measured: Mask | None = None,
     ) -> None:
-        super().__init__(stack.shape, sample_sizes, variable_names, class_labels, isolated)
+        names = variable_names, class_labels
+        super().__init__(stack.shape, sample_sizes, *names, isolated, measured)
         self._stack = stack.view()
         self._stack.flags.writeable = False
         self.variances = np.diagonal(self._stack, axis1=1, axis2=2)
@@ -76,7 +85,13 @@ class Stack(Source):
         stack[:, variables] = stack[:, :, variables] = 0
         stack[:, variables, variables] = self.variances[:, variables]
         names = self.variable_names, self.class_labels
-        return Stack(stack, self.sample_sizes, *names, variables.tolist())
+        return Stack(stack, self.sample_sizes, *names, variables.tolist(), self.measured)
+
+
+def with_stand_ins(variances: Array, measured: Mask) -> Array:
+    """Give a variable, where it was not measured, its mean variance elsewhere."""
+    means = np.where(measured, variances, 0).sum(0) / np.maximum(measured.sum(0), 1)
+    return np.where(measured, variances, means)
 
 
 def take_tile(stack: Array, rows: Indices | slice, columns: Indices | slice) -> Array:

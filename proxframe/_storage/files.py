@@ -9,7 +9,7 @@ from proxframe._core.errors import InputError, InputTypeError
 from proxframe._storage.records import KINDS
 from proxframe._storage.values import decode, encode
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 
 def save(item: Any, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:

@@ -2,13 +2,17 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from proxframe._core.abilities import describe
+from proxframe._core.errors import RegularizerError
+from proxframe._core.measured import on_measured
 from proxframe._core.packing import sparse_packing, unpack
-from proxframe._data.samples import Recipe, Samples, samples_of
+from proxframe._data.recipe import Origin, Recipe, Rows
+from proxframe._data.samples import Samples, samples_of
 from proxframe._engine.monitor import Status, Step
 from proxframe._hidden import joined, parted
 from proxframe._networks import Naming, Networks, entries_of, factors_of, naming_of, networks_from
@@ -19,7 +23,7 @@ from proxframe._selection.fit import fit_from_record, fit_record
 from proxframe._selection.path import Path
 from proxframe._selection.resample import Frequencies
 from proxframe._selection.selection import Selection
-from proxframe._solve.covariances import Covariances, covariances_from
+from proxframe._solve.covariances import Covariances, covariances_from, source_of
 from proxframe._solve.result import Result, solution_of
 from proxframe._solve.solution import Solution
 from proxframe._solve.solved import Share, SolvedBlock
@@ -31,30 +35,56 @@ _STEP_FIELDS = [field.name for field in dataclasses.fields(Step)]
 
 
 def _names(naming: Naming) -> Record:
-    return {key: value for key, value in vars(naming).items() if key != "nodes" or value}
+    optional = ("nodes", "measured")
+    return {k: value for k, value in vars(naming).items() if k not in optional or value is not None}
 
 
 def _covariances(covariances: Covariances) -> Record:
     record = _names(Naming.of(covariances)) | {"sample_sizes": covariances.sample_sizes}
+    record["notes"] = covariances.notes
     if (data := samples_of(covariances)) and not data.is_whole:
-        samples = {"samples": data.tables, "positions": data.positions}
-        return record | samples | {"recipe": vars(data.recipe)}
+        return record | {
+            "samples": data.tables,
+            "positions": data.positions,
+            "covariates": [rows.covariates for rows in data.rows],
+            "steps": [rows.steps for rows in data.rows],
+            "origin": vars(data.origin),
+            "recipe": vars(data.recipe),
+        }
     matrices, size = covariances.matrices, covariances.shape[1]
     rows = [matrices[:, i, i + 1 :] for i in range(size)]
     return record | {"triangles": np.hstack([np.einsum("kii->ki", matrices), *rows])}
 
 
 def _read_covariances(record: Record) -> Covariances:
+    notes = tuple(record.pop("notes", ()))
     if "triangles" in record:
         triangles, size = record.pop("triangles"), len(record["variable_names"])
         if triangles.shape[1:] != (size * (size + 1) // 2,):
             raise ValueError("the covariances do not match the variables")
-        return Covariances(unpack(triangles, size), **record)
-    if "matrices" in record:
-        return Covariances(**record)
-    names = record["variable_names"], record["class_labels"]
-    recipe, positions = Recipe(**record["recipe"]), record.get("positions")
-    return covariances_from(Samples(record["samples"], recipe, *names, positions=positions))
+        record["matrices"] = unpack(triangles, size)
+    found = (
+        Covariances(**record) if "matrices" in record else covariances_from(_read_samples(record))
+    )
+    source_of(found).notes = notes
+    return found
+
+
+def _read_samples(record: Record) -> Samples:
+    tables = record["samples"]
+    ends = np.cumsum([len(table) for table in tables])
+    consecutive = np.split(np.arange(ends[-1]), ends[:-1])
+    columns = (
+        record.get("covariates", [table[:, :0] for table in tables]),
+        record.get("positions", consecutive),
+        record.get("steps", consecutive),
+    )
+    rows = [Rows(*each) for each in zip(tables, *columns, strict=True)]
+    data = Samples(
+        rows, Recipe(**record["recipe"]), record["variable_names"], record["class_labels"]
+    )
+    data.origin = Origin(**record["origin"]) if "origin" in record else data.origin
+    return data
 
 
 def _block(block: SolvedBlock) -> Record:
@@ -113,6 +143,8 @@ def _read_result(record: Record) -> Result:
     covariances, weights = _read_covariances(record["covariances"]), record["class_weights"]
     blocks = tuple(_read_block(block) for block in record["blocks"])
     penalty, saved = describe(record["regularizer"]), (record["kkt_residual"], record.get("nodes"))
+    with suppress(RegularizerError):  # one that is not installed is never called
+        penalty = on_measured(penalty, covariances.measured)
     return Result(
         Status[record["status"]],
         record["objective"],

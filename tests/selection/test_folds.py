@@ -7,7 +7,7 @@ from scipy.stats import multivariate_normal
 from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit, StratifiedKFold
 
 from benchmarks.studies import banded
-from proxframe import InputError, compare, empirical_covariances, resample, select
+from proxframe import InputError, SelectionWarning, compare, empirical_covariances, resample, select
 from proxframe._core.abilities import describe
 from proxframe._data.samples import samples_of
 from proxframe._selection.folds import Folding
@@ -79,11 +79,10 @@ def test_repeated_rows_do_not_flatter_a_dense_graph():
     data = empirical_covariances(
         rng.standard_normal((40, 12)).repeat(6, 0) + 0.1 * rng.standard_normal((240, 12))
     )
-    by_row, by_subject = (
-        select(data, SeparateLasso, criterion="cv", folds=folds).networks.edge_counts[0]
-        for folds in (5, np.arange(240) // 6)
-    )
-    assert by_subject < 10 < 50 < by_row
+    with pytest.warns(SelectionWarning, match="neighbouring rows are alike"):
+        by_row = select(data, SeparateLasso, criterion="cv").networks
+    by_subject = select(data, SeparateLasso, folds=np.arange(240) // 6).networks
+    assert by_subject.edge_counts[0] < 10 < 50 < by_row.edge_counts[0]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,99 @@
+"""The `covariates` argument as a matrix, with a column for each level of a category."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from proxframe._core.arrays import Array
+from proxframe._core.errors import InputError, InputTypeError
+from proxframe._data.frames import column_names, is_categorical, items_of, numbers_of
+from proxframe._data.ordering import is_missing, plain
+
+
+@dataclass(frozen=True)
+class Design:
+    """The matrix has NaN where a covariate is missing. `described` is for the user."""
+
+    matrix: Array
+    described: tuple[str, ...] = ()
+
+
+def columns_of(covariates: Any, samples: Any) -> dict[Hashable, Any]:
+    """Return the columns of a table of covariates, in the order of the samples' rows."""
+    if isinstance(covariates, Mapping):
+        return {name: _aligned(column, samples) for name, column in covariates.items()}
+    covariates = _aligned(covariates, samples)
+    if names := column_names(covariates, "covariates"):
+        return {name: covariates[name] for name in names}
+    if len(getattr(covariates, "shape", np.shape(covariates))) == 2:
+        return dict(enumerate(np.array(covariates, object).T))
+    return {getattr(covariates, "name", None) or 0: covariates}
+
+
+def design_of(tables: Sequence[Mapping[Hashable, Any]], counts: Sequence[int]) -> Design:
+    """Join the covariates of tables that have so many rows."""
+    blocks: list[Array] = [np.empty((sum(counts), 0))]
+    described = []
+    if any(table.keys() != tables[0].keys() for table in tables):
+        raise InputError("The classes have different covariates. Give all the same ones.")
+    for name in tables[0]:
+        pieces = [table[name] for table in tables]
+        for piece, count in zip(pieces, counts, strict=True):
+            if (found := len(piece) if hasattr(piece, "__len__") else 1) != count:
+                raise InputError(
+                    f"Covariate {name!r} has {found} entries for {count} rows. Give the names of "
+                    "columns, or a table with one row per sample."
+                )
+        if (numbers := _numbers(pieces, name)) is not None:
+            blocks.append(numbers[:, None])
+            described.append(repr(name))
+        else:
+            blocks.append(_levels([plain(x) for piece in pieces for x in items_of(piece)], name))
+            described.append(f"{name!r} ({blocks[-1].shape[1]} categories)")
+    return Design(np.hstack(blocks), tuple(described))
+
+
+def _aligned(given: Any, samples: Any) -> Any:
+    """Match the rows of two pandas objects by their labels, if they have any."""
+    if not (hasattr(given, "iloc") and hasattr(samples, "iloc")):
+        return given
+    own, wanted = given.index, samples.index
+    if own.equals(wanted):
+        return given
+    if own.is_unique and wanted.isin(own).all():
+        return given.loc[wanted]
+    if not any(np.array_equal(each, np.arange(len(each))) for each in (own, wanted)):
+        lacking = wanted[~wanted.isin(own)]
+        fault = f"no row {plain(lacking[0])!r}" if len(lacking) else "repeated row labels"
+        raise InputError(f"covariates has {fault}. Give it the index of X, or pass an array.")
+    return given
+
+
+def _numbers(pieces: list[Any], name: Hashable) -> Array | None:
+    if any(map(is_categorical, pieces)):
+        return None
+    if any(isinstance(each, str) for piece in pieces for each in items_of(piece)):
+        return None
+    try:
+        filled = (
+            np.ma.filled(p.astype(float), np.nan) if np.ma.is_masked(p) else p for p in pieces
+        )
+        numbers = np.concatenate([numbers_of(piece, str(name)) for piece in filled])
+    except InputTypeError:
+        return None
+    if np.isinf(numbers).any():
+        raise InputError(f"Covariate {name!r} has an infinite value. Correct it, or make it NaN.")
+    return numbers
+
+
+def _levels(labels: list[Any], name: Hashable) -> Array:
+    numbers: dict[object, int] = {}
+    codes = np.array([-1 if is_missing(x) else numbers.setdefault(x, len(numbers)) for x in labels])
+    if 2 * len(numbers) > len(labels):
+        raise InputError(
+            f"Covariate {name!r} has {len(numbers)} categories in {len(labels)} rows, which would "
+            "explain nearly everything. Give it as numbers, or merge categories."
+        )
+    return np.where(codes[:, None] < 0, np.nan, codes[:, None] == np.arange(max(len(numbers), 1)))

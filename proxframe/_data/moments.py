@@ -1,0 +1,131 @@
+"""One class on its own: covariates out, gaps filled, and then its variances and correlations."""
+
+from functools import cached_property
+
+import numpy as np
+
+from proxframe._core.arrays import Array, Mask, real_array
+from proxframe._core.errors import InputError
+from proxframe._data.covariates import Basis, slopes_of, spans, without
+from proxframe._data.em import filled_in
+from proxframe._data.gaps import observed_means, pairwise_correlations
+from proxframe._data.ordinal import Latent
+from proxframe._data.ranks import centred_ranks, pairwise_rank_correlations
+from proxframe._data.recipe import Recipe, Rows
+from proxframe._data.series import autocorrelations
+from proxframe._data.worth import Worth
+from proxframe._solve.definite import as_correlations
+
+
+class Moments:
+    """All that is estimated from the rows of one class, and from no others.
+
+    Attributes:
+        table: The values less the effects of covariates. It keeps the class's mean. It is 0 for
+            variables that were not measured, and NaN in gaps that EM has not filled.
+        freedom: The divisor of a variance.
+    """
+
+    def __init__(self, rows: Rows, measured: Mask, recipe: Recipe) -> None:
+        self._rows, self._measured, self._recipe = rows, measured, recipe
+        values = rows.values if measured.all() else np.where(measured, rows.values, 0.0)
+        self._gaps, self.basis = np.isnan(values), Basis.of(rows.covariates)
+        self.has_gaps, design = bool(self._gaps.any()), self.basis.at(rows.covariates)
+        self.freedom = max(len(rows) - self.basis.rank, 1)
+        self.filled = (
+            filled_in(values, design) if self.has_gaps and recipe.missing == "em" else None
+        )
+        self.latent = Latent(values, recipe.ordinal, design) if recipe.ordinal else None
+        values = self.filled.values if self.filled else values
+        self._slopes = slopes_of(values, design)
+        self.table = without(values, design, self._slopes)
+        self.means = observed_means(self.table)
+
+    @property
+    def is_pairwise(self) -> bool:
+        """Whether the pairs of variables have different rows."""
+        return self.has_gaps and self.filled is None
+
+    @property
+    def is_of_rows(self) -> bool:
+        """Whether the covariances off the diagonal follow from complete rows, tile by tile."""
+        is_wide = self.filled is None or self.filled.spread.ndim == 1
+        return is_wide and not (self.is_pairwise or self.latent or self._recipe.function)
+
+    def adjusted(self, rows: Rows) -> Array:
+        """Return other rows less the effects of their covariates, and NaN if not measured."""
+        values = rows.values - self.basis.at(rows.covariates) @ self._slopes
+        return np.where(self._measured, values, np.nan)
+
+    def deviations(self, location: Array) -> Array:
+        """Return the centred values or ranks."""
+        if self._recipe.rank is not None:
+            return centred_ranks(self.table, self.table)
+        deviations: Array = self.table - location
+        # What is left of a constant after centring is rounding, not variance.
+        is_constant = np.fmax.reduce(np.abs(deviations)) <= 1e-15 * np.fmax.reduce(abs(self.table))
+        if self._recipe.center == "class":
+            is_constant |= spans(self.table) == 0
+        deviations[:, is_constant | ~self._measured] = 0
+        return deviations
+
+    def mean_squares(self, deviations: Array) -> Array:
+        """Return the variances around the location."""
+        if self.is_pairwise:
+            counts = np.maximum((~self._gaps).sum(0) - self.basis.rank, 1)
+            return np.asarray(np.nansum(deviations**2, axis=0) / counts)
+        squares = np.einsum("ij,ij->j", deviations, deviations)
+        if self.filled:
+            spread = self.filled.spread
+            squares += (squares > 0) * (spread if spread.ndim == 1 else spread.diagonal())
+        return np.asarray(squares / self.freedom)
+
+    def correlations(self, deviations: Array) -> Array:
+        """Return the whole matrix, where it does not follow from complete rows."""
+        if self.latent:
+            return self.latent.correlations
+        if self._recipe.function:
+            return as_correlations(self.by_function)[0]
+        if self._recipe.rank:
+            return pairwise_rank_correlations(deviations, self._recipe.rank)
+        if self.filled:
+            return as_correlations(deviations.T @ deviations + self.filled.spread)[0]
+        return pairwise_correlations(deviations, recenter=self._recipe.center == "class")
+
+    @cached_property
+    def by_function(self) -> Array:
+        """What the user's function makes of the rows."""
+        function, measured = self._recipe.function, np.flatnonzero(self._measured)
+        with np.errstate(all="ignore"):
+            given = function and function(self.table[:, measured])
+        own = real_array(given, "What `covariance` returns")
+        if own.shape != (len(measured),) * 2:
+            raise InputError(
+                f"covariance returned shape {own.shape} for {len(self.table)} rows. Return a row "
+                f"and a column for each of the {len(measured)} variables, as np.cov(rows.T) does."
+            )
+        varies = spans(self.table[:, measured]) > 0
+        own[~np.outer(varies, varies)] = 0
+        if not (np.isfinite(own).all() and (own.diagonal() >= 0).all()):
+            raise InputError("covariance returned NaN, infinity or a negative variance. Mend it.")
+        correlations = as_correlations(own)[0]
+        if not np.allclose(correlations, correlations.T, rtol=0, atol=1e-5):
+            raise InputError("covariance returned a matrix that is not symmetric. Mend it.")
+        matrix = np.zeros((len(self._measured),) * 2)
+        matrix[np.ix_(measured, measured)] = (own + own.T) / 2
+        return matrix
+
+    def worth(self, deviations: Array, *, as_series: bool) -> Worth:
+        """Return what the rows are worth."""
+        lags: Array = np.empty((0, len(self.means)))
+        if as_series:
+            centred = np.where(self._gaps, 0.0, deviations - observed_means(deviations))
+            lags = autocorrelations(centred * (spans(deviations) > 0), self._rows.steps)
+        return Worth(
+            len(self.table),
+            self.basis.rank,
+            np.flatnonzero(self._measured),
+            np.ascontiguousarray(np.packbits(~self._gaps.T, axis=1)) if self.has_gaps else None,
+            self.latent.reliability if self.latent else None,
+            lags,
+        )

@@ -1,16 +1,22 @@
 """What a cell means: a name, a number or a date, however it is spelled."""
 
 import datetime
+import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeAlias
 
 from dateutil import parser
 
+from proxframe._core.arrays import Array
+
 # Text from a text file; a workbook also knows numbers and dates.
 Cell: TypeAlias = str | float | datetime.datetime
+Row: TypeAlias = tuple[int, list[Cell]]
+# An array has NaN for an empty cell.
+Column: TypeAlias = Sequence[Cell] | Array
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _NUMBERS = {
@@ -26,14 +32,21 @@ _YEAR_AND_MONTH = re.compile(r"\d{4}[/-]\d{1,2}|\d{1,2}/\d{4}")
 _WITH_MONTH_NAME = re.compile(
     r"(?=.*\d).*(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.I
 )
-MISSING = {"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL"}
+_IDENTIFIER = re.compile(
+    r"(?i:(.*[\W_])?(id|uid|identifier)|id[\W_].*|index|idx|name|#|"
+    r"(subject|subj|patient|participant|sample|case|record|row)[\W_]*(id|no|nr|num|number|name|names)?\.?)"
+    r"|.*[a-z](ID|Id)"
+)
+MISSING = {"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL"}
+# Among numbers these mean the same, though they could name a class.
+MISSING_NUMBERS = MISSING | {"na", "n.a.", "<NA>", "NAN", "null", "#NULL!", "\\N", ".", "?"}
 DATE_ORDERS = ("ymd", "dmy", "mdy")
 
 
 def text(cell: Cell) -> str:
     """Return a cell as a name: composed characters, and no stray or invisible ones."""
     if isinstance(cell, float):
-        return repr(cell).removesuffix(".0")
+        return "" if math.isnan(cell) else repr(float(cell)).removesuffix(".0")
     if isinstance(cell, datetime.datetime):
         return cell.isoformat(" ").removesuffix(" 00:00:00")
     visible = re.sub(r"[\u200b\u200e\u200f\u2060\ufffe\uffff]", "", cell)
@@ -43,7 +56,7 @@ def text(cell: Cell) -> str:
 def number(cell: Cell, mark: str) -> float | None:
     """Return a cell's value under one decimal mark, or None if it is no number."""
     if not isinstance(cell, str):
-        return cell if isinstance(cell, float) else None
+        return cell if isinstance(cell, float) and not math.isnan(cell) else None
     spelled = re.sub(r"""^'|^="(.*)"$""", r"\1", text(cell).translate(_SIGNS))
     if not _NUMBERS[mark].fullmatch(spelled):
         return None
@@ -53,6 +66,20 @@ def number(cell: Cell, mark: str) -> float | None:
 def is_number(cell: Cell) -> bool:
     """Whether a cell is a number under either decimal mark."""
     return number(cell, ".") is not None or number(cell, ",") is not None
+
+
+def is_identifier_name(name: str) -> bool:
+    """Whether a column is called like one that names the rows."""
+    return bool(_IDENTIFIER.fullmatch(name))
+
+
+def trimmed(rows: Iterable[Row]) -> Iterator[Row]:
+    """Yield the rows that are not blank, without the empty cells at their ends."""
+    for index, cells in rows:
+        while cells and not text(cells[-1]):
+            cells.pop()
+        if cells:
+            yield index, cells
 
 
 def decimal_votes(cells: Iterable[Cell]) -> dict[str, int]:

@@ -1,5 +1,8 @@
 """The commands. They exit with 0 for a certified answer, 2 for bad input, 3 for no convergence."""
 
+import shlex
+import subprocess
+import sys
 from collections.abc import Iterable
 from typing import Any
 
@@ -7,7 +10,7 @@ import click
 
 from proxframe._cli.catalogue import descriptions
 from proxframe._cli.options import model_options, shared_options
-from proxframe._cli.run import Run, running
+from proxframe._cli.run import COMMAND, Run, running
 from proxframe._core.errors import InputError
 from proxframe._selection.compare import compare
 from proxframe._selection.difference import difference_test
@@ -20,19 +23,28 @@ from proxframe._solve.result import Result
 from proxframe._solve.solve import solve
 
 
+class _Commands(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+        ctx.meta[COMMAND] = join(["proxframe", *map(str, args)])
+        return super().parse_args(ctx, args)
+
+
 @click.group(
+    cls=_Commands,
     context_settings={
         "help_option_names": ["-h", "--help"],
         "show_default": True,
         "max_content_width": 100,
-    }
+    },
 )
 @click.version_option(package_name="proxframe")
 def cli() -> None:
     """Estimate related networks, one per class, from a table of samples.
 
-    The table is a CSV, TSV or xlsx file with a header, one row per sample and one column per
-    variable. One more column says which class each row belongs to.
+    The table has a header, one row per sample and one column per variable. One more column says
+    which class each row belongs to. It may be a text file, a workbook, or a file of SPSS, Stata,
+    SAS, Parquet or AnnData.
 
     \b
       proxframe fit data.csv --group-column diagnosis --out results
@@ -63,6 +75,8 @@ def fit(regularizer: str, lambda1: float | None, lambda2: float | None, **flags:
     \b
       proxframe fit data.csv --group-column diagnosis --out results
       proxframe fit data.csv --group-column diagnosis --lambda1 0.1 --lambda2 0.05 --out results
+      proxframe fit survey.sav --group-column gender --ordinal --covariates age --out results
+      proxframe fit genes.tsv --transpose --sample-sheet samples.csv --most-variable 500 --out out
       proxframe fit healthy.xlsx ill.xlsx --standardize --out results
       proxframe fit returns.csv --time-column date --windows 8 --regularizer sequential --out out
       proxframe fit data.csv --group-column diagnosis --regularizer latent+pairwise --out results

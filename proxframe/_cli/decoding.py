@@ -9,6 +9,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable
+from math import inf, log
 from pathlib import Path
 from typing import IO, Any
 
@@ -43,6 +44,15 @@ _CODE_PAGES = [
     "cp950",
     "mac_roman",
 ]
+# The everyday characters of Japanese, Korean and Chinese code pages: the range of their first
+# byte, their least second byte, and their number. Any other counts as one of `_RARE`.
+_COMMON = {
+    "cp932": (0x81, 0x98, 0x40, 3500),
+    "cp949": (0xB0, 0xC8, 0xA1, 2350),
+    "gbk": (0xB0, 0xD7, 0xA1, 3755),
+    "cp950": (0xA4, 0xC6, 0x40, 5401),
+}
+_RARE = 500_000
 
 
 def content_of(path: Path) -> bytes:
@@ -75,13 +85,11 @@ def is_zip(data: bytes) -> bool:
 def _unzipped(path: Path, data: bytes) -> bytes:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         _require_small(path, sum(member.file_size for member in archive.infolist()))
-        if "[Content_Types].xml" in archive.namelist():
+        if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
             return data
         names = [n for n in archive.namelist() if not re.search(r"/$|(^|/)(__MACOSX|\.)", n)]
         if len(names) != 1:
-            raise InputError(
-                f"{path} is an archive of {len(names)} files. Give a CSV, TSV or xlsx table."
-            )
+            raise InputError(f"{path} is an archive of {len(names)} files. Give one table.")
         with archive.open(names[0]) as file:
             inner = _read(path, file)
     if is_zip(inner):
@@ -109,10 +117,6 @@ def _require_small(path: Path, size: int) -> None:
 
 def text_of(path: Path, data: bytes, encoding: str | None, note: Callable[[str], None]) -> str:
     """Decode a table. A code page has to be guessed, so the guess is reported."""
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            f"{path} is an old or password-protected workbook. Save it as xlsx or CSV."
-        )
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding)
     if encoding is None and data[:2000].count(0) > len(data[:2000]) / 4:
         encoding = "utf-16-le" if data[1:2000:2].count(0) > data[:2000:2].count(0) else "utf-16-be"
@@ -121,10 +125,8 @@ def text_of(path: Path, data: bytes, encoding: str | None, note: Callable[[str],
         if len(re.findall("[^\x00-\x7f\ufffd]", lenient)) > 3 * lenient.count("\ufffd"):
             row = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
             raise InputError(f"{path} is UTF-8 except in row {row}. Retype the accents there.")
-        encoding = _code_page(data)
-        note(
-            f"{path} is not UTF-8 and was read as {encoding}. If names look wrong, give --encoding."
-        )
+        encoding, *others = _code_pages(data)
+        note(_guess(path, data, encoding, others))
     try:
         text = data.decode(encoding or "utf-8").replace("\ufeff", "").rstrip("\x1a\x00")
     except LookupError as error:
@@ -138,14 +140,41 @@ def text_of(path: Path, data: bytes, encoding: str | None, note: Callable[[str],
     return text
 
 
-def _code_page(data: bytes) -> str:
-    """Prefer Western European where that gives plausible words. Numbers would only mislead."""
+def _code_pages(data: bytes) -> list[str]:
+    """Return the likeliest code page, and then its rivals. Numbers would only mislead."""
     words = b" ".join(list(dict.fromkeys(re.findall(rb"[^\x00-\x3f]+", data)))[:5000])
+    losses = {page: _surprise(words, page) for page in _COMMON if _decodes(data, page)}
+    if eastern := sorted((page for page in losses if losses[page] < inf), key=losses.__getitem__):
+        return eastern
     western = words.decode("cp1252", "replace")
     if not re.search(r"\ufffd|[^\x00-\x7f]{3}|[a-z][^\x00-\x7fß-ÿ’´–—·°µšžœ\xa0][a-z]", western):
-        return "cp1252"
+        return ["cp1252"]
     best = from_bytes(words, cp_isolation=_CODE_PAGES, threshold=1.0).best()
-    return best.encoding if best and _decodes(data, best.encoding) else "latin-1"
+    return [best.encoding if best and _decodes(data, best.encoding) else "latin-1"]
+
+
+def _surprise(words: bytes, page: str) -> float:
+    """Return −log of the chance of a reading. A few names are too short for charset-normalizer."""
+    (low, high, least_trail, n_common), decoded = _COMMON[page], words.decode(page, "replace")
+    codes = [each.encode(page, "replace") for each in decoded if not each.isascii()]
+    common = sum(len(c) == 2 and low <= c[0] <= high and c[1] >= least_trail for c in codes)
+    if common < 0.8 * len(codes) or not re.search(r"[^\x00-\x7f]{2}", decoded):
+        return inf
+    return common * log(n_common) + (len(codes) - common) * log(_RARE)
+
+
+def _guess(path: Path, data: bytes, encoding: str, others: list[str]) -> str:
+    """Show a word in each reading, so that the user can tell the right one."""
+
+    def word(page: str) -> str:
+        found = re.search(r"\w{0,12}[^\x00-\x7f]\w{0,12}", data[:1_000_000].decode(page, "replace"))
+        return repr(found[0] if found else "")
+
+    rivals = "".join(f" It may be {page}, which gives {word(page)}." for page in others)
+    return (
+        f"{path} is not UTF-8 and was read as {encoding}, which is a guess. It gives "
+        f"{word(encoding)}.{rivals} If names look wrong, give --encoding."
+    )
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

@@ -4,11 +4,14 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from proxframe._cli.cells import Cell, is_number, text
-from proxframe._cli.rows import Reading, Row
+from proxframe._cli.cells import MISSING_NUMBERS, Cell, Row, is_number, text
+from proxframe._cli.rows import Reading
+from proxframe._cli.scales import given_scales, is_no_answer, is_usual_answer, spelling
 from proxframe._core.errors import InputError
 
-_MOST_TITLE_ROWS = 200
+_MOST_TITLE_ROWS, _MOST_EXTRA_ROWS = 200, 4
+# The rows and columns by which the kind of a row is judged.
+_LOOKED_AT = 60
 _TOTAL = re.compile(r"((grand )?totals?|sum|mean|average):?", re.I)
 
 
@@ -45,6 +48,32 @@ def header_and_records(
     return (number, names), records
 
 
+def extra_header_rows(records: list[Row], reading: Reading) -> int:
+    """Count the first records that are none: units, or the questions of a survey."""
+    given = {word for scale in given_scales(reading.levels) for word in scale}
+    gaps = MISSING_NUMBERS | {c for flag in reading.missing_codes for c in re.split("[,=]", flag)}
+    rows = [[text(cell) for cell in row[:_LOOKED_AT]] for _, row in records[:_LOOKED_AT]]
+
+    def is_value(cell: str) -> bool:
+        return is_number(cell) or is_usual_answer(cell) or spelling(cell) in given
+
+    for count, row in enumerate(rows[: min(_MOST_EXTRA_ROWS, len(records) - 1)], 1):
+        if any(cell.startswith('{"ImportId"') for cell in row):
+            return count
+    for count, row in enumerate(rows[:_MOST_EXTRA_ROWS]):
+        below = [
+            (cell, [own[j] for own in rows[count + 1 :] if j < len(own) and own[j] not in gaps])
+            for j, cell in enumerate(row)
+            if cell not in gaps and not is_no_answer(cell)
+        ]
+        above_values = [cell for cell, own in below if 2 * sum(map(is_value, own)) > len(own)]
+        # A row that shares its class with others is a record, however badly it is filled in.
+        is_record = any(own.count(cell) > len(own) / 10 for cell, own in below)
+        if is_record or not above_values or any(map(is_value, above_values)):
+            return count
+    return 0
+
+
 def _header_index(path: Path, rows: list[Row], header_row: int | None, key: str | None) -> int:
     if header_row is not None:
         for index, (number, _) in enumerate(rows):
@@ -62,7 +91,7 @@ def _header_index(path: Path, rows: list[Row], header_row: int | None, key: str 
         filled = _filled(row)
         has_key = key is not None and text(key).casefold() in map(str.casefold, filled)
         is_record = len(filled) >= usual - 1 and 2 * sum(map(is_number, filled)) >= len(filled)
-        if is_record and not has_key:
+        if is_record and not has_key and not _is_numbered_header(row, rows[index + 1 : index + 9]):
             break
         candidates.append((has_key and len(filled) >= usual - 1, min(len(filled), usual), -index))
     if not candidates:
@@ -71,6 +100,14 @@ def _header_index(path: Path, rows: list[Row], header_row: int | None, key: str 
             f"header, or give --header-row {rows[0][0]} if these are the names."
         )
     return -max(candidates)[2]
+
+
+def _is_numbered_header(row: list[Cell], below: list[Row]) -> bool:
+    """Whether the columns are named by whole numbers, beside the empty corner above row names."""
+    corner, *names = map(text, row)
+    if corner or not below or not all(text(cells[0]) for _, cells in below):
+        return False
+    return len(set(names)) == len(names) and all(n.isdigit() or not is_number(n) for n in names)
 
 
 def _filled(row: list[Cell]) -> list[str]:

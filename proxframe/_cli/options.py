@@ -30,7 +30,11 @@ _SHARED = (
     ),
     click.option("--overwrite", is_flag=True, help="Replace earlier results in that folder."),
     click.option(
-        "--group-column", metavar="NAME", help="The column that says which class a row belongs to."
+        "--group-column",
+        multiple=True,
+        metavar="NAME",
+        help="The column that says which class a row belongs to. Several give a class for each "
+        "combination.",
     ),
     click.option(
         "--windows", type=_COUNT, help="Instead, cut the rows into this many time windows."
@@ -48,7 +52,73 @@ _SHARED = (
     ),
     click.option("--columns", **_NAMES, help="Use only these columns as variables."),
     click.option("--drop", **_NAMES, help="Leave these columns out."),
-    click.option("--keep", **_NAMES, help="Use these columns although they look like identifiers."),
+    click.option(
+        "--keep", **_NAMES, help="Use these columns although they look like identifiers or text."
+    ),
+    click.option(
+        "--most-variable", type=_COUNT, metavar="N", help="Keep the N variables that vary most."
+    ),
+    click.option(
+        "--drop-constant", is_flag=True, help="Leave out variables that are constant in a class."
+    ),
+    click.option(
+        "--variables",
+        type=click.Choice(["same", "union", "intersection"]),
+        default="same",
+        help="What to keep if the classes have measured different variables.",
+    ),
+    click.option(
+        "--transpose", is_flag=True, help="The variables are in rows, as genes often are."
+    ),
+    click.option(
+        "--sample-sheet",
+        type=click.Path(exists=True, dir_okay=False, path_type=Path),
+        help="A table with the samples' names, and their classes or covariates.",
+    ),
+    click.option(
+        "--sample-sizes",
+        multiple=True,
+        metavar="N,M",
+        help="If the files hold correlation or covariance matrices: the samples behind each.",
+    ),
+    click.option(
+        "--missing",
+        type=click.Choice(["em", "pairwise", "drop", "error"]),
+        help="How to treat missing values.  [default: em; pairwise for ranks and ordinal items; "
+        "drop for compositions]",
+    ),
+    click.option(
+        "--missing-codes",
+        multiple=True,
+        metavar="A,B",
+        help="Values that mean missing, such as -99,999. For one column: age=999.",
+    ),
+    click.option(
+        "--levels", **_NAMES, help="Answers in words, the lowest first. Repeat it for more scales."
+    ),
+    click.option(
+        "--ordinal",
+        is_flag=True,
+        help="Use polychoric correlations for columns of up to 12 values.",
+    ),
+    click.option("--ordinal-columns", **_NAMES, help="The same, for these columns."),
+    click.option(
+        "--compositional",
+        is_flag=True,
+        help="Rows are counts or proportions of a whole: use log-ratios.",
+    ),
+    click.option(
+        "--covariates", **_NAMES, help="Regress out these columns. Text holds categories."
+    ),
+    click.option(
+        "--categorical", **_NAMES, help="The same, for categories that are written as numbers."
+    ),
+    click.option(
+        "--series/--no-series",
+        default=None,
+        help="Each class's rows follow each other in time.  [default: with --windows]",
+    ),
+    click.option("--repair", is_flag=True, help="Make indefinite matrices positive definite."),
     click.option(
         "--standardize/--no-standardize",
         default=None,

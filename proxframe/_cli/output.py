@@ -4,22 +4,25 @@ import csv
 import io
 import re
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from itertools import product
+from itertools import compress, product
 from pathlib import Path
 from typing import Any
 
 import networkx
 import numpy as np
+import pandas
 from matplotlib import pyplot
 
 from proxframe import plot
 from proxframe._core.errors import InputError
-from proxframe._networks import Networks, factors_of, naming_of, partials_of
+from proxframe._data.samples import samples_of
+from proxframe._networks import Networks, factors_of, measured_edges, naming_of, partials_of
 from proxframe._selection.compare import Comparison
 from proxframe._selection.difference import DifferenceTest
 from proxframe._selection.selection import Selection
+from proxframe._solve.covariances import Covariances
 from proxframe._solve.result import Result
 from proxframe._storage.files import save
 from proxframe._storage.registry import offered
@@ -29,7 +32,7 @@ _FILES = (
     "networks.png", "heatmaps.png", "difference.png", "changes.png",
     "selection.csv", "selection.png", "selection.proxframe",
     "comparison.csv", "comparison.png", "comparison.proxframe", "test.csv", "test.proxframe",
-    "loadings.csv", "node_edges.csv", "nodes.png",
+    "loadings.csv", "node_edges.csv", "nodes.png", "variables.csv",
 )  # fmt: skip
 # More panels than this are too small to read.
 _MOST_PANELS = 36
@@ -75,7 +78,8 @@ def write_result(folder: Path, result: Result, networks: Networks, *, ordered: b
     folder.mkdir(exist_ok=True)
     save(result, folder / "result.proxframe")
     _write_table(networks.edges(), folder / "edges.csv")
-    _write_table(networks.differential_edges(), folder / "differing_edges.csv")
+    differing = networks.differential_edges().astype(object)
+    _write_table(differing.where(differing.notna(), "NA"), folder / "differing_edges.csv")
     networkx.write_graphml(_union_graph(networks), folder / "network.graphml")
     if n_classes <= _MOST_PANELS:
         _write_figure(plot.networks(networks), folder / "networks.png")
@@ -91,6 +95,19 @@ def write_result(folder: Path, result: Result, networks: Networks, *, ordered: b
         _write_figure(plot.difference(networks), folder / "difference.png")
     if n_classes > 2 and ordered:
         _write_figure(plot.change_timeline(networks), folder / "changes.png")
+
+
+def write_variables(folder: Path, data: Covariances, descriptions: Mapping[str, str]) -> None:
+    """Write each variable's description, and its number of values in each class."""
+    samples, columns = samples_of(data), dict[str, object](variable=data.variable_names)
+    if any(descriptions.values()):
+        columns["description"] = [descriptions.get(str(name), "") for name in data.variable_names]
+    for k, (label, measured) in enumerate(zip(data.class_labels, data.measured, strict=True)):
+        size = np.asarray(data.sample_sizes)[k]
+        counts = (~np.isnan(samples.tables[k])).sum(0) if samples else np.full(len(measured), size)
+        pairs = zip(counts, measured, strict=True)
+        columns[f"values_{label}"] = [f"{n:.0f}" if known else "not measured" for n, known in pairs]
+    _write_table(pandas.DataFrame(columns), folder / "variables.csv")
 
 
 def write_selection(folder: Path, selection: Selection) -> None:
@@ -133,17 +150,19 @@ def _union_graph(networks: Networks) -> Any:
     """One graph for all classes, so that a viewer lays it out once and filters by class."""
     graph, names = networkx.Graph(), [str(name) for name in networks.variable_names]
     graph.add_nodes_from((name, {"label": name}) for name in names)
+    for label, measured in zip(networks.class_labels, networks.measured.tolist(), strict=True):
+        if not all(measured):
+            flags = dict(zip(names, measured, strict=True))
+            networkx.set_node_attributes(graph, flags, f"measured_{label}")
     columns = [f"partial_correlation_{label}" for label in networks.class_labels]
-    for i, j, partials in zip(
-        networks.rows, networks.columns, partials_of(networks).T, strict=True
-    ):
+    edges = networks.rows, networks.columns, partials_of(networks).T, measured_edges(networks).T
+    for i, j, partials, known in zip(*edges, strict=True):
         summary = {
             "weight": float(np.abs(partials).max()),
             "classes": int(np.count_nonzero(partials)),
         }
-        graph.add_edges_from(
-            [(names[i], names[j], summary | dict(zip(columns, partials.tolist(), strict=True)))]
-        )
+        by_class = dict(compress(zip(columns, partials.tolist(), strict=True), known))
+        graph.add_edges_from([(names[i], names[j], summary | by_class)])
     return graph
 
 

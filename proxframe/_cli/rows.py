@@ -1,22 +1,18 @@
-"""From a file to numbered rows of cells."""
+"""From a text file or a workbook to numbered rows of cells."""
 
 import csv
-import datetime
 import io
 import re
-import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any, TypeAlias
 
-from proxframe._cli.cells import Cell, is_number, text
-from proxframe._cli.decoding import content_of, is_zip, text_of
+from proxframe._cli.cells import Cell, Row, is_number, trimmed
+from proxframe._cli.decoding import text_of
+from proxframe._cli.workbooks import is_workbook, workbook_rows
 from proxframe._core.errors import InputError
-
-Row: TypeAlias = tuple[int, list[Cell]]
 
 
 @dataclass(frozen=True)
@@ -29,98 +25,66 @@ class Reading:
     header_row: int | None = None
     decimal: str | None = None
     date_order: str | None = None
+    transpose: bool = False
+    missing_codes: Sequence[str] = ()
+    levels: Sequence[str] = ()
 
 
-def read_rows(path: Path, reading: Reading) -> tuple[list[Row], str]:
-    """Return the rows that are not blank, without empty cells at their ends, and the delimiter."""
-    data = content_of(path)
-    if is_zip(data):
-        return _workbook_rows(path, data, reading), ""
+@dataclass(frozen=True)
+class Grid:
+    """The rows that are not blank, without empty cells at their ends."""
+
+    rows: list[Row]
+    delimiter: str
+    widths: dict[int, int]  # of the rows of a text file, with those cells
+
+
+def read_rows(path: Path, data: bytes, reading: Reading) -> Grid:
+    """Return the cells of a file's content."""
+    if is_workbook(data):
+        return Grid(workbook_rows(path, data, reading.sheet, reading.note), "", {})
     content = text_of(path, data, reading.encoding, reading.note)
     if declared := re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', content):
         delimiter, content = declared[1], content[declared.end() :]
     else:
         delimiter = max(",;\t| ", key=lambda each: _fitness(content[:2_000_000], each))
-    rows: list[Row] = []
+    grid = Grid([], delimiter, {})
     try:
-        rows.extend(_text_rows(content, delimiter))
+        grid.rows.extend(_text_rows(content, delimiter, grid.widths))
     except csv.Error as error:
-        after = rows[-1][0] if rows else 0
+        after = grid.rows[-1][0] if grid.rows else 0
         raise InputError(
             f"{path}, after row {after}: {error}. Look for an unclosed quote."
         ) from error
-    return rows, delimiter
+    return grid
 
 
-def _text_rows(content: str, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(
-        io.StringIO(content, newline=""), delimiter=delimiter, skipinitialspace=True
-    )
-    return _trimmed(enumerate(reader, 1))
-
-
-def _trimmed(rows: Iterator[tuple[int, list[Any]]]) -> Iterator[Row]:
-    for index, cells in rows:
-        while cells and not text(cells[-1]):
-            cells.pop()
-        if cells:
-            yield index, cells
+def _text_rows(content: str, delimiter: str, widths: dict[int, int]) -> Iterator[Row]:
+    lines = io.StringIO(content, newline="")
+    for index, fields in enumerate(
+        csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+    ):
+        widths[index] = len(fields)
+        yield from trimmed([(index, list[Cell](fields))])
 
 
 def _fitness(content: str, delimiter: str) -> float:
     """The right delimiter gives rows of one length, whose cells are numbers."""
+    widths: dict[int, int] = {}
     try:
-        rows = [cells for _, cells in islice(_text_rows(content, delimiter), 60) if len(cells) > 1]
+        rows = [
+            row for row in islice(_text_rows(content, delimiter, widths), 60) if len(row[1]) > 1
+        ]
     except csv.Error:
         return -1
     if not rows:
         return -1
-    width, count = Counter(map(len, rows)).most_common(1)[0]
-    cells = [cell for row in rows if len(row) == width for cell in row[:50]]
+    # A row that ends in gaps is as wide as the others.
+    width, count = max(
+        (Counter(len(row) for _, row in rows) | Counter(widths[i] for i, _ in rows)).items(),
+        key=lambda pair: pair[1],
+    )
+    cells = [cell for i, row in rows if width in (len(row), widths[i]) for cell in row[:50]]
     # Cutting "1,5;2,5" at the commas leaves the true delimiter inside the pieces.
     foreign = sum(bool(re.search(r"\d *[;\t|]", str(cell).strip())) for cell in cells)
     return count * (0.1 + (sum(map(is_number, cells)) - 2 * foreign) / len(cells))
-
-
-def _workbook_rows(path: Path, data: bytes, reading: Reading) -> list[Row]:
-    import openpyxl
-
-    sheets = {}
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                if reading.sheet == sheet.title or (
-                    reading.sheet is None and sheet.sheet_state == "visible"
-                ):
-                    sheet.reset_dimensions()  # the stated ones are often wrong
-                    rows = (
-                        [_cell(value) for value in row] for row in sheet.iter_rows(values_only=True)
-                    )
-                    sheets[sheet.title] = list(_trimmed(enumerate(rows, 1)))
-    except Exception as error:  # a damaged workbook can fail anywhere in its reader
-        raise InputError(
-            f"{path} is not a sound xlsx workbook ({error}). Save it again."
-        ) from error
-    if not sheets:
-        raise InputError(f"{path} has no sheet {reading.sheet!r}. Choose from {book.sheetnames}.")
-    tables = [
-        name for name, rows in sheets.items() if sum(_has_numbers(row) for _, row in rows[:100]) > 2
-    ]
-    if len(tables) > 1:
-        raise InputError(f"{path} has tables on the sheets {tables}. Choose one with --sheet.")
-    if tables and len(sheets) > 1:
-        reading.note(f"{path}: read the sheet {tables[0]!r}, the only one with a table of numbers.")
-    return sheets[tables[0]] if tables else max(sheets.values(), key=len)
-
-
-def _has_numbers(row: list[Cell]) -> bool:
-    return sum(map(is_number, row[:50])) > 1
-
-
-def _cell(value: Any) -> Cell:
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, int | float):
-        return float(value)
-    return value if isinstance(value, datetime.datetime) else "" if value is None else str(value)

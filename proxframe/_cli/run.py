@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,13 @@ import click
 import numpy as np
 
 from proxframe._cli.catalogue import named_families, with_nodes
-from proxframe._cli.dataset import Choices, read_dataset
+from proxframe._cli.dataset import read_dataset
+from proxframe._cli.roles import Choices
 from proxframe._cli.rows import Reading
 from proxframe._core.abilities import describe
-from proxframe._core.errors import ConvergenceWarning, InputError, SelectionWarning
-from proxframe._data.samples import require_samples
-from proxframe._networks import Networks, factors_of, naming_of
+from proxframe._core.errors import ConvergenceWarning, DataWarning, InputError, SelectionWarning
+from proxframe._data.samples import samples_of
+from proxframe._networks import Networks, factors_of, naming_of, shared_of
 from proxframe._selection.family import Family
 from proxframe._selection.folds import Subjects
 from proxframe._selection.selection import Selection
@@ -27,6 +29,12 @@ from proxframe._selection.tuner import choose_criterion
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.result import Result, hubs_of
 
+# The key of the command as it was typed, in Click's context.
+COMMAND = "proxframe.command"
+_RECIPE = (
+    "center", "rank", "ridge", "missing", "ordinal", "compositional", "variables", "series",
+    "repair", "drop_constant",
+)  # fmt: skip
 _CRITERIA = {
     "joint": "the joint information criterion",
     "ebic": "the extended BIC",
@@ -37,7 +45,14 @@ _CRITERIA = {
 }
 # The library's remedies name arguments; here they must name flags.
 _AS_FLAGS = {
-    r'\b(criterion|method)="(\w+)"': r"--\1 \2",
+    r'[Pp]ass variables="union" or "intersection"': "give --variables union or intersection",
+    r"\. give ": ". Give ",
+    r'\b(criterion|method|missing|variables)="(\w+)"': r"--\1 \2",
+    r"pass (compositional|series)=True": r"give --\1",
+    r"Pass drop_constant=True": "Give --drop-constant",
+    r"Pass repair=True to Covariances": "Give --repair",
+    r"\b(repair|ordinal)=True": r"--\1",
+    r"needs the samples, not only their covariances\..*": "needs samples, and these are matrices.",
     r'center="(\w+)" or "none"': r"--center \1 or none",
     r'try "cv" or "aic"': "try --criterion cv or aic",
     r"standardize=True": "--standardize",
@@ -56,8 +71,21 @@ class Run:
     def __init__(self, flags: dict[str, Any], folder: Path, output: Any) -> None:
         self.flags, self.folder, self.output = flags, folder, output
         self.lines: list[str] = []
+        self.remarks: list[str] = []
         self.converged = True
         self.subjects: list[str] | None = None
+
+    def note(self, message: str) -> None:
+        self._remark(f"Note: {message}")
+
+    def warn(self, message: object, *_: object, **__: object) -> None:
+        self._remark(f"Warning: {_with_flags(str(message))}")
+
+    def summary(self) -> str:
+        """Return what it takes to understand the results later, and to repeat them."""
+        command = f"Command: {click.get_current_context().meta[COMMAND]}"
+        parts = [command, f"proxframe {version('proxframe')}"], self.lines, self.remarks
+        return "\n\n".join("\n".join(part) for part in parts if part) + "\n"
 
     def families(self, *names: str) -> dict[str, Family]:
         flags = self._pick("penalize_diagonal", "couple_diagonal")
@@ -71,25 +99,27 @@ class Run:
     def read(self, *strengths: float | None) -> Covariances:
         """Read the files. `strengths` are those of the model, None where one is to be chosen."""
         choices = Choices(**self._pick(*(field.name for field in dataclasses.fields(Choices))))
-        reading = Reading(
-            _note, **self._pick("encoding", "sheet", "header_row", "decimal", "date_order")
-        )
+        names = (field.name for field in dataclasses.fields(Reading) if field.name != "note")
+        reading = Reading(self.note, **self._pick(*names))
         # A strength that is given is meant in the data's units.
         is_searched = None in strengths
         by_default = self.flags["standardize"] is None and is_searched and not any(strengths)
-        recipe = self._pick("center", "rank", "ridge")
+        recipe = self._pick(*_RECIPE)
         recipe["standardize"] = by_default or bool(self.flags["standardize"])
         dataset = read_dataset(self.flags["files"], choices, reading, **recipe)
         data, self.subjects = dataset.covariances, dataset.subjects
         if not is_searched and variance_ratio(data) > UNEVEN_VARIANCES:
-            _note(
+            self.note(
                 "Variances differ more than a hundredfold, so large variables will dominate. "
                 "Consider --standardize."
             )
-        samples = require_samples(data, "The summary").tables
-        classes = [f"{c} ({len(rows)})" for c, rows in zip(data.class_labels, samples, strict=True)]
+        samples = samples_of(data)
+        counts = map(len, samples.rows) if samples else np.asarray(data.sample_sizes)
+        classes = [f"{c} ({n:.0f})" for c, n in zip(data.class_labels, counts, strict=True)]
         self.lines.append(f"{data.shape[1]} variables. Classes (samples): {_some(classes)}")
-        if by_default and not recipe["rank"]:
+        self.lines += data.notes
+        self.output.write_variables(self.folder, data, dataset.descriptions)
+        if by_default and not (samples and samples.recipe.is_latent):
             self.lines.append(
                 "The variables were standardised within each class, as by --standardize. "
                 "--no-standardize keeps their units."
@@ -134,6 +164,10 @@ class Run:
         if folder == self.folder:
             self.lines += _summary(found, result, networks, self.flags["tol"])
 
+    def _remark(self, line: str) -> None:
+        self.remarks.append(line)
+        click.echo(line, err=True)
+
     def _pick(self, *names: str) -> dict[str, Any]:
         return {name: self.flags[name] for name in names}
 
@@ -153,10 +187,11 @@ def _summary(
         if found.set_aside:
             names = _some(list(map(repr, found.set_aside)))
             yield f"Left without edges, because other variables determine them: {names}"
-    shared = int(networks.values.all(0).sum())
+    shared = int(shared_of(networks).sum())
     yield (
         f"Edges per class: {_some(list(map(str, networks.edge_counts)))}. {shared} are in every "
-        f"class, {len(networks.rows) - shared} only in some."
+        f"class{' that measured them' * (not networks.measured.all())}, "
+        f"{len(networks.rows) - shared} only in some."
     )
     if factors_of(networks):
         yield (
@@ -181,17 +216,18 @@ def running(flags: dict[str, Any]) -> Iterator[Run]:
     matplotlib.use("Agg")
     from proxframe._cli import output
 
+    inputs = [*flags["files"], *filter(None, [flags["sample_sheet"]])]
     try:
         with (
             warnings.catch_warnings(),
-            output.results_folder(flags["out"], flags["overwrite"], flags["files"]) as folder,
+            output.results_folder(flags["out"], flags["overwrite"], inputs) as folder,
         ):
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            for category in (ConvergenceWarning, SelectionWarning):
+            for category in (ConvergenceWarning, DataWarning, SelectionWarning):
                 warnings.simplefilter("always", category)
-            warnings.showwarning = _show_warning
-            yield (run := Run(flags, folder, output))
-            (folder / "summary.txt").write_text("\n".join(run.lines) + "\n", "utf-8")
+            warnings.showwarning = (run := Run(flags, folder, output)).warn
+            yield run
+            (folder / "summary.txt").write_text(run.summary(), "utf-8", "backslashreplace")
     except (InputError, OSError, MemoryError) as error:
         click.echo(
             f"Error: {_with_flags(str(error)) or 'Out of memory. Use fewer variables.'}", err=True
@@ -200,14 +236,6 @@ def running(flags: dict[str, Any]) -> Iterator[Run]:
     click.echo("\n".join([*run.lines, f"Results are in {flags['out']}"]))
     if not run.converged:
         sys.exit(3)
-
-
-def _show_warning(message: object, *_: Any, **__: Any) -> None:
-    click.echo(f"Warning: {_with_flags(str(message))}", err=True)
-
-
-def _note(message: str) -> None:
-    click.echo(f"Note: {message}", err=True)
 
 
 def _with_flags(message: str) -> str:

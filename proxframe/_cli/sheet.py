@@ -1,37 +1,76 @@
-"""A table within a file: its header, its records, and each column as numbers, labels or times."""
+"""A table with one row per sample, and each column as numbers, labels or times."""
 
 import datetime
 import difflib
 import re
 from collections.abc import Collection, Sequence
-from itertools import chain
+from itertools import chain, compress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from proxframe._cli import cells
-from proxframe._cli.cells import Cell, is_number, text
-from proxframe._cli.layout import header_and_records
-from proxframe._cli.rows import Reading, read_rows
+from proxframe._cli.cells import MISSING_NUMBERS, Cell, Column, is_number, text
+from proxframe._cli.rows import Reading
 from proxframe._core.arrays import Array
 from proxframe._core.errors import InputError
 
+_NOT_PLAIN = {mark: re.compile(rf"[^0-9eE+\-\n{mark}]") for mark in ".,"}
+
 
 class Sheet:
-    """Columns of cells by name. Every error names the file, the row and the column."""
+    """Columns of cells by name. Every error names the file, the row and the column.
 
-    def __init__(self, path: Path, reading: Reading, key_column: str | None) -> None:
-        self.path, self._reading = path, reading
-        rows, self._delimiter = read_rows(path, reading)
-        (self._header_row, names), records = header_and_records(path, rows, reading, key_column)
-        self._row_numbers = [index for index, _ in records]
-        self.columns: dict[str, Sequence[Cell]] = {}
-        padded = (row + [""] * (len(names) - len(row)) for _, row in records)
-        for position, (name, column) in enumerate(
-            zip(names, zip(*padded, strict=True), strict=True)
-        ):
-            self._add(position, name, column, names)
+    Attributes:
+        annotations: Columns about the rows, which are variables only on request.
+        value_labels: By column, what its numbers stand for.
+        codes: By column, the numbers that stand for its words.
+        rows_in_file: The row of each column, if the file was transposed.
+        borrowed: For a column of a sample sheet: that sheet, and its row by the number of ours.
+        short_rows: The rows of a text file that have fewer cells than its header.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        reading: Reading,
+        row_numbers: Sequence[int],
+        header_row: int | None = None,
+        delimiter: str = "",
+    ) -> None:
+        self.path, self.row_numbers, self.delimiter = path, row_numbers, delimiter
+        self._reading, self._header_row = reading, header_row
+        self.columns: dict[str, Column] = {}
+        self.row_names: list[str] | None = None
+        self.annotations: set[str] = set()
+        self.descriptions: dict[str, str] = {}
+        self.value_labels: dict[str, dict[float, str]] = {}
+        self.codes: dict[str, dict[str, float]] = {}
+        self.rows_in_file: dict[str, int] = {}
+        self.borrowed: dict[str, tuple[Sheet, dict[int, int]]] = {}
+        self.short_rows: list[int] = []
+        self._plain: dict[str, Array | None] = {}
+        # By column, or "" for all.
+        self._declared: dict[str, set[str | float]] = {}
+        for flag in reading.missing_codes:
+            name, _, codes = flag.rpartition("=")
+            found = {_meaning(code) for code in codes.split(",")}
+            self._declared.setdefault(text(name).casefold(), set()).update(found)
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def keep_rows(self, rows: Sequence[int]) -> None:
+        """Leave out all other rows."""
+        if len(rows) == len(self):
+            return
+        for name, own in self.columns.items():
+            self.columns[name] = (
+                own[rows] if isinstance(own, np.ndarray) else [own[i] for i in rows]
+            )
+        self.row_numbers, self._plain = [self.row_numbers[i] for i in rows], {}
+        self.row_names = self.row_names and [self.row_names[i] for i in rows]
 
     def find(self, name: str) -> str:
         """Return the column that the user means."""
@@ -41,29 +80,65 @@ class Sheet:
         if len(alike) == 1:
             return alike[0]
         close = difflib.get_close_matches(name, self.columns, 3) or list(self.columns)[:8]
+        header = f", row {self._header_row}," if self._header_row else ""
         raise InputError(
-            f"{self.path}, row {self._header_row}, has no column {name!r}. It has "
-            f"{', '.join(map(repr, close))}."
+            f"{self.path}{header} has no column {name!r}. It has {', '.join(map(repr, close))}."
         )
+
+    def place(self, index: int, name: str) -> str:
+        """Say where a cell stands in the file."""
+        if self.row_names and name in self.rows_in_file:
+            return f"row {self.rows_in_file[name]}, column {self.row_names[index]!r}"
+        return f"row {self.row_numbers[index]}, column {name!r}"
 
     def fault(self, index: int, name: str, message: str) -> InputError:
         """Return the error for one cell."""
-        return InputError(
-            f"{self.path}, row {self._row_numbers[index]}, column {name!r}: {message}"
-        )
+        if name in self.borrowed:
+            lender, rows = self.borrowed[name]
+            return lender.fault(rows[self.row_numbers[index]], name, message)
+        return InputError(f"{self.path}, {self.place(index, name)}: {message}")
+
+    def is_declared(self, name: str, cell: Cell) -> bool:
+        """Whether the user has named a cell's value as a code for missing ones."""
+        return bool(self._declared) and _meaning(cell) in self._codes_for(name)
+
+    def is_missing(self, name: str, cell: Cell) -> bool:
+        """Whether a cell is empty, or says so."""
+        return text(cell) in MISSING_NUMBERS or self.is_declared(name, cell)
+
+    def entries(self, name: str) -> list[str]:
+        """Return the different entries of a column, without the missing ones."""
+        found = dict.fromkeys(map(text, dict.fromkeys(self.columns[name])))
+        return [entry for entry in found if not self.is_missing(name, entry)]
+
+    def is_plain(self, name: str) -> bool:
+        """Whether a column holds only gaps, and numbers without separators or other decoration."""
+        return self._plain_numbers(name) is not None
+
+    def rough_numbers(self, name: str) -> Array:
+        """Return a column with NaN for all that is no number. Its decimal mark is a guess."""
+        values = self._plain_numbers(name)
+        if values is None:
+            values = np.array([cells.number(cell, ".") for cell in self.columns[name]], float)
+        return values
 
     def numbers(self, names: Sequence[str]) -> Array:
-        """Return these columns as a matrix."""
-        mark = self._decimal_mark(names)
-        return np.column_stack([self._numbers(name, mark) for name in names])
+        """Return these columns as a matrix, with NaN for what is missing."""
+        mark = self._decimal_mark([name for name in names if name not in self.codes])
+        table = np.empty((len(names), len(self)))
+        for out, name in zip(table, names, strict=True):
+            out[:] = self._numbers(name, mark)
+        return table.T
 
     def labels(self, name: str, allowed: Collection[str]) -> list[Any]:
         """Return a column as class labels: text, or dates if all are."""
-        labels = [text(cell) for cell in self.columns[name]]
+        meanings = {text(code): label for code, label in self.value_labels.get(name, {}).items()}
+        labels = [meanings.get(label, label) for label in map(text, self.columns[name])]
         seen: dict[object, int] = {}
         for index, label in enumerate(labels):
             if not label or (label in cells.MISSING and label not in allowed):
-                remedy = ", or list it in --class-order if it is a class" if label else ""
+                remedy = ", list it in --class-order if it is a class" if label else ""
+                remedy += ", or give --missing to leave out such rows"
                 raise self.fault(
                     index, name, f"the class is missing ({label!r}). Fill it in{remedy}."
                 )
@@ -73,7 +148,7 @@ class Sheet:
                 raise self.fault(
                     index, name,
                     f"{label!r} differs only in case or spelling from {labels[first]!r} in row "
-                    f"{self._row_numbers[first]}. Spell them alike, or list both in --class-order.",
+                    f"{self.row_numbers[first]}. Spell them alike, or list both in --class-order.",
                 )  # fmt: skip
         return labels if allowed else self._dates(name) or labels
 
@@ -83,7 +158,11 @@ class Sheet:
             return dates
         column = self.columns[name]
         if sum(map(is_number, column)) > len(column) / 2:
-            return [int(t) if t.is_integer() else t for t in self.numbers([name])[:, 0].tolist()]
+            if np.isnan(times := self.numbers([name])[:, 0]).any():
+                raise self.fault(
+                    int(np.isnan(times).argmax()), name, "the time is missing. Fill it in."
+                )
+            return [int(time) if time.is_integer() else time for time in times.tolist()]
         labels = [text(cell) for cell in column]
         if (
             all(labels)
@@ -103,27 +182,26 @@ class Sheet:
             index, name, f"{labels[index]!r} is no date or number. Write dates as 2024-01-31."
         )
 
-    def _add(self, position: int, name: str, column: Sequence[Cell], names: list[str]) -> None:
-        where = f"{self.path}, row {self._header_row}, column {position + 1}"
-        if name and name in self.columns:
-            raise InputError(
-                f"{where}: {name!r} also names column {names.index(name) + 1}. Rename one."
+    def _codes_for(self, name: str) -> set[str | float]:
+        return self._declared.get("", set()) | self._declared.get(name.casefold(), set())
+
+    def _plain_numbers(self, name: str) -> Array | None:
+        if name not in self._plain:
+            values = _plain_numbers(self.columns[name], ".")
+            self._plain[name] = (
+                _plain_numbers(self.columns[name], ",") if values is None else values
             )
-        if name and not re.fullmatch(r"Unnamed: 0|\.\.\.1", name):
-            self.columns[name] = column
-        elif any(map(text, column)):
-            if self.columns:
-                raise InputError(f"{where}: the column has values but no name. Name or delete it.")
-            self._reading.note(f"{self.path}: left out the unnamed first column, as row names.")
+        return self._plain[name]
 
     def _decimal_mark(self, names: Sequence[str]) -> str:
         if self._reading.decimal:
             return self._reading.decimal
+        names = [name for name in names if _has_marks(self.columns[name])]
         votes = cells.decimal_votes(chain.from_iterable(self.columns[name] for name in names))
         if any(votes.values()):
             return max(votes, key=votes.__getitem__)
         # Only cells like 1,234 are left. A point is a decimal point, except between semicolons.
-        doubtful = ",." if self._delimiter == ";" else ","
+        doubtful = ",." if self.delimiter == ";" else ","
         for name in names:
             for index, cell in enumerate(self.columns[name]):
                 if isinstance(cell, str) and any(m in cell for m in doubtful) and is_number(cell):
@@ -133,23 +211,30 @@ class Sheet:
 
     def _numbers(self, name: str, mark: str) -> Array:
         column = self.columns[name]
-        values = _plain_numbers(column, mark)
-        if values is None:
+        if name in self.codes:
+            numbers = {cell: self.codes[name].get(text(cell), np.nan) for cell in set(column)}
+            return np.array([numbers[cell] for cell in column])
+        values = self._plain_numbers(name)
+        if (
+            values is None
+            or _has_marks(column, "." if mark == "," else ",")
+            or np.isinf(values).any()
+        ):
             values = np.array([cells.number(cell, mark) for cell in column], float)
-        if np.isfinite(values).all():
-            return values
-        index = int(np.argmin(np.isfinite(values)))
-        found = text(column[index])
-        if not found:
-            raise self.fault(
-                index, name, "the cell is empty. Fill it in, delete the row, or --drop the column."
-            )
+            for index in np.flatnonzero(~np.isfinite(values)).tolist():
+                if not self.is_missing(name, column[index]):
+                    raise self._no_number(index, name, mark)
+        codes = [code for code in self._codes_for(name) if isinstance(code, float)]
+        return np.where(np.isin(values, codes), np.nan, values) if codes else values
+
+    def _no_number(self, index: int, name: str, mark: str) -> InputError:
+        found = text(self.columns[name][index])
         spelling = f" with the decimal mark {mark!r}" if is_number(found) else ""
-        raise self.fault(
+        return self.fault(
             index,
             name,
-            f"{found[:40]!r} is not a number{spelling}. Correct it, delete the row, or --drop "
-            "the column.",
+            f"{found[:40]!r} is not a number{spelling}. Correct it, name it in --missing-codes, "
+            "or --drop the column.",
         )
 
     def _dates(self, name: str) -> list[Any] | None:
@@ -174,16 +259,40 @@ class Sheet:
         return first
 
 
-def _plain_numbers(column: Sequence[Cell], mark: str) -> Array | None:
+def _meaning(cell: Cell) -> str | float:
+    value = cells.number(cell, ".")
+    value = cells.number(cell, ",") if value is None else value
+    return text(cell).casefold() if value is None else float(value)
+
+
+def _has_marks(column: Column, marks: str = ".,") -> bool:
+    if isinstance(column, np.ndarray):
+        return False
+    try:
+        joined = "".join(column)  # type: ignore[arg-type]
+    except TypeError:
+        joined = "".join(cell for cell in column if isinstance(cell, str))
+    return any(mark in joined for mark in marks)
+
+
+def _plain_numbers(column: Column, mark: str) -> Array | None:
     """The fast way, for a column without separators or other decoration."""
+    if isinstance(column, np.ndarray):
+        return column
+    if not MISSING_NUMBERS.isdisjoint(column):
+        is_there = np.array([cell not in MISSING_NUMBERS for cell in column])
+        values, found = np.full(len(column), np.nan), list(compress(column, is_there))
+        if (own := _plain_numbers(found, mark) if found else np.empty(0)) is None:
+            return None
+        values[is_there] = own
+        return values
     kinds = set(map(type, column))
     if kinds == {float}:
         return np.array(column)
-    joined = "\n".join(map(str, column))
-    if kinds != {str} or re.search(rf"[^0-9eE+\-\n{mark}]", joined):
+    if kinds != {str} or _NOT_PLAIN[mark].search(joined := "\n".join(map(str, column))):
         return None
     try:
-        values = np.array(joined.replace(",", ".").split("\n"), float)
+        values = np.array(column if mark == "." else joined.replace(",", ".").split("\n"), float)
     except ValueError:
         return None
     return values if len(values) == len(column) else None

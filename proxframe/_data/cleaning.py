@@ -82,7 +82,7 @@ class Cleaning:
         if not counts.any():
             return
         order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-        by_column = first_few([f"{self.names[j]!r} {counts[j]:,}" for j in order], most=30)
+        by_column = first_few([f"{self.names[j]!r} ({counts[j]:,})" for j in order], most=30)
         if missing == "error":
             row, column = min(
                 (int(rows.positions[i]), int(own[i].argmax()))

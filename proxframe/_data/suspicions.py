@@ -22,7 +22,7 @@ _STEADY = 0.05
 def is_covariance_matrix(values: Array) -> bool:
     """Whether a table is symmetric or one triangle, with a diagonal that bounds the rest."""
     size = len(values)
-    if values.shape != (size, size) or size < 3:
+    if values.shape != (size, size) or size < 2:
         return False
     variances = values.diagonal()
     variances = np.ones(size) if np.isnan(variances).all() else variances

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices
+from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.extras import optional
 from proxframe._networks import class_numbers, differing, partials_of
 from proxframe.plot._layout import Layout
@@ -36,11 +36,12 @@ def networks(source: Any, axes: Any = None, *, max_edges: int = 400) -> Any:
     shown = [_strongest(row, max_edges) for row in partials]
     layout = Layout(found, np.unique(np.concatenate(shown)), np.abs(partials).max(0))
     axes = panels(axes, len(partials))
-    for ax, label, row, edges in zip(axes, found.class_labels, partials, shown, strict=True):
-        drawn = layout.draw(ax, edges, row, np.abs(partials).max(initial=1e-300), len(axes) <= 9)
-        ax.set_title(
-            f"{short(label, 40)}\n{_count(drawn, np.count_nonzero(row))}", fontsize=10, **PLAIN
-        )
+    largest = np.abs(partials).max(initial=1e-300)
+    classes = zip(axes, found.class_labels, partials, shown, found.measured, strict=True)
+    for ax, label, row, edges, measured in classes:
+        drawn = layout.draw(ax, edges, row, largest, len(axes) <= 9, measured)
+        count = _count(drawn, np.count_nonzero(row)) + _absent(measured, "hollow")
+        ax.set_title(f"{short(label, 40)}\n{count}", fontsize=10, **PLAIN)
     _legend(axes[0], "positive", "negative")
     return axes
 
@@ -74,10 +75,12 @@ def difference(
     change *= differing(found, classes, None)
     edges, ax = _strongest(change, max_edges), one_axes(ax, 6.5, 6.5)
     layout = Layout(found, edges, np.abs(change))
-    drawn = layout.draw(ax, edges, change, np.abs(change).max(initial=1e-300), True)
+    measured = np.asarray(found.measured[classes].all(0))
+    drawn = layout.draw(ax, edges, change, np.abs(change).max(initial=1e-300), True, measured)
     before, after = map(short, labels)
     count = _count(drawn, np.count_nonzero(change))
     title = f"Partial correlations: {after} against {before}\n{count} that differ"
+    title += "" if measured.all() else "; hollow: not measured in both"
     ax.set_title(title, fontsize=10, **PLAIN)
     _legend(ax, f"higher in {after}", f"higher in {before}")
     return ax
@@ -96,12 +99,17 @@ def heatmaps(source: Any, axes: Any = None) -> Any:
     limit = float(np.quantile(np.abs(partials[partials != 0]), 0.98)) if partials.any() else 1.0
     pixels, axes = min(size, _MOST_PIXELS), panels(axes, len(partials))
     rows, columns = found.rows * pixels // size, found.columns * pixels // size
-    for ax, label, row in zip(axes, found.class_labels, partials, strict=True):
+    for ax, label, row, known in zip(
+        axes, found.class_labels, partials, found.measured, strict=True
+    ):
         image, order = np.zeros((pixels, pixels)), np.argsort(np.abs(row))
         image[rows[order], columns[order]] = image[columns[order], rows[order]] = row[order]
+        is_blank = np.bincount(np.arange(size) * pixels // size, known) == 0
+        image[is_blank] = image[:, is_blank] = np.nan
+        ax.set_facecolor("#b0b0b0")
         extent = (-0.5, size - 0.5, size - 0.5, -0.5)
         mapped = ax.imshow(image, cmap="RdBu", vmin=-limit, vmax=limit, extent=extent)
-        ax.set_title(short(label, 40), fontsize=10, **PLAIN)
+        ax.set_title(short(label, 40) + _absent(known, "grey"), fontsize=10, **PLAIN)
         names = found.variable_names if len(axes) <= 9 else ()
         name_ticks(ax.xaxis, names, 25, rotation=90, fontsize=7)
         name_ticks(ax.yaxis, names, 25, fontsize=7)
@@ -117,6 +125,10 @@ def _strongest(values: Array, count: int) -> Indices:
 
 def _count(drawn: int, total: int | np.intp) -> str:
     return f"{total} edges" if drawn == total else f"strongest {drawn} of {total} edges"
+
+
+def _absent(measured: Mask, look: str) -> str:
+    return "" if measured.all() else f"; {look}: not measured"
 
 
 def _legend(ax: Any, positive: str, negative: str) -> None:

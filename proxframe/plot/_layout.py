@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices
+from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.extras import optional
 from proxframe._networks import Networks
 from proxframe.plot._style import (
@@ -52,7 +52,9 @@ class Layout:
         even = np.sqrt((radii.argsort().argsort() + 0.5) / len(radii))
         return np.asarray(points * (even / np.maximum(radii, 1e-12))[:, None])
 
-    def draw(self, ax: Any, edges: Indices, values: Array, largest: float, named: bool) -> int:
+    def draw(
+        self, ax: Any, edges: Indices, values: Array, largest: float, named: bool, measured: Mask
+    ) -> int:
         """Draw these edges and all nodes, and return how many edges that was."""
         ends = np.column_stack([self._found.rows[edges], self._found.columns[edges]])
         segments = self._positions[ends]
@@ -65,7 +67,8 @@ class Layout:
                 look = {"colors": colour, "linewidths": widths, "linestyles": style, "alpha": 0.75}
                 ax.add_collection(lines(segments[chosen], **look))
         area = 30 if self._on_circle else 6
-        ax.scatter(*self._positions[self._nodes].T, s=area, c="#444444", zorder=3)
+        look = {"c": np.where(measured[self._nodes], "#444444", "white"), "edgecolors": "#444444"}
+        ax.scatter(*self._positions[self._nodes].T, s=area, zorder=3, **look)
         if named:
             self._name_nodes(ax)
         reach = 1.3 + 0.05 * self._longest_name if self._on_circle and named else 1.1

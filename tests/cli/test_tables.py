@@ -14,7 +14,8 @@ import pytest
 
 from proxframe import InputError
 from proxframe._cli import decoding
-from proxframe._cli.dataset import Choices, read_dataset
+from proxframe._cli.dataset import read_dataset
+from proxframe._cli.roles import Choices
 from proxframe._cli.rows import Reading
 from proxframe._data.samples import samples_of
 

@@ -49,6 +49,8 @@ def text(cell: Cell) -> str:
         return "" if math.isnan(cell) else repr(float(cell)).removesuffix(".0")
     if isinstance(cell, datetime.datetime):
         return cell.isoformat(" ").removesuffix(" 00:00:00")
+    if cell.isascii() and cell.isprintable() and "  " not in cell:
+        return cell.strip()
     visible = re.sub(r"[\u200b\u200e\u200f\u2060\ufffe\uffff]", "", cell)
     return unicodedata.normalize("NFC", re.sub(r"[\s\x00-\x1f]+", " ", visible).strip())
 

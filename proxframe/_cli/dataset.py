@@ -219,12 +219,7 @@ def _of_samples(given: _Input, recipe: dict[str, Any]) -> Covariances:
     usual = "drop" if recipe.get("compositional") else "em"
     usual = "pairwise" if usual == "em" and (ordinal or recipe.get("rank")) else usual
     options = recipe | {"ordinal": ordinal, "missing": recipe.get("missing") or usual}
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Some values look like codes")  # named by their rows
-            return _covariances(given, names, tables, options)
-    except InputError as error:
-        raise InputError(f"{first_few([str(s.path) for s in sheets], most=3)}: {error}") from error
+    return _covariances(given, names, tables, options)
 
 
 def _covariances(
@@ -241,16 +236,21 @@ def _covariances(
     if choices.time_column:
         times = [time for sheet in sheets for time in sheet.times(sheet.find(choices.time_column))]
     covariates = {name: [value for table in own for value in table[name]] for name in own[0]}
-    return empirical_covariances(
-        tables[0] if len(tables) == 1 else np.concatenate(tables),
-        groups,
-        windows=choices.windows,
-        times=times,
-        variable_names=names,
-        class_order=order,
-        covariates=covariates or None,
-        **options,
-    )
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Some values look like codes")  # named by their rows
+            return empirical_covariances(
+                tables[0] if len(tables) == 1 else np.concatenate(tables),
+                groups,
+                windows=choices.windows,
+                times=times,
+                variable_names=names,
+                class_order=order,
+                covariates=covariates or None,
+                **options,
+            )
+    except InputError as error:
+        raise InputError(f"{first_few([str(s.path) for s in sheets], most=3)}: {error}") from error
 
 
 def _on(names: list[str], own: list[str], values: Array) -> Array:

@@ -72,19 +72,31 @@ def _of_grid(path: Path, grid: Grid, reading: Reading, key: str | None) -> Sheet
 
 
 def _transposed(sheet: Sheet, reading: Reading, drop: Sequence[str]) -> Sheet:
-    """The first column names the variables, and each column of numbers is a sample."""
+    """The first column of text names the variables, and each column of numbers is a sample."""
     columns = {name: column for name, column in sheet.columns.items() if name not in drop}
-    if not columns:
-        raise InputError(f"{sheet.path} has no column left to use as a sample.")
-    names = sheet.row_names or list(map(text, columns.pop(next(iter(columns)))))
-    if "" in names:
-        row = sheet.row_numbers[names.index("")]
-        raise InputError(f"{sheet.path}, row {row}: the variable has no name. Name or delete it.")
     others = [
         name
         for name, column in columns.items()
         if name in sheet.annotations or _is_annotation(name, column)
     ]
+    if sheet.row_names:
+        names = sheet.row_names
+    elif columns:
+        key = others.pop(0) if others else next(iter(columns))
+        names = list(map(text, columns.pop(key)))
+        if (sheet.rough_numbers(key) % 1 > 0).all():
+            raise InputError(
+                f"{sheet.path} has no column with the names of the variables. Add one."
+            )
+    else:
+        raise InputError(f"{sheet.path} has no column left to use as a sample.")
+    for index in (index for index, name in enumerate(names) if not name):
+        row = sheet.row_numbers[index]
+        if any(is_number(column[index]) for column in columns.values()):
+            raise InputError(
+                f"{sheet.path}, row {row}: the variable has no name. Name or delete it."
+            )
+    names = [name or f"row {row}" for name, row in zip(names, sheet.row_numbers, strict=True)]
     if others:
         reading.note(f"{sheet.path}: {first_few(list(map(repr, others)))} are not samples.")
     samples = {name: column for name, column in columns.items() if name not in others}

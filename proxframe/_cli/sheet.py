@@ -148,7 +148,8 @@ class Sheet:
                 raise self.fault(
                     index, name,
                     f"{label!r} differs only in case or spelling from {labels[first]!r} in row "
-                    f"{self.row_numbers[first]}. Spell them alike, or list both in --class-order.",
+                    f"{self._row_of(first, name)}. Spell them alike, or list both in "
+                    "--class-order.",
                 )  # fmt: skip
         return labels if allowed else self._dates(name) or labels
 
@@ -181,6 +182,10 @@ class Sheet:
         raise self.fault(
             index, name, f"{labels[index]!r} is no date or number. Write dates as 2024-01-31."
         )
+
+    def _row_of(self, index: int, name: str) -> int:
+        lender, rows = self.borrowed.get(name, (self, {}))
+        return lender.row_numbers[rows.get(self.row_numbers[index], index)]
 
     def _codes_for(self, name: str) -> set[str | float]:
         return self._declared.get("", set()) | self._declared.get(name.casefold(), set())

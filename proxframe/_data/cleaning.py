@@ -217,7 +217,7 @@ class Cleaning:
             if np.count_nonzero(~own) < min(2, len(rows)):
                 raise InputError(
                     f"Class {label!r} has {np.count_nonzero(~own)} of {len(rows)} rows left, "
-                    f'because {reason}. Use missing="em", or leave out the columns with most gaps.'
+                    f"because {reason}. Fill in the gaps, or leave out the columns with most."
                 )
             self.classes[label] = rows.take(np.flatnonzero(~own))
         total = sum(map(np.size, unwanted))

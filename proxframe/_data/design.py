@@ -77,10 +77,7 @@ def _numbers(pieces: list[Any], name: Hashable) -> Array | None:
     if any(isinstance(each, str) for piece in pieces for each in items_of(piece)):
         return None
     try:
-        filled = (
-            np.ma.filled(p.astype(float), np.nan) if np.ma.is_masked(p) else p for p in pieces
-        )
-        numbers = np.concatenate([numbers_of(piece, str(name)) for piece in filled])
+        numbers = np.concatenate([numbers_of(piece, str(name)) for piece in pieces])
     except InputTypeError:
         return None
     if np.isinf(numbers).any():

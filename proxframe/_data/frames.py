@@ -32,8 +32,8 @@ def items_of(column: Any) -> list[Any]:
         return list(column.to_pylist())
     if hasattr(column, "null_count"):
         return list(column.to_list())
-    if np.ma.is_masked(column):
-        return [None if masked else each for each, masked in zip(column, column.mask, strict=True)]
+    if isinstance(column, np.ma.MaskedArray):
+        return list(column.tolist())
     is_iterable = isinstance(column, list | tuple) or hasattr(column, "isna")
     return list(column if is_iterable else np.asarray(column))
 
@@ -62,7 +62,7 @@ def numbers_of(column: Any, name: str) -> Array:
     given = column
     if hasattr(column, "isna") and column.isna().any():
         given = column.astype(object).where(column.notna(), np.nan)
-    elif is_categorical(column):
+    elif is_categorical(column) or isinstance(column, np.ma.MaskedArray):
         given = np.array(items_of(column), object)
     try:
         return real_array(given, name)
@@ -79,7 +79,7 @@ def matrix_of(data: Any, names: Sequence[Hashable] | None, where: str) -> Array:
         remedy = "Covariances need it dense, so keep fewer columns."
         require_memory(8.0 * _COPIES * np.prod(data.shape, dtype=float), where, remedy)
         data = data.toarray()
-    elif np.ma.is_masked(data):
+    elif isinstance(data, np.ma.MaskedArray):
         data = np.where(np.ma.getmaskarray(data), np.nan, real_array(np.ma.getdata(data), where))
     elif names is not None:
         data = _of_columns(data, names, where)

@@ -33,7 +33,11 @@ def notes_on(data: Samples, covariates: Sequence[str]) -> Iterator[str]:
     pairs = list(zip(data.tables, data.measured, strict=True))
     if (counts := np.sum([np.isnan(table).sum(0) * own for table, own in pairs], axis=0)).any():
         share = counts.sum() / sum(len(table) * own.sum() for table, own in pairs)
-        most = [f"{names[j]!r} ({counts[j]:,})" for j in np.argsort(-counts, kind="stable")[:3] if counts[j]]
+        most = [
+            f"{names[j]!r} ({counts[j]:,})"
+            for j in np.argsort(-counts, kind="stable")[:3]
+            if counts[j]
+        ]
         yield (
             f"Missing values: {counts.sum():,} ({100 * share:.2g}%), most in {', '.join(most)}. "
             f"{_HOW[recipe.missing]}"

@@ -11,7 +11,7 @@ _LARGE_CODES = [
     for last in lasts
     for n in range(1, 7)
 ]
-_CODES = np.array([9, -1, -7, -8, -9, *_LARGE_CODES, *(-code for code in _LARGE_CODES)], float)
+_CODES = np.array([8, 9, -1, -7, -8, -9, *_LARGE_CODES, *(-code for code in _LARGE_CODES)], float)
 # A code lies further from the other values than so many times their range.
 _APART = 3.0
 _ROUNDED = 1e-3
@@ -50,6 +50,10 @@ def suspect_codes(values: Array) -> Mask:
     columns = np.flatnonzero(np.isin(ends, _CODES).any(0))
     for j in columns:
         suspects[:, j] = _far_codes(values[:, j])
+    # If some short scale reaches up to it, 8 or 9 is an answer.
+    for code in (8, 9):
+        if ((values == code - 1) & ~suspects)[:, ends[1] <= 10].any():
+            suspects &= values != code
     # Among skewed counts, some largest value will be 9 or 99 by chance.
     is_high = (suspects & (values > 0)).any(0)
     if is_high.any():
@@ -72,5 +76,7 @@ def _far_codes(column: Array) -> Mask:
     # Negative among values that cannot be, or just beyond the answers of a short scale.
     is_far |= (low >= 0) & (column < -9)
     if low >= 0 and (others % 1 == 0).all():
-        is_far |= (column < -1) | ((column == -1) & (low >= 1)) | ((column == 9) & (high <= 6))
+        is_far |= (
+            (column < -1) | ((column == -1) & (low >= 1)) | ((high + 2 <= column) & (column <= 9))
+        )
     return np.asarray(is_code & is_far)

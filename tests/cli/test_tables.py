@@ -39,14 +39,17 @@ def _folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def read(content, *, name="data.csv", reading=None, notes=None, **choices):
+def read(content, *, name="data.csv", reading=None, notes=None, recipe=None, **choices):
     if content is not None:
         Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
     blank = {"group_column": "group", "time_column": None, "windows": None}
     blank |= dict.fromkeys(("columns", "drop", "keep", "class_order"), ())
     notes = [] if notes is None else notes
     return read_dataset(
-        [Path(name)], Choices(**blank | choices), Reading(notes.append, **reading or {})
+        [Path(name)],
+        Choices(**blank | choices),
+        Reading(notes.append, **reading or {}),
+        **recipe or {},
     ).covariances
 
 
@@ -83,6 +86,16 @@ FORMS = {
     "empty first column": "," + CLEAN.replace("\n", "\n,"),
     "title": "Study 7, by group,,,\nExported 2024\n\n" + CLEAN,
     "footer": CLEAN + "Total,1,2,3\n\nSource: lab\n",
+    "units": csv(rows=[["", "cm", "g", ""], *ROWS]),
+    "survey": csv(
+        rows=[
+            ["Who?", "How tall?", "How heavy?", "How sour?"],
+            ['"{""ImportId"":""QID1""}"'] * 4,
+            *ROWS,
+        ]
+    ),
+    "empty column": numbered("later", lambda i: ""),
+    "labels with digits": numbered("stage", lambda i: f"B{i % 3}"),
     "repeated header": csv(rows=ROWS[:6]) + csv(rows=ROWS[6:]),
     "row names": numbered(""),
     "row names without a header cell": numbered("")[1:],
@@ -98,7 +111,18 @@ def test_same_as_a_clean_file(form):
 
 
 @pytest.mark.parametrize(
-    "form", ["encoding cp1252", "title", "footer", "row names", "identifier", "text identifier"]
+    "form",
+    [
+        "encoding cp1252",
+        "title",
+        "footer",
+        "row names",
+        "identifier",
+        "text identifier",
+        "units",
+        "survey",
+        "empty column",
+    ],
 )
 def test_guesses_are_reported(form):
     notes = []
@@ -203,13 +227,16 @@ def with_cell(value):
         ("", "no records"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a text table"),
         (gzip.compress(CLEAN.encode())[:-20], "cannot be unpacked"),
-        (b"\xd0\xcf\x11\xe0 old", "Save it as xlsx"),
+        (b"\xd0\xcf\x11\xe0 old", "password-protected workbook"),
+        (b"$FL2@(#) SPSS DATA FILE", "cannot be read as an SPSS file"),
+        (b"PAR1\x15\x04", "cannot be read as a Parquet file"),
+        (gzip.compress(b"RDX3\nX\n"), "is an R data file"),
     ],
     ids=lambda value: re.sub(r"\W+", " ", value)[:30] if isinstance(value, str) else "bytes",
 )
 def test_errors_name_the_file_the_row_and_the_column(content, message):
     with pytest.raises(InputError, match=rf"data\.csv.*{message}"):
-        read(content)
+        read(content, recipe={"missing": "error"})
 
 
 def test_choosing_columns():

@@ -316,3 +316,13 @@ def test_a_sparse_answer_is_whole_without_its_regularizer(round_trip):
     loaded = round_trip(result)
     assert isinstance(loaded.regularizer, StoredRegularizer)
     assert_same_result(loaded, result)
+
+
+def test_format_version_6_still_opens():
+    """Nor this one. Its samples have a gap, a covariate and a variable that one class lacks."""
+    result = load(FILES / "version-6.proxframe")
+    data = result.covariances
+    assert np.argwhere(~Networks(result).measured).tolist() == [[0, 7]]
+    assert "Gaussian EM" in data.notes[1]
+    assert data.sample_sizes.round().tolist() == [7, 7]
+    assert solve(data, result.regularizer).objective == pytest.approx(result.objective, abs=1e-5)

@@ -1,5 +1,7 @@
 """What the options for real data recover, and how the commands grow with their files."""
 
+import contextlib
+import io
 import subprocess
 import sys
 import tempfile
@@ -15,7 +17,8 @@ from joblib import Parallel, delayed
 from benchmarks.datasets import data_file
 from benchmarks.flaws import FLAWS
 from benchmarks.report import main, table
-from proxframe import empirical_covariances
+from proxframe import empirical_covariances, solve
+from regularizers import GroupGraphicalLasso
 
 # Not the seeds on which the methods were developed.
 _SEEDS, _LEVEL_SEEDS = range(1000, 1010), range(1000, 1200)
@@ -69,6 +72,28 @@ def psych_errors() -> tuple[float, float]:
     ours = empirical_covariances(frame, ordinal=True, missing="pairwise").matrices[0, :, :25]
     errors = np.abs(ours - theirs)
     return errors[:25].max(), errors[25].max()
+
+
+def against_gglasso(arguments: Namespace) -> str:
+    """The largest difference from GGLasso's solver for classes with different variables."""
+    from gglasso.solver.ext_admm_solver import ext_ADMM_MGL
+
+    flaw, rows = FLAWS["Two variables absent per class"], []
+    for seed in _SEEDS[:3]:
+        data = flaw.data(flaw.truth(seed), seed)
+        ours, classes = solve(data, GroupGraphicalLasso(0.03, 0.1)).precision, data.measured
+        given = {k: data.matrices[k][np.ix_(own, own)] for k, own in enumerate(classes)}
+        # For each pair, its row and column in each class, or −1.
+        pairs, places = np.array(np.triu_indices(flaw.size, 1)), classes.cumsum(1) - 1
+        both = classes.T[pairs].all(0)
+        groups = np.where(both, places.T[pairs], -1)[:, both.any(1)]
+        start = {k: np.eye(len(matrix)) for k, matrix in given.items()}
+        with contextlib.redirect_stdout(io.StringIO()):
+            model = 0.03, 0.1 / len(classes) ** 0.5, "GGL"
+            theirs = ext_ADMM_MGL(given, *model, start, groups, tol=1e-12, rtol=1e-12)[0]["Theta"]
+        errors = (ours[k][np.ix_(own, own)] - theirs[k] for k, own in enumerate(classes))
+        rows.append([seed, max(np.abs(each).max() for each in errors)])
+    return table(("Seed", "Largest difference"), rows)
 
 
 def growth(arguments: Namespace) -> str:
@@ -129,5 +154,5 @@ def _jobs() -> Iterator[tuple[str, list[pd.DataFrame], str]]:
 
 
 if __name__ == "__main__":
-    parts = (recovery, against_psych, growth)
+    parts = (recovery, against_psych, against_gglasso, growth)
     main(__doc__, {part.__name__: part for part in parts}, time_cap=np.inf)

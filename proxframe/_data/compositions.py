@@ -3,10 +3,17 @@
 import numpy as np
 
 from proxframe._core.arrays import Array
+from proxframe._solve.definite import as_correlations
 
 _STEPS = 30
 # No part's own variance is taken to be less than this share of its log-ratio's.
 _LEAST_SHARE = 0.05
+# Below this eigenvalue, copies of columns would decide the precision.
+_SINGULAR = 1e-3
+# The weight of the start, as if it were right to about its own size.
+_ANCHOR = 1.0
+# With a smaller share of the start's, all amounts would be nearly one variable.
+_LEAST_PULL = 0.1
 
 
 def log_ratios(parts: Array, *, are_counts: bool) -> Array:
@@ -20,14 +27,30 @@ def log_ratios(parts: Array, *, are_counts: bool) -> Array:
     return np.asarray(logs - np.nanmean(logs, axis=1, keepdims=True))
 
 
-def completed(matrix: Array, lost: Array) -> Array:
+def completed(matrix: Array, lost: Array, n_samples: float) -> Array:
     """Return a covariance of the log amounts that has this covariance of log-ratios.
 
     Log-ratios sum to zero, so each follows from all the others, and a likelihood would reward
     the complete graph without bound. What the data cannot say is how the amounts move along
-    `lost`, the ones in the units of `matrix`. That is filled in by EM as if the amounts were
-    independent. The error in the precision is of the order 1 / p.
+    `lost`, the ones in the units of `matrix`. That is chosen so that the network is sparse.
     """
+    whole = _as_if_independent(matrix, lost)
+    if n_samples < 2 * len(lost) or np.linalg.eigvalsh(as_correlations(whole)[0])[0] < _SINGULAR:
+        return whole
+    precision, scale = as_correlations(np.linalg.inv(whole))
+    lost = lost * np.sqrt(scale.diagonal())
+    start = precision @ lost / np.sqrt(lost @ precision @ lost)
+    # Any vector's outer product may be added to this, and the log-ratios stay as they are.
+    known = precision - np.outer(start, start)
+    found = _sparsest(known, start, n_samples)
+    if found @ lost < _LEAST_PULL * (start @ lost):
+        return whole
+    inverse = np.linalg.inv(known + np.outer(found, found)) / scale
+    return np.asarray((inverse + inverse.T) / 2)
+
+
+def _as_if_independent(matrix: Array, lost: Array) -> Array:
+    """Fill in the lost direction by EM. That errs in the precision by the order of 1 / p."""
     own = floor = matrix.diagonal()
     for _ in range(_STEPS):
         common = 1 / float(lost**2 @ (1 / own))
@@ -36,3 +59,14 @@ def completed(matrix: Array, lost: Array) -> Array:
         shift = (common + float(weights @ pull)) / 2 * lost - pull
         own = np.maximum(floor + 2 * shift * lost, _LEAST_SHARE * floor)
     return np.asarray(matrix + (np.outer(shift, lost) + np.outer(lost, shift)))
+
+
+def _sparsest(known: Array, start: Array, n_samples: float) -> Array:
+    """Return an a near `start` for which most entries of known + aaᵀ are zero, up to noise."""
+    found, anchor = start, _ANCHOR * len(start) / n_samples
+    for width in np.geomspace(1, 2 / np.sqrt(n_samples), 2 * _STEPS):
+        weights = (1 + ((known + np.outer(found, found)) / width) ** 2) ** -2
+        np.fill_diagonal(weights, 0)
+        best = (anchor * start - (weights * known) @ found) / (anchor + weights @ found**2)
+        found = (found + best) / 2
+    return found

@@ -59,9 +59,11 @@ class Samples(Source):
         self.worths = [m.worth(d, as_series=recipe.series) for m, d in pairs]
         self.sample_sizes = np.array([worth.size for worth in self.worths])
         self.factors = [
-            np.ascontiguousarray((np.nan_to_num(d) / (scale * np.sqrt(m.freedom))).T)
+            np.divide(d.T, scale[:, None] * np.sqrt(m.freedom), order="C")
             for (m, d), scale in zip(pairs, self.scales, strict=True)
         ]
+        for factor in (f for f, m in zip(self.factors, self.moments, strict=True) if m.is_pairwise):
+            np.nan_to_num(factor, copy=False)
         self._whole: Array | None = None
         self.least_eigenvalues: list[float] = []  # before a repair
         self.is_of_rows = all(moments.is_of_rows for moments in self.moments)
@@ -192,7 +194,7 @@ class Samples(Source):
                 self.least_eigenvalues.append(repair_in_place(matrix))
             if self.recipe.completes and (lost := self.lost_direction(k)).any():
                 parts = np.ix_(lost != 0, lost != 0)
-                matrix[parts] = completed(matrix[parts], lost[lost != 0])
+                matrix[parts] = completed(matrix[parts], lost[lost != 0], self.worths[k].size)
                 self.variances[k] = matrix.diagonal()
         stack[:, self.isolated] = stack[:, :, self.isolated] = 0
         stack[:, self.isolated, self.isolated] = self.variances[:, self.isolated]

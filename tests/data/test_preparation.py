@@ -57,11 +57,15 @@ def test_independent_taxa_get_no_edges(size, criterion):
         assert not select(data, SeparateLasso, criterion=criterion).networks.values.size
 
 
-def test_the_completion_keeps_the_log_ratios_and_finds_independent_amounts():
+def test_the_completion_keeps_the_log_ratios_and_finds_a_sparse_network():
     amounts, centring = np.diag(RNG.uniform(0.5, 2, 8)), np.eye(8) - 1 / 8
-    assert np.allclose(completed(centring @ amounts @ centring, np.ones(8)), amounts, atol=1e-6)
+    assert np.allclose(
+        completed(centring @ amounts @ centring, np.ones(8), 100), amounts, atol=1e-6
+    )
+    chain = np.linalg.inv(np.eye(8) - 0.3 * (np.eye(8, k=1) + np.eye(8, k=-1)))
+    assert np.allclose(completed(centring @ chain @ centring, np.ones(8), 1e8), chain, atol=0.01)
     ratios = np.cov(centred_logs(COUNTS + 1).T)
-    whole, centring = completed(ratios, np.ones(5)), np.eye(5) - 1 / 5
+    whole, centring = completed(ratios, np.ones(5), 60), np.eye(5) - 1 / 5
     assert np.allclose(centring @ whole @ centring, ratios)
     assert np.linalg.eigvalsh(whole)[0] > 0.01
 

@@ -50,9 +50,10 @@ MODEL = GroupGraphicalLasso(0.03, 0.03)
 
 
 def small(name, differ=False):
-    truth = banded(6, [0.4], [1, 1], 0).truth
+    size = 15 if name == "compositional" else 6  # few log-ratios leave the network open
+    truth = banded(size, [0.4], [1, 1], 0).truth
     truth[0, 1, 2] = truth[0, 2, 1] = 0.2 if differ else -0.4
-    return replace(SMALL[name], size=6, sizes=(300, 320)).data(truth, 0)
+    return replace(SMALL[name], size=size, sizes=(300, 320)).data(truth, 0)
 
 
 @pytest.mark.parametrize("name", list(FLAWS)[1:])
@@ -86,7 +87,7 @@ def test_folds_subsamples_and_permutations(name):
     edges = (
         resample(data, MODEL, n_resamples=5).edges().query("variable_1 == 2 and variable_2 == 3")
     )
-    assert edges["frequency"].sum() >= 1.8
+    assert edges["frequency"].tolist() == [1, 1]
     differing, equal = (difference_test(d, MODEL, n_permutations=19) for d in (data, small(name)))
     assert (
         differing.edges().set_index(["variable_1", "variable_2"])["adjusted_p_value"][1, 2] == 0.05
@@ -95,7 +96,7 @@ def test_folds_subsamples_and_permutations(name):
 
 
 @pytest.mark.parametrize("name", ["em", "union", "compositional", "series"])
-def test_nested_comparison_with_workers_and_a_checkpoint(name, tmp_path):
+def test_nested_comparison_and_checkpoints(name, tmp_path):
     options = {"lambda1": [0.2, 0.05], "lambda2": 0.02, "folds": 2, "checkpoint": tmp_path}
     first, again = (compare(small(name), [MODEL], nested=True, **options) for _ in range(2))
     assert first.to_pandas()["log_likelihood"].equals(again.to_pandas()["log_likelihood"])
@@ -129,7 +130,7 @@ def test_held_out_compositions_score_the_density_of_their_ratios():
     given = small("compositional")
     data, networks = samples_of(given), Networks(solve(given, MODEL))
     found = log_densities(data, networks, log_determinants(networks), data.rows)[0]
-    ratios = np.diff(np.eye(6), axis=0)
+    ratios = np.diff(np.eye(given.shape[1]), axis=0)
     covariance = ratios * data.scales[0] @ networks.covariances()[0] @ (ratios * data.scales[0]).T
     expected = multivariate_normal(ratios @ data.locations[0], covariance)
     assert np.allclose(found, expected.logpdf(data.tables[0] @ ratios.T))

@@ -81,7 +81,10 @@ def against_gglasso(arguments: Namespace) -> str:
     flaw, rows = FLAWS["Two variables absent per class"], []
     for seed in _SEEDS[:3]:
         data = flaw.data(flaw.truth(seed), seed)
-        ours, classes = solve(data, GroupGraphicalLasso(0.03, 0.1)).precision, data.measured
+        ours, classes = (
+            solve(data, GroupGraphicalLasso(0.03, 0.1), tol=1e-16).precision,
+            data.measured,
+        )
         given = {k: data.matrices[k][np.ix_(own, own)] for k, own in enumerate(classes)}
         # For each pair, its row and column in each class, or −1.
         pairs, places = np.array(np.triu_indices(flaw.size, 1)), classes.cumsum(1) - 1

@@ -88,6 +88,8 @@ def _opened(
         if is_idle and not has_classes and not sheets[0].is_plain(added[0]):
             reading.note(f"Took the classes from {added[0]!r} in {choices.sample_sheet}.")
             choices = replace(choices, group_column=added[0])
+    else:
+        _require_covariates(sheets[0], choices)
     order: list[Hashable] = [cells.text(label) for label in listed(choices.class_order)]
     labels: Sequence[Hashable] | None = None
     if len(paths) > 1:
@@ -104,6 +106,13 @@ def _opened(
         roles.drop_unclassed(sheets[0], names, words, reading, always=drops_rows)
         labels, order = roles.classes_of(sheets[0], names, words)
     return _Input(sheets, choices, reading, labels, order or None)
+
+
+def _require_covariates(sheet: Sheet, choices: Choices) -> None:
+    try:
+        found_in(sheet, [*choices.covariates, *choices.categorical])
+    except InputError as error:
+        raise InputError(f"{error} If another file holds it, give --sample-sheet.") from error
 
 
 def _of_matrices(given: _Input, recipe: dict[str, Any]) -> Covariances | None:

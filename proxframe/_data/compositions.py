@@ -10,8 +10,8 @@ _STEPS = 30
 _LEAST_SHARE = 0.05
 # Below this eigenvalue, copies of columns would decide the precision.
 _SINGULAR = 1e-3
-# The weight of the start, as if it were right to about its own size.
-_ANCHOR = 1.0
+# The weight of the start, as if it were right to about half its size.
+_ANCHOR = 4.0
 # With a smaller share of the start's, all amounts would be nearly one variable.
 _LEAST_PULL = 0.1
 
@@ -64,7 +64,9 @@ def _as_if_independent(matrix: Array, lost: Array) -> Array:
 def _sparsest(known: Array, start: Array, n_samples: float) -> Array:
     """Return an a near `start` for which most entries of known + aaᵀ are zero, up to noise."""
     found, anchor = start, _ANCHOR * len(start) / n_samples
-    for width in np.geomspace(1, 2 / np.sqrt(n_samples), 2 * _STEPS):
+    # Larger entries than the start's error are edges from the first, or aaᵀ would cancel them.
+    noise = 2 / np.sqrt(n_samples)
+    for width in np.geomspace(max(1 / len(start), noise), noise, 2 * _STEPS):
         weights = (1 + ((known + np.outer(found, found)) / width) ** 2) ** -2
         np.fill_diagonal(weights, 0)
         best = (anchor * start - (weights * known) @ found) / (anchor + weights @ found**2)

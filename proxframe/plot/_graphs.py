@@ -80,7 +80,7 @@ def difference(
     before, after = map(short, labels)
     count = _count(drawn, np.count_nonzero(change))
     title = f"Partial correlations: {after} against {before}\n{count} that differ"
-    title += "" if measured.all() else "; hollow: not measured in both"
+    title += "" if measured.all() else "; hollow: not measured in one"
     ax.set_title(title, fontsize=10, **PLAIN)
     _legend(ax, f"higher in {after}", f"higher in {before}")
     return ax

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from benchmarks.flaws import as_counts, as_proportions, at_random, autoregressive
+from benchmarks.studies import banded
 from proxframe import (
     Covariances,
     DataWarning,
@@ -68,6 +69,14 @@ def test_the_completion_keeps_the_log_ratios_and_finds_a_sparse_network():
     whole, centring = completed(ratios, np.ones(5), 60), np.eye(5) - 1 / 5
     assert np.allclose(centring @ whole @ centring, ratios)
     assert np.linalg.eigvalsh(whole)[0] > 0.01
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_completion_cancels_no_edge(seed):
+    amounts = banded(15, [0.4], [300], seed).tables[0]
+    ratios = np.cov((amounts - amounts.mean(1, keepdims=True)).T)
+    precision = np.linalg.inv(completed(ratios, np.ones(15), 300))
+    assert precision.diagonal(1).max() < -0.2
 
 
 def test_covariates_are_regressed_out_within_classes():

@@ -2,10 +2,13 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from proxframe._cli import cells
+from proxframe._cli.inputs import Inputs, combined
+from proxframe._cli.roles import listed
 from proxframe._cli.sheet import Sheet
 from proxframe._core.arrays import Array, Indices
 from proxframe._core.errors import InputError, first_few
@@ -15,6 +18,10 @@ from proxframe._solve.definite import as_correlations
 
 # Beside its variables, a matrix may have columns of names and classes.
 _MOST_OTHERS = 3
+_NEED_SAMPLES = (
+    "rank", "ordinal", "ordinal_columns", "compositional", "covariates", "categorical", "series",
+    "windows", "subject_column", "most_variable",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,52 @@ class Matrix:
     values: Array
 
 
-def matrix_in(sheet: Sheet, rows: Indices, others: Sequence[str]) -> Matrix | None:
+def from_matrices(given: Inputs, recipe: dict[str, Any]) -> Covariances | None:
+    """Return the covariances if the files hold matrices."""
+    first, choices, labels = given.sheets[0], given.choices, given.labels
+    if len(given.sheets) > 1:
+        parts = {c: (s, np.arange(len(s))) for c, s in zip(labels or (), given.sheets, strict=True)}
+    else:
+        own = np.array(labels or [0] * len(first), object)
+        parts = {label: (first, np.flatnonzero(own == label)) for label in dict.fromkeys(own)}
+    found = {
+        label: matrix
+        for label, (sheet, rows) in parts.items()
+        if (matrix := _matrix_in(sheet, rows, choices.roles_in(sheet)))
+    }
+    if len(found) < len(parts) and (found or choices.sample_sizes):
+        label = next(label for label in parts if label not in found)
+        raise InputError(
+            f"{parts[label][0].path}: class {label!r} is no symmetric matrix with a value for "
+            "every pair. Give matrices for all classes, or samples without --sample-sizes."
+        )
+    if not found:
+        return None
+    sizes = _sample_sizes(listed(choices.sample_sizes), list(found), str(first.path))
+    flags = recipe | vars(choices)
+    for name in _NEED_SAMPLES:
+        if flags.get(name):
+            flag = name.replace("_", "-")
+            raise InputError(f"--{flag} needs samples, and these are matrices. Leave it out.")
+    if given.order and sorted(map(str, given.order)) != sorted(map(str, found)):
+        raise InputError(f"--class-order must list each of {list(found)} once.")
+    chosen, dropped = (given.found(flag) for flag in (choices.columns, choices.drop))
+    each = [
+        [n for n in chosen or m.names if n in m.names and n not in dropped] for m in found.values()
+    ]
+    names = combined(each, recipe.get("variables"), [sheet.path for sheet, _ in parts.values()])
+    given.reading.note(f"Read {'matrices' if len(found) > 1 else 'a matrix'}, not samples.")
+    return _covariances_of(
+        {label: found[label] for label in given.order or found},
+        names,
+        sizes,
+        standardize=bool(recipe.get("standardize")),
+        ridge=recipe.get("ridge", 0.0),
+        repair=bool(recipe.get("repair")),
+    )
+
+
+def _matrix_in(sheet: Sheet, rows: Indices, others: Sequence[str]) -> Matrix | None:
     """Return the matrix that some rows hold, whole or as one triangle, if they hold one."""
     names = [name for name in sheet.columns if name not in others and name not in sheet.annotations]
     if not len(rows) <= len(names) <= len(rows) + _MOST_OTHERS:
@@ -43,7 +95,7 @@ def matrix_in(sheet: Sheet, rows: Indices, others: Sequence[str]) -> Matrix | No
     return Matrix(names, np.nan_to_num(values + values.T, nan=2.0) / 2)
 
 
-def sample_sizes(
+def _sample_sizes(
     given: Sequence[str], labels: Sequence[Hashable], where: str
 ) -> dict[Hashable, float]:
     """Read --sample-sizes: one number, one for each class in their order, or CLASS=N."""
@@ -65,7 +117,7 @@ def sample_sizes(
     return dict(zip(order, sizes, strict=True))
 
 
-def covariances_of(
+def _covariances_of(
     matrices: Mapping[Hashable, Matrix],
     names: Sequence[str],
     sizes: Mapping[Hashable, float],

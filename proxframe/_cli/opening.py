@@ -109,7 +109,7 @@ def _transposed(sheet: Sheet, reading: Reading, drop: Sequence[str]) -> Sheet:
         rows = np.column_stack([np.asarray(column, float) for column in samples.values()])
     turned.columns, turned.row_names = dict(zip(names, rows, strict=True)), list(samples)
     turned.rows_in_file = dict(zip(names, sheet.row_numbers, strict=True))
-    turned.short_rows = sheet.short_rows
+    turned.short_rows, turned.dropped = sheet.short_rows, sheet.columns.keys() & drop
     return turned
 
 

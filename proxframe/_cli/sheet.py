@@ -27,6 +27,7 @@ class Sheet:
         value_labels: By column, what its numbers stand for.
         codes: By column, the numbers that stand for its words.
         rows_in_file: The row of each column, if the file was transposed.
+        dropped: The columns of such a file that were left out beforehand.
         borrowed: For a column of a sample sheet: that sheet, and its row by the number of ours.
         short_rows: The rows of a text file that have fewer cells than its header.
     """
@@ -50,6 +51,7 @@ class Sheet:
         self.rows_in_file: dict[str, int] = {}
         self.borrowed: dict[str, tuple[Sheet, dict[int, int]]] = {}
         self.short_rows: list[int] = []
+        self.dropped: set[str] = set()
         self._plain: dict[str, Array | None] = {}
         # By column, or "" for all.
         self._declared: dict[str, set[str | float]] = {}

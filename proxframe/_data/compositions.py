@@ -27,6 +27,19 @@ def log_ratios(parts: Array, *, are_counts: bool) -> Array:
     return np.asarray(logs - np.nanmean(logs, axis=1, keepdims=True))
 
 
+def standardised_amounts(ratios: Array) -> Array:
+    """Return the likeliest log amounts behind centred log-ratios, each divided by its spread."""
+    varies = ratios.any(0)
+    own = floor = ratios[:, varies].var(0)
+    amounts = np.zeros(ratios.shape)
+    for _ in range(_STEPS if varies.any() else 0):
+        common = 1 / np.sum(1 / own)
+        logs = ratios[:, varies] - (ratios[:, varies] @ (common / own))[:, None]
+        own = np.maximum(logs.var(0) + common, _LEAST_SHARE * floor)
+        amounts[:, varies] = logs / np.sqrt(own)
+    return amounts
+
+
 def completed(matrix: Array, lost: Array, n_samples: float) -> Array:
     """Return a covariance of the log amounts that has this covariance of log-ratios.
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.errors import InputError
+from proxframe._data.compositions import standardised_amounts
 from proxframe._data.covariates import spans
 from proxframe._data.recipe import Rows
 from proxframe._data.samples import Samples
@@ -54,9 +55,11 @@ def exchangeable(data: Samples) -> Samples:
 
 def _own_part(data: Samples, k: int, common: Mask) -> Array:
     moments, recipe = data.moments[k], data.recipe
-    if recipe.compositional:  # scaled, they would be log-ratios no more
-        centred = moments.table - moments.means
-        return np.asarray(centred - centred[:, common].mean(1, keepdims=True))
+    if recipe.compositional:
+        logs = (moments.table - moments.means) * ~data.constant[k]
+        if recipe.standardize is True or recipe.rank:
+            logs = standardised_amounts(logs)
+        return np.asarray(logs - logs[:, common].mean(1, keepdims=True))
     table = moments.deviations(moments.means)
     if recipe.standardize is True or recipe.is_latent:
         squares = moments.mean_squares(table)

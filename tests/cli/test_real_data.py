@@ -236,6 +236,7 @@ def test_genes_in_rows(corner):
     assert "left out 'blank', which sheet.csv lacks" in printed
     assert "Warning" not in printed
     assert_fitted(X, GROUPS)
+    assert "no column 'blnk'" in run(f"fit genes.tsv --transpose --drop blank,blnk {FIXED}", 2)
     assert "give --transpose" in run(f"fit genes.tsv --sample-sheet sheet.csv {FIXED}", 2)
     sheet.assign(age=[*AGE[:59], "old"]).to_csv("sheet.csv", index=False)
     flags = "--transpose --sample-sheet sheet.csv --group-column group --covariates age"

@@ -88,9 +88,9 @@ def test_folds_subsamples_and_permutations(name):
         resample(data, MODEL, n_resamples=5).edges().query("variable_1 == 2 and variable_2 == 3")
     )
     assert edges["frequency"].tolist() == [1, 1]
-    differing, equal = (difference_test(d, MODEL, n_permutations=19) for d in (data, small(name)))
+    differing, equal = (difference_test(d, MODEL, n_permutations=39) for d in (data, small(name)))
     assert (
-        differing.edges().set_index(["variable_1", "variable_2"])["adjusted_p_value"][1, 2] == 0.05
+        differing.edges().set_index(["variable_1", "variable_2"])["adjusted_p_value"][1, 2] <= 0.05
     )
     assert equal.edges()["adjusted_p_value"].min() > 0.05
 

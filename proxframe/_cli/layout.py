@@ -6,7 +6,7 @@ from pathlib import Path
 
 from proxframe._cli.cells import MISSING_NUMBERS, Cell, Row, is_number, text
 from proxframe._cli.rows import Reading
-from proxframe._cli.scales import given_scales, is_no_answer, is_usual_answer, spelling
+from proxframe._cli.scales import USUAL, given_scales, is_no_answer, is_usual_answer, spelling
 from proxframe._core.errors import InputError
 
 _MOST_TITLE_ROWS, _MOST_EXTRA_ROWS = 200, 4
@@ -51,7 +51,8 @@ def header_and_records(
 def extra_header_rows(records: list[Row], reading: Reading) -> int:
     """Count the first records that are none: units, or the questions of a survey."""
     given = {word for scale in given_scales(reading.levels) for word in scale}
-    gaps = MISSING_NUMBERS | {c for flag in reading.missing_codes for c in re.split("[,=]", flag)}
+    declared = {code for flag in reading.missing_codes for code in re.split("[,=]", flag)}
+    gaps = MISSING_NUMBERS | declared | set("-–—")
     rows = [[text(cell) for cell in row[:_LOOKED_AT]] for _, row in records[:_LOOKED_AT]]
 
     def is_value(cell: str) -> bool:
@@ -90,16 +91,23 @@ def _header_index(path: Path, rows: list[Row], header_row: int | None, key: str 
     for index, (_, row) in enumerate(rows[:_MOST_TITLE_ROWS]):
         filled = _filled(row)
         has_key = key is not None and text(key).casefold() in map(str.casefold, filled)
-        is_record = len(filled) >= usual - 1 and 2 * sum(map(is_number, filled)) >= len(filled)
+        is_record = len(filled) >= usual - 1 and 2 * sum(map(_is_datum, filled)) >= len(filled)
         if is_record and not has_key and not _is_numbered_header(row, rows[index + 1 : index + 9]):
             break
-        candidates.append((has_key and len(filled) >= usual - 1, min(len(filled), usual), -index))
+        has_corner = len(row) == usual == len(filled) + 1 and not text(row[0])  # above row names
+        count = min(len(filled) + has_corner, usual)
+        candidates.append((has_key and len(filled) >= usual - 1, count, -index))
     if not candidates:
         raise InputError(
             f"{path}, row {rows[0][0]}, holds numbers where column names are expected. Add a "
             f"header, or give --header-row {rows[0][0]} if these are the names."
         )
     return -max(candidates)[2]
+
+
+def _is_datum(cell: str) -> bool:
+    """Whether a cell is a number, or stands for one. A numbered question does not."""
+    return is_number(cell) or cell in MISSING_NUMBERS or any(spelling(cell) in s for s in USUAL)
 
 
 def _is_numbered_header(row: list[Cell], below: list[Row]) -> bool:

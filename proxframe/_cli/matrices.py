@@ -100,9 +100,10 @@ def _sample_sizes(
 ) -> dict[Hashable, float]:
     """Read --sample-sizes: one number, one for each class in their order, or CLASS=N."""
     if not given:
+        which = f"each matrix: {first_few(list(map(str, labels)))}" if len(labels) > 1 else "it"
         raise InputError(
             f"{where} holds a correlation or covariance matrix, not samples. Give --sample-sizes "
-            f"with the number of samples behind each matrix: {first_few(list(map(str, labels)))}."
+            f"with the number of samples behind {which}."
         )
     keys, _, numbers = zip(*(each.rpartition("=") for each in given), strict=True)
     by_name = {str(label): label for label in labels}

@@ -7,6 +7,7 @@ import numpy as np
 
 from proxframe._cli import cells
 from proxframe._cli.rows import Reading
+from proxframe._cli.scales import is_usual_answer
 from proxframe._cli.sheet import Sheet
 from proxframe._core.arrays import Array, Indices
 from proxframe._core.errors import InputError, first_few
@@ -31,6 +32,11 @@ def without_bystanders(
     gone = {name for own in left_out.values() for name in own}
     if not (found := [name for name in names if name not in gone]):
         raise InputError(f"{sheet.path} has no column left to use as a variable.")
+    if coded := [repr(name) for name in found if name not in kept and _is_nominal(sheet, name)]:
+        reading.note(
+            f"{sheet.path}: used the codes of the categories in {first_few(coded)} as numbers. If "
+            "they have no order, give --categorical or --drop."
+        )
     return found
 
 
@@ -55,6 +61,14 @@ def _reason(sheet: Sheet, name: str, may_count_up: bool) -> str:
     if (may_count_up or cells.is_identifier_name(name)) and _is_identifier(sheet, name):
         return "as an identifier. --keep makes it a variable"
     return ""
+
+
+def _is_nominal(sheet: Sheet, name: str) -> bool:
+    """Whether a column has three or more labelled categories that are on no usual scale."""
+    labels = sheet.value_labels.get(name, {})
+    if len(labels) < 3 or not set(sheet.entries(name)) <= set(map(cells.text, labels)):
+        return False
+    return 2 * sum(map(is_usual_answer, labels.values())) < len(labels)
 
 
 def _is_words(entries: Collection[str], n_rows: int) -> bool:

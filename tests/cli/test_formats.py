@@ -124,3 +124,15 @@ def test_a_rival_reading_is_shown():
     notes = []
     read(csv(["group", "나이", "b", "c"]).encode("cp949"), notes=notes)
     assert "It gives '나이'. It may be gbk" in notes[0]
+
+
+def test_categories_without_an_order_are_pointed_out():
+    labels = {
+        "place": {1: "North", 2: "South", 3: "East"},
+        "Q": {1: "Never", 2: "Often", 3: "Always"},
+    }
+    frame, notes = FRAME.assign(place=[1, 2, 3] * 4, Q=[3, 1, 2] * 4), []
+    pyreadstat.write_sav(frame, "data", variable_value_labels=labels)
+    read(None, name="data", notes=notes)
+    assert "categories in 'place' as numbers" in notes[0]
+    assert read(None, name="data", covariates=["place"], drop=["Q"]).sample_sizes.tolist() == [4, 4]

@@ -333,3 +333,16 @@ def test_public_data_in_one_command(name, flags, shape):
     assert result.converged
     assert result.covariances.shape[:2] == shape
     assert len(pd.read_csv("out/edges.csv")) > 100
+
+
+@pytest.mark.parametrize("corner", ["", False])
+def test_the_header_above_row_names_and_cells_that_are_no_numbers(corner):
+    names, saving = [f"s{i}" for i in range(60)], {"index_label": corner, "na_rep": "NA"}
+    gappy = X.copy()
+    gappy.iloc[0, :3] = np.nan
+    words = ANSWERS.map(lambda a: ["Never", "Rarely", "Sometimes", "Often", "Always"][a - 1])
+    pd.DataFrame({"kind": GROUPS}, names).to_csv("sheet.csv")
+    for frame, expected in ((gappy, gappy), (words, ANSWERS)):
+        frame.set_axis(names).to_csv("data.csv", **saving)
+        run(f"fit data.csv --sample-sheet sheet.csv {FIXED}")
+        assert_fitted(expected, GROUPS, missing="em")

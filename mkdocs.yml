@@ -2,6 +2,7 @@ site_name: proxframe
 nav:
   - Getting started: index.md
   - Preparing data: data.md
+  - Gaps, items, counts and series: real-data.md
   - Choosing a regularizer: regularizers.md
   - Hidden variables: hidden.md
   - Choosing strengths: strengths.md

@@ -74,7 +74,7 @@ DESIGNS = {
     "60 pairs": Design([60, 60], distort=_same_subjects, paired=True),
     "40 and 120, group strengths tuned": Design([40, 120], model=GroupGraphicalLasso),
     "40 and 120, pairwise strengths tuned": Design([40, 120], model=PairwiseFusedLasso),
-    "100 and 100, autocorrelated at 0.6": Design([100, 100], distort=_autocorrelated),
+    "100 and 100, autocorrelated at 0.6, not declared": Design([100, 100], distort=_autocorrelated),
     "100 and 100, one edge missing": Design([100, 100], weakened=(1, 0.35)),
     "300 and 300, one edge missing": Design([300, 300], weakened=(1, 0.35)),
     "The same, group strengths tuned": Design([300, 300], 10, GroupGraphicalLasso, (1, 0.35)),

@@ -68,6 +68,9 @@ def _of_grid(path: Path, grid: Grid, reading: Reading, key: str | None) -> Sheet
                 sheet.descriptions.setdefault(name, cell)
             elif "QID" not in cell:  # what a survey's software records beside the answers
                 sheet.annotations.add(name)
+    if sheet.annotations:
+        named = first_few([repr(name) for name in names if name in sheet.annotations])
+        reading.note(f"{path}: {named} are no questions. --keep makes one a variable.")
     return sheet
 
 

@@ -46,11 +46,8 @@ class Samples(Source):
         super().__init__((len(rows), size), counts, variable_names, class_labels, isolated, seen)
         self.origin: Origin = parent.origin if parent else Origin(sum(counts), self.positions)
         self._weights = np.array(counts)[:, None] * self.measured
-        if parent is None and (recipe.ordinal or recipe.missing == "pairwise"):
-            remedy = 'Keep fewer variables, or use missing="em" without ordinal items.'
-            require_memory(
-                8.0 * (len(rows) + _WORKING_MATRICES) * size**2, "Going by pairs", remedy
-            )
+        if parent is None:
+            self._require_room()
         self.moments = [Moments(*each, recipe) for each in zip(rows, self.measured, strict=True)]
         self.locations = self._find_locations()
         deviations = [m.deviations(at) for m, at in zip(self.moments, self.locations, strict=True)]
@@ -141,6 +138,13 @@ class Samples(Source):
     @property
     def _names(self) -> tuple[tuple[Hashable, ...], tuple[Hashable, ...]]:
         return self.variable_names, self.class_labels
+
+    def _require_room(self) -> None:
+        pairs, recipe = zip(self.tables, self.measured, strict=True), self.recipe
+        by_pairs = recipe.missing == "pairwise" and any((np.isnan(t) & m).any() for t, m in pairs)
+        if by_pairs or recipe.ordinal or recipe.function or recipe.repair:
+            n_bytes = 8.0 * (self.shape[0] + _WORKING_MATRICES) * self.shape[1] ** 2
+            require_memory(n_bytes, "Estimating whole matrices", "Keep fewer variables.")
 
     def _find_locations(self) -> Array:
         means = np.array([moments.means for moments in self.moments])

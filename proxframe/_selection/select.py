@@ -75,8 +75,9 @@ def select(
 
     Returns:
         The selection. A `SelectionWarning` names what is doubtful in the data: dependent columns,
-        mixed units, a very small class, an indefinite matrix. Another is given if solves failed,
-        if the grid collapses, if the winner lies on its boundary, or if that has no edges.
+        mixed units, a very small class, an indefinite matrix, an undeclared series. Another is
+        given if solves failed, if the grid collapses, if the winner lies on its boundary, or if
+        that has no edges.
 
     Raises:
         RegularizerError: The prox and the value disagree at any point.

@@ -128,7 +128,7 @@ def test_a_rival_reading_is_shown():
 
 def test_categories_without_an_order_are_pointed_out():
     labels = {
-        "place": {1: "North", 2: "South", 3: "East"},
+        "place": {1: "N", 2: "S", 3: "E"},
         "Q": {1: "Never", 2: "Often", 3: "Always"},
     }
     frame, notes = FRAME.assign(place=[1, 2, 3] * 4, Q=[3, 1, 2] * 4), []

@@ -298,3 +298,11 @@ def test_ordinary_numbers_are_no_codes():
 def test_refusals(x, options, message):
     with pytest.raises(InputError, match=message):
         empirical_covariances(x, **options)
+
+
+def test_allowing_for_gaps_that_are_not_there_needs_no_whole_matrix():
+    x = np.random.default_rng(0).standard_normal((4, 200_000))
+    assert empirical_covariances(x, missing="pairwise").shape[1] == 200_000
+    x[0, 0] = np.nan
+    with pytest.raises(MemoryError, match="fewer variables"):
+        empirical_covariances(x, missing="pairwise")

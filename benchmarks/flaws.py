@@ -46,7 +46,9 @@ class Flaw:
         for own in (truth, np.broadcast_to(np.eye(self.size), truth.shape)):
             with warnings.catch_warnings(action="ignore"):
                 data = self.data(own, seed, naive=naive)
-                found.append(select(data, GroupGraphicalLasso, **search).networks.recovery(own))
+                networks = select(data, GroupGraphicalLasso, **search).networks
+            kept = list(data.variable_names)  # one may be absent from every class
+            found.append(networks.recovery(own[:, kept][:, :, kept]))
         return found[0]["f1"], found[1]["false_edges"]
 
     def rejects(self, seed: int, n_permutations: int = 39) -> bool:

@@ -52,7 +52,7 @@ def extra_header_rows(records: list[Row], reading: Reading) -> int:
     """Count the first records that are none: units, or the questions of a survey."""
     given = {word for scale in given_scales(reading.levels) for word in scale}
     declared = {code for flag in reading.missing_codes for code in re.split("[,=]", flag)}
-    gaps = MISSING_NUMBERS | declared | set("-–—")
+    gaps = MISSING_NUMBERS | declared
     rows = [[text(cell) for cell in row[:_LOOKED_AT]] for _, row in records[:_LOOKED_AT]]
 
     def is_value(cell: str) -> bool:

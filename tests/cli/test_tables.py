@@ -87,6 +87,7 @@ FORMS = {
     "title": "Study 7, by group,,,\nExported 2024\n\n" + CLEAN,
     "footer": CLEAN + "Total,1,2,3\n\nSource: lab\n",
     "units": csv(rows=[["", "cm", "g", ""], *ROWS]),
+    "no units": csv(rows=[["", "-", "-", "-"], *ROWS]),
     "survey": csv(
         rows=[
             ["Who?", "How tall?", "How heavy?", "How sour?"],

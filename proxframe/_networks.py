@@ -292,7 +292,7 @@ class Networks:
         truth = truth if isinstance(truth, Networks) else Networks(truth)
         require_size(truth, self.diagonal.shape)
         (rows, columns), both = on_common_edges([self, truth])
-        is_measured = self.measured[:, rows] & self.measured[:, columns]
+        is_measured = measured_pairs(self, rows, columns)
         found, known = (values * is_measured for values in both)
         true, false, f1 = confusion(found != 0, known != 0)
         steps = (np.diff(comparable(values, is_measured), axis=0) for values in (found, known))
@@ -396,7 +396,12 @@ def differing(networks: Networks, classes: Indices, by: str | None) -> Mask:
 
 def measured_edges(networks: Networks) -> Mask:
     """Return which classes have measured both ends of each of the n pairs."""
-    return networks.measured[:, networks.rows] & networks.measured[:, networks.columns]
+    return measured_pairs(networks, networks.rows, networks.columns)
+
+
+def measured_pairs(networks: Networks, rows: Indices, columns: Indices) -> Mask:
+    """Return the same for any pairs."""
+    return networks.measured[:, rows] & networks.measured[:, columns]
 
 
 def shared_of(networks: Networks) -> Mask:

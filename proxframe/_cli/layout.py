@@ -6,7 +6,13 @@ from pathlib import Path
 
 from proxframe._cli.cells import MISSING_NUMBERS, Cell, Row, is_number, text
 from proxframe._cli.rows import Reading
-from proxframe._cli.scales import USUAL, given_scales, is_no_answer, is_usual_answer, spelling
+from proxframe._cli.scales import (
+    given_scales,
+    is_no_answer,
+    is_on_a_usual_scale,
+    is_usual_answer,
+    spelling,
+)
 from proxframe._core.errors import InputError
 
 _MOST_TITLE_ROWS, _MOST_EXTRA_ROWS = 200, 4
@@ -107,7 +113,7 @@ def _header_index(path: Path, rows: list[Row], header_row: int | None, key: str 
 
 def _is_datum(cell: str) -> bool:
     """Whether a cell is a number, or stands for one. A numbered question does not."""
-    return is_number(cell) or cell in MISSING_NUMBERS or any(spelling(cell) in s for s in USUAL)
+    return is_number(cell) or cell in MISSING_NUMBERS or is_on_a_usual_scale(cell)
 
 
 def _is_numbered_header(row: list[Cell], below: list[Row]) -> bool:

@@ -85,9 +85,9 @@ def _matrix_in(sheet: Sheet, rows: Indices, others: Sequence[str]) -> Matrix | N
     words = [n for n in names if (own := sheet.entries(n)) and not any(map(cells.is_number, own))]
     if len(names := [name for name in names if name not in words]) != len(rows):
         return None
-    listed = sheet.row_names or (list(map(cells.text, sheet.columns[words[0]])) if words else [])
-    if listed and {listed[i] for i in rows} == set(names):
-        rows = rows[np.argsort([names.index(listed[i]) for i in rows])]
+    labels = sheet.row_names or (list(map(cells.text, sheet.columns[words[0]])) if words else [])
+    if labels and {labels[i] for i in rows} == set(names):
+        rows = rows[np.argsort([names.index(labels[i]) for i in rows])]
     values = sheet.numbers(names)[rows]
     if not is_covariance_matrix(values):
         return None

@@ -90,10 +90,16 @@ def stated_number(answer: str) -> float | None:
     return float(match[1] or match[2]) if match and not cells.date(answer, "dmy") else None
 
 
+def is_on_a_usual_scale(answer: str) -> bool:
+    """Whether some usual scale has this answer."""
+    word = spelling(answer)
+    return any(word in scale for scale in USUAL)
+
+
 @lru_cache(maxsize=1024)
 def is_usual_answer(answer: str) -> bool:
-    """Whether some usual scale has this answer."""
-    return stated_number(answer) is not None or any(spelling(answer) in each for each in USUAL)
+    """Whether an answer needs no --levels."""
+    return stated_number(answer) is not None or is_on_a_usual_scale(answer)
 
 
 def closest(answers: Collection[str], scales: Iterable[Scale]) -> tuple[Scale, list[str]]:

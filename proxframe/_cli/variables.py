@@ -12,7 +12,7 @@ from proxframe._cli.sheet import Sheet
 from proxframe._core.arrays import Array, Indices
 from proxframe._core.errors import InputError, first_few
 from proxframe._data.compositions import log_ratios
-from proxframe._data.gaps import observed_means
+from proxframe._data.gaps import observed_variances
 
 # In a wide table, some column far from its ends will count upwards by chance.
 _ENDS = 25
@@ -46,8 +46,7 @@ def most_variable(tables: Sequence[Array], count: int, *, compositional: bool) -
     if compositional:
         parts = values[np.nansum(values, axis=1) > 0]
         values = log_ratios(parts, are_counts=not (parts % 1 > 0).any())
-    variances = observed_means((values - observed_means(values)) ** 2)
-    return np.sort(np.argsort(-variances, kind="stable")[:count])
+    return np.sort(np.argsort(-observed_variances(values), kind="stable")[:count])
 
 
 def _reason(sheet: Sheet, name: str, may_count_up: bool) -> str:

@@ -8,8 +8,9 @@ import numpy as np
 from proxframe._core.arrays import Array, Flags, Indices, Mask
 from proxframe._core.errors import InputError, InputTypeError, first_few
 from proxframe._data.compositions import log_ratios
-from proxframe._data.covariates import spans
+from proxframe._data.gaps import spans
 from proxframe._data.recipe import Recipe, Rows
+from proxframe._data.remarks import names_of
 from proxframe._data.samples import Samples
 from proxframe._data.suspicions import is_covariance_matrix
 from proxframe._data.tables import Table
@@ -69,8 +70,9 @@ class Cleaning:
         elif not measured.all():
             k = int(np.argmin(measured.all(1)))
             also = ' Other missing values need missing="em".' * (missing == "error")
+            lacking = names_of(self.names, ~measured[k])
             raise InputError(
-                f"In class {list(self.classes)[k]!r}, all values of {self._named(~measured[k])} "
+                f"In class {list(self.classes)[k]!r}, all values of {lacking} "
                 f'are missing. Pass variables="union" or "intersection".{also}'
             )
 
@@ -124,7 +126,7 @@ class Cleaning:
             return
         for (label, rows), own in zip(self.classes.items(), constant, strict=True):
             self.classes[label] = replace(rows, values=np.where(own, np.nan, rows.values))
-        named = self._named(constant.any(0), _MOST_NAMED)
+        named = names_of(self.names, constant.any(0), _MOST_NAMED)
         self.notes.append(f"Taken as not measured where they are constant: {named}.")
         self._drop_columns(~self.measured.any(0), "they are constant in every class")
 
@@ -179,7 +181,7 @@ class Cleaning:
             )
         for name in listed:
             if name not in levels:
-                known = self._named(np.ones(len(levels), bool))
+                known = names_of(self.names, np.ones(len(levels), bool))
                 raise InputError(f"The ordinal item {name!r} is no variable. Choose from {known}.")
             if levels[name] > _MOST_LEVELS:
                 raise InputError(
@@ -228,14 +230,10 @@ class Cleaning:
             return
         if unwanted.all():
             raise InputError(f"No variable is left, because {reason}. Check the columns' names.")
-        self.notes.append(
-            f"Variables left out because {reason}: {self._named(unwanted, _MOST_NAMED)}."
-        )
+        named = names_of(self.names, unwanted, _MOST_NAMED)
+        self.notes.append(f"Variables left out because {reason}: {named}.")
         self.names = tuple(self.names[j] for j in np.flatnonzero(~unwanted))
         self.classes = {
             label: replace(rows, values=rows.values[:, ~unwanted])
             for label, rows in self.classes.items()
         }
-
-    def _named(self, chosen: Flags, most: int = 8) -> str:
-        return first_few([repr(self.names[j]) for j in np.flatnonzero(chosen)], most=most)

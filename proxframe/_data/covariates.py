@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from proxframe._core.arrays import Array
+from proxframe._data.gaps import spans
 
 # A smaller share of a column's length is rounding.
 _ROUNDING = 1e-9
@@ -60,8 +61,3 @@ def without(values: Array, design: Array, slopes: Array) -> Array:
     left = values - design @ slopes
     is_explained = spans(left) <= _ROUNDING * spans(values)
     return np.where(is_explained & ~np.isnan(left), np.fmax.reduce(left), left)
-
-
-def spans(values: Array) -> Array:
-    """Return the range of each column; NaN if it has no value."""
-    return np.asarray(np.fmax.reduce(values) - np.fmin.reduce(values))

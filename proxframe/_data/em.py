@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxframe._core.arrays import Array, Indices, Mask
-from proxframe._data.gaps import by_count, observed_means
+from proxframe._data.gaps import by_count, observed_means, observed_variances, spans
 
 _MOST_ITERATIONS = 1000
 # On the changes of the filled values, in standard deviations: for the maximum of the likelihood,
@@ -36,8 +36,7 @@ class Filled:
 def filled_in(values: Array, design: Array) -> Filled:
     """Fill a class's table. Its means follow an orthonormal, centred design."""
     (n, size), means = values.shape, observed_means(values)
-    deviations = np.sqrt(observed_means((values - means) ** 2))
-    varies = np.fmax.reduce(values) > np.fmin.reduce(values)
+    deviations, varies = np.sqrt(observed_variances(values)), spans(values) > 0
     x = (values[:, varies] - means[varies]) / deviations[varies]
     regressors = np.c_[np.full(n, n**-0.5), design]
     own, converged = _iterate(x, regressors, is_wide=size > n)

@@ -18,6 +18,16 @@ def observed_means(values: Array) -> Array:
     return means
 
 
+def observed_variances(values: Array) -> Array:
+    """Return the variance of each column's observed values, or 0."""
+    return observed_means((values - observed_means(values)) ** 2)
+
+
+def spans(values: Array) -> Array:
+    """Return the range of each column; NaN if it has no value."""
+    return np.asarray(np.fmax.reduce(values) - np.fmin.reduce(values))
+
+
 def by_count(missing: Mask) -> Iterator[tuple[Indices, Indices]]:
     """Yield rows that lack equally many values, with the (rows, m) columns that they lack."""
     counts = missing.sum(1)

@@ -6,9 +6,9 @@ import numpy as np
 
 from proxframe._core.arrays import Array, Mask, real_array
 from proxframe._core.errors import InputError
-from proxframe._data.covariates import Basis, slopes_of, spans, without
+from proxframe._data.covariates import Basis, slopes_of, without
 from proxframe._data.em import filled_in
-from proxframe._data.gaps import observed_means, pairwise_correlations
+from proxframe._data.gaps import observed_means, pairwise_correlations, spans
 from proxframe._data.ordinal import Latent
 from proxframe._data.ranks import centred_ranks, pairwise_rank_correlations
 from proxframe._data.recipe import Recipe, Rows

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from proxframe._core.arrays import Array, Indices
-from proxframe._data.gaps import observed_means, pairwise_correlations
+from proxframe._data.gaps import observed_means, observed_variances, pairwise_correlations, spans
 from proxframe._data.polychoric import FAR, LARGEST, Crossed, cross
 
 _CELLS_AT_ONCE = 2**18
@@ -33,8 +33,7 @@ class Latent:
         self._thresholds = ndtri(shares).clip(-FAR, FAR)
         table = self._table(values, codes, design)
         self._means = observed_means(table)
-        deviations = np.sqrt(observed_means((table - self._means) ** 2))
-        varies = np.fmax.reduce(table) > np.fmin.reduce(table)
+        deviations, varies = np.sqrt(observed_variances(table)), spans(table) > 0
         self._deviations = np.where(varies, deviations, np.inf)
         # The polyserial correlation of Olsson, Drasgow and Dorans (1982) divides by this.
         heights = np.exp(-(self._thresholds**2) / 2).sum(1) / np.sqrt(2 * np.pi)

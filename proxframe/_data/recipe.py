@@ -42,11 +42,10 @@ class Rows:
     steps: Indices  # rising along a series, with gaps where rows are left out
 
     @classmethod
-    def of(cls, values: Array, positions: Indices | None = None) -> Self:
+    def of(cls, values: Array) -> Self:
         """Return consecutive rows without covariates."""
         steps = np.arange(len(values))
-        places = steps if positions is None else positions
-        return cls(values, np.empty((len(values), 0)), places, steps)
+        return cls(values, np.empty((len(values), 0)), steps, steps)
 
     @classmethod
     def joined(cls, classes: Sequence["Rows"]) -> Self:

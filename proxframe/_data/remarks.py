@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Mask
+from proxframe._core.arrays import Array, Flags, Mask
 from proxframe._core.errors import InputError, first_few
 from proxframe._data.samples import Samples
 from proxframe._data.suspicions import has_constant_sum, suspect_codes
@@ -25,7 +25,7 @@ def notes_on(data: Samples, covariates: Sequence[str]) -> Iterator[str]:
     recipe, names, labels = data.recipe, data.variable_names, data.class_labels
     if not data.measured.all():
         lacking = [
-            f"class {label!r} lacks {_named(names, ~own)}"
+            f"class {label!r} lacks {names_of(names, ~own)}"
             for label, own in zip(labels, data.measured, strict=True)
             if not own.all()
         ]
@@ -46,7 +46,7 @@ def notes_on(data: Samples, covariates: Sequence[str]) -> Iterator[str]:
         yield f"Regressed out within each class: {first_few(list(covariates), most=20)}."
     if recipe.ordinal:
         is_other = ~np.isin(np.arange(len(names)), recipe.ordinal)
-        others = f", and polyserial ones with {_named(names, is_other)}" * bool(is_other.any())
+        others = f", and polyserial ones with {names_of(names, is_other)}" * bool(is_other.any())
         yield f"Polychoric correlations for {len(recipe.ordinal)} ordinal items{others}."
     if recipe.function:
         yield f"Covariances by {getattr(recipe.function, '__name__', 'a function of yours')}."
@@ -131,5 +131,6 @@ def require_estimable(data: Samples) -> None:
                 )
 
 
-def _named(names: Sequence[Hashable], chosen: Mask) -> str:
-    return first_few([repr(names[j]) for j in np.flatnonzero(chosen).tolist()])
+def names_of(names: Sequence[Hashable], chosen: Flags, most: int = 8) -> str:
+    """List the first of the chosen variables for a message."""
+    return first_few([repr(names[j]) for j in np.flatnonzero(chosen).tolist()], most=most)

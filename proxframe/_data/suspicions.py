@@ -3,7 +3,7 @@
 import numpy as np
 
 from proxframe._core.arrays import Array, Mask
-from proxframe._data.covariates import spans
+from proxframe._data.gaps import spans
 
 _LARGE_CODES = [
     int(digit * n + last)

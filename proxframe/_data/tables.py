@@ -89,7 +89,9 @@ def _of_one(data: Any, roles: Roles) -> Table:
     else:
         keys = [data[name] for name in grouping] or _group_columns(roles.groups, n_rows)
         classes = rows_by_classes(keys, n_rows, may_lack=roles.may_lack_class)
-        classes = {label: _by_time(rows, times, n_rows) for label, rows in classes.items()}
+        if times is not None:
+            order = _by_time(times, n_rows)
+            classes = {label: order[np.isin(order, rows)] for label, rows in classes.items()}
     names = _final_names(part, roles)
     return Table(part.values, names, design_of([part.covariates], [n_rows]), classes)
 
@@ -106,7 +108,7 @@ def _of_many(given: dict[Any, Any], roles: Roles) -> Table:
         label, covariates = plain(key), own[key] if own else None if is_shared else roles.covariates
         parts[label] = part = _part(data, f"Class {label!r}", roles, covariates, [])
         count = len(part.values)
-        classes[label] = start + _by_time(np.arange(count), _times(data, roles, count), count)
+        classes[label] = start + _by_time(_times(data, roles, count), count)
         start += count
     joined = _joined(parts, roles.same_variables)
     if is_shared and roles.covariates is not None:
@@ -200,11 +202,10 @@ def _times(data: Any, roles: Roles, n_rows: int) -> Any:
     return times
 
 
-def _by_time(rows: Indices, times: Any, n_rows: int) -> Indices:
+def _by_time(times: Any, n_rows: int) -> Indices:
     if times is None:
-        return rows
-    in_order = np.concatenate(list(rows_by_class(times, n_rows).values()))
-    return in_order[np.isin(in_order, rows)]
+        return np.arange(n_rows)
+    return np.concatenate(list(rows_by_class(times, n_rows).values()))
 
 
 def _joined(parts: dict[Hashable, _Part], same_variables: bool) -> _Part:

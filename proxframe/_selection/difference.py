@@ -12,7 +12,7 @@ from proxframe._contrasts import differs, scatter
 from proxframe._core.arrays import Array, whole_number
 from proxframe._core.errors import InputError, SelectionWarning
 from proxframe._core.protocol import AnyRegularizer
-from proxframe._networks import Networks, edge_frame, naming_of, partials_of
+from proxframe._networks import Networks, edge_frame, measured_pairs, naming_of, partials_of
 from proxframe._selection.fit import Fit
 from proxframe._selection.fixed import fixed_model
 from proxframe._selection.permutations import Design, exchangeable
@@ -69,7 +69,7 @@ class DifferenceTest:
             idle = np.zeros((len(numbers), others.sum()))
             idle[1:3] = 1
             numbers = np.hstack([numbers, idle])
-            numbers[:, ~(found.measured[:, rows] & found.measured[:, columns]).all(0)] = np.nan
+            numbers[:, ~measured_pairs(found, rows, columns).all(0)] = np.nan
         order = np.lexsort((-numbers[0], numbers[1], numbers[2]))
         statistic, p_value, adjusted, *partials = numbers[:, order]
         data = {"p_value": p_value, "adjusted_p_value": adjusted, "statistic": statistic}

@@ -8,7 +8,7 @@ import numpy as np
 from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.errors import InputError
 from proxframe._data.compositions import standardised_amounts
-from proxframe._data.covariates import spans
+from proxframe._data.gaps import spans
 from proxframe._data.recipe import Rows
 from proxframe._data.samples import Samples
 from proxframe._selection.folds import subject_numbers

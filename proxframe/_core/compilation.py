@@ -6,6 +6,9 @@ from typing import ParamSpec, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from proxframe._core.errors import PlatformError
+from proxframe._core.kernel_cache import cache_on_disk
+
 Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
 
@@ -16,19 +19,20 @@ _LEAN = {"_nrt": False, "fastmath": {"reassoc", "contract"}, "no_cfunc_wrapper":
 def kernel(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
     """Compile a function of plain arrays with Numba, releasing the GIL and caching on disk.
 
-    Where no folder is writable, the function is compiled anew in each process.
+    The cache follows every function and constant that the kernel uses, in any file. Where it cannot
+    be written, the function is compiled anew in each process.
     """
-    return _compiled(function, nogil=True, cache=True)
+    return _compiled(function, cached=True, nogil=True)
 
 
 def lean_kernel(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
     """A `kernel` that allocates nothing, and may reorder its sums."""
-    return _compiled(function, nogil=True, cache=True, **_LEAN)
+    return _compiled(function, cached=True, nogil=True, **_LEAN)
 
 
 def inner_kernel(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
     """A `lean_kernel` that only other kernels call. Without a way in, it compiles faster."""
-    return _compiled(function, no_cpython_wrapper=True, **_LEAN)
+    return _compiled(function, cached=False, no_cpython_wrapper=True, **_LEAN)
 
 
 def inlined(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
@@ -41,11 +45,19 @@ def also_in_kernels(function: Callable[Parameters, Returned]) -> Callable[Parame
     return cast("Callable[Parameters, Returned]", register_jitable(function))
 
 
+def require_compiler() -> None:
+    """Refuse to run as plain Python, where the calls to LAPACK would do nothing at all."""
+    if numba.config.DISABLE_JIT:
+        raise PlatformError(
+            "proxframe cannot compute with NUMBA_DISABLE_JIT set: its kernels call LAPACK and use "
+            "machine instructions. Unset it. To debug a kernel of your own, call its `py_func`."
+        )
+
+
 def _compiled(
-    function: Callable[Parameters, Returned], **options: object
+    function: Callable[Parameters, Returned], *, cached: bool = False, **options: object
 ) -> Callable[Parameters, Returned]:
-    try:
-        compiled = numba.njit(function, error_model="numpy", **options)
-    except RuntimeError:
-        compiled = numba.njit(function, error_model="numpy", **options | {"cache": False})
+    compiled = numba.njit(function, error_model="numpy", **options)
+    if cached and compiled is not function:
+        cache_on_disk(compiled, function, options)
     return cast("Callable[Parameters, Returned]", compiled)

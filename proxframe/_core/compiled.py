@@ -2,17 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from types import FunctionType, MethodType
 from typing import Any, Protocol, Self, TypeAlias, overload
 
 import numba
 import numpy as np
+from numba.core.ccallback import CFunc
 from numpy.typing import ArrayLike
 
 from proxframe._core.arrays import Array, Indices, Mask
-from proxframe._core.compilation import lean_kernel
+from proxframe._core.compilation import lean_kernel, require_compiler
 from proxframe._core.errors import RegularizerError
+from proxframe._core.kernel_cache import cache_on_disk
 from proxframe._core.machine import PROX_SIGNATURE, call_prox, short_loops
 
 # Its arguments are x, step, parameters, out and work.
@@ -130,17 +131,18 @@ class CompiledProx:
 
     def _compile(self) -> Any:
         # Kernels call it by address, so they are compiled and cached once for all regularizers.
+        require_compiler()
+        options = {"error_model": "numpy"}
+        compiled = CFunc(self._function, (PROX_SIGNATURE.args, numba.void), {}, options)
+        cache_on_disk(compiled, self._function, options)
         try:
-            compiler = partial(numba.cfunc, PROX_SIGNATURE, error_model="numpy")
-            try:
-                return compiler(cache=True)(self._function)
-            except RuntimeError:  # no folder is writable
-                return compiler()(self._function)
+            compiled.compile()
         except numba.NumbaError as error:
             raise RegularizerError(
                 f"Numba cannot compile {self._function.__name__}(x, step, parameters, out, work). "
                 f"Mend it, or write edge_prox as a method in NumPy. Numba said: {error}"
             ) from error
+        return compiled
 
 
 def _by_class(batch: Array | Mask, name: str, *shape: int) -> Array:

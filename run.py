@@ -6,6 +6,7 @@ python run.py test [arguments for pytest]
 
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import venv
@@ -21,14 +22,41 @@ TASKS = {
 }
 
 
+def is_usable() -> bool:
+    """Whether the environment has an interpreter that starts, and its pip."""
+    try:
+        return not subprocess.run(
+            [PYTHON, "-m", "pip", "--version"], capture_output=True
+        ).returncode
+    except OSError:
+        return False
+
+
+def create() -> None:
+    """Make the environment, or mend one that an earlier run left. Its other packages stay."""
+    pip = ("[Ll]ib/**/site-packages/pip", "[Ll]ib/**/site-packages/pip-*")
+    for folder in [path for pattern in pip for path in ENVIRONMENT.glob(pattern)]:
+        shutil.rmtree(folder, ignore_errors=True)
+    for file in [*ENVIRONMENT.glob("bin/python*"), *ENVIRONMENT.glob("installed-*")]:
+        file.unlink()
+    try:
+        # As `python -m venv` does: some Pythons cannot start from a copy of their interpreter.
+        venv.create(ENVIRONMENT, symlinks=os.name != "nt", with_pip=True)
+    except (OSError, subprocess.CalledProcessError) as error:
+        sys.exit(
+            f"The environment {ENVIRONMENT} could not be made: {error}\n"
+            "On Debian or Ubuntu, install python3-venv. Then run this again."
+        )
+
+
 def install(extra: str) -> None:
-    """Install the project with an extra, unless that is done for this pyproject.toml."""
+    """Install the project with an extra, unless that is done for this folder and pyproject.toml."""
     stamp = ENVIRONMENT / f"installed-{extra}"
-    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    if not is_usable():
+        create()
     if stamp.exists() and stamp.read_text() == wanted:
         return
-    if not PYTHON.exists():
-        venv.create(ENVIRONMENT, with_pip=True)
     print(f"Installing proxframe[{extra}] into {ENVIRONMENT.name}. This happens once.", flush=True)
     command = [PYTHON, "-m", "pip", "install", "--quiet", "--editable", f".[{extra}]"]
     if subprocess.call(command, cwd=ROOT):

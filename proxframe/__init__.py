@@ -15,6 +15,7 @@ from proxframe._core.errors import (
     RegularizerError,
     SelectionWarning,
 )
+from proxframe._core.labels import labelled
 from proxframe._core.protocol import (
     AnyRegularizer,
     EdgeBatch,
@@ -88,6 +89,7 @@ __all__ = [
     "differences",
     "empirical_covariances",
     "kernel",
+    "labelled",
     "load",
     "resample",
     "save",

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import compress
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,9 @@ from proxframe._contrasts import comparable, confusion, differs, scatter, tied
 from proxframe._core.arrays import Array, Indices, Mask, nonnegative, require_choice
 from proxframe._core.errors import InputError
 from proxframe._core.extras import optional
+from proxframe._core.labels import Axis, arranged, is_numbering, positions
 from proxframe._hidden import canonical
+from proxframe._native.interrupts import stoppable
 from proxframe._nodes import numbered, strengths_between
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.memory import require_memory
@@ -162,7 +164,10 @@ class Networks:
         Args:
             nodes: The node of each variable. By default, those of the regularizer.
         """
-        given, size = self._naming.nodes if nodes is None else list(nodes), self.diagonal.shape[1]
+        given, size = self._naming.nodes, self.diagonal.shape[1]
+        if nodes is not None:
+            ordered = arranged(nodes, "nodes", ["variables"], {"variables": self.variable_names})
+            given = tuple(cast("Iterable[Hashable]", ordered))
         if given is None or len(given) != size:
             raise InputError(f"by_node needs the node of each of the {size} variables. Give nodes.")
         names, numbers = numbered(given)
@@ -185,7 +190,8 @@ class Networks:
 
     def covariances(self) -> Array:
         """Return the covariances that the model implies: the inverses of the whole precision."""
-        inverse = np.linalg.inv(whole_precision(self))
+        precision = whole_precision(self)
+        inverse = stoppable(precision.shape, np.linalg.inv, precision)
         return (inverse + inverse.transpose(0, 2, 1)) / 2
 
     def partial_correlations(self) -> Array:
@@ -282,15 +288,14 @@ class Networks:
         return graphs
 
     def recovery(self, truth: "Networks | ArrayLike") -> dict[str, float]:
-        """Score the edges against known networks, pooled over the classes.
+        """Score the edges against known networks, pooled over the classes. Names are matched.
 
         Returns:
             `true_edges`, `false_edges`, `edge_precision`, `edge_recall`, `f1`, the
             `squared_error` over i < j, and `true_changes`, `false_changes` and `change_f1` for
             the edges whose value differs between neighbouring classes.
         """
-        truth = truth if isinstance(truth, Networks) else Networks(truth)
-        require_size(truth, self.diagonal.shape)
+        truth = as_truth(truth, self._naming)
         (rows, columns), both = on_common_edges([self, truth])
         is_measured = measured_pairs(self, rows, columns)
         found, known = (values * is_measured for values in both)
@@ -366,13 +371,24 @@ def entries_of(networks: Networks) -> tuple[Indices, Indices, Array]:
     return np.append(on, networks.rows), np.append(on, networks.columns), values
 
 
-def require_size(networks: Networks, size: tuple[int, ...]) -> None:
-    """Refuse known networks that do not have this (K, p)."""
-    if networks.diagonal.shape != size:
+def as_truth(given: Networks | ArrayLike, naming: Naming) -> Networks:
+    """Return known networks in the order of some classes and variables."""
+    truth = given if isinstance(given, Networks) else Networks(given)
+    if truth.diagonal.shape != (size := (len(naming.class_labels), len(naming.variable_names))):
         raise InputError(
-            f"The truth has (K, p) = {networks.diagonal.shape}, not {size}. Give precisions for "
+            f"The truth has (K, p) = {truth.diagonal.shape}, not {size}. Give precisions for "
             "the same classes and variables."
         )
+
+    def order(own: Sequence[Hashable], wanted: Sequence[Hashable], axis: Axis) -> list[int]:
+        found = None if is_numbering(own) else positions(own, wanted, "truth", axis)
+        return found or list(range(len(own)))
+
+    rows, columns, values = entries_of(truth)
+    places = np.argsort(order(truth.variable_names, naming.variable_names, "variables"))
+    first, second = np.sort([places[rows], places[columns]], axis=0)
+    classes = order(truth.class_labels, naming.class_labels, "classes")
+    return networks_from(first, second, values[classes], naming)
 
 
 def differing(networks: Networks, classes: Indices, by: str | None) -> Mask:

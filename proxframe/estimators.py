@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from proxframe._core.abilities import constructor_arguments
-from proxframe._core.arrays import Array
+from proxframe._core.arrays import Array, require_unmasked
 from proxframe._core.errors import InputError
 from proxframe._core.extras import optional
 from proxframe._core.protocol import AnyRegularizer, RegularizerOrClass
 from proxframe._data.empirical import empirical_covariances
+from proxframe._data.frames import is_categorical, ordered_categories, single_column
 from proxframe._data.ordering import plain_labels
 from proxframe._data.recipe import Rows
 from proxframe._data.samples import require_samples
@@ -58,14 +59,17 @@ class _Gaussians(_Estimator):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Estimate one network per class of the labels `y`."""
+        require_unmasked(X, "X")
+        require_unmasked(y, "y")
+        categories = ordered_categories(y)
         samples, labels = _validation.validate_data(
             self, X, y, dtype=np.float64, ensure_min_samples=2
         )
-        if labels.dtype.kind in "fO" and not hasattr(y, "cat"):
+        if labels.dtype.kind in "fO" and not is_categorical(single_column(y)):
             _multiclass.check_classification_targets(labels)
         covariances = empirical_covariances(
             samples,
-            y if getattr(getattr(y, "dtype", None), "ordered", False) else labels,
+            labels if categories is None else single_column(y),
             class_order=self.class_order,
             variable_names=getattr(self, "feature_names_in_", None),
             center=self.center,
@@ -74,7 +78,10 @@ class _Gaussians(_Estimator):
             ridge=self.ridge,
         )
         self.result_, self.networks_ = self._estimate(covariances)
-        self.classes_ = np.array(covariances.class_labels, dtype=labels.dtype)
+        self.class_order_ = np.array(covariances.class_labels, dtype=labels.dtype)
+        # scikit-learn's scorers take the columns of `predict_proba` to be in sorted order.
+        self._sorting = np.argsort(self.class_order_)
+        self.classes_ = self.class_order_[self._sorting]
         self._log_dets = log_determinants(self.networks_)
         self._precision: Array | None = None
         return self
@@ -83,13 +90,13 @@ class _Gaussians(_Estimator):
     def precision_(self) -> Array:
         """The stack of precisions, in the order of `classes_`."""
         if self._precision is None:
-            self._precision = whole_precision(self.networks_)
+            self._precision = whole_precision(self.networks_)[self._sorting]
         return self._precision
 
     @property
     def covariance_(self) -> Array:
         """Their inverses."""
-        return self.networks_.covariances()
+        return self.networks_.covariances()[self._sorting]
 
     def score(self, X: ArrayLike, y: ArrayLike) -> float:
         """Return the mean log-likelihood of each sample under its own class. It is no accuracy."""
@@ -101,11 +108,11 @@ class _Gaussians(_Estimator):
         return float(np.concatenate(self._log_densities(tables)).mean())
 
     def predict_proba(self, X: ArrayLike) -> Array:
-        """Return each class's posterior probability, with the class frequencies as the prior."""
+        """Return the posterior probability of each of `classes_`. The prior is their frequency."""
         samples = self._checked(X)
         joint = np.transpose(self._log_densities([samples] * len(self.classes_)))
         odds = np.exp(joint - joint.max(1, keepdims=True)) * self.result_.covariances.sample_sizes
-        return np.asarray(odds / odds.sum(1, keepdims=True))
+        return np.asarray(odds / odds.sum(1, keepdims=True))[:, self._sorting]
 
     def predict(self, X: ArrayLike) -> Any:
         """Return the most probable class of each sample."""
@@ -125,6 +132,7 @@ class _Gaussians(_Estimator):
 
     def _checked(self, X: ArrayLike) -> Array:
         _validation.check_is_fitted(self)
+        require_unmasked(X, "X")
         return np.asarray(_validation.validate_data(self, X, dtype=np.float64, reset=False))
 
     def _log_densities(self, tables: list[Array]) -> list[Array]:
@@ -156,11 +164,13 @@ class JointGraphicalLasso(_Gaussians):
         class_weights: As for `solve`, and so are `method`, `tol` and `n_jobs`.
 
     Attributes:
-        classes_: The labels, in class order.
-        precision_: The stack of precisions.
-        covariance_: Their inverses.
-        networks_: The same as `Networks`.
-        result_: The `Result`, with its certificate.
+        classes_: The labels, sorted as scikit-learn expects.
+        precision_: The stack of precisions, in the order of `classes_`.
+        covariance_: Their inverses, in the same order.
+        class_order_: The labels in the order of the fit, which sequential penalties follow. A list
+            of `class_weights` or of strengths is in this order.
+        networks_: The `Networks`, in the order of `class_order_`.
+        result_: The `Result`, with its certificate, in the order of `class_order_`.
     """
 
     regularizer: AnyRegularizer
@@ -202,7 +212,7 @@ class TunedJointGraphicalLasso(_Gaussians):
         center: As for `JointGraphicalLasso`, and so are the remaining arguments.
 
     Attributes:
-        selection_: The `Selection`, with all scores.
+        selection_: The `Selection`, with all scores. Its classes follow `class_order_`.
         regularizer_: The regularizer at the chosen strengths.
     """
 

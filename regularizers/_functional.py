@@ -1,13 +1,13 @@
 """The functional graphical lasso of Qiao, Guo and James (2019), for any number of classes."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from proxframe import Array, InputError, Operator, Regularizer, kernel
+from proxframe import Array, InputError, Operator, Regularizer, kernel, labelled
 from regularizers._block_shrinkage import block_multipliers
 from regularizers._checks import checked_strength
 
@@ -23,7 +23,8 @@ class FunctionalGraphicalLasso(Regularizer):
     Args:
         lambda1: Sparsity within each class.
         lambda2: Sparsity that the classes share.
-        nodes: The node of each variable: any labels, in any order, for nodes of any sizes.
+        nodes: The node of each variable: any labels, in any order, for nodes of any sizes. A
+            Series or a dict gives them by the variables' names.
     """
 
     lambda1: float
@@ -39,7 +40,7 @@ class FunctionalGraphicalLasso(Regularizer):
     def __post_init__(self) -> None:
         for name in ("lambda1", "lambda2"):
             object.__setattr__(self, name, checked_strength(getattr(self, name), name))
-        object.__setattr__(self, "nodes", _checked(self.nodes))
+        object.__setattr__(self, "nodes", labelled(self.nodes, "nodes", ["variables"], _checked))
         numbers = {node: number for number, node in enumerate(dict.fromkeys(self.nodes))}
         object.__setattr__(
             self, "_node_numbers", np.array([numbers[n] for n in self.nodes], np.intp)
@@ -108,7 +109,7 @@ class FunctionalGraphicalLasso(Regularizer):
 
 
 def _checked(nodes: object) -> tuple[Hashable, ...]:
-    is_listed = isinstance(nodes, Iterable) and not isinstance(nodes, str | Mapping | set)
+    is_listed = isinstance(nodes, Iterable) and not isinstance(nodes, str | set)
     given = list(nodes) if is_listed and isinstance(nodes, Iterable) else []
     labels = tuple(each.item() if isinstance(each, np.generic) else each for each in given)
     if not labels or not all(isinstance(each, Hashable) for each in labels):

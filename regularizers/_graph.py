@@ -6,7 +6,15 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from proxframe import Array, CompiledProx, EdgewiseRegularizer, InputError, Operator, kernel
+from proxframe import (
+    Array,
+    CompiledProx,
+    EdgewiseRegularizer,
+    InputError,
+    Operator,
+    kernel,
+    labelled,
+)
 from regularizers._cuts import SCRATCH_ROWS, flattened, raise_above_zero
 from regularizers._fusion import group_means
 from regularizers._layout import by_class, weighted_l1
@@ -34,8 +42,8 @@ class GraphFusedLasso(EdgewiseRegularizer):
     `EdgewiseRegularizer`.
 
     Args:
-        graph: A symmetric (K, K) matrix of weights, in the order of the classes. It is 0 between
-            classes that are not linked, and its diagonal is ignored.
+        graph: A symmetric (K, K) matrix of weights, in the order of the classes or labelled by
+            them. It is 0 between classes that are not linked, and its diagonal is ignored.
     """
 
     _: KW_ONLY
@@ -47,7 +55,8 @@ class GraphFusedLasso(EdgewiseRegularizer):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "graph", _checked(self.graph))
+        graph = labelled(self.graph, "graph", ["classes", "classes"], _checked)
+        object.__setattr__(self, "graph", graph)
 
     @property
     def n_classes(self) -> int:
@@ -91,7 +100,7 @@ class GraphFusedLasso(EdgewiseRegularizer):
         return np.asarray(self.graph)
 
 
-def _checked(graph: ArrayLike) -> Array:
+def _checked(graph: object) -> Array:
     try:
         weights = np.array(graph, float)
     except (TypeError, ValueError):

@@ -6,7 +6,15 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from proxframe import Array, CompiledProx, EdgewiseRegularizer, InputError, Operator, kernel
+from proxframe import (
+    Array,
+    CompiledProx,
+    EdgewiseRegularizer,
+    InputError,
+    Operator,
+    kernel,
+    labelled,
+)
 from regularizers._layout import by_class, kernel_arguments, weighted_l1
 
 
@@ -67,13 +75,10 @@ class LaplacianFusedLasso(EdgewiseRegularizer):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.times is not None:
-            times = np.array(self.times)
-            if times.dtype.kind not in "iuf" or times.ndim != 1:
-                raise InputError("times must be a list of numbers. Give dates as, say, days.")
-            times = times.astype(float)
-            if not (np.isfinite(times).all() and (np.diff(times) > 0).all()):
-                raise InputError(f"times is {times}. Give finite numbers in increasing order.")
-            object.__setattr__(self, "times", tuple(times.tolist()))
+            times = labelled(self.times, "times", ["classes"], _checked)
+            object.__setattr__(self, "times", times)
+            if type(times) is tuple:  # labelled ones have yet to be put in order
+                self._rates(len(times))
 
     @property
     def n_classes(self) -> int | None:
@@ -113,7 +118,16 @@ class LaplacianFusedLasso(EdgewiseRegularizer):
         times = np.arange(n_classes) if self.times is None else np.asarray(self.times)
         if len(times) != n_classes:
             raise InputError(f"times has {len(times)} entries. Give one per class: {n_classes}.")
+        if not (np.isfinite(times).all() and (np.diff(times) > 0).all()):
+            raise InputError(f"times is {times}. Give finite numbers in increasing order.")
         return np.append(1 / np.diff(times), 0.0)
+
+
+def _checked(given: object) -> tuple[float, ...]:
+    times = np.array(given)
+    if times.dtype.kind not in "iuf" or times.ndim != 1:
+        raise InputError("times must be a list of numbers. Give dates as, say, days.")
+    return tuple(map(float, times))
 
 
 @kernel

@@ -19,4 +19,11 @@ def main() -> None:
     # A name that the terminal cannot show must not end a finished run.
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
-    cli(prog_name="proxframe")
+    try:
+        cli(prog_name="proxframe")
+    except SystemExit as end:
+        if not isinstance(getattr(end.__context__, "__cause__", None), KeyboardInterrupt):
+            raise
+        # Dying by the signal ends a shell's loop too, and waits for no call to LAPACK.
+        sys.excepthook = lambda *_: None
+        raise KeyboardInterrupt from None

@@ -18,8 +18,9 @@ import numpy as np
 from proxframe._cli.cells import Cell, Column, text
 from proxframe._core.errors import InputError
 from proxframe._core.extras import optional
+from proxframe._core.labels import plain
 from proxframe._data.frames import ordered_categories
-from proxframe._data.ordering import is_missing, plain
+from proxframe._data.ordering import is_missing
 from proxframe._solve.memory import require_memory
 
 _FEWER = "Save fewer rows or columns, or load it in Python and call the library."

@@ -1,12 +1,11 @@
 """The results folder: tables, GraphML, figures and the saved result."""
 
-import csv
-import io
 import re
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from itertools import compress, product
+from itertools import chain, compress, product
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from matplotlib import pyplot
 
 from proxframe import plot
 from proxframe._core.errors import InputError
+from proxframe._core.replacing import put_in_place
 from proxframe._data.samples import samples_of
 from proxframe._networks import Networks, factors_of, measured_edges, naming_of, partials_of
 from proxframe._selection.compare import Comparison
@@ -36,6 +36,8 @@ _FILES = (
 )  # fmt: skip
 # More panels than this are too small to read.
 _MOST_PANELS = 36
+# A spreadsheet that splits at semicolons or tabs heeds no quotes that follow a comma.
+_BEFORE_A_FORMULA = re.compile(r'(?<![^;\t\r\n])(?=[ "]*(?:[=@]|[+-](?!\d+\.?\d*(?:;|\Z))))')
 
 
 def _earlier_results(folder: Path) -> list[Path]:
@@ -64,7 +66,7 @@ def results_folder(folder: Path, overwrite: bool, inputs: Iterable[Path]) -> Ite
             }
             for target, path in written.items():
                 target.parent.mkdir(exist_ok=True)
-                path.replace(target)
+                put_in_place(path, target)
             for stale in set(earlier) - set(written):
                 stale.unlink(missing_ok=True)
     finally:
@@ -131,19 +133,18 @@ def write_test(folder: Path, test: DifferenceTest) -> None:
 
 
 def _write_table(frame: Any, path: Path) -> None:
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(map(_inert, frame.columns))
-    writer.writerows(map(_inert, row) for row in frame.itertuples(index=False))
-    content = buffer.getvalue()
+    rows = chain([frame.columns], frame.itertuples(index=False))
+    content = "".join(",".join(map(_cell, row)) + "\n" for row in rows)
     # Excel needs the mark to read anything beyond ASCII.
     path.write_text(content, "ascii" if content.isascii() else "utf-8-sig", newline="")
 
 
-def _inert(value: Any) -> Any:
-    """An apostrophe stops a spreadsheet from running a name as a formula."""
-    is_formula = isinstance(value, str) and re.match(r"[=@]|[+-](?!\d+\.?\d*$)", value)
-    return f"'{value}" if is_formula else value
+def _cell(value: object) -> str:
+    """An apostrophe stops a spreadsheet from running a name, or a part of it, as a formula."""
+    if value is None or isinstance(value, Real):
+        return "" if value is None else str(value)
+    text = _BEFORE_A_FORMULA.sub("'", str(value))
+    return '"{}"'.format(text.replace('"', '""')) if set(text) & set(',;\t\r\n"') else text
 
 
 def _union_graph(networks: Networks) -> Any:

@@ -18,7 +18,13 @@ from proxframe._cli.dataset import read_dataset
 from proxframe._cli.roles import Choices
 from proxframe._cli.rows import Reading
 from proxframe._core.abilities import describe
-from proxframe._core.errors import ConvergenceWarning, DataWarning, InputError, SelectionWarning
+from proxframe._core.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    PlatformError,
+    SelectionWarning,
+)
 from proxframe._data.samples import samples_of
 from proxframe._networks import Networks, factors_of, naming_of, shared_of
 from proxframe._selection.family import Family
@@ -228,7 +234,7 @@ def running(flags: dict[str, Any]) -> Iterator[Run]:
             warnings.showwarning = (run := Run(flags, folder, output)).warn
             yield run
             (folder / "summary.txt").write_text(run.summary(), "utf-8", "backslashreplace")
-    except (InputError, OSError, MemoryError) as error:
+    except (InputError, OSError, MemoryError, PlatformError) as error:
         click.echo(
             f"Error: {_with_flags(str(error)) or 'Out of memory. Use fewer variables.'}", err=True
         )

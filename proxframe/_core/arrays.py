@@ -23,8 +23,7 @@ Operator: TypeAlias = Callable[[Array], Array]
 
 def real_array(value: object, name: str) -> Array:
     """Return a float64 copy of `value`, refusing anything that would lose information."""
-    if np.ma.is_masked(value):
-        raise InputError(f"{name} has masked entries. Fill or remove them first.")
+    require_unmasked(value, name)
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -36,6 +35,19 @@ def real_array(value: object, name: str) -> Array:
             pass
     found = array.dtype if array.ndim else type(value).__name__
     raise InputTypeError(f"{name} must be a dense array of real numbers, not {found}.")
+
+
+def require_unmasked(value: object, name: str) -> None:
+    """Refuse masked entries, which `np.asarray` would silently uncover."""
+    if has_masked(value):
+        raise InputError(f"{name} has masked entries. Fill or remove them first.")
+
+
+def has_masked(value: object) -> bool:
+    """Whether an array, or one within lists, has a masked entry."""
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= {float, int, str} and any(map(has_masked, value))
+    return isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
 
 
 def nonnegative(value: object, name: str, *, zero: bool = True) -> float:

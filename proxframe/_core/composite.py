@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import ClassVar, cast
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from proxframe._core.abilities import describe
 from proxframe._core.arrays import Array, nonnegative, real_array
 from proxframe._core.errors import InputError
+from proxframe._core.labels import labelled
 from proxframe._core.penalty import LinearMap, mapped
 from proxframe._core.protocol import AnyRegularizer, Composite, HasProx
 from proxframe._core.regularizer import Regularizer, store
@@ -45,7 +47,8 @@ class Term(Regularizer):
         penalty.require_value()
         store(self, "weight", nonnegative(self.weight, "weight"))
         if self.linear_map is not None and not callable(self.linear_map):
-            store(self, "linear_map", real_array(self.linear_map, "linear_map"))
+            name, check = "linear_map", partial(real_array, name="linear_map")
+            store(self, name, labelled(self.linear_map, name, [None, "classes"], check))
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,8 @@ from proxframe._core.tables import edge_table, one_or_per_class
 
 Returned = TypeVar("Returned")
 
+_TABLES = ("weights1", "weights2", "forced_zeros")
+
 
 def _placeholder(method: Callable[..., Returned]) -> Callable[..., Returned]:
     """Mark a method as unwritten. To a type checker, an override may take any strengths."""
@@ -42,6 +44,8 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
     A subclass that sets `entrywise_steps = True` also accepts a step of shape (n, K). One that sets
     `lambda1_per_class = True` accepts such a `lambda1`; outside `edge_value`, that is infinite
     where one class is forced to zero. `edge_prox` may be a `CompiledProx` instead of a method.
+
+    A Series, a DataFrame or a dict is matched with the classes and variables by its labels.
 
     Args:
         lambda1: Strength of the first term, usually sparsity: one number, or one for each class.
@@ -84,8 +88,9 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
             if (flag := getattr(self, each)) not in (True, False):
                 raise InputTypeError(f"{each} is {flag!r}. Give True or False.")
             store(self, each, bool(flag))
-        for each, table in self._tables().items():
-            store(self, each, edge_table(table, each))
+        for each in _TABLES:
+            if (table := getattr(self, each)) is not None:
+                store(self, each, edge_table(table, each))
         counts = {each: len(table) for each, table in self._tables().items() if table.ndim == 3}
         counts |= {"lambda1": len(self.lambda1)} if isinstance(self.lambda1, tuple) else {}
         if counts and not abilities.takes_lambda1_per_class(self):
@@ -165,8 +170,8 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
         return self.replace(**changes) if changes else self
 
     def _tables(self) -> dict[str, Array]:
-        names = ("weights1", "weights2", "forced_zeros")
-        return {name: table for name in names if (table := getattr(self, name)) is not None}
+        given = {name: getattr(self, name) for name in _TABLES}
+        return {name: np.asarray(table) for name, table in given.items() if table is not None}
 
 
 EdgewiseRegularizer.__init__.__defaults__ = (0.0,)  # for lambda2

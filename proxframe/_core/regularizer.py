@@ -9,6 +9,7 @@ import numpy as np
 
 from proxframe._core.arrays import nonnegative
 from proxframe._core.errors import InputError
+from proxframe._core.labels import labels_of, without_labels
 
 # The key that marks a field as a strength.
 STRENGTH_VALUES = "proxframe.strength"
@@ -92,6 +93,8 @@ def _identity(regularizer: Regularizer) -> object:
 
 
 def _comparable(value: object) -> object:
+    if labels := labels_of(value):
+        return labels.of, _comparable(without_labels(value))
     if isinstance(value, np.ndarray):
         return value.shape, value.tobytes()
     if isinstance(value, list | tuple):

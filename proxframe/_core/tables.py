@@ -1,13 +1,29 @@
 """Checks of the arguments that give a number for each edge or each class."""
 
+from functools import partial
+
 import numpy as np
 
 from proxframe._core.arrays import Array, nonnegative, real_array
 from proxframe._core.errors import InputError
+from proxframe._core.labels import labelled
 
 
 def one_or_per_class(value: object, name: str) -> float | tuple[float, ...]:
     """Check a strength that may be given class by class."""
+    if isinstance(value, float):
+        return nonnegative(value, name)
+    return labelled(value, name, ["classes"], partial(_one_or_per_class, name=name))
+
+
+def edge_table(value: object, name: str) -> Array:
+    """Check weights or forced zeros, and return them exactly symmetric."""
+    return labelled(
+        value, name, ["classes", "variables", "variables"], partial(_edge_table, name=name)
+    )
+
+
+def _one_or_per_class(value: object, name: str) -> float | tuple[float, ...]:
     if not isinstance(value, list | tuple) and np.ndim(np.asarray(value)) == 0:
         return nonnegative(value, name)
     array = real_array(value, name)
@@ -16,8 +32,7 @@ def one_or_per_class(value: object, name: str) -> float | tuple[float, ...]:
     return tuple(nonnegative(each, f"{name}[{k}]") for k, each in enumerate(array))
 
 
-def edge_table(value: object, name: str) -> Array:
-    """Check weights or forced zeros, and return them exactly symmetric."""
+def _edge_table(value: object, name: str) -> Array:
     table, is_coupling = real_array(value, name), name == "weights2"
     if table.ndim not in (2, 3 - is_coupling) or table.shape[-1] != table.shape[-2]:
         rest = ": it weighs a term that all classes share" if is_coupling else ", or (K, p, p)"

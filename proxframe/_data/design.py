@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from proxframe._core.arrays import Array
+from proxframe._core.arrays import Array, has_masked
 from proxframe._core.errors import InputError, InputTypeError
-from proxframe._data.frames import column_names, is_categorical, items_of, numbers_of
-from proxframe._data.ordering import is_missing, plain
+from proxframe._core.labels import plain
+from proxframe._data.frames import by_index, column_names, is_categorical, items_of, numbers_of
+from proxframe._data.ordering import is_missing
 
 
 @dataclass(frozen=True)
@@ -20,15 +21,16 @@ class Design:
     described: tuple[str, ...] = ()
 
 
-def columns_of(covariates: Any, samples: Any) -> dict[Hashable, Any]:
-    """Return the columns of a table of covariates, in the order of the samples' rows."""
+def columns_of(covariates: Any, index: object) -> dict[Hashable, Any]:
+    """Return the columns of a table of covariates, in the order of the samples' index."""
     if isinstance(covariates, Mapping):
-        return {name: _aligned(column, samples) for name, column in covariates.items()}
-    covariates = _aligned(covariates, samples)
+        return {name: by_index(each, index, "covariates") for name, each in covariates.items()}
+    covariates = by_index(covariates, index, "covariates")
     if names := column_names(covariates, "covariates"):
         return {name: covariates[name] for name in names}
     if len(getattr(covariates, "shape", np.shape(covariates))) == 2:
-        return dict(enumerate(np.array(covariates, object).T))
+        rows = items_of(covariates) if has_masked(covariates) else covariates
+        return dict(enumerate(np.array(rows, object).T))
     return {getattr(covariates, "name", None) or 0: covariates}
 
 
@@ -53,22 +55,6 @@ def design_of(tables: Sequence[Mapping[Hashable, Any]], counts: Sequence[int]) -
             blocks.append(_levels([plain(x) for piece in pieces for x in items_of(piece)], name))
             described.append(f"{name!r} ({blocks[-1].shape[1]} categories)")
     return Design(np.hstack(blocks), tuple(described))
-
-
-def _aligned(given: Any, samples: Any) -> Any:
-    """Match the rows of two pandas objects by their labels, if they have any."""
-    if not (hasattr(given, "iloc") and hasattr(samples, "iloc")):
-        return given
-    own, wanted = given.index, samples.index
-    if own.equals(wanted):
-        return given
-    if own.is_unique and wanted.isin(own).all():
-        return given.loc[wanted]
-    if not any(np.array_equal(each, np.arange(len(each))) for each in (own, wanted)):
-        lacking = wanted[~wanted.isin(own)]
-        fault = f"no row {plain(lacking[0])!r}" if len(lacking) else "repeated row labels"
-        raise InputError(f"covariates has {fault}. Give it the index of X, or pass an array.")
-    return given
 
 
 def _numbers(pieces: list[Any], name: Hashable) -> Array | None:

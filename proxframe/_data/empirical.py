@@ -14,7 +14,8 @@ from proxframe._data.cleaning import Cleaning
 from proxframe._data.ordering import reordered
 from proxframe._data.recipe import Origin, Recipe
 from proxframe._data.samples import Samples
-from proxframe._data.tables import Roles, table_of
+from proxframe._data.tables import Roles, Table, n_cells, table_of
+from proxframe._native.interrupts import stoppable
 from proxframe._solve.covariances import Covariances, covariances_from
 
 
@@ -54,7 +55,8 @@ def empirical_covariances(
         X: An array, a sparse matrix, or a table of pandas, Polars or Arrow, with one row per
             sample; or a list or dict with one per class. Tables are aligned by column name.
         groups: The class of each row, or the name of the column that holds it. Several columns,
-            by name or as a table, give a class for each combination, labelled by a tuple.
+            by name or as a table, give a class for each combination, labelled by a tuple. A
+            Series is matched with a DataFrame's rows by its index, as are `times` and `covariates`.
         windows: Instead of groups, cut a time series into this many consecutive windows.
         times: The time of each row, or the name of its column. Rows are sorted by it, and a
             window is labelled by its first time. The default is a date index, or the row order.
@@ -113,23 +115,37 @@ def empirical_covariances(
         function=covariance,
     )
     allowed = recipe.series, variables == "same", missing != "error"
-    table = table_of(X, Roles(groups, windows, times, covariates, variable_names, *allowed))
+    roles = Roles(groups, windows, times, covariates, variable_names, *allowed)
+    table = stoppable([n_cells(X)], table_of, X, roles)
     if class_order is not None:
         table = replace(table, classes=reordered(table.classes, class_order))
+    n_rows, size = table.values.shape
+    choices = recipe, ordinal, variables, drop_constant
+    source, doubts = stoppable((n_rows + size, size), _prepared, table, *choices)
+    for doubt in doubts:
+        warnings.warn(doubt, DataWarning, stacklevel=2)
+    return covariances_from(source)
+
+
+def _prepared(
+    table: Table,
+    recipe: Recipe,
+    ordinal: bool | Iterable[Hashable],
+    variables: str,
+    drop_constant: bool,
+) -> tuple[Samples, list[str]]:
     cleaning = Cleaning(table)
     cleaning.refuse_matrices()
     items = cleaning.ordinal_items(ordinal)
     _require_one_estimator(recipe, bool(items))
-    cleaning.require_covariates(missing)
-    cleaning.choose_variables(variables, missing)
-    cleaning.handle_gaps(missing)
+    cleaning.require_covariates(recipe.missing)
+    cleaning.choose_variables(variables, recipe.missing)
+    cleaning.handle_gaps(recipe.missing)
     source = _samples(cleaning, recipe, items, variables, drop_constant)
-    source.origin = Origin(len(table.values), list(table.classes.values()))
+    source.origin = Origin(len(table.values), list(table.classes.values()), table.index)
     source.notes = (*cleaning.notes, *remarks.notes_on(source, table.design.described))
-    doubts = () if compositional else remarks.doubts_about_values(table.values, table.names)
-    for doubt in (*doubts, *remarks.doubts_about(source)):
-        warnings.warn(doubt, DataWarning, stacklevel=2)
-    return covariances_from(source)
+    doubts = () if recipe.compositional else remarks.doubts_about_values(table.values, table.names)
+    return source, [*doubts, *remarks.doubts_about(source)]
 
 
 def _require_one_estimator(recipe: Recipe, has_items: bool) -> None:

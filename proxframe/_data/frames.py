@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from proxframe._core.arrays import Array, real_array
-from proxframe._core.errors import InputError, InputTypeError
+from proxframe._core.arrays import Array, has_masked, real_array
+from proxframe._core.errors import DataWarning, InputError, InputTypeError, warn_the_user
+from proxframe._core.labels import column_labels, is_numbering, plain
+from proxframe._native.interrupts import on_the_callers_thread
 from proxframe._solve.memory import require_memory
 from proxframe._solve.source import distinct_names
 
@@ -19,11 +21,54 @@ def column_names(data: Any, where: str) -> tuple[Hashable, ...] | None:
     """Return the names of a table's columns, or None if it has none."""
     if hasattr(type(data), "collect"):
         raise InputTypeError(f"{where} is a lazy table. Call collect() on it first.")
-    is_arrow = hasattr(type(data), "column_names")
-    names = data.column_names if is_arrow else getattr(data, "columns", None)
-    if names is None or not len(names):
+    if not (names := column_labels(data)):
         return None
     return distinct_names(names, len(names), f"the columns of {where}")
+
+
+def index_of(data: Any) -> Any:
+    """Return the labels of the rows of a pandas object, or None for anything else."""
+    return data.index if hasattr(data, "iloc") else None
+
+
+def by_index(given: Any, wanted: Any, name: str) -> Any:
+    """Match the rows of a pandas object with an index by their labels, if both have any."""
+    if (own := index_of(given)) is None or wanted is None or own.equals(wanted):
+        return given
+    if own.is_unique and wanted.isin(own).all():
+        return given.loc[wanted]
+    if not (is_numbering(own) or is_numbering(wanted)):
+        lacking = wanted[~wanted.isin(own)]
+        fault = f"no row {plain(lacking[0])!r}" if len(lacking) else "repeated row labels"
+        raise InputError(f"{name} has {fault}. Give it the index of X, or pass an array.")
+    return given
+
+
+def on_rows(given: Any, wanted: Any, name: str) -> Any:
+    """Do the same for a label of each row, which may well have been made for the rows as they lie.
+
+    So an index that only counts the rows is no label, and where it might be one there is a warning.
+    """
+    if (own := index_of(given)) is None or wanted is None or own.equals(wanted):
+        return given
+    if len(own) != len(wanted) or not (is_numbering(own) or is_numbering(wanted)):
+        return by_index(given, wanted, name)
+    if not own.isin(wanted).all() or not wanted.isin(own).all():
+        return given
+    how = "position" if is_numbering(own) else "index"
+    message = (
+        f"{name} has the index of X in another order, and one of the two only counts its rows. "
+        f"They are matched by {how}. To choose, pass {name}.loc[X.index] or {name}.to_numpy()."
+    )
+    on_the_callers_thread(lambda: warn_the_user(message, DataWarning))
+    return given if how == "position" else given.loc[wanted]
+
+
+def single_column(given: Any) -> Any:
+    """Return the column of a table that has only one; anything else as it is."""
+    if len(names := column_labels(given) or ()) == 1:
+        return given.iloc[:, 0] if hasattr(given, "iloc") else given[names[0]]
+    return given[:, 0] if isinstance(given, np.ndarray) and given.shape[1:] == (1,) else given
 
 
 def items_of(column: Any) -> list[Any]:
@@ -34,13 +79,15 @@ def items_of(column: Any) -> list[Any]:
         return list(column.to_list())
     if isinstance(column, np.ma.MaskedArray):
         return list(column.tolist())
+    if has_masked(column):
+        return [np.ma.asarray(each).tolist() if has_masked(each) else each for each in column]
     is_iterable = isinstance(column, list | tuple) or hasattr(column, "isna")
     return list(column if is_iterable else np.asarray(column))
 
 
 def ordered_categories(column: Any) -> list[Any] | None:
     """Return the categories of a column, if they have an order."""
-    dtype = getattr(column, "dtype", None)
+    dtype = getattr(column := single_column(column), "dtype", None)
     if getattr(dtype, "ordered", False) or type(dtype).__name__ == "Enum":
         return items_of(column.dtype.categories)
     if hasattr(dtype, "pyarrow_dtype"):
@@ -62,7 +109,7 @@ def numbers_of(column: Any, name: str) -> Array:
     given = column
     if hasattr(column, "isna") and column.isna().any():
         given = column.astype(object).where(column.notna(), np.nan)
-    elif is_categorical(column) or isinstance(column, np.ma.MaskedArray):
+    elif is_categorical(column) or has_masked(column):
         given = np.array(items_of(column), object)
     try:
         return real_array(given, name)
@@ -81,6 +128,8 @@ def matrix_of(data: Any, names: Sequence[Hashable] | None, where: str) -> Array:
         data = data.toarray()
     elif isinstance(data, np.ma.MaskedArray):
         data = np.where(np.ma.getmaskarray(data), np.nan, real_array(np.ma.getdata(data), where))
+    elif has_masked(data):
+        data = items_of(data)
     elif names is not None:
         data = _of_columns(data, names, where)
     values = real_array(data, where)

@@ -11,30 +11,22 @@ import numpy as np
 
 from proxframe._core.arrays import Indices
 from proxframe._core.errors import InputError, InputTypeError
-from proxframe._data.frames import items_of, ordered_categories
+from proxframe._core.labels import plain
+from proxframe._data.frames import items_of, ordered_categories, single_column
 
 
 def plain_labels(labels: Any, n_rows: int, name: str, *, may_lack: bool = False) -> list[Any]:
     """Return one label per row as a Python value. A missing one is refused, or else None."""
     if isinstance(labels, str) or not hasattr(labels, "__len__"):
         raise InputTypeError(f"{name} is {labels!r}. Give one value per row, or a column's name.")
-    if len(shape := getattr(labels, "shape", (0,))) != 1:
-        if shape[1:] != (1,):
-            raise InputError(f"{name} has shape {shape}. Give one value per row.")
-        labels = np.asarray(labels)[:, 0]
+    if len(shape := getattr(labels := single_column(labels), "shape", (0,))) != 1:
+        raise InputError(f"{name} has shape {shape}. Give one value per row.")
     values = [None if is_missing(value := plain(each)) else value for each in items_of(labels)]
     if len(values) != n_rows:
         raise InputError(f"{name} has {len(values)} entries for {n_rows} rows. Give one per row.")
     if not may_lack and (lacking := [row for row, value in enumerate(values) if value is None]):
         raise InputError(f"{name} is missing in row {lacking[0]}. Fill it in, or drop the row.")
     return values
-
-
-def plain(label: Any) -> Any:
-    """Turn NumPy scalars into Python ones, which print, compare and store better."""
-    if isinstance(label, np.datetime64) and np.datetime_data(label.dtype)[0] == "ns":
-        label = label.astype("datetime64[us]")
-    return label.item() if isinstance(label, np.generic) else label
 
 
 def rows_by_class(groups: Any, n_rows: int, *, may_lack: bool = False) -> dict[Hashable, Indices]:
@@ -115,7 +107,7 @@ def _sort_key(label: Any) -> tuple[int, Any]:
         return 2, ([float(part) if i % 2 else part for i, part in enumerate(parts)], label)
     if isinstance(label, tuple):
         return 3, [_sort_key(part) for part in label]
-    return 0 if isinstance(label, Real | datetime.date) else 1, label
+    return 0 if isinstance(label, Real | datetime.date | np.datetime64) else 1, label
 
 
 def is_missing(value: Any) -> bool:

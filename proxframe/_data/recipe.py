@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from proxframe._core.arrays import Array, Indices
+
+if TYPE_CHECKING:
+    from pandas import Index
 
 
 @dataclass(frozen=True)
@@ -66,3 +69,4 @@ class Origin:
 
     n_rows: int
     positions: Sequence[Indices]  # of each class's rows
+    index: "Index | None" = None  # pandas's labels of the rows; files do not keep them

@@ -11,6 +11,7 @@ from proxframe._data.compositions import completed
 from proxframe._data.moments import Moments
 from proxframe._data.ranks import from_kendall, from_spearman, normal_scores
 from proxframe._data.recipe import Origin, Recipe, Rows
+from proxframe._native.interrupts import stoppable
 from proxframe._solve.covariances import Covariances, source_of
 from proxframe._solve.definite import repair_in_place
 from proxframe._solve.memory import require_memory
@@ -83,7 +84,7 @@ class Samples(Source):
     def matrices(self) -> Array:
         if self._whole is not None:
             return self._whole
-        stack = self._of_rows()
+        stack = stoppable(self.shape, self._of_rows)
         stack.flags.writeable = False
         return stack
 
@@ -111,11 +112,11 @@ class Samples(Source):
         return self.like([rows.take(own) for rows, own in zip(self.rows, chosen, strict=True)])
 
     def isolating(self, variables: Indices) -> "Samples":
-        return Samples(self.rows, self.recipe, *self._names, self, variables.tolist())
+        return self._child(self.rows, self.recipe, variables.tolist())
 
     def like(self, rows: Sequence[Rows], recipe: Recipe | None = None) -> "Samples":
         """Return the covariances of other rows, or by another recipe."""
-        return Samples(rows, recipe or self.recipe, *self._names, self, self.isolated)
+        return self._child(rows, recipe or self.recipe, self.isolated)
 
     def for_search(self) -> "Samples":
         """Return the covariances that a likelihood can judge."""
@@ -135,9 +136,11 @@ class Samples(Source):
         units = self.moments[k].table.std(0) if self.recipe.rank else self._units[k]
         return np.asarray(~self.constant[k] / np.where(self.constant[k], 1, units))
 
-    @property
-    def _names(self) -> tuple[tuple[Hashable, ...], tuple[Hashable, ...]]:
-        return self.variable_names, self.class_labels
+    def _child(self, rows: Sequence[Rows], recipe: Recipe, isolated: Sequence[int]) -> "Samples":
+        size, names = self.shape[1], (self.variable_names, self.class_labels)
+        return stoppable(
+            (sum(map(len, rows)) + size, size), Samples, rows, recipe, *names, self, isolated
+        )
 
     def _require_room(self) -> None:
         pairs, recipe = zip(self.tables, self.measured, strict=True), self.recipe

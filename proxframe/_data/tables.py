@@ -1,24 +1,28 @@
 """The forms in which samples arrive, brought to one: a matrix with named columns, and classes."""
 
+import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.sparse import issparse
 
 from proxframe._core.arrays import Array, Indices, whole_number
 from proxframe._core.errors import InputError, first_few
+from proxframe._core.labels import plain, shuffle_of
 from proxframe._data.design import Design, columns_of, design_of
-from proxframe._data.frames import column_names, matrix_of
+from proxframe._data.frames import column_names, index_of, matrix_of, on_rows
 from proxframe._data.ordering import (
-    plain,
     plain_labels,
     rows_by_class,
     rows_by_classes,
     rows_by_window,
 )
 from proxframe._solve.source import distinct_names
+
+if TYPE_CHECKING:
+    from pandas import Index
 
 _TIMES = ("datetime64", "datetime", "date", "period")
 
@@ -45,6 +49,7 @@ class Table:
     names: tuple[Hashable, ...]
     design: Design
     classes: dict[Hashable, Indices]
+    index: "Index | None" = None
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,13 @@ def table_of(data: Any, roles: Roles) -> Table:
     return _of_many(dict(data) if isinstance(data, Mapping) else dict(enumerate(data)), roles)
 
 
+def n_cells(data: Any) -> int:
+    """Return how many numbers some tables hold, as far as their shapes tell."""
+    if not _is_collection(data) or hasattr(data, "shape"):
+        return math.prod(getattr(data, "shape", ()))
+    return sum(map(n_cells, data.values() if isinstance(data, Mapping) else data))
+
+
 def _is_collection(data: Any) -> bool:
     if isinstance(data, list | tuple):
         first = data[0] if data else None
@@ -87,13 +99,14 @@ def _of_one(data: Any, roles: Roles) -> Table:
     if roles.windows is not None:
         classes = rows_by_window(times, n_rows, whole_number(roles.windows, "windows", least=1))
     else:
-        keys = [data[name] for name in grouping] or _group_columns(roles.groups, n_rows)
+        groups = on_rows(roles.groups, index_of(data), "groups")
+        keys = [data[name] for name in grouping] or _group_columns(groups, n_rows)
         classes = rows_by_classes(keys, n_rows, may_lack=roles.may_lack_class)
         if times is not None:
             order = _by_time(times, n_rows)
             classes = {label: order[np.isin(order, rows)] for label, rows in classes.items()}
-    names = _final_names(part, roles)
-    return Table(part.values, names, design_of([part.covariates], [n_rows]), classes)
+    values, names = _renamed(part, roles)
+    return Table(values, names, design_of([part.covariates], [n_rows]), classes, index_of(data))
 
 
 def _of_many(given: dict[Any, Any], roles: Roles) -> Table:
@@ -111,11 +124,14 @@ def _of_many(given: dict[Any, Any], roles: Roles) -> Table:
         classes[label] = start + _by_time(_times(data, roles, count), count)
         start += count
     joined = _joined(parts, roles.same_variables)
+    first, *later = indexes = [index_of(data) for data in given.values()]
+    index = None if any(each is None for each in indexes) else first.append(later)
     if is_shared and roles.covariates is not None:
-        design = design_of([columns_of(roles.covariates, None)], [start])
+        rows = index if index is not None and index.is_unique else None
+        design = design_of([columns_of(roles.covariates, rows)], [start])
     else:
         design = design_of([p.covariates for p in parts.values()], list(map(len, classes.values())))
-    return Table(joined.values, _final_names(joined, roles), design, classes)
+    return Table(*_renamed(joined, roles), design, classes, index)
 
 
 def _by_class(covariates: Any, given: dict[Any, Any]) -> dict[Any, Any] | None:
@@ -171,7 +187,14 @@ def _part(data: Any, where: str, roles: Roles, covariates: Any, taken: list[Hash
     is_none = covariates is None or (isinstance(covariates, list | tuple) and not covariates)
     if part.covariates or is_none:
         return part
-    return replace(part, covariates=columns_of(covariates, data))
+    return replace(part, covariates=columns_of(covariates, index_of(data)))
+
+
+def _renamed(part: _Part, roles: Roles) -> tuple[Array, tuple[Hashable, ...]]:
+    names = _final_names(part, roles)
+    if part.names is None or names == part.names:
+        return part.values, names
+    return part.values.take(shuffle_of(part.names, names), axis=1), names
 
 
 def _final_names(part: _Part, roles: Roles) -> tuple[Hashable, ...]:
@@ -191,9 +214,9 @@ def _group_columns(groups: Any, n_rows: int) -> list[Any]:
 
 
 def _times(data: Any, roles: Roles, n_rows: int) -> Any:
-    times = roles.times
-    if _named(times, column_names(data, "X"), data, "times") == [times]:
-        times = data[times]
+    times = on_rows(roles.times, index_of(data), "times")
+    if len(named := _named(times, column_names(data, "X"), data, "times")) == 1:
+        times = data[named[0]]
     is_dated = getattr(getattr(data, "index", None), "inferred_type", "") in _TIMES
     if times is None and is_dated and (roles.windows is not None or roles.series):
         times = data.index.to_series()

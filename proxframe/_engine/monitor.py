@@ -1,7 +1,6 @@
 """Limits, history and the best iterate: everything that the methods' loops have in common."""
 
 import logging
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
@@ -14,6 +13,7 @@ from proxframe._engine.pair import Pair
 from proxframe._engine.problem import Certificate, Problem
 from proxframe._engine.recession import is_unbounded
 from proxframe._engine.residual import kkt_residual, kkt_squares
+from proxframe._native.stopwatch import Stopwatch
 
 logger = logging.getLogger("proxframe")
 
@@ -67,7 +67,7 @@ class Goal:
     by_kkt: bool
     max_iterations: int
     time_limit: float
-    started: float  # wall-clock time, which means the same on every machine of a cluster
+    clock: Stopwatch
     watched: bool = False  # a callback wants to see every iterate
 
 
@@ -115,7 +115,7 @@ class Monitor:
 
     def out_of_time(self) -> bool:
         """Whether the time limit has passed."""
-        return time.time() - self.goal.started >= self.goal.time_limit
+        return self.goal.clock.seconds >= self.goal.time_limit
 
     def observe(
         self,
@@ -146,7 +146,7 @@ class Monitor:
         A certificate that is only for show counts only if the listener stops there, so that
         watching a solve does not change its answer.
         """
-        gap, seconds = np.inf if found is None else found.gap, time.time() - self.goal.started
+        gap, seconds = np.inf if found is None else found.gap, self.goal.clock.seconds
         step = Step(phase, gap, sigma, *counts, residual, seconds, self._block)
         self.history.append(step)
         logger.debug("%s", step)

@@ -1,18 +1,23 @@
 """Classes on threads, with BLAS held to one thread unless a single large matrix needs them all."""
 
+import math
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from itertools import repeat
+from pathlib import Path
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
+
+from proxframe._native import cgroups
 
 Item = TypeVar("Item")
 
@@ -26,6 +31,16 @@ _ONE_AT_A_TIME = 4000
 _CLEARLY_SLOWER = 1.4
 # Matrices that a thread handles at once should stay in its cache together.
 _ENTRIES_AT_ONCE = 40_000
+
+
+@cache
+def _quota() -> float:
+    return cgroups.cpu_quota(Path("/"))
+
+
+def within_quota(n_cores: int, spare: int = 0) -> int:
+    """Cut a number of cores, which leaves so many to spare, to what a CPU quota grants."""
+    return max(1, math.ceil(min(n_cores, _quota() - spare)))
 
 
 @cache
@@ -57,7 +72,8 @@ class _BlasLimit:
                 self._original = [library.num_threads for library in _blas().lib_controllers]
                 _set_blas_threads(repeat(1))
             self._users += 1
-            allowed = max(1, min(self._original, default=os.cpu_count() or 1) // self._users)
+            usual = within_quota(min(self._original, default=os.cpu_count() or 1))
+            allowed = max(1, usual // self._users)
         try:
             yield allowed
         finally:
@@ -71,8 +87,58 @@ class _BlasLimit:
         with self._lock:
             _set_blas_threads(repeat(n_threads))
 
+    def bequest(self) -> Callable[[], None]:
+        """Return what gives a new thread the limit of this one. OpenMP keeps one for each."""
+        counts = [library.num_threads for library in _blas().lib_controllers]
+
+        def inherit() -> None:
+            with self._lock:
+                if counts != [library.num_threads for library in _blas().lib_controllers]:
+                    _set_blas_threads(counts)
+
+        return inherit
+
 
 blas_limit = _BlasLimit()
+
+
+def fulfil(future: Future[Item], work: Callable[[], Item]) -> None:
+    """Give a future the outcome of some work, unless it is cancelled."""
+    if future.set_running_or_notify_cancel():
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+
+class _Helpers:
+    """A pool of threads. Python waits for those of `concurrent.futures`, even after Ctrl-C."""
+
+    def __init__(self) -> None:
+        self._threads: list[threading.Thread] = []
+        self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+
+    def submit(self, work: Callable[[], None], count: int) -> list[Future[None]]:
+        while len(self._threads) < count:
+            thread = threading.Thread(target=self._serve, name="proxframe", daemon=True)
+            thread.start()
+            self._threads.append(thread)
+        futures = [Future[None]() for _ in range(count)]
+        for future in futures:
+            self._jobs.put(partial(fulfil, future, work))
+        return futures
+
+    def close(self) -> None:
+        self._jobs.put(None)
+        for thread in self._threads:
+            thread.join()
+
+    def _serve(self) -> None:
+        blas_limit.set(1)  # a BLAS built on OpenMP keeps one limit per thread
+        while job := self._jobs.get():
+            job()
+            del job  # it holds the arrays of its task
+        self._jobs.put(None)
 
 
 class Workers:
@@ -80,14 +146,12 @@ class Workers:
 
     def __init__(self, n_threads: int) -> None:
         self.n_threads = n_threads
-        self._pool = None
-        if n_threads > 1:  # a BLAS built on OpenMP keeps one limit per thread
-            self._pool = ThreadPoolExecutor(n_threads - 1, "proxframe", blas_limit.set, (1,))
+        self._pool = _Helpers() if n_threads > 1 else None
 
     def close(self) -> None:
         """End the threads."""
         if self._pool is not None:
-            self._pool.shutdown()
+            self._pool.close()
 
     @contextmanager
     def lent(self) -> Iterator[None]:
@@ -125,16 +189,16 @@ class Workers:
         remaining = iter(items)
 
         def drain() -> None:
-            with np.errstate(all="ignore"):
-                for item in remaining:
-                    task(item)
+            try:
+                with np.errstate(all="ignore"):
+                    for item in remaining:
+                        task(item)
+            finally:
+                deque(remaining, 0)  # after an error or Ctrl-C, the other threads find nothing left
 
-        n_helpers = min(n_threads, len(items)) - 1
-        helpers = [self._pool.submit(drain) for _ in range(n_helpers)] if self._pool else []
-        try:
-            drain()
-        finally:
-            deque(remaining, 0)  # after an error or Ctrl-C, the helpers find nothing left
+        n_helpers = min(n_threads, self.n_threads, len(items)) - 1
+        helpers = self._pool.submit(drain, n_helpers) if self._pool else []
+        drain()
         for helper in helpers:
             if not helper.cancel():
                 helper.result()

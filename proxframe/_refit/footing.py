@@ -7,6 +7,7 @@ import numpy as np
 
 from proxframe._core.arrays import Array, Indices
 from proxframe._data.samples import samples_of
+from proxframe._native.interrupts import stoppable
 from proxframe._native.threads import blas_limit
 from proxframe._solve.covariances import Covariances, source_of
 from proxframe._solve.definite import as_correlations, raised
@@ -55,6 +56,10 @@ class Footing:
 
 def footing_of(covariances: Covariances) -> Footing:
     """Return the footing of covariances that have sample sizes."""
+    return stoppable(covariances.shape, _footing_of, covariances)
+
+
+def _footing_of(covariances: Covariances) -> Footing:
     repaired, variances, sizes = {}, covariances.variances, np.asarray(covariances.sample_sizes)
     lifts = np.zeros(variances.shape)
     with blas_limit.hold():

@@ -16,15 +16,16 @@ from proxframe._core.extras import optional
 from proxframe._core.protocol import RegularizerOrClass
 from proxframe._data.samples import require_samples, samples_of
 from proxframe._networks import (
+    Naming,
     Networks,
+    as_truth,
     class_numbers,
     differing,
     factors_of,
-    require_size,
     shared_of,
 )
 from proxframe._selection import criteria
-from proxframe._selection.family import Family, family_of
+from proxframe._selection.family import Family, family_for
 from proxframe._selection.fit import Fit
 from proxframe._selection.folds import Folds
 from proxframe._selection.grid import named_values, with_values
@@ -111,7 +112,8 @@ def compare(
     given = dict(select.__kwdefaults__ or {}) | options
     values = named_values(given["lambda1"], given["lambda2"], given["strengths"])
     others = {name: options[name] for name in options.keys() - (select.__kwdefaults__ or {})}
-    varied, solving = with_values(list(map(family_of, named.values())), values, others)
+    own = [family_for(each, covariances) for each in named.values()]
+    varied, solving = with_values(own, values, others)
     families = dict(zip(named, varied, strict=True))
     chosen = choose_criterion(
         criterion or ("cv" if has_samples else None), varied, covariances, folds
@@ -119,8 +121,7 @@ def compare(
     if nested:
         require_samples(covariances, "Nested cross-validation")
     if truth is not None:
-        truth = truth if isinstance(truth, Networks) else Networks(truth)
-        require_size(truth, covariances.shape[:2])
+        truth = as_truth(truth, Naming.of(covariances))
     settings = Settings(**{each.name: given[each.name] for each in dataclasses.fields(Settings)})
     study, concerns = examine(covariances, given["keep_dependent"], folds)
     for concern in concerns:

@@ -16,11 +16,14 @@ from proxframe._core.abilities import (
     is_regularizer,
     strengths_of,
 )
+from proxframe._core.alignment import aligned
 from proxframe._core.composite import Sum, scaled
 from proxframe._core.decomposition import Decomposition
 from proxframe._core.errors import InputError
+from proxframe._core.labels import labels_of, with_labels
 from proxframe._core.penalty import Penalty
 from proxframe._core.protocol import AnyRegularizer, Decomposed, RegularizerOrClass
+from proxframe._solve.covariances import Covariances, names_of
 
 # The first strength, then lambda2 (0 if there is none), and then any others.
 Point: TypeAlias = tuple[float, ...]
@@ -98,6 +101,11 @@ class Family:
         return replace(self, strengths=self.strengths | given)
 
 
+def family_for(regularizer: RegularizerOrClass, data: Covariances) -> Family:
+    """Return the `family_of` a regularizer, with labelled arguments in the order of some data."""
+    return family_of(aligned(regularizer, names_of(data)))
+
+
 def family_of(regularizer: RegularizerOrClass) -> Family:
     """Return the family of a class, or of an instance that keeps its arguments as attributes.
 
@@ -162,5 +170,6 @@ def _like(own: object, value: float, is_usual: bool) -> object:
         return own
     if isinstance(own, tuple):
         mean = float(np.mean(own))
-        return tuple(each * (value / mean) if mean else value for each in own)
+        scaled_own = tuple(each * (value / mean) if mean else value for each in own)
+        return with_labels(scaled_own, labels_of(own))
     return int(value) if isinstance(own, Integral) and not is_usual and value % 1 == 0 else value

@@ -1,17 +1,13 @@
-"""One solved point of a search, and the checkpoint folder that remembers it."""
+"""One solved point of a search."""
 
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from proxframe._core.archive import read_archive, write_archive
-from proxframe._core.errors import InputError
 from proxframe._engine.monitor import Status
 from proxframe._hidden import joined, parted
-from proxframe._networks import Naming, Networks, entries_of, factors_of, naming_of, networks_from
-from proxframe._selection.family import Point
+from proxframe._networks import Naming, Networks, entries_of, factors_of, networks_from
 
 _ENTRIES = ("rows", "columns", "values")
 _HIDDEN = ("factors", "ranks")
@@ -87,32 +83,3 @@ def fit_from_record(record: dict[str, Any], naming: Naming) -> Fit:
         fields["networks"] = networks_from(rows, columns, values, naming, factors)
     fields["status"] = Status[record["status"]] if record["status"] else None
     return Fit(**fields)
-
-
-@dataclass(frozen=True)
-class Checkpoint:
-    """One file per converged point. Its name is a hash of all that the point depends on."""
-
-    folder: Path
-    key: str
-
-    def load(self, point: Point, naming: Naming) -> Fit | None:
-        """Return the stored fit, if there is a sound one. The caller knows its `strengths`."""
-        try:
-            arrays = read_archive(self._file(point))[1]
-        except (FileNotFoundError, InputError):
-            return None
-        record = {name: a if a.ndim else a.item() for name, a in arrays.items()}
-        sizes = record.pop("sample_sizes", naming.sample_sizes)
-        naming = replace(naming, sample_sizes=sizes)
-        return fit_from_record(record | {"lambda1": point[0], "lambda2": point[1]}, naming)
-
-    def store(self, point: Point, fit: Fit) -> None:
-        """Keep a fit. A worker that cannot see the folder leaves that to the caller."""
-        if fit.converged and self.folder.is_dir() and not (file := self._file(point)).exists():
-            record = {name: value for name, value in fit_record(fit).items() if name != "strengths"}
-            record["sample_sizes"] = fit.networks and naming_of(fit.networks).sample_sizes
-            write_archive(file, {"format": "proxframe-checkpoint", "version": 1}, record)
-
-    def _file(self, point: Point) -> Path:
-        return self.folder / f"{self.key}-{'-'.join(f'{each:.12e}' for each in point)}.zip"

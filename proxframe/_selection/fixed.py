@@ -8,7 +8,7 @@ import numpy as np
 from proxframe._core.errors import InputError
 from proxframe._core.protocol import AnyRegularizer
 from proxframe._data.samples import Samples, require_samples, samples_of
-from proxframe._selection.family import Family, Point, family_of
+from proxframe._selection.family import Family, Point, family_for
 from proxframe._selection.selection import Selection
 from proxframe._selection.study import Study
 from proxframe._solve.covariances import Covariances, as_covariances
@@ -56,5 +56,5 @@ def fixed_model(
             options = options | {"class_weights": result.class_weights}
         aside = np.array([data.variable_names.index(name) for name in selection.set_aside], np.intp)
         data = Study(data, aside).searched
-    family = family_of(model)
+    family = family_for(model, data)
     return FixedModel(data, require_samples(data, caller), family, family.own, options, selection)

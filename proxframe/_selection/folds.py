@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from proxframe._core.arrays import Array, Indices, whole_number
 from proxframe._core.errors import InputError, InputTypeError
+from proxframe._data.frames import on_rows
 from proxframe._data.ordering import plain_labels
 from proxframe._data.samples import Samples
 from proxframe._selection.splits import Split, stratified_folds
@@ -88,19 +89,22 @@ class Folding:
 
 def subject_numbers(subjects: object, data: Samples, name: str) -> Indices:
     """Number the subjects of the rows, which are given as the rows were, or class by class."""
-    n_rows, labels = data.origin.n_rows, data.class_labels
+    n_rows, labels, index = data.origin.n_rows, data.class_labels, data.origin.index
     if isinstance(subjects, Mapping):
         if set(subjects) != set(labels):
             raise InputError(f"{name} has the keys {list(subjects)}. Use {list(labels)}.")
         subjects = [subjects[label] for label in labels]
     if isinstance(subjects, list | tuple) and len(subjects) == len(labels) < n_rows:
         by_row: dict[int, object] = {}
-        for own, rows, label in zip(subjects, data.origin.positions, labels, strict=True):
-            named = plain_labels(own, len(rows), f"{name}[{label!r}]")
-            by_row |= zip(rows.tolist(), named, strict=True)
+        for own, rows, label in zip(
+            subjects, map(np.sort, data.origin.positions), labels, strict=True
+        ):
+            where = f"{name}[{label!r}]"
+            ordered = on_rows(own, None if index is None else index[rows], where)
+            by_row |= zip(rows.tolist(), plain_labels(ordered, len(rows), where), strict=True)
         given = [by_row.get(row) for row in range(n_rows)]
     else:
-        given = plain_labels(subjects, n_rows, name)
+        given = plain_labels(on_rows(subjects, index, name), n_rows, name)
     numbers: dict[object, int] = {}
     return np.array([numbers.setdefault(each, len(numbers)) for each in given])
 

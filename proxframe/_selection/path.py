@@ -13,7 +13,7 @@ from proxframe._core.errors import InputError, SelectionWarning
 from proxframe._core.extras import optional
 from proxframe._core.protocol import RegularizerOrClass
 from proxframe._networks import factors_of
-from proxframe._selection.family import family_of
+from proxframe._selection.family import family_for
 from proxframe._selection.fit import Fit
 from proxframe._selection.grid import grid_of, named_values, with_values
 from proxframe._selection.progress import JobBar
@@ -98,14 +98,14 @@ def solve_path(
     Returns:
         All fits. One that failed keeps its status or error, and a `SelectionWarning` is given.
     """
-    family = family_of(regularizer)
+    family = family_for(regularizer, covariances := as_covariances(covariances))
     others = list(zip(family.names, family.own, strict=True))[1 + (n_lambda2 is not None) :]
     family = family.trying({name: [own] for name, own in others if name in family.strengths})
     (family,), options = with_values([family], named_values(lambda1, lambda2, strengths), options)
     if unset := [n for n, values in family.strengths.items() if np.isnan(values or 0).any()]:
         raise InputError(f"A path needs values of {unset[0]}. Give them, or use select.")
     with JobBar(progress) as bar:
-        runner = Runner(as_covariances(covariances), family, options, n_jobs, bar, checkpoint)
+        runner = Runner(covariances, family, options, n_jobs, bar, checkpoint)
         grid = grid_of(runner, n_lambda1, n_lambda2 or 0, for_search=False)
         bar.begin(len(grid.points))
         fits = runner.run(grid.points, [None])[0]

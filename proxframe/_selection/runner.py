@@ -3,31 +3,42 @@
 import inspect
 import os
 import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import reduce
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
 from operator import or_
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from proxframe._core.abilities import USUAL_STRENGTHS
-from proxframe._core.errors import InputError, InputTypeError, RegularizerError, SelectionWarning
-from proxframe._data.samples import require_samples, samples_of
+from proxframe._core.errors import (
+    InputError,
+    InputTypeError,
+    PlatformError,
+    RegularizerError,
+    SelectionWarning,
+    warn_the_user,
+)
+from proxframe._core.fingerprint import OpaqueError
+from proxframe._core.penalty import Penalty
+from proxframe._data.samples import require_samples
+from proxframe._native.interrupts import stoppable
+from proxframe._native.pool import Pool
 from proxframe._native.threads import blas_limit
 from proxframe._networks import Naming, Networks
-from proxframe._refit.footing import footing_of
+from proxframe._refit.footing import Footing, footing_of
+from proxframe._selection.checkpoint import Checkpoint, checkpoint_for
 from proxframe._selection.criteria import log_determinants
 from proxframe._selection.family import Family, Point
-from proxframe._selection.fit import Checkpoint, Fit
+from proxframe._selection.fit import Fit
 from proxframe._selection.held_out import log_densities
 from proxframe._selection.progress import JobBar
 from proxframe._selection.scoring import Scorer
 from proxframe._selection.splits import Split
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.result import Result, hubs_of
-from proxframe._solve.solve import solve, solve_quietly
+from proxframe._solve.solve import resolve_weights, solve, solve_quietly
 from proxframe._solve.warm import Trend
 
 _OWN = {"covariances", "regularizer", "warm_start", "n_jobs", "progress"}
@@ -49,85 +60,90 @@ class Runner:
     bar: JobBar | None
     checkpoint: str | os.PathLike[str] | None
     scorer: Scorer | None = None
+    pool: Pool = field(default_factory=Pool)
 
     def __post_init__(self) -> None:
         if unknown := sorted(self.options.keys() - SOLVE_OPTIONS):
             raise InputTypeError(f"{unknown[0]!r} is not an argument here, nor one of solve's.")
+        # The rules that go by name depend on each split's sizes. Labels are matched once.
+        if not isinstance(given := self.options.get("class_weights"), str | None):
+            weights = {"class_weights": resolve_weights(given, self.covariances)}
+            object.__setattr__(self, "options", self.options | weights)
 
     def run(self, points: Sequence[Point], splits: Sequence[Split | None]) -> list[list[Fit]]:
         """Return, for each split, the fit at each point. None stands for all the data."""
-        from joblib import Parallel, delayed, effective_n_jobs
-
-        stores = [self._store(split) for split in splits]
+        stores = [self._store and self._store.on(split) for split in splits]
         naming = Naming.of(self.covariances, self.family.penalty(self.family.example).nodes)
         done = {
-            (index, point): fit
+            (index, point): replace(fit, strengths=self.family.named(point))
             for index, store in enumerate(stores)
             for point in points
             if store and (fit := store.load(point, naming))
         }
-        done = {key: replace(fit, strengths=self.family.named(key[1])) for key, fit in done.items()}
-        rows: dict[tuple[int, Point], list[Point]] = {}
+        grouped: dict[tuple[int, Point], list[Point]] = {}
         for index in range(len(splits)):
             for point in sorted(set(points), reverse=True):
                 if (index, point) not in done:
-                    rows.setdefault((index, point[1:]), []).append(point)
-        # One row alone is best served by threads within each solve.
-        parallel = len(rows) > 1 and effective_n_jobs(self.n_jobs) > 1
-        worker = self
-        if parallel:
-            worker = replace(self, n_jobs=1, bar=None, scorer=self.scorer and replace(self.scorer))
-        tasks = [(worker, splits[index], stores[index], row) for (index, _), row in rows.items()]
-        if parallel:
-            pool = Parallel(self.n_jobs, return_as="generator", batch_size=1)
-            finished = pool(delayed(_whole_row)(*task) for task in tasks)
-        else:
-            finished = (_row(*task) for task in tasks)
-        for ((index, _), row), fits in zip(rows.items(), finished, strict=True):
-            for point, fit in zip(row, fits, strict=True):
-                done[index, point] = fit
-                if store := stores[index]:
-                    store.store(point, fit)
-                if self.bar:
-                    self.bar.advance()
+                    grouped.setdefault((index, point[1:]), []).append(point)
+        indices = [index for index, _ in grouped]
+        rows = [_Row(splits[i], stores[i], own) for (i, _), own in grouped.items()]
+        with closing(self._solved(rows)) as finished:
+            for number, fits in finished:
+                for point, fit in zip(rows[number].points, fits, strict=True):
+                    done[indices[number], point] = fit
+                    if store := rows[number].store:
+                        store.store(point, fit)
+                    if self.bar:
+                        self.bar.advance()
         return [[done[index, point] for point in points] for index in range(len(splits))]
 
-    def _store(self, split: Split | None) -> Checkpoint | None:
+    def _solved(self, rows: list["_Row"]) -> Generator[tuple[int, Iterable[Fit]], None, None]:
+        # One row alone is best served by threads within each solve.
+        if len(rows) > 1 and self.pool.size(self.n_jobs) > 1:
+            scoring = (self.scorer.footing, self.scorer.prunes) if self.scorer else (None, False)
+            shared = (self.covariances, *scoring), (self.family, self.options)
+            yield from self.pool.run(_whole_row, shared, zip(rows), self.n_jobs)
+        else:
+            yield from enumerate(_row(self, *row) for row in rows)
+
+    @cached_property
+    def _store(self) -> Checkpoint | None:
         if self.checkpoint is None:
             return None
-        from joblib import hash as digest
-
-        folder, data = Path(self.checkpoint).resolve(), self.covariances
-        folder.mkdir(parents=True, exist_ok=True)
-        if samples := samples_of(data):
-            # A function need not pickle, and its name would not say what it does.
-            recipe = replace(samples.recipe, function=None)
-            outcome = data.matrices if samples.recipe.function else None
-            numbers: object = (samples.rows, recipe, outcome, *samples.isolated)
-        else:
-            numbers = data.matrices, data.measured
-        options = {name: self.options.get(name) for name in ("class_weights", "tol", "stop_on")}
-        options["with_deviance"] = False if self.scorer is None else ("refit", self.scorer.prunes)
-        member = self.family.at(self.family.example)
-        if self.family.names != USUAL_STRENGTHS:
-            options["strengths"] = self.family.names
+        search = self.covariances, self.family, self.options, self.scorer
         try:
-            identity = digest(member)
-        except Exception:  # a class defined inside a function does not pickle
-            identity = digest((type(member).__qualname__, repr(self.family.arguments)))
-        return Checkpoint(folder, digest((numbers, data.sample_sizes, split, options, identity)))
+            return checkpoint_for(self.checkpoint, *search)
+        except OpaqueError as error:
+            warn_the_user(
+                "The checkpoint is not used, since a change to the regularizer or the covariance "
+                f"function could go unseen: {error}. Let it hold only values that pickle.",
+                SelectionWarning,
+            )
+            return None
 
 
-def _whole_row(*task: Any) -> list[Fit]:
+class _Row(NamedTuple):
+    split: Split | None
+    store: Checkpoint | None
+    points: list[Point]
+
+
+def _whole_row(
+    data: Covariances,
+    footing: Footing | None,
+    prunes: bool,
+    family: Family,
+    options: dict[str, object],
+    row: _Row,
+) -> list[Fit]:
+    scorer = Scorer(footing, prunes) if footing else None
+    runner = Runner(data, family, options, 1, None, None, scorer)
     with blas_limit.hold():
-        return list(_row(*task))
+        return list(_row(runner, *row))
 
 
 def _row(
-    runner: Runner,
-    split: Split | None,
-    store: Checkpoint | None,
-    points: list[Point],
+    runner: Runner, split: Split | None, store: Checkpoint | None, points: list[Point]
 ) -> Iterator[Fit]:
     data, scorer = runner.covariances, runner.scorer
     options = runner.options | {"n_jobs": runner.n_jobs}
@@ -140,25 +156,19 @@ def _row(
         try:
             penalty, start = runner.family.penalty(point), Trend(trail, point[0])
             result = solve_quietly(data, penalty.regularizer, warm_start=start, **options)
-            networks = Networks(result)
             found = replace(
                 fit,
-                networks=networks,
+                networks=Networks(result),
                 status=result.status,
                 objective=result.objective,
                 gap=result.gap,
                 seconds=result.seconds,
             )
-            if found.converged and scorer and split is None:
-                hubs = reduce(or_, hubs_of(result, penalty).values(), np.zeros(data.shape[1], bool))
-                scores = scorer.scores(networks, hubs, penalty, runner.n_jobs)
-                found = replace(found, **vars(scores))
-            elif found.converged and split is not None:
-                refitted = scorer.refitted(networks, penalty, runner.n_jobs) if scorer else None
-                networks = refitted or networks
-                score = held_out_score(runner.covariances, split, data, networks)
-                found = replace(found, networks=networks, held_out=score)
-        except RegularizerError:  # no point of such a regularizer can be trusted
+            if found.converged:
+                found = stoppable(
+                    data.shape, _scored, runner, scorer, split, result, penalty, found
+                )
+        except (RegularizerError, PlatformError):  # no other point could be trusted
             raise
         except Exception as error:  # a failed point must not cost the others
             found = replace(fit, error=f"{type(error).__name__}: {error}")
@@ -167,6 +177,26 @@ def _row(
         if store:
             store.store(point, found)
         yield found
+
+
+def _scored(
+    runner: Runner,
+    scorer: Scorer | None,
+    split: Split | None,
+    result: Result,
+    penalty: Penalty,
+    fit: Fit,
+) -> Fit:
+    networks, data = cast("Networks", fit.networks), result.covariances
+    if split is not None:
+        refitted = scorer.refitted(networks, penalty, runner.n_jobs) if scorer else None
+        networks = refitted or networks
+        score = held_out_score(runner.covariances, split, data, networks)
+        return replace(fit, networks=networks, held_out=score)
+    if scorer is None:
+        return fit
+    hubs = reduce(or_, hubs_of(result, penalty).values(), np.zeros(data.shape[1], bool))
+    return replace(fit, **vars(scorer.scores(networks, hubs, penalty, runner.n_jobs)))
 
 
 def held_out_score(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from proxframe._core.errors import SelectionWarning
 from proxframe._core.protocol import RegularizerOrClass
-from proxframe._selection.family import family_of
+from proxframe._selection.family import family_for
 from proxframe._selection.folds import Folds
 from proxframe._selection.grid import named_values, with_values
 from proxframe._selection.progress import JobBar
@@ -83,7 +83,7 @@ def select(
         RegularizerError: The prox and the value disagree at any point.
     """
     covariances, given = as_covariances(covariances), named_values(lambda1, lambda2, strengths)
-    (family,), options = with_values([family_of(regularizer)], given, options)
+    (family,), options = with_values([family_for(regularizer, covariances)], given, options)
     settings = Settings(
         n_lambda1=n_lambda1,
         n_lambda2=n_lambda2,

@@ -11,6 +11,7 @@ from proxframe._core.arrays import Indices
 from proxframe._core.errors import first_few
 from proxframe._data.dependence import Dependence, dependent_columns
 from proxframe._data.samples import samples_of
+from proxframe._native.interrupts import stoppable
 from proxframe._refit.footing import Footing, footing_of, least_eigenvalue
 from proxframe._solve.covariances import Covariances, covariances_from, source_of
 from proxframe._solve.definite import NEGATIVE
@@ -52,6 +53,12 @@ def examine(
     covariances: Covariances, keep_dependent: bool, folds: object
 ) -> tuple[Study, list[str]]:
     """Return the study, and the warnings that it calls for."""
+    return stoppable(covariances.shape, _examine, covariances, keep_dependent, folds)
+
+
+def _examine(
+    covariances: Covariances, keep_dependent: bool, folds: object
+) -> tuple[Study, list[str]]:
     found = [] if keep_dependent else dependent_columns(covariances)
     study = Study(covariances, np.array([each.column for each in found], np.intp))
     concerns = [_dependence(covariances, found)] if found else []

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral
 from typing import Any, Literal, Self
 
@@ -11,6 +11,8 @@ from proxframe._core.abilities import USUAL_STRENGTHS
 from proxframe._core.arrays import nonnegative, require_choice, whole_number
 from proxframe._core.errors import InputError
 from proxframe._data.samples import require_samples
+from proxframe._native.interrupts import stoppable
+from proxframe._native.pool import Pool
 from proxframe._networks import Networks
 from proxframe._selection import criteria
 from proxframe._selection.doubt import doubt_about
@@ -94,6 +96,7 @@ class Tuner:
     settings: Settings
     options: dict[str, Any]
     _earlier: list[tuple[Family, Solved]] = field(default_factory=list, init=False)
+    _pool: Pool = field(default_factory=Pool, init=False)
 
     @classmethod
     def of(
@@ -130,7 +133,7 @@ class Tuner:
         """Return what solves a family's points, and refits them if the criterion does."""
         settings, options = self.settings, self.options | {"tol": self.settings.search_tol}
         place = settings.n_jobs, bar, settings.checkpoint
-        return Runner(self.study.searched, family, options, *place, self._scorer)
+        return Runner(self.study.searched, family, options, *place, self._scorer, self._pool)
 
     def tune(self, family: Family, bar: JobBar) -> Tuned:
         """Search a family, and solve at its winner."""
@@ -145,7 +148,8 @@ class Tuner:
         chosen, member = fits[points.index(best)], penalty.regularizer
         result, networks = solve(self.study.given, member, n_jobs=n_jobs, **self.options), None
         if self._scorer and chosen.networks and not chosen.shrunken:
-            networks = self._scorer.refitted(chosen.networks, penalty, n_jobs)
+            refitted = partial(self._scorer.refitted, chosen.networks, penalty, n_jobs)
+            networks = stoppable(self.study.given.shape, refitted)
             if networks is None:
                 doubts.append(
                     f"{member!r} has a constraint that its refit would break, so the networks are "

@@ -1,6 +1,6 @@
 """The input of a solve: K covariance matrices, with names, labels and sample sizes."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,16 @@ from numpy.typing import ArrayLike
 from proxframe._core.arrays import Array, Mask, real_array
 from proxframe._core.compilation import kernel
 from proxframe._core.errors import InputError
+from proxframe._core.labels import (
+    Names,
+    arranged,
+    in_order,
+    labelled,
+    labels_of,
+    shuffle_of,
+    without_labels,
+)
+from proxframe._native.interrupts import stoppable
 from proxframe._solve.definite import repair_in_place, repair_notes
 from proxframe._solve.source import Source, Stack, with_stand_ins
 
@@ -21,7 +31,7 @@ class Covariances:
 
     Args:
         matrices: A stack of shape (K, p, p), a list of matrices, a dict from class label to
-            matrix, or one matrix. The columns of DataFrames name the variables.
+            matrix, or one matrix. The columns of DataFrames name the variables, in any order.
         sample_sizes: The number of samples in each class. Information criteria need them.
         variable_names: One name per variable. The default is 0, 1, ….
         class_labels: One label per class. The default is 0, 1, ….
@@ -47,15 +57,20 @@ class Covariances:
         measured: ArrayLike | None = None,
         repair: bool = False,
     ) -> None:
+        variable_names, class_labels = map(_listed, (variable_names, class_labels))
         if isinstance(matrices, Mapping):
-            class_labels = matrices.keys() if class_labels is None else class_labels
-            matrices = list(matrices.values())
-        if variable_names is None:
-            variable_names = _column_names(matrices)
-        stack = _as_stack(matrices)
-        mask = None if measured is None else _as_mask(measured, stack.shape[:2])
-        self._adopt(source := Stack(stack, sample_sizes, variable_names, class_labels, (), mask))
-        if mask is not None:
+            keys = list(matrices)
+            class_labels = keys if class_labels is None else class_labels
+            matrices = [matrices[keys[k]] for k in shuffle_of(keys, class_labels)]
+        stack = labelled(matrices, "A matrix", [None, "variables", "variables"], _as_stack)
+        if labels := labels_of(stack):
+            columns = dict(labels.of)["variables"]
+            variable_names = columns if variable_names is None else variable_names
+            ordered = [columns[i] for i in shuffle_of(columns, variable_names)]
+            stack = without_labels(in_order(stack, {"variables": ordered}))
+        self._adopt(source := Stack(stack, sample_sizes, variable_names, class_labels))
+        if measured is not None:
+            self.measured = source.measured = mask = _as_mask(measured, self)
             variances = with_stand_ins(source.variances, mask)
             stack[~(mask[:, :, None] & mask[:, None])] = 0
             np.einsum("kii->ki", stack)[:] = variances
@@ -63,7 +78,8 @@ class Covariances:
             if not _symmetrise(matrix):
                 self._check(k, matrix)
         if repair:
-            source.notes = repair_notes(self.class_labels, list(map(repair_in_place, stack)))
+            least = stoppable(self.shape, lambda: list(map(repair_in_place, stack)))
+            source.notes = repair_notes(self.class_labels, least)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -141,23 +157,18 @@ def covariances_from(source: Source) -> Covariances:
     return covariances
 
 
-def _column_names(matrices: Any) -> list[Hashable] | None:
-    tables = matrices if isinstance(matrices, list | tuple) else [matrices]
-    named = [
-        (k, list(table.columns)) for k, table in enumerate(tables) if hasattr(table, "columns")
-    ]
-    for k, names in named:
-        for expected, name in zip(named[0][1], names, strict=False):
-            if name != expected:
-                raise InputError(
-                    f"Class {k} has variable {name!r} where class {named[0][0]} has {expected!r}. "
-                    "Put the rows and columns of all matrices in one order."
-                )
-    return named[0][1] if named else None
+def names_of(data: Covariances) -> Names:
+    """Return what labelled arguments are matched with."""
+    return {"classes": data.class_labels, "variables": data.variable_names}
 
 
-def _as_mask(measured: ArrayLike, shape: tuple[int, ...]) -> Mask:
-    mask = real_array(measured, "measured")
+def _listed(names: Iterable[Hashable] | None) -> Sequence[Hashable] | None:
+    return names if isinstance(names, str | None) else list(names)
+
+
+def _as_mask(measured: ArrayLike, data: Covariances) -> Mask:
+    given = arranged(measured, "measured", ["classes", "variables"], names_of(data))
+    mask, shape = real_array(given, "measured"), data.shape[:2]
     if mask.shape != shape or not np.isin(mask, (0, 1)).all():
         raise InputError(f"measured must hold True or False for each class and variable: {shape}.")
     if not (mask.any(0).all() and mask.any(1).all()):

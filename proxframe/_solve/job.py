@@ -85,3 +85,9 @@ class Task:
     part: Part
     names: list[Hashable]
     guess: Guess | Start | None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of its covariances, as far as they matter."""
+        n_classes, size = self.part.variances.shape
+        return (n_classes, size) if self.part.diagonal else (n_classes, size, size)

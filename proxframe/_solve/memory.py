@@ -5,6 +5,7 @@ from pathlib import Path
 from proxframe._core.errors import ProblemTooLargeError
 from proxframe._core.penalty import Penalty
 from proxframe._engine.habits import habits_of
+from proxframe._native import cgroups
 
 # Below this, asking the system costs more than the answer is worth.
 _ALWAYS_FITS = 32 * 2**20
@@ -49,7 +50,7 @@ def require_memory(n_bytes: float, what: str, remedy: str) -> None:
 
 
 def _available() -> int:
-    """The least of the machine's free memory, the container's limit and the process's limits."""
+    """The least of the machine's free memory, and what the limits of job and process leave."""
     import psutil
 
     process = psutil.Process()
@@ -57,9 +58,4 @@ def _available() -> int:
     for name, used in (("RLIMIT_AS", usage.vms), ("RLIMIT_DATA", getattr(usage, "data", 0))):
         if hasattr(psutil, name) and (limit := process.rlimit(getattr(psutil, name))[0]) >= 0:
             amounts.append(limit - used)
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
-            amounts.append(int(Path("/sys/fs/cgroup", name).read_text()) - usage.rss)
-        except (OSError, ValueError):  # no such controller, or no limit
-            continue
-    return int(min(amounts))
+    return int(min(*amounts, cgroups.free_memory(Path("/"), usage.rss)))

@@ -9,6 +9,7 @@ import numpy as np
 from proxframe._core.arrays import Array, Indices
 from proxframe._engine.columns.certificate import SparseCertificate
 from proxframe._engine.monitor import Candidate, Step
+from proxframe._native.interrupts import on_the_callers_thread
 from proxframe._solve.block import solved_block
 from proxframe._solve.job import Part
 
@@ -55,7 +56,8 @@ def listen(
     bar.show(len(part.variables), step)
     if callback is None or found is None:
         return False
-    return callback(Iterate(**vars(step), variables=part.variables, _found=found, _part=part))
+    iterate = Iterate(**vars(step), variables=part.variables, _found=found, _part=part)
+    return on_the_callers_thread(lambda: callback(iterate))
 
 
 class Bar:

@@ -1,6 +1,6 @@
 """Running the blocks: a dominant one with all threads, the rest side by side through joblib."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,6 +9,9 @@ import numpy as np
 
 from proxframe._core.arrays import Indices
 from proxframe._engine.monitor import Status
+from proxframe._native.interrupts import stoppable
+from proxframe._native.pool import Pool
+from proxframe._native.stopwatch import Stopwatch
 from proxframe._solve import memory
 from proxframe._solve.block import Outcome, solve_block
 from proxframe._solve.covariances import Covariances
@@ -62,23 +65,30 @@ def run_blocks(
         for index in range(n_first):
             task = plan.task(index, job)
             listener = partial(listen, task.part, bar, callback)
-            outcomes.append(solve_block(job, task, n_jobs, listener))
+            outcomes.append(stoppable(task.shape, solve_block, job, task, n_jobs, listener))
             bar.finish(len(task.names))
             if outcomes[-1].status is Status.STOPPED:
                 job, callback = replace(job, goal=replace(job.goal, max_iterations=0)), None
-        for outcome in _side_by_side(job, plan, n_first, n_jobs):
-            outcomes.append(outcome)
-            bar.finish(len(outcome.block.variables))
-    return outcomes
+        later = {}
+        with closing(_side_by_side(job, plan, n_first, n_jobs)) as finished:
+            for number, outcome in finished:
+                later[number] = outcome
+                bar.finish(len(outcome.block.variables))
+    return outcomes + [later[number] for number in sorted(later)]
 
 
-def _side_by_side(job: Job, plan: Plan, first: int, n_jobs: int) -> Iterator[Outcome]:
+def _side_by_side(
+    job: Job, plan: Plan, first: int, n_jobs: int
+) -> Generator[tuple[int, Outcome], None, None]:
     if first < len(plan):
-        from joblib import Parallel, delayed
-
         tasks = (plan.task(index, job, to_send=True) for index in range(first, len(plan)))
-        calls = (delayed(solve_block)(job, task) for task in tasks)
-        yield from Parallel(n_jobs, prefer="threads", return_as="generator")(calls)
+        # Each task brings the time along, since the job may have been sent long ago.
+        items = ((task, job.goal.clock) for task in tasks)
+        yield from Pool(prefer="threads").run(_solve_sent, [(job,)], items, n_jobs)
+
+
+def _solve_sent(job: Job, task: Task, clock: Stopwatch) -> Outcome:
+    return solve_block(replace(job, goal=replace(job.goal, clock=clock)), task)
 
 
 def _require_room(job: Job, plan: Plan, n_first: int, n_jobs: int) -> None:

@@ -10,6 +10,7 @@ from proxframe._core.arrays import Array, Indices
 from proxframe._core.penalty import Penalty
 from proxframe._engine.residual import kkt_residual
 from proxframe._hidden import factor_of
+from proxframe._native.interrupts import stoppable
 from proxframe._native.threads import blas_limit
 from proxframe._solve.covariances import Covariances, source_of
 from proxframe._solve.kkt import block_squares
@@ -47,7 +48,8 @@ class Solution:
         n_classes, size, _ = self.covariances.shape
         stacks = [each.stack(n_classes, size) for each in self.blocks[0].shares if each.is_latent]
         with blas_limit.hold():
-            return tuple(map(factor_of, np.sum(stacks, axis=0))) if stacks else ()
+            matrices = np.sum(stacks, axis=0) if stacks else ()
+            return stoppable(np.shape(matrices), lambda: tuple(map(factor_of, matrices)))
 
     def precision(self, variables: Indices) -> Array:
         """Return the precision on sorted variables."""
@@ -71,7 +73,8 @@ class Solution:
         for block in self.blocks:
             if block.is_sparse:
                 edges = part_of(self.covariances, block.variables).edges(*self._model)
-                stack[:, block.variables[:, None], block.variables] = block.whole_dual(edges)
+                whole = stoppable(stack.shape, block.whole_dual, edges)
+                stack[:, block.variables[:, None], block.variables] = whole
         return stack
 
     def kkt_residual(self) -> float:
@@ -92,7 +95,8 @@ class Solution:
 
     def _kkt_squares(self, *, sparse: bool) -> Array:
         chosen = [block for block in self.blocks if block.is_sparse == sparse]
-        return sum((block_squares(b, self.covariances, *self._model) for b in chosen), np.zeros(3))
+        squares = (block_squares(block, self.covariances, *self._model) for block in chosen)
+        return stoppable(self.covariances.shape, lambda: sum(squares, np.zeros(3)))
 
 
 def _entries(blocks: Sequence[SolvedBlock]) -> tuple[Indices, Indices, Array]:

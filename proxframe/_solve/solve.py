@@ -1,6 +1,5 @@
 """`solve`: check the input, screen it into blocks, run the engine, assemble the result."""
 
-import time
 import warnings
 from collections.abc import Callable
 from contextlib import closing
@@ -12,16 +11,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from proxframe._core.abilities import describe
+from proxframe._core.alignment import aligned, require_aligned
 from proxframe._core.arrays import Array, nonnegative, require_choice, whole_number
+from proxframe._core.compilation import require_compiler
 from proxframe._core.errors import ConvergenceWarning, InputError, InputTypeError, RegularizerError
 from proxframe._core.measured import on_measured
 from proxframe._core.penalty import Penalty
 from proxframe._core.protocol import AnyRegularizer
 from proxframe._engine.monitor import Goal, Status
 from proxframe._engine.tuning import Tuning
-from proxframe._native.threads import Workers, blas_limit
+from proxframe._native.interrupts import stoppable
+from proxframe._native.stopwatch import Stopwatch
+from proxframe._native.threads import Workers, blas_limit, within_quota
 from proxframe._solve.block import Outcome
-from proxframe._solve.covariances import Covariances, as_covariances
+from proxframe._solve.covariances import Covariances, as_covariances, names_of
 from proxframe._solve.existence import (
     require_definite_nodes,
     require_positive_diagonal,
@@ -95,7 +98,7 @@ def solve(
         screening: Split the problem into independent blocks, if the regularizer is edgewise,
             nodewise, or a sum of edgewise terms.
         n_jobs: The number of threads, or of joblib workers for blocks. None follows the limit on
-            BLAS threads, which is normally all cores; -1 is all cores.
+            BLAS threads, which is normally all cores; -1 is all cores. Both keep to a CPU quota.
         callback: Called with an `Iterate` after each step. A true return value ends the solve.
             Every sweep is then certified, which can double its cost.
         progress: Show a progress bar.
@@ -109,7 +112,8 @@ def solve(
         InputError: An argument cannot be used, or the problem plainly has no solution.
         RegularizerError: The prox and the value disagree at the answer.
     """
-    started = time.time()
+    clock = Stopwatch()
+    require_compiler()
     covariances = as_covariances(covariances)
     require_choice("method", method, ("ppdna", "admm", "columns"))
     require_choice("stop_on", stop_on, ("gap", "kkt"))
@@ -122,10 +126,12 @@ def solve(
         stop_on == "kkt",
         whole_number(max_iterations, "max_iterations"),
         np.inf if time_limit in (None, np.inf) else nonnegative(time_limit, "time_limit"),
-        started,
+        clock,
         watched=callback is not None,
     )
-    penalty = on_measured(describe(regularizer), covariances.measured)
+    penalty = describe(aligned(regularizer, names := names_of(covariances)))
+    require_aligned(penalty, names)
+    penalty = on_measured(penalty, covariances.measured)
     _require_capable(penalty, method)
     job = Job(
         penalty,
@@ -150,7 +156,9 @@ def solve(
             with np.errstate(all="ignore"):
                 job = replace(job, radius=terms.lead.uniform_radius)
         # The KKT residual is relative to the whole, so blocks could not each answer for it.
-        found = _screened(job, whole, terms, n_jobs) if screening and not goal.by_kkt else None
+        found = None
+        if screening and not goal.by_kkt:
+            found = stoppable(covariances.shape, _screened, job, whole, terms, n_jobs)
         blocks, isolated, fault = found or ([whole.variables], np.arange(0), None)
         if fault:
             raise refusal(fault, dict(enumerate(covariances.variable_names)))
@@ -225,7 +233,7 @@ def job_count(n_jobs: int | None, allowed: int) -> int:
         return n_jobs
     from joblib import cpu_count
 
-    return max(1, int(cpu_count()) + 1 + n_jobs)
+    return within_quota(int(cpu_count()) + 1 + n_jobs, spare=-1 - n_jobs)
 
 
 def _assemble(job: Job, outcomes: list[Outcome], source: Covariances) -> Result:
@@ -245,7 +253,7 @@ def _assemble(job: Job, outcomes: list[Outcome], source: Covariances) -> Result:
         status,
         sum(outcome.objective for outcome in outcomes) - stand_ins,
         gap,
-        time.time() - job.goal.started,
+        job.goal.clock.seconds,
         tuple(step for outcome in outcomes for step in outcome.history),
         job.penalty.regularizer,
         source,

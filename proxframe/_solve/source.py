@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from proxframe._core.arrays import Array, Indices, Mask, real_array
 from proxframe._core.compilation import kernel
 from proxframe._core.errors import InputError, InputTypeError
+from proxframe._core.labels import arranged, plain
 
 
 class Source(ABC):
@@ -105,11 +106,11 @@ def take_tile(stack: Array, rows: Indices | slice, columns: Indices | slice) -> 
 
 def per_class(values: ArrayLike, labels: Sequence[Hashable], name: str) -> Array:
     """Return one positive number per class, given in class order or by label."""
-    if isinstance(values, Mapping):
-        if set(values) != set(labels):
-            raise InputError(f"{name} has the keys {list(values)}. Use the labels {list(labels)}.")
-        values = [values[label] for label in labels]
-    array = np.atleast_1d(real_array(values, name))
+    if isinstance(values, Mapping) and set(map(plain, values)) != set(map(plain, labels)):
+        raise InputError(f"{name} has the keys {list(values)}. Use the labels {list(labels)}.")
+    array = np.atleast_1d(
+        real_array(arranged(values, name, ["classes"], {"classes": labels}), name)
+    )
     if array.shape != (len(labels),):
         raise InputError(
             f"{name} has shape {array.shape}. Give one number per class: {len(labels)}."
@@ -130,7 +131,7 @@ def distinct_names(given: Iterable[Hashable] | None, count: int, what: str) -> t
     if isinstance(given, str):
         raise InputTypeError(f"{what} is one string. Give a list of {count}.")
     names = tuple(
-        name.item() if isinstance(name, np.generic) and name.dtype.kind != "M" else name
+        name.item() if isinstance(name, np.generic) and name.dtype.kind not in "Mm" else name
         for name in given
     )
     if len(names) != count:

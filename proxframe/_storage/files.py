@@ -4,12 +4,15 @@ import os
 from pathlib import Path
 from typing import Any
 
-from proxframe._core.archive import read_archive, write_archive
-from proxframe._core.errors import InputError, InputTypeError
+import numpy as np
+
+from proxframe._archive import read_archive, write_archive
+from proxframe._core.errors import InputError, InputTypeError, ProblemTooLargeError
 from proxframe._storage.records import KINDS
+from proxframe._storage.soundness import require_sound
 from proxframe._storage.values import decode, encode
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 
 
 def save(item: Any, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -19,7 +22,8 @@ def save(item: Any, path: str | os.PathLike[str], *, overwrite: bool = False) ->
         item: A `Result`, `Path`, `Selection`, `Comparison`, `Frequencies`, `DifferenceTest` or
             `Networks`.
         path: Where to write. The usual ending is ".proxframe".
-        overwrite: Replace a file that exists, instead of raising `FileExistsError`.
+        overwrite: Replace a file that exists, instead of raising `FileExistsError`. It keeps its
+            permissions.
     """
     path = Path(path)
     kind = next((name for name, (cls, _, _) in KINDS.items() if isinstance(item, cls)), None)
@@ -42,6 +46,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Raises:
         InputError: The file is damaged, or comes from a newer proxframe.
+        ProblemTooLargeError: It holds more than fits in memory.
     """
     manifest, arrays = read_archive(Path(path))
     header = manifest if isinstance(manifest, dict) else {}
@@ -53,6 +58,12 @@ def load(path: str | os.PathLike[str]) -> Any:
             f"reads up to version {FORMAT_VERSION}. Upgrade proxframe."
         )
     try:
-        return KINDS[header["kind"]][2](decode(header["content"], arrays))
-    except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
-        raise InputError(f"{path} is damaged ({error!r}). Repeat the run that made it.") from error
+        with np.errstate(all="ignore"):
+            require_sound(item := KINDS[header["kind"]][2](decode(header["content"], arrays)))
+    except ProblemTooLargeError:
+        raise
+    except Exception as error:  # a file can hold any value in any place
+        raise InputError(
+            f"{path} is damaged ({error!r:.200}). Repeat the run that made it."
+        ) from error
+    return item

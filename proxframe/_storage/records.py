@@ -48,7 +48,7 @@ def _covariances(covariances: Covariances) -> Record:
             "positions": data.positions,
             "covariates": [rows.covariates for rows in data.rows],
             "steps": [rows.steps for rows in data.rows],
-            "origin": vars(data.origin),
+            "origin": {"n_rows": data.origin.n_rows, "positions": data.origin.positions},
             "recipe": vars(data.recipe),
         }
     matrices, size = covariances.matrices, covariances.shape[1]

@@ -1,7 +1,7 @@
 """Names, labels and regularizers as JSON values. Nothing that a file names is ever imported."""
 
-import datetime
 import sys
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,10 +12,12 @@ from proxframe._core.abilities import constructor_arguments, is_regularizer
 from proxframe._core.composite import Sum, Term, differences
 from proxframe._core.decomposition import Component, Decomposition
 from proxframe._core.errors import RegularizerError
+from proxframe._core.labels import Labels, labels_of, plain, with_labels, without_labels
 from proxframe._core.penalty import matrix_of
 from proxframe._core.protocol import AnyRegularizer
 from proxframe._low_rank import LowRank
 from proxframe._storage.registry import offered
+from proxframe._storage.times import TIME_TAGS, decoded_time, encoded_time
 
 # Stored under names that do not depend on where the code keeps them.
 _OWN: dict[str, Any] = {
@@ -25,11 +27,6 @@ _OWN: dict[str, Any] = {
     "Component": Component,
     "Decomposition": Decomposition,
     "LowRank": LowRank,
-}
-_TIMES: dict[str, Any] = {
-    "datetime": datetime.datetime,
-    "date": datetime.date,
-    "time": datetime.time,
 }
 
 
@@ -80,8 +77,11 @@ def encode(value: Any, arrays: dict[str, Any], n_classes: int | None = None) -> 
     is_code = isinstance(value, Term) and callable(value.linear_map)
     if is_code and n_classes and value.linear_map is not differences:
         value = value.replace(linear_map=matrix_of(value.linear_map, n_classes))
-    if isinstance(value, np.generic):
-        value = value.item()
+    if labels := labels_of(value):
+        parts = without_labels(value), labels.name, labels.axes, labels.of
+        return {"labelled": encode(list(parts), arrays, n_classes)}
+    if (time := encoded_time(value := plain(value))) is not None:
+        return time
     if isinstance(value, _Opaque):
         return {"text": str(value)}
     if isinstance(value, float) and not np.isfinite(value):
@@ -98,11 +98,6 @@ def encode(value: Any, arrays: dict[str, Any], n_classes: int | None = None) -> 
         return {"tuple": encode(list(value), arrays, n_classes)}
     if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
         return {"dict": {str(key): encode(each, arrays, n_classes) for key, each in value.items()}}
-    for name, kind in _TIMES.items():
-        if isinstance(value, kind):
-            return {name: value.isoformat()}
-    if isinstance(value, datetime.timedelta):
-        return {"timedelta": [value.days, value.seconds, value.microseconds]}
     if value is differences:
         return {"function": "differences"}
     if is_regularizer(value) and not isinstance(value, type):
@@ -117,19 +112,34 @@ def decode(stored: Any, arrays: dict[str, Any]) -> Any:
     if not isinstance(stored, dict):
         return stored
     ((tag, content),) = stored.items()
-    if tag in _TIMES:
-        return _TIMES[tag].fromisoformat(content)
+    if tag in TIME_TAGS:
+        return decoded_time(tag, content)
     readers: dict[str, Callable[[], Any]] = {
         "text": lambda: _Opaque(content),
         "float": lambda: float(content),
-        "array": lambda: arrays[content],
+        "array": lambda: arrays.pop(content),  # named twice, it could multiply a file's size
         "tuple": lambda: tuple(decode(content, arrays)),
-        "dict": lambda: {key: decode(each, arrays) for key, each in content.items()},
-        "timedelta": lambda: datetime.timedelta(*content),
+        "dict": lambda: {key: _entry(key, decode(each, arrays)) for key, each in content.items()},
+        "labelled": lambda: _relabelled(*decode(content, arrays)),
         "function": lambda: _OWN[content],
         "regularizer": lambda: _rebuild(content, arrays),
     }
     return readers[tag]()
+
+
+def _entry(key: str, value: Any) -> Any:
+    """Number the names that came back as one text, though they had differed."""
+    if key not in ("variable_names", "class_labels") or len(set(value)) == len(value):
+        return value
+    seen, names = Counter[object](), []
+    for name in value:
+        seen[name] += 1
+        names.append(_Opaque(f"{name} ({seen[name]})") if seen[name] > 1 else name)
+    return tuple(names)
+
+
+def _relabelled(value: object, *labels: Any) -> object:
+    return with_labels(value, Labels(*labels))
 
 
 def _describe(regularizer: object, arrays: dict[str, Any], n_classes: int | None) -> dict[str, Any]:

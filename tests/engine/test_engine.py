@@ -17,6 +17,7 @@ from proxframe._engine.monitor import Goal, Monitor
 from proxframe._engine.newton import DualNewton
 from proxframe._engine.subproblem import Subproblem
 from proxframe._engine.terms import Site
+from proxframe._native.stopwatch import Stopwatch
 from proxframe._native.threads import Workers
 from proxframe._solve.start import diagonal_guess, starting_pair, unscaled_problem
 from regularizers import GroupGraphicalLasso, SequentialFusedLasso
@@ -125,7 +126,7 @@ def test_error_bound_is_above_the_gap_of_the_subproblem():
 @pytest.mark.parametrize(("textbook", "sigma"), [(False, 1e7), (True, 3.0)])
 def test_the_inner_iteration_is_superlinear(textbook, sigma):
     sub = subproblem(GroupGraphicalLasso(0.1, 0.05))
-    monitor = Monitor(Goal(1e-60, False, 30, np.inf, 0), 0, None)
+    monitor = Monitor(Goal(1e-60, False, 30, np.inf, Stopwatch()), 0, None)
     start = monitor.observe(sub.problem, sub.problem.prox(sub.center + sub.anchor, 1.0), "start", 1)
     sub, norms = Subproblem.around(sub.problem, start.pair, sigma, 1.0, exact=textbook), []
 

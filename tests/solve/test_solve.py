@@ -41,7 +41,7 @@ def spoiled(*changes):
         (spoiled(((1, 2, 4), 0.9)), "class 1.*not symmetric.*variable 2.*variable 4.*S.T"),
         (spoiled(((0, 5, 5), -1)), "class 0.*variable 5 is negative"),
         (spoiled(((1, 2), 0), ((1, ..., 2), 0)), "class 1, variable 2 has zero variance.*Drop"),
-        ([pd.DataFrame(np.eye(2), columns=list(c)) for c in ("ab", "ba")], "one order"),
+        ([pd.DataFrame(np.eye(2), columns=list(c)) for c in ("ab", "bz")], "lacks 'a' and adds"),
     ],
 )
 def test_bad_covariances(stack, message):

@@ -1,0 +1,39 @@
+"""Files that appear whole or not at all, and open to no more people than those they replace."""
+
+import os
+import shutil
+import stat
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+
+@contextmanager
+def atomically(path: Path) -> Iterator[Path]:
+    """Yield a temporary path, which takes the place of `path` if no error occurs."""
+    target = Path(os.path.realpath(path))  # a link stays a link
+    temporary = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        temporary.touch(0o600 if target.exists() else 0o666, exist_ok=False)
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        put_in_place(temporary, target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def put_in_place(new: Path, target: Path) -> None:
+    """Move a file onto another, whose group and permissions it takes."""
+    if target.is_file():
+        old, own = target.stat(), new.stat()
+        try:
+            shutil.copystat(target, new)  # unlike the mode alone, this has the access lists
+            os.utime(new, ns=(own.st_atime_ns, own.st_mtime_ns))
+            if old.st_gid != own.st_gid:
+                os.chown(new, -1, old.st_gid)
+        except OSError:  # the rights of one group must not pass to another
+            with suppress(OSError):  # some file systems have no permissions
+                new.chmod(stat.S_IMODE(old.st_mode) & ~stat.S_IRWXG)
+    new.replace(target)

@@ -28,6 +28,7 @@ _NUMBERS = {
     for mark, other in ((".", ","), (",", "."))
 }
 _NUMERIC_DATE = re.compile(r"(\d{1,4})[./-] ?(\d{1,2})[./-] ?(\d{1,4})\.?(?:[ T,]+(.+))?")
+_LONGEST_DATE = 100
 _YEAR_AND_MONTH = re.compile(r"\d{4}[/-]\d{1,2}|\d{1,2}/\d{4}")
 _WITH_MONTH_NAME = re.compile(
     r"(?=.*\d).*(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.I
@@ -101,7 +102,8 @@ def date(cell: Cell, order: str) -> datetime.datetime | None:
     """Return a cell's date, reading all-number ones in this order, or None if it is none."""
     if not isinstance(cell, str):
         return cell if isinstance(cell, datetime.datetime) else None
-    spelled = text(cell)
+    if len(spelled := text(cell)) > _LONGEST_DATE:
+        return None
     if match := _NUMERIC_DATE.fullmatch(spelled):
         parts = dict(zip("ymd" if len(match[1]) == 4 else order, match.groups(), strict=False))
         if len(parts["y"]) not in (2, 4) or len(parts["d"]) > 2:
@@ -117,6 +119,6 @@ def date(cell: Cell, order: str) -> datetime.datetime | None:
     try:
         with warnings.catch_warnings(action="ignore"):
             found: datetime.datetime = parser.parse(spelled, default=datetime.datetime(2000, 1, 1))
-    except (ValueError, OverflowError):
+        return found.astimezone(datetime.UTC).replace(tzinfo=None) if found.tzinfo else found
+    except (ValueError, ArithmeticError):
         return None
-    return found.astimezone(datetime.UTC).replace(tzinfo=None) if found.tzinfo else found

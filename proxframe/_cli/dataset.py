@@ -33,6 +33,7 @@ class Dataset:
     descriptions: dict[str, str]
 
 
+@np.errstate(over="ignore", invalid="ignore")  # extreme values are refused later, by name
 def read_dataset(
     paths: Sequence[Path], choices: Choices, reading: Reading, **recipe: Any
 ) -> Dataset:

@@ -7,14 +7,16 @@ import io
 import lzma
 import re
 import zipfile
-import zlib
 from collections.abc import Callable
+from functools import partial
 from math import inf, log
 from pathlib import Path
 from typing import IO, Any
 
 from charset_normalizer import from_bytes
 
+from proxframe._archive import unpacked_size
+from proxframe._cli.isolation import isolated
 from proxframe._core.errors import InputError
 
 MOST_BYTES = 500 * 2**20
@@ -66,14 +68,9 @@ def content_of(path: Path) -> bytes:
                 with opener(io.BytesIO(data)) as file:
                     data = _read(path, file)
         return _unzipped(path, data) if is_zip(data) else data
-    except (
-        OSError,
-        EOFError,
-        zlib.error,
-        lzma.LZMAError,
-        zipfile.BadZipFile,
-        RuntimeError,
-    ) as error:
+    except InputError:
+        raise
+    except Exception as error:  # damaged bytes can fail anywhere in these readers
         raise InputError(f"{path} cannot be unpacked ({error}). Copy or save it again.") from error
 
 
@@ -86,16 +83,24 @@ def _unzipped(path: Path, data: bytes) -> bytes:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         _require_small(path, sum(member.file_size for member in archive.infolist()))
         if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
+            unpacked_size(archive, len(data))
             return data
         names = [n for n in archive.namelist() if not re.search(r"/$|(^|/)(__MACOSX|\.)", n)]
         if len(names) != 1:
             raise InputError(f"{path} is an archive of {len(names)} files. Give one table.")
-        with archive.open(names[0]) as file:
-            inner = _read(path, file)
+        # Python bounds what one read unpacks only for the usual compression.
+        is_bounded = archive.getinfo(names[0]).compress_type <= zipfile.ZIP_DEFLATED
+    member = partial(_member, path, data, names[0])
+    inner = member() if is_bounded else isolated(len(data), "zipfile", member)
     if is_zip(inner):
         with zipfile.ZipFile(io.BytesIO(inner)) as archive:
-            _require_small(path, sum(member.file_size for member in archive.infolist()))
+            _require_small(path, unpacked_size(archive, len(inner)))
     return inner
+
+
+def _member(path: Path, data: bytes, name: str) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive, archive.open(name) as file:
+        return _read(path, file)
 
 
 def _read(path: Path, file: IO[bytes]) -> bytes:

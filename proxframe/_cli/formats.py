@@ -5,23 +5,26 @@ import io
 import re
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from proxframe._cli.cells import Cell, Column, text
+from proxframe._cli.isolation import ReaderError, isolated
 from proxframe._core.errors import InputError
 from proxframe._core.extras import optional
 from proxframe._core.labels import plain
 from proxframe._data.frames import ordered_categories
 from proxframe._data.ordering import is_missing
 from proxframe._solve.memory import require_memory
+
+Returned = TypeVar("Returned")
 
 _FEWER = "Save fewer rows or columns, or load it in Python and call the library."
 
@@ -43,12 +46,19 @@ class Typed:
             self.value_labels[name] = {code: text(str(label)) for label, code in codes.items()}
             values = [codes.get(each) for each in values]
         is_numeric = isinstance(values, np.ndarray) and values.dtype.kind in "iuf"
-        self.columns.append((name, np.asarray(values, float) if is_numeric else cells_of(values)))
+        if is_numeric and _is_exact_as_float(np.asarray(values)):
+            self.columns.append((name, np.asarray(values, float)))
+        else:
+            self.columns.append((name, cells_of(values)))
 
 
 def cells_of(values: Iterable[object]) -> list[Cell]:
     """Return Python's values as cells."""
     return [_cell(plain(value)) for value in values]
+
+
+def _is_exact_as_float(numbers: NDArray[np.number[Any]]) -> bool:
+    return numbers.dtype.kind == "f" or bool((np.abs(numbers.astype(float)) < 2**53).all())
 
 
 def _cell(value: object) -> Cell:
@@ -67,23 +77,26 @@ def _cell(value: object) -> Cell:
     return value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
 
 
-@contextmanager
-def reading_with(module: str, path: Path, kind: str) -> Iterator[Any]:
-    """Yield a library, and blame what goes wrong in it on the file."""
+def read_with(
+    module: str, path: Path, kind: str, data: bytes, reader: Callable[[Any, bytes], Returned]
+) -> Returned:
+    """Give a reader its library and the data, and blame what goes wrong on the file."""
     try:
-        library = optional(module, "formats")
+        optional(module, "formats")
     except ImportError as error:
         raise InputError(f"{path} is {kind}. {error}") from error
     try:
-        with warnings.catch_warnings(action="ignore"):
-            yield library
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # a damaged file can fail anywhere in its reader
+        return isolated(len(data), module, partial(_quietly, reader, module, data))
+    except ReaderError as error:
         raise InputError(
-            f"{path} cannot be read as {kind} ({error}). Save it again without a password, or "
-            "export it as CSV."
+            f"{path} cannot be read as {kind} ({error!s:.200}). Save it again without a password, "
+            "or export it as CSV."
         ) from error
+
+
+def _quietly(reader: Callable[[Any, bytes], Returned], module: str, data: bytes) -> Returned:
+    with warnings.catch_warnings(action="ignore"):
+        return reader(optional(module, "formats"), data)
 
 
 def _statistics_file(function: str, library: Any, data: bytes, encoding: str | None) -> Typed:
@@ -110,7 +123,7 @@ def _statistics_file(function: str, library: Any, data: bytes, encoding: str | N
 
 
 def _parquet(library: Any, data: bytes, encoding: str | None) -> Typed:
-    file = library.ParquetFile(io.BytesIO(data))
+    file = library.ParquetFile(io.BytesIO(data), page_checksum_verification=True)
     require_memory(32.0 * file.metadata.num_rows * file.metadata.num_columns, "The table", _FEWER)
     return _of_arrow(file.read())
 
@@ -120,12 +133,15 @@ def _arrow(library: Any, data: bytes, encoding: str | None) -> Typed:
 
 
 def _of_arrow(table: Any) -> Typed:
+    table.validate(full=True)  # Arrow's readers trust the offsets in a file
     typed, index = Typed(), (table.schema.pandas_metadata or {}).get("index_columns", [])
     for name, column in zip(table.column_names, table.columns, strict=True):
         if re.fullmatch(r"__index_level_\d+__", name):
             typed.row_names = [text(cell) for cell in cells_of(column.to_pylist())]
             continue
-        is_numeric = re.match("u?int|float|double", str(column.type))
+        # NumPy would round large whole numbers to make room for NaN.
+        kinds = "float|double" if column.null_count else "float|double|u?int"
+        is_numeric = re.match(kinds, str(column.type))
         values = column.to_numpy() if is_numeric else column.to_pylist()
         typed.add(text(name), values, ordered_categories(column))
         typed.annotations |= {text(name)} if name in index else set()
@@ -175,7 +191,6 @@ def _element(stored: Any) -> tuple[Any, list[object] | None]:
     return [None if c < 0 else categories[c] for c in codes], categories if is_ordered else None
 
 
-_Reader = Callable[[Any, bytes, str | None], Typed]
 _READSTAT = {
     rb"\$FL[23]@": ("an SPSS file", "read_sav"),
     rb"(?s).{0,600}SPSSPORT": ("an SPSS file", "read_por"),
@@ -183,7 +198,7 @@ _READSTAT = {
     rb"\x00{12}\xc2\xea\x81\x60": ("a SAS file", "read_sas7bdat"),
     rb"HEADER RECORD\*{7}LIB": ("a SAS file", "read_xport"),
 }
-_READERS: dict[bytes, tuple[str, str, _Reader]] = {
+_READERS: dict[bytes, tuple[str, str, Callable[..., Typed]]] = {
     **{m: (kind, "pyreadstat", partial(_statistics_file, f)) for m, (kind, f) in _READSTAT.items()},
     rb"PAR1[\x00-\x08\x0e-\x1f]": ("a Parquet file", "pyarrow.parquet", _parquet),
     rb"ARROW1\x00": ("an Arrow file", "pyarrow.ipc", _arrow),
@@ -203,8 +218,7 @@ def read_typed(path: Path, data: bytes, encoding: str | None) -> Typed | None:
     """Return the table, or None if this is a text file or a workbook."""
     for magic, (kind, module, reader) in _READERS.items():
         if re.match(magic, data):
-            with reading_with(module, path, kind) as library:
-                return reader(library, data, encoding)
+            return read_with(module, path, kind, data, partial(reader, encoding=encoding))
     for magic, kind in _OTHERS.items():
         if re.match(magic, data):
             raise InputError(f"{path} is {kind}, which is not read here. Export it as CSV.")

@@ -18,6 +18,8 @@ from proxframe._core.errors import InputError
 _MOST_TITLE_ROWS, _MOST_EXTRA_ROWS = 200, 4
 # The rows and columns by which the kind of a row is judged.
 _LOOKED_AT = 60
+# Short rows are padded. A large table may grow by this factor at most.
+_SMALL, _SPARSEST = 10**6, 20
 _TOTAL = re.compile(r"((grand )?totals?|sum|mean|average):?", re.I)
 
 
@@ -29,6 +31,11 @@ def header_and_records(
         raise InputError(f"{path} has no records. Give a header row, then one row per sample.")
     start = _header_index(path, rows, reading.header_row, key_column)
     number, names = rows[start][0], [text(cell) for cell in rows[start][1]]
+    if len(names) * len(rows) > _SMALL + _SPARSEST * sum(len(row) for _, row in rows):
+        raise InputError(
+            f"{path}: nearly all rows end long before the {len(names):,} columns of row {number}. "
+            "Delete the stray cells there, or give --header-row."
+        )
     if start:
         reading.note(f"{path}: took row {number} as the header, and left out what is above it.")
     # Files that were joined repeat their header.

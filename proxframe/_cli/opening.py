@@ -87,7 +87,7 @@ def _transposed(sheet: Sheet, reading: Reading, drop: Sequence[str]) -> Sheet:
     elif columns:
         key = others.pop(0) if others else next(iter(columns))
         names = list(map(text, columns.pop(key)))
-        if (sheet.rough_numbers(key) % 1 > 0).all():
+        if (np.abs(np.modf(sheet.rough_numbers(key))[0]) > 0).all():
             raise InputError(
                 f"{sheet.path} has no column with the names of the variables. Add one."
             )

@@ -13,6 +13,9 @@ from proxframe._cli.cells import Cell, Row, is_number, trimmed
 from proxframe._cli.decoding import text_of
 from proxframe._cli.workbooks import is_workbook, workbook_rows
 from proxframe._core.errors import InputError
+from proxframe._solve.memory import require_memory
+
+_BYTES_OF_A_CELL, _BYTES_OF_A_ROW = 100, 300
 
 
 @dataclass(frozen=True)
@@ -44,10 +47,13 @@ def read_rows(path: Path, data: bytes, reading: Reading) -> Grid:
     if is_workbook(data):
         return Grid(workbook_rows(path, data, reading.sheet, reading.note), "", {})
     content = text_of(path, data, reading.encoding, reading.note)
-    if declared := re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', content):
+    if declared := re.match(r'"?sep=([^"\r\n])"?[ \t]*(?=[\r\n])', content):
         delimiter, content = declared[1], content[declared.end() :]
     else:
         delimiter = max(",;\t| ", key=lambda each: _fitness(content[:2_000_000], each))
+    n_lines = max(content.count("\n"), content.count("\r"))
+    needed = _BYTES_OF_A_CELL * content.count(delimiter) + _BYTES_OF_A_ROW * n_lines
+    require_memory(needed, f"Reading {path}", "Keep fewer rows or columns, or save it as Parquet.")
     grid = Grid([], delimiter, {})
     try:
         grid.rows.extend(_text_rows(content, delimiter, grid.widths))
@@ -64,8 +70,9 @@ def _text_rows(content: str, delimiter: str, widths: dict[int, int]) -> Iterator
     for index, fields in enumerate(
         csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
     ):
-        widths[index] = len(fields)
-        yield from trimmed([(index, list[Cell](fields))])
+        for row in trimmed([(index, list[Cell](fields))]) if fields else ():
+            widths[index] = len(fields)
+            yield row
 
 
 def _fitness(content: str, delimiter: str) -> float:

@@ -145,7 +145,8 @@ class Sheet:
                     index, name, f"the class is missing ({label!r}). Fill it in{remedy}."
                 )
             value = cells.number(label, ".")
-            first = seen.setdefault(label.casefold() if value is None else value, index)
+            is_text = value is None or abs(value) >= 2**53  # such numbers would be rounded
+            first = seen.setdefault(label.casefold() if is_text else value, index)
             if labels[first] != label and not {label, labels[first]} <= set(allowed):
                 raise self.fault(
                     index, name,

@@ -94,7 +94,7 @@ def _is_identifier(sheet: Sheet, name: str) -> bool:
             or cells.is_identifier_name(name)
             or (leads and len(set(column)) == len(column))
         )
-    if not np.all(np.isnan(values) | (values == np.round(values))):
+    if np.isinf(values).any() or not np.all(np.isnan(values) | (values == np.round(values))):
         return False
     if cells.is_identifier_name(name):
         return True

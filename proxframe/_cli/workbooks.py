@@ -3,15 +3,23 @@
 import io
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from itertools import dropwhile
+from operator import is_
 from pathlib import Path
+from typing import Any
 
 from proxframe._cli.cells import Cell, Row, is_number, trimmed
 from proxframe._cli.decoding import is_zip
-from proxframe._cli.formats import cells_of, reading_with
+from proxframe._cli.formats import cells_of, read_with
 from proxframe._core.errors import InputError
 
 _Sheets = tuple[dict[str, list[Row]], list[str]]
+
+# A sheet of Excel has no more rows.
+_MOST_ROWS = 2**20
+_CELLS, _CELLS_PER_BYTE = 10**6, 20
 
 
 def is_workbook(data: bytes) -> bool:
@@ -24,7 +32,11 @@ def workbook_rows(
 ) -> list[Row]:
     """Return the rows of the sheet that is wanted, or of the only one with a table."""
     kind = _other_kind(data)
-    sheets, names = _by_calamine(path, data, wanted, kind) if kind else _xlsx(path, data, wanted)
+    if kind:
+        reader = partial(_by_calamine, wanted=wanted)
+        sheets, names = read_with("python_calamine", path, kind, data, reader)
+    else:
+        sheets, names = _xlsx(path, data, wanted)
     if not sheets:
         raise InputError(f"{path} has no sheet {wanted!r}. Choose from {names}.")
     tables = [
@@ -56,7 +68,7 @@ def _xlsx(path: Path, data: bytes, wanted: str | None) -> _Sheets:
             for sheet in book.worksheets:
                 if wanted == sheet.title or (wanted is None and sheet.sheet_state == "visible"):
                     sheet.reset_dimensions()  # the stated ones are often wrong
-                    sheets[sheet.title] = _numbered(sheet.iter_rows(values_only=True))
+                    sheets[sheet.title] = _numbered(sheet.iter_rows(values_only=True), data)
     except Exception as error:  # a damaged workbook can fail anywhere in its reader
         raise InputError(
             f"{path} is not a sound xlsx workbook ({error}). Save it again."
@@ -64,19 +76,30 @@ def _xlsx(path: Path, data: bytes, wanted: str | None) -> _Sheets:
     return sheets, book.sheetnames
 
 
-def _by_calamine(path: Path, data: bytes, wanted: str | None, kind: str) -> _Sheets:
-    with reading_with("python_calamine", path, kind) as calamine:
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        visible = calamine.SheetVisibleEnum.Visible
-        return {
-            each.name: _numbered(book.get_sheet_by_name(each.name).to_python(skip_empty_area=False))
-            for each in book.sheets_metadata
-            if wanted == each.name or (wanted is None and each.visible == visible)
-        }, book.sheet_names
+def _by_calamine(library: Any, data: bytes, wanted: str | None) -> _Sheets:
+    book = library.CalamineWorkbook.from_filelike(io.BytesIO(data))
+    visible = library.SheetVisibleEnum.Visible
+    return {
+        each.name: _numbered(
+            book.get_sheet_by_name(each.name).to_python(skip_empty_area=False), data
+        )
+        for each in book.sheets_metadata
+        if wanted == each.name or (wanted is None and each.visible == visible)
+    }, book.sheet_names
 
 
-def _numbered(rows: Iterable[Iterable[object]]) -> list[Row]:
-    return list(trimmed(enumerate(map(cells_of, rows), 1)))
+def _numbered(rows: Iterable[Sequence[object]], data: bytes) -> list[Row]:
+    """A file names only the cells that it has, and its reader fills in all those before them."""
+    found: list[Row] = []
+    room = _CELLS + _CELLS_PER_BYTE * len(data)
+    for index, row in enumerate(rows, 1):
+        if row.count(None) < len(row):
+            filled = list(dropwhile(partial(is_, None), reversed(row)))[::-1]
+            found += trimmed([(index, cells_of(filled))])
+            room -= len(filled)
+        if index > _MOST_ROWS or room < 0:
+            raise ValueError(f"row {index} has cells far outside the table")
+    return found
 
 
 def _has_numbers(row: list[Cell]) -> bool:

@@ -151,10 +151,16 @@ def is_numbering(labels: Sequence[Hashable]) -> bool:
 
 def plain(label: Any) -> Any:
     """Turn NumPy scalars into Python ones, which print, compare and store better."""
-    if isinstance(label, np.datetime64 | np.timedelta64) and isinstance(label.item(), int):
+    if is_in_nanoseconds(label):  # Python's types end at microseconds
         coarse = label.astype(f"{label.dtype.char}8[us]")
-        return coarse.item() if coarse == label and not isinstance(coarse.item(), int) else label
+        return label if label > coarse else coarse.item()
     return label.item() if isinstance(label, np.generic) else label
+
+
+def is_in_nanoseconds(label: object) -> bool:
+    """Whether this is a NumPy time of that unit."""
+    is_time = isinstance(label, np.generic) and label.dtype.kind in "Mm"
+    return is_time and np.datetime_data(np.asarray(label).dtype)[0] == "ns"
 
 
 def column_labels(table: Any) -> tuple[Hashable, ...] | None:

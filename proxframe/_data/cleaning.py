@@ -158,6 +158,18 @@ class Cleaning:
                     'class. Drop or merge the class, or use center="global" or "none".'
                 )
 
+    def require_finite_squares(self) -> None:
+        """Refuse values whose sum of squares would overflow."""
+        for label, rows in self.classes.items():
+            extremes = np.fmax.reduce(rows.values), np.fmin.reduce(rows.values)
+            largest = np.nan_to_num(np.abs(extremes).max(0))
+            if largest.max() > np.sqrt(np.finfo(float).max / len(rows)) / 2:
+                raise InputError(
+                    f"In class {label!r}, variable {self.names[largest.argmax()]!r} reaches "
+                    f"{largest.max():.3g}, so its variance overflows. Correct that value, or "
+                    "divide the variable by a large number."
+                )
+
     def ordinal_items(self, ordinal: bool | Iterable[Hashable]) -> list[Hashable]:
         """Return the names of the columns that the `ordinal` argument means."""
         listed: list[Hashable] | None

@@ -11,6 +11,7 @@ from proxframe._core.errors import InputError, InputTypeError
 from proxframe._core.labels import plain
 from proxframe._data.frames import by_index, column_names, is_categorical, items_of, numbers_of
 from proxframe._data.ordering import is_missing
+from proxframe._solve.memory import require_memory
 
 
 @dataclass(frozen=True)
@@ -26,11 +27,11 @@ def columns_of(covariates: Any, index: object) -> dict[Hashable, Any]:
     if isinstance(covariates, Mapping):
         return {name: by_index(each, index, "covariates") for name, each in covariates.items()}
     covariates = by_index(covariates, index, "covariates")
+    covariates = items_of(covariates) if has_masked(covariates) else covariates
     if names := column_names(covariates, "covariates"):
         return {name: covariates[name] for name in names}
     if len(getattr(covariates, "shape", np.shape(covariates))) == 2:
-        rows = items_of(covariates) if has_masked(covariates) else covariates
-        return dict(enumerate(np.array(rows, object).T))
+        return dict(enumerate(np.array(covariates, object).T))
     return {getattr(covariates, "name", None) or 0: covariates}
 
 
@@ -79,4 +80,5 @@ def _levels(labels: list[Any], name: Hashable) -> Array:
             f"Covariate {name!r} has {len(numbers)} categories in {len(labels)} rows, which would "
             "explain nearly everything. Give it as numbers, or merge categories."
         )
+    require_memory(32.0 * len(labels) * len(numbers), f"Covariate {name!r}", "Merge categories.")
     return np.where(codes[:, None] < 0, np.nan, codes[:, None] == np.arange(max(len(numbers), 1)))

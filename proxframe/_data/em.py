@@ -36,7 +36,8 @@ class Filled:
 def filled_in(values: Array, design: Array) -> Filled:
     """Fill a class's table. Its means follow an orthonormal, centred design."""
     (n, size), means = values.shape, observed_means(values)
-    deviations, varies = np.sqrt(observed_variances(values)), spans(values) > 0
+    deviations = np.sqrt(observed_variances(values))
+    varies = (spans(values) > 0) & (deviations > 0)  # tiny differences have no square
     x = (values[:, varies] - means[varies]) / deviations[varies]
     regressors = np.c_[np.full(n, n**-0.5), design]
     own, converged = _iterate(x, regressors, is_wide=size > n)

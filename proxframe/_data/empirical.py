@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from proxframe._core.arrays import Array, nonnegative, require_choice
@@ -127,6 +128,7 @@ def empirical_covariances(
     return covariances_from(source)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # where an overflow matters, it is refused by name
 def _prepared(
     table: Table,
     recipe: Recipe,
@@ -172,6 +174,8 @@ def _samples(
         elif constant.any() and recipe.ridge == 0:
             raise cleaning.refusal_of_constant(constant, are_adjusted=False)
         cleaning.take_log_ratios()
+    if not recipe.rank or any(rows.covariates.size for rows in cleaning.classes.values()):
+        cleaning.require_finite_squares()
     source = cleaning.samples(recipe, items)
     remarks.require_estimable(source)
     if (constant := source.constant & source.measured).any() and drop_constant:

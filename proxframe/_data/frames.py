@@ -80,7 +80,7 @@ def items_of(column: Any) -> list[Any]:
     if isinstance(column, np.ma.MaskedArray):
         return list(column.tolist())
     if has_masked(column):
-        return [np.ma.asarray(each).tolist() if has_masked(each) else each for each in column]
+        return [_unmasked(each) if has_masked(each) else each for each in column]
     is_iterable = isinstance(column, list | tuple) or hasattr(column, "isna")
     return list(column if is_iterable else np.asarray(column))
 
@@ -146,6 +146,10 @@ def matrix_of(data: Any, names: Sequence[Hashable] | None, where: str) -> Array:
             "missing."
         )
     return values
+
+
+def _unmasked(item: Any) -> Any:
+    return item.tolist() if isinstance(item, np.ma.MaskedArray) else items_of(item)
 
 
 def _of_columns(frame: Any, names: Sequence[Hashable], where: str) -> Any:

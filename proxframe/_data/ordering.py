@@ -11,7 +11,7 @@ import numpy as np
 
 from proxframe._core.arrays import Indices
 from proxframe._core.errors import InputError, InputTypeError
-from proxframe._core.labels import plain
+from proxframe._core.labels import is_in_nanoseconds, plain
 from proxframe._data.frames import items_of, ordered_categories, single_column
 
 
@@ -107,7 +107,13 @@ def _sort_key(label: Any) -> tuple[int, Any]:
         return 2, ([float(part) if i % 2 else part for i, part in enumerate(parts)], label)
     if isinstance(label, tuple):
         return 3, [_sort_key(part) for part in label]
-    return 0 if isinstance(label, Real | datetime.date | np.datetime64) else 1, label
+    if is_in_nanoseconds(label):
+        return 0, (label.astype(f"{label.dtype.char}8[us]").item(), int(label.astype(int)) % 1000)
+    return (
+        (0, (label, 0))
+        if isinstance(label, Real | datetime.date | datetime.timedelta)
+        else (1, label)
+    )
 
 
 def is_missing(value: Any) -> bool:

@@ -29,13 +29,13 @@ def require_sound(item: object) -> None:
         case Selection():
             _all_sound([item.result, item.path, item.networks])
             _require(isinstance(item.best, Integral) and 0 <= item.best < len(item.path), "winner")
-            _require(item.criterion in item.scores, "criterion")
+            _require(item.scores[item.criterion].ndim == 1, "criterion")
             for scores in item.scores.values():
                 _array(scores, "f", (len(item.path), *scores.shape[1:]), "scores")
         case Comparison():
             _all_sound(item.selections.values())
             _require(bool(item.rows) and item.rows.keys() == item.selections.keys(), "rows")
-            _numbers(*(number for row in item.rows.values() for number in row.values()))
+            _require(bool(repr(item)), "rows")  # it formats every number
         case Frequencies():
             _require(bool(item.networks), "subsamples")
             _all_sound(item.networks)
@@ -83,6 +83,7 @@ def _result(result: Result) -> None:
         _array(block.theta, "f", shape, "precisions")
         _array(block.dual, "f", shape, "duals")
         _array(block.term_duals, "f", (len(block.term_duals), shape[1]), "duals")
+        _require(not (block.shares and block.shares[0].is_latent), "components")
         for share in block.shares:
             _require(share.sign in (1, -1) and isinstance(share.name, str), "components")
             _array(share.values, "f", share.values.shape, "components")

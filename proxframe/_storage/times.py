@@ -7,6 +7,7 @@ from importlib.util import find_spec
 import numpy as np
 
 from proxframe._core.extras import optional
+from proxframe._core.labels import is_in_nanoseconds
 
 _KINDS: dict[str, type[datetime.datetime | datetime.date | datetime.time]] = {
     "datetime": datetime.datetime,
@@ -18,9 +19,7 @@ TIME_TAGS = (*_KINDS, "timedelta")
 
 def encoded_time(value: object) -> dict[str, object] | None:
     """Return the JSON value of a time; None for anything else."""
-    if isinstance(value, np.datetime64 | np.timedelta64):
-        if np.datetime_data(value.dtype)[0] != "ns":
-            return None
+    if isinstance(value, np.generic) and is_in_nanoseconds(value):
         if isinstance(value, np.datetime64):
             return {"datetime": str(value)}
         micro, nano = divmod(int(value.astype(np.int64)), 1000)

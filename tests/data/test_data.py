@@ -156,3 +156,14 @@ def test_tiles_equal_the_matrices(options):
     assert np.allclose(
         source_of(empirical_covariances(wide, **options)).tile(rows, columns), expected
     )
+
+
+def test_values_whose_squares_overflow_are_named():
+    samples = np.random.default_rng(0).standard_normal((20, 3))
+    samples[4, 1] = -1e155
+    with pytest.raises(InputError, match=r"variable 1 reaches 1e\+155"):
+        empirical_covariances(samples, standardize=True)
+    assert np.isfinite(empirical_covariances(samples, rank="spearman").matrices).all()
+    samples[:, 1], samples[0, 0] = samples[:, 2] * 1e-200, np.nan
+    with pytest.raises(InputError, match="constant"):
+        empirical_covariances(samples, missing="em")

@@ -5,14 +5,15 @@ import pytest
 from sklearn.base import clone
 from sklearn.datasets import load_wine
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
-from sklearn.model_selection import GridSearchCV
+from sklearn.metrics import get_scorer
+from sklearn.model_selection import GridSearchCV, cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from proxframe import InputError, empirical_covariances, solve
 from proxframe.estimators import JointGraphicalLasso, TunedJointGraphicalLasso
-from regularizers import GroupGraphicalLasso, SeparateLasso
+from regularizers import GroupGraphicalLasso, SeparateLasso, SequentialFusedLasso
 from tests.helpers import CATALOGUE, PlainLasso, make
 
 X, Y = load_wine(return_X_y=True, as_frame=True)
@@ -84,3 +85,26 @@ def test_the_tuned_estimator_reports_and_scores_the_refit():
     log_dets = np.linalg.slogdet(model.precision_)[1] - np.log(X.groupby(Y).var(ddof=0)).sum(axis=1)
     expected = (log_dets.to_numpy()[Y].mean() - 13 - 13 * np.log(2 * np.pi)) / 2
     assert model.score(X, Y) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("order", [None, ["t10", "t1", "t2"]])
+def test_classes_are_sorted_and_fusion_keeps_its_own_order(order):
+    labels = np.array(["t1", "t2", "t10"])[Y]
+    penalty, options = (
+        SequentialFusedLasso(0.05, 0.1),
+        {"standardize": "pooled", "class_order": order},
+    )
+    model = JointGraphicalLasso(penalty, **options).fit(X, labels)
+    result = solve(empirical_covariances(X, labels, **options), penalty)
+    assert list(model.classes_) == ["t1", "t10", "t2"]
+    assert tuple(model.class_order_) == model.networks_.class_labels == result.class_labels
+    for label, precision, covariance in zip(
+        model.classes_, model.precision_, model.covariance_, strict=True
+    ):
+        assert np.array_equal(precision, result.precision[result.class_labels.index(label)])
+        assert np.allclose(precision @ covariance, np.eye(13))
+    assert get_scorer("roc_auc_ovr")(model, X, labels) > 0.999
+    shares = cross_val_predict(
+        model.set_params(class_order=None), X, labels, method="predict_proba"
+    )
+    assert np.mean(model.classes_[shares.argmax(1)] == labels) > 0.95

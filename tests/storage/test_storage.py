@@ -326,3 +326,12 @@ def test_format_version_6_still_opens():
     assert "Gaussian EM" in data.notes[1]
     assert data.sample_sizes.round().tolist() == [7, 7]
     assert solve(data, result.regularizer).objective == pytest.approx(result.objective, abs=1e-5)
+
+
+def test_format_version_7_still_opens():
+    """Nor this one. Its forced zeros have labels, and its classes lie a nanosecond apart."""
+    result = load(FILES / "version-7.proxframe")
+    assert [label.nanoseconds for label in result.class_labels] == [1, 2]
+    turned = Covariances(result.covariances.matrices[:, ::-1, ::-1], variable_names=list("cba"))
+    again = solve(turned, result.regularizer)
+    assert np.allclose(again.precision[:, ::-1, ::-1], result.precision, atol=1e-4)

@@ -1,0 +1,134 @@
+"""Ctrl-C waits for no native call, and leaves no work running. Nothing here is timed."""
+
+import _thread
+import itertools
+import pickle
+import threading
+import time
+from contextlib import closing
+
+import joblib
+import numpy as np
+import pytest
+
+from proxframe import empirical_covariances, select, solve
+from proxframe._native import interrupts, stopwatch
+from proxframe._native.interrupts import stoppable
+from proxframe._native.pool import Pool
+from proxframe._native.threads import Workers
+from regularizers import GroupGraphicalLasso
+from tests.selection.test_selection import DATA
+
+pytestmark = pytest.mark.skipif(
+    threading.current_thread() is not threading.main_thread(), reason="needs the main thread"
+)
+
+
+class NativeCall:
+    """Presses Ctrl-C, and then blocks as a call to LAPACK would."""
+
+    def __init__(self):
+        self.may_return, self.has_unwound = threading.Event(), threading.Event()
+        self.went_on = False
+
+    def __call__(self, *_):
+        try:
+            _thread.interrupt_main()
+            self.may_return.wait(30)
+            self.went_on = True
+        finally:
+            self.has_unwound.set()
+
+    def assert_dismissed(self):
+        assert not self.has_unwound.is_set()
+        self.may_return.set()
+        assert self.has_unwound.wait(30)
+        assert not self.went_on
+
+
+@pytest.fixture
+def _all_is_large(monkeypatch):
+    monkeypatch.setattr(interrupts, "_LARGE", 0)
+
+
+def test_large_work_is_left_behind():
+    with pytest.raises(KeyboardInterrupt):
+        stoppable((3, 1000, 1000), call := NativeCall())
+    call.assert_dismissed()
+
+
+@pytest.mark.usefixtures("_all_is_large")
+@pytest.mark.parametrize(
+    "place",
+    [
+        "_data.empirical.table_of",
+        "_data.samples.Moments",
+        "_selection.study.dependent_columns",
+        "_refit.footing.least_eigenvalue",
+        "_solve.solve.screen",
+        "_solve.block.Phases",
+        "_selection.scoring.pruned",
+        "_selection.scoring.Scorer.refitted",
+    ],
+)
+def test_every_phase_of_a_search(place, monkeypatch):
+    monkeypatch.setattr(f"proxframe.{place}", call := NativeCall())
+    with pytest.raises(KeyboardInterrupt):
+        select(
+            empirical_covariances(np.random.default_rng(0).random((2, 40, 4))), GroupGraphicalLasso
+        )
+    call.assert_dismissed()
+
+
+def test_tasks_on_joblibs_threads_are_dismissed():
+    call = NativeCall()
+    with pytest.raises(KeyboardInterrupt), joblib.parallel_config(backend="threading"):
+        list(Pool().run(lambda work: work(), [], [(call,), (int,)], 2))
+    call.assert_dismissed()
+
+
+@pytest.mark.usefixtures("_all_is_large")
+def test_answers_errors_and_callbacks_reach_the_caller(monkeypatch):
+    seen, penalty = set(), GroupGraphicalLasso(0.1, 0.1)
+    result = solve(DATA, penalty, callback=lambda _: seen.add(threading.current_thread()))
+    assert seen == {threading.main_thread()}
+    with pytest.raises(ZeroDivisionError):
+        solve(DATA, penalty, callback=lambda _: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        stoppable((), divmod, 1, 0)
+    monkeypatch.undo()
+    assert np.array_equal(result.precision, solve(DATA, penalty).precision)
+
+
+@pytest.mark.parametrize("failing", ["MainThread", "proxframe"])
+def test_after_an_error_on_any_thread_the_others_stop(failing):
+    count, both = itertools.count(), threading.Barrier(2)
+
+    def task(item):
+        if next(count) < 2:
+            both.wait(30)
+        if threading.current_thread().name == failing:
+            raise KeyError(item)
+        time.sleep(0.01)
+
+    with pytest.raises(KeyError), closing(Workers(2)) as workers:
+        workers.run(task, range(1000), 2)
+    assert next(count) < 1000
+
+
+def test_a_stopwatch_goes_on_by_any_clock(monkeypatch):
+    now = 100.0
+    monkeypatch.setattr(stopwatch.time, "perf_counter", lambda: now)
+    watch = stopwatch.Stopwatch()
+    now += 3
+    first, queued = pickle.dumps(watch), pickle.dumps(watch)
+    now = -5e6  # on another machine
+    assert pickle.loads(first).seconds == 3
+    now += 4
+    assert pickle.loads(queued).seconds == 7
+
+
+def test_the_time_of_day_plays_no_part(monkeypatch):
+    hours = itertools.count(1e9, 3600)
+    monkeypatch.setattr(time, "time", lambda: next(hours))
+    assert solve(DATA, GroupGraphicalLasso(0.1, 0.1), time_limit=3000).converged

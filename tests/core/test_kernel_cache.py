@@ -3,11 +3,15 @@
 import importlib
 import shutil
 import sys
+from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
 from numba.core import caching
+
+from proxframe._core.fingerprint import Fingerprint
+from proxframe._engine.columns import descent
 
 SOURCES = {
     "constants": """
@@ -124,3 +128,10 @@ def test_a_damaged_cache_is_written_again(package, ending, damage):
         file.write_bytes(damage(file.read_bytes()))
     assert package.run() == (2, 2, False)
     assert package.run() == (2, 2, True)
+
+
+def test_our_own_kernels_are_followed_into_every_kind_of_callee():
+    fingerprint = Fingerprint(opened=["proxframe"])
+    fingerprint.of(vars(descent)["_work"])
+    reached = {Path(file).stem for file in fingerprint.files}
+    assert reached >= {"descent", "regression", "rows", "effort", "machine"}

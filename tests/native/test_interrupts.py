@@ -2,10 +2,13 @@
 
 import _thread
 import itertools
+import operator
 import pickle
+import signal
 import threading
 import time
 from contextlib import closing
+from functools import partial
 
 import joblib
 import numpy as np
@@ -28,22 +31,34 @@ class NativeCall:
     """Presses Ctrl-C, and then blocks as a call to LAPACK would."""
 
     def __init__(self):
-        self.may_return, self.has_unwound = threading.Event(), threading.Event()
-        self.went_on = False
+        self.running, self.has_unwound, self.went_on = threading.Lock(), threading.Event(), False
+        self.running.acquire()
 
     def __call__(self, *_):
         try:
-            _thread.interrupt_main()
-            self.may_return.wait(30)
+            # No Python runs between the two, as none does within a native call.
+            list(
+                map(
+                    operator.call, [_thread.interrupt_main, partial(self.running.acquire, True, 30)]
+                )
+            )
             self.went_on = True
         finally:
             self.has_unwound.set()
 
     def assert_dismissed(self):
         assert not self.has_unwound.is_set()
-        self.may_return.set()
+        self.running.release()
         assert self.has_unwound.wait(30)
         assert not self.went_on
+
+
+@pytest.fixture(autouse=True)
+def _ctrl_c_is_heard():
+    """A shell's background jobs ignore it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ import re
 import sys
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
@@ -234,7 +235,7 @@ def running(flags: dict[str, Any]) -> Iterator[Run]:
             warnings.showwarning = (run := Run(flags, folder, output)).warn
             yield run
             (folder / "summary.txt").write_text(run.summary(), "utf-8", "backslashreplace")
-    except (InputError, OSError, MemoryError, PlatformError) as error:
+    except (InputError, OSError, MemoryError, PlatformError, BrokenExecutor) as error:
         click.echo(
             f"Error: {_with_flags(str(error)) or 'Out of memory. Use fewer variables.'}", err=True
         )

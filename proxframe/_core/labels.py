@@ -145,8 +145,10 @@ def shuffle_of(own: Sequence[Hashable], names: Sequence[Hashable]) -> list[int]:
 
 
 def is_numbering(labels: Sequence[Hashable]) -> bool:
-    """Whether labels are 0, 1, …, as they are where nobody gave any."""
-    return all(type(label) is int and label == i for i, label in enumerate(labels))
+    """Whether labels only count, as those do that pandas and Polars make up."""
+    return all(
+        type(label) in (int, str) and label in (i, f"column_{i}") for i, label in enumerate(labels)
+    )
 
 
 def plain(label: Any) -> Any:
@@ -206,8 +208,6 @@ def _stripped_table(
     array = np.asarray(table)
     if len(axes) < 2 or (axes[-2] == axes[-1] and len(array) != len(columns)):
         return array  # its shape is refused later
-    if columns == tuple(f"column_{j}" for j in range(len(columns))):  # Polars's own
-        columns = tuple(range(len(columns)))
     if axes[-2] == axes[-1] and rows and is_numbering(columns) and set(rows) != set(columns):
         columns = rows
     # Programs rename columns, as R does "IL-6". Then the rows are in the order of the columns.
@@ -224,11 +224,8 @@ def _sorted(
     name: str,
 ) -> Checked:
     for place in range(-min(len(axes), _depth(value)), 0):
-        if (
-            (axis := axes[place])
-            and (own := given.get(axis))
-            and found.setdefault(axis, own) != own
-        ):
+        own = given.get(axis := axes[place])
+        if axis and own and found.setdefault(axis, own) != own:
             value = _taken(value, _matched(own, found[axis], name, axis), place)
     return value
 

@@ -76,6 +76,8 @@ class Regularizer:
                 shown.append(f"{field.name}=<array of shape {value.shape}>")
             elif isinstance(value, tuple) and len(value) > _MOST_SHOWN:
                 shown.append(f"{field.name}=<{len(value)} entries>")
+            elif isinstance(value, tuple) and (labels := labels_of(value)):
+                shown.append(f"{field.name}={dict(zip(labels.of[0][1], value, strict=False))}")
             elif field.init and field.name != self._unused_field and value != field.default:
                 shown.append(f"{field.name}={value!r}")
         return f"{type(self).__name__}({', '.join(shown)})"

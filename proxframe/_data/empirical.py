@@ -144,7 +144,8 @@ def _prepared(
     cleaning.choose_variables(variables, recipe.missing)
     cleaning.handle_gaps(recipe.missing)
     source = _samples(cleaning, recipe, items, variables, drop_constant)
-    source.origin = Origin(len(table.values), list(table.classes.values()), table.index)
+    index = None if table.index is None else table.index.to_numpy()  # workers may lack pandas
+    source.origin = Origin(len(table.values), list(table.classes.values()), index)
     source.notes = (*cleaning.notes, *remarks.notes_on(source, table.design.described))
     doubts = () if recipe.compositional else remarks.doubts_about_values(table.values, table.names)
     return source, [*doubts, *remarks.doubts_about(source)]

@@ -8,6 +8,7 @@ from scipy.sparse import issparse
 
 from proxframe._core.arrays import Array, has_masked, real_array
 from proxframe._core.errors import DataWarning, InputError, InputTypeError, warn_the_user
+from proxframe._core.extras import optional
 from proxframe._core.labels import column_labels, is_numbering, plain
 from proxframe._native.interrupts import on_the_callers_thread
 from proxframe._solve.memory import require_memory
@@ -49,7 +50,11 @@ def on_rows(given: Any, wanted: Any, name: str) -> Any:
 
     So an index that only counts the rows is no label, and where it might be one there is a warning.
     """
-    if (own := index_of(given)) is None or wanted is None or own.equals(wanted):
+    if (own := index_of(given)) is None or wanted is None:
+        return given
+    if isinstance(wanted, np.ndarray):
+        wanted = optional("pandas", "tables").Index(wanted)
+    if own.equals(wanted):
         return given
     if len(own) != len(wanted) or not (is_numbering(own) or is_numbering(wanted)):
         return by_index(given, wanted, name)

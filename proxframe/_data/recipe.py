@@ -2,15 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from proxframe._core.arrays import Array, Indices
-
-if TYPE_CHECKING:
-    from pandas import Index
 
 
 @dataclass(frozen=True)
@@ -69,4 +66,4 @@ class Origin:
 
     n_rows: int
     positions: Sequence[Indices]  # of each class's rows
-    index: "Index | None" = None  # pandas's labels of the rows; files do not keep them
+    index: NDArray[np.generic] | None = None  # pandas's labels of the rows; files do not keep them

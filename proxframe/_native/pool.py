@@ -64,7 +64,7 @@ class Pool:
             while batch := list(islice(calls, 2 * size)):
                 yield from Parallel(size, **options)(batch)
         except BrokenExecutor as error:
-            error.add_note(f"Out of memory, use fewer n_jobs. {KEEPING}")
+            error.add_note(f"If the memory ran out, use fewer n_jobs. {KEEPING}")
             raise
         finally:
             crew.dismiss()

@@ -170,6 +170,10 @@ def test_counts_nodes_and_names_in_another_order():
     assert np.array_equal(by_label.matrices, DATA.matrices)
 
 
+def test_a_labelled_strength_prints_with_its_labels():
+    assert repr(SeparateLasso({"b": 1, "a": 2})) == "SeparateLasso(lambda1={'b': 1.0, 'a': 2.0})"
+
+
 def test_labels_survive_arithmetic_but_not_indexing():
     penalty = GroupGraphicalLasso(0.05, 0.05, weights1=SHUFFLED.table(WEIGHTS[0]))
     doubled = penalty.replace(weights1=2 * penalty.weights1.copy())

@@ -14,16 +14,15 @@ def main() -> None:
             optional(module, "cli")
     except ImportError as error:
         sys.exit(f"Error: {error}")
-    from proxframe._cli.commands import cli
+    from proxframe._cli.commands import Interrupted, cli
 
     # A name that the terminal cannot show must not end a finished run.
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     try:
         cli(prog_name="proxframe")
-    except SystemExit as end:
-        if not isinstance(getattr(end.__context__, "__cause__", None), KeyboardInterrupt):
-            raise
+    except Interrupted:
+        print("\nAborted!", file=sys.stderr)
         # Dying by the signal ends a shell's loop too, and waits for no call to LAPACK.
         sys.excepthook = lambda *_: None
         raise KeyboardInterrupt from None

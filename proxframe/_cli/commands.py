@@ -23,7 +23,17 @@ from proxframe._solve.result import Result
 from proxframe._solve.solve import solve
 
 
+class Interrupted(BaseException):
+    """Carries Ctrl-C past click, which would turn it into an ordinary exit."""
+
+
 class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt as error:
+            raise Interrupted from error
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
         ctx.meta[COMMAND] = join(["proxframe", *map(str, args)])

@@ -6,6 +6,7 @@ from typing import ParamSpec, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from proxframe._core.ctrl_c import keeping_ctrl_c
 from proxframe._core.errors import PlatformError
 from proxframe._core.kernel_cache import cache_on_disk
 
@@ -58,6 +59,8 @@ def _compiled(
     function: Callable[Parameters, Returned], *, cached: bool = False, **options: object
 ) -> Callable[Parameters, Returned]:
     compiled = numba.njit(function, error_model="numpy", **options)
-    if cached and compiled is not function:
-        cache_on_disk(compiled, function, options)
+    if compiled is not function:  # as it is with NUMBA_DISABLE_JIT
+        compiled.compile = keeping_ctrl_c()(compiled.compile)
+        if cached:
+            cache_on_disk(compiled, function, options)
     return cast("Callable[Parameters, Returned]", compiled)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.compilation import lean_kernel, require_compiler
+from proxframe._core.ctrl_c import keeping_ctrl_c
 from proxframe._core.errors import RegularizerError
 from proxframe._core.kernel_cache import cache_on_disk
 from proxframe._core.machine import PROX_SIGNATURE, call_prox, short_loops
@@ -136,7 +137,8 @@ class CompiledProx:
         compiled = CFunc(self._function, (PROX_SIGNATURE.args, numba.void), {}, options)
         cache_on_disk(compiled, self._function, options)
         try:
-            compiled.compile()
+            with keeping_ctrl_c():
+                compiled.compile()
         except numba.NumbaError as error:
             raise RegularizerError(
                 f"Numba cannot compile {self._function.__name__}(x, step, parameters, out, work). "

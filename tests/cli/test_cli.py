@@ -252,3 +252,17 @@ def test_the_example_data_of_jgl():
         empirical_covariances(pd.read_csv(file), "group"), GroupGraphicalLasso(0.25, 0.1)
     )
     assert load("out/result.proxframe").objective == pytest.approx(expected.objective)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs an exit by a signal")
+def test_ctrl_c_ends_the_command_by_its_signal():
+    script = """
+import signal
+from proxframe._cli import commands, main
+signal.signal(signal.SIGINT, signal.default_int_handler)
+commands.solve = lambda *_, **options: signal.raise_signal(signal.SIGINT)
+main()
+"""
+    ended = subprocess.run([sys.executable, "-c", script, *FIXED.split()], capture_output=True)
+    assert (ended.returncode, ended.stderr.split()[-1]) == (-2, b"Aborted!")
+    assert not Path("out").exists()

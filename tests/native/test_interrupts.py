@@ -13,8 +13,9 @@ from functools import partial
 import joblib
 import numpy as np
 import pytest
+from llvmlite.binding import ExecutionEngine
 
-from proxframe import empirical_covariances, select, solve
+from proxframe import CompiledProx, empirical_covariances, kernel, select, solve
 from proxframe._native import interrupts, stopwatch
 from proxframe._native.interrupts import stoppable
 from proxframe._native.pool import Pool
@@ -129,6 +130,23 @@ def test_after_an_error_on_any_thread_the_others_stop(failing):
     with pytest.raises(KeyError), closing(Workers(2)) as workers:
         workers.run(task, range(1000), 2)
     assert next(count) < 1000
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("is_prox", [False, True])
+def test_ctrl_c_is_not_lost_in_a_callback_of_the_compiler(is_prox, monkeypatch):
+    def find(*arguments):
+        monkeypatch.undo()
+        signal.raise_signal(signal.SIGINT)
+        return ExecutionEngine._find_module_ptr(*arguments)  # noqa: SLF001
+
+    namespace, one = {"__name__": "uncached"}, np.ones((1, 1))
+    exec("def prox(x, step, parameters, out, work): out[0] = 1.0", namespace)
+    prox = CompiledProx(namespace["prox"]) if is_prox else kernel(namespace["prox"])
+    monkeypatch.setattr(ExecutionEngine, "_find_module_ptr", find)
+    with pytest.raises(KeyboardInterrupt):
+        prox(None, *[one] * 4)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 def test_a_stopwatch_goes_on_by_any_clock(monkeypatch):

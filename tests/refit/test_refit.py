@@ -121,7 +121,7 @@ def test_the_evidence_for_an_edge_is_that_of_two_regressions():
     evidence.update(kept, np.ones((1, 5), bool))
 
     def squares(j, others):
-        return np.linalg.lstsq(np.c_[np.ones(80), x[:, others]], x[:, j])[1][0]
+        return np.linalg.lstsq(np.c_[np.ones(80), x[:, others]], x[:, j], rcond=None)[1][0]
 
     for places, ends in zip(evidence.ends, np.c_[pattern.rows, pattern.columns][5:], strict=True):
         for place, (j, i) in zip(places, (ends, ends[::-1]), strict=True):

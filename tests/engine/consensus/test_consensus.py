@@ -45,7 +45,7 @@ def test_the_projection_is_least_squares_on_every_edge(seed, n_classes, n_edges)
     residual = projection.residual(point, primal)
     for e in {0, n_edges // 2, n_edges - 1}:
         scaled = matrix / unit[:, e, None]
-        x = np.linalg.lstsq(scaled, 2 * primal[:, e] - point[:, e])[0]
+        x = np.linalg.lstsq(scaled, 2 * primal[:, e] - point[:, e], rcond=None)[0]
         assert np.allclose(projection.solution[:, e], x)
         assert np.allclose(residual[:, e], scaled @ x - primal[:, e])
 

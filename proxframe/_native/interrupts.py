@@ -8,6 +8,7 @@ import atexit
 import contextvars
 import ctypes
 import math
+import os
 import sys
 import threading
 import time
@@ -27,10 +28,16 @@ Returned = TypeVar("Returned")
 _LARGE = 1_000_000
 # A signal need not wake a thread that waits without a timeout.
 _SECONDS_ASLEEP = 0.05
+_SECONDS_IDLE = 1.0
 
 _Requests = SimpleQueue[Callable[[], object]]
 _CALLER: contextvars.ContextVar[_Requests | None] = contextvars.ContextVar("caller", default=None)
 _dismissed: set[int] = set()
+# A thread is used again, because the allocator keeps freed memory for each one that there has been.
+_Jobs = SimpleQueue[Callable[[], object] | None]
+_idle: list[_Jobs] = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle.clear)
 
 
 class _Dismissed(BaseException):
@@ -90,15 +97,40 @@ def stoppable(
         fulfil(outcome, partial(crew.run, partial(work, *arguments, **named)))
         requests.put(lambda: None)
 
-    context = contextvars.copy_context()
+    jobs = _jobs_of_a_thread()
     try:
-        threading.Thread(target=context.run, args=[perform], name="proxframe", daemon=True).start()
+        jobs.put(partial(contextvars.copy_context().run, perform))
         while not outcome.done():
             with suppress(Empty):
                 requests.get(timeout=_SECONDS_ASLEEP)()
-    finally:
+    except BaseException:
         crew.dismiss()
+        jobs.put(None)
+        raise
+    _idle.append(jobs)
     return outcome.result()
+
+
+def _jobs_of_a_thread() -> _Jobs:
+    with suppress(IndexError):
+        return _idle.pop()
+    jobs = _Jobs()
+    threading.Thread(target=_serve, args=[jobs], name="proxframe", daemon=True).start()
+    return jobs
+
+
+def _serve(jobs: _Jobs) -> None:
+    while True:
+        try:
+            job = jobs.get(timeout=_SECONDS_IDLE)
+        except Empty:
+            with suppress(ValueError):  # it has just been taken
+                return _idle.remove(jobs)
+            continue
+        if job is None:
+            return None
+        job()
+        del job  # it holds the arrays of its work
 
 
 def on_the_callers_thread(call: Callable[[], Returned]) -> Returned:

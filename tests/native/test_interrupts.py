@@ -116,6 +116,13 @@ def test_answers_errors_and_callbacks_reach_the_caller(monkeypatch):
     assert np.array_equal(result.precision, solve(DATA, penalty).precision)
 
 
+def test_the_thread_is_used_again_and_then_ends():
+    first, second = (stoppable([10**7], threading.current_thread) for _ in range(2))
+    assert first is second is not threading.main_thread()
+    first.join(30)
+    assert not first.is_alive()
+
+
 @pytest.mark.parametrize("failing", ["MainThread", "proxframe"])
 def test_after_an_error_on_any_thread_the_others_stop(failing):
     count, both = itertools.count(), threading.Barrier(2)

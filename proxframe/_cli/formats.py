@@ -21,7 +21,7 @@ from proxframe._core.errors import InputError
 from proxframe._core.extras import optional
 from proxframe._core.labels import plain
 from proxframe._data.frames import ordered_categories
-from proxframe._data.ordering import is_missing
+from proxframe._data.ordering import is_missing, natural_order
 from proxframe._solve.memory import require_memory
 
 Returned = TypeVar("Returned")
@@ -40,10 +40,11 @@ class Typed:
     value_labels: dict[str, dict[float, str]] = field(default_factory=dict)
 
     def add(self, name: str, values: Iterable[object], order: Sequence[object] | None) -> None:
-        """Add a column. Ordered words become labelled numbers."""
-        if order is not None and all(isinstance(each, str) for each in order):
-            codes = {label: float(number) for number, label in enumerate(order, 1)}
-            self.value_labels[name] = {code: text(str(label)) for label, code in codes.items()}
+        """Add a column. Ordered categories become labelled numbers, unless they are in order."""
+        listed = cells_of(order or ())
+        if listed and (isinstance(listed[0], str) or listed != natural_order(listed)):
+            codes = {label: float(number) for number, label in enumerate(order or (), 1)}
+            self.value_labels[name] = dict(zip(codes.values(), map(text, listed), strict=True))
             values = [codes.get(each) for each in values]
         is_numeric = isinstance(values, np.ndarray) and values.dtype.kind in "iuf"
         if is_numeric and _is_exact_as_float(np.asarray(values)):

@@ -15,7 +15,7 @@ from proxframe._solve.memory import require_memory
 from proxframe._solve.source import distinct_names
 
 # A table is held as it is given, by class, and as deviations and factors.
-_COPIES = 4
+_COPIES = 5
 
 
 def column_names(data: Any, where: str) -> tuple[Hashable, ...] | None:

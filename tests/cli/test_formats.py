@@ -91,6 +91,15 @@ def test_ordered_categories_of_parquet():
     assert samples_of(data).tables[1][:3, 3].tolist() == [1, 2, 3]
 
 
+def test_ordered_categories_that_are_numbers():
+    group = pd.Categorical([1, 5] * 6, [5, 1], ordered=True)
+    dose = pd.Categorical([10, 40, 20] * 4, ordered=True)
+    FRAME.assign(group=group, dose=dose).to_feather("data")
+    data = read(None, name="data")
+    assert data.class_labels == ("5", "1")
+    assert samples_of(data).tables[1][:3, 3].tolist() == [10, 20, 40]
+
+
 @pytest.mark.parametrize(
     ("module", "name", "kind"),
     [("python_calamine", "table.ods", "OpenDocument"), ("h5py", "dense.h5ad.gz", "AnnData")],

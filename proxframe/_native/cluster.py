@@ -7,10 +7,10 @@ import pickle
 import threading
 import time
 import uuid
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, suppress
-from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Protocol, TypeAlias, TypeVar, cast
 
@@ -78,25 +78,23 @@ class Cluster:
 
     def __init__(self, backend: _Backend) -> None:
         self._backend = backend
-        self._sent: dict[tuple[int, ...], tuple[Group, Future[object]]] = {}
+        self._sent: dict[tuple[object, ...], tuple[Group, Future[object]]] = {}
 
     def run(
-        self,
-        task: Callable[..., Returned],
-        shared: Sequence[Group],
-        items: Iterable[Group],
-        size: int,
+        self, task: Callable[..., Returned], shared: Sequence[Group], items: Iterable[Group]
     ) -> Iterator[tuple[int, Returned]]:
         """As `Pool.run`."""
-        parcels, waiting = [self._send(group) for group in shared], enumerate(items)
+        waiting, done = enumerate(items), SimpleQueue["Future[object]"]()
         running: dict[Future[object], int] = {}
-        done = SimpleQueue["Future[object]"]()
+        places: dict[int, str | None] = {}
         try:
             with self._backend.retrieval_context():
                 while True:
-                    for number, item in islice(waiting, 4 * size - len(running)):
-                        future = self._submit(_perform, task, *parcels, _Parcel.of(item))
-                        running[future] = number
+                    free = self._free_threads([places[number] for number in running.values()])
+                    for worker, (number, item) in zip(free, waiting, strict=False):
+                        parcels = [self._held(group, worker) for group in shared]
+                        future = self._submit(worker, _perform, task, *parcels, _Parcel.of(item))
+                        running[future], places[number] = number, worker
                         future.add_done_callback(done.put)
                     if not running:
                         return
@@ -111,18 +109,32 @@ class Cluster:
             if running and self._backend.client.status == "running":
                 self._backend.client.cancel(list(running))
 
-    def _send(self, group: Group) -> "Future[object]":
-        """As a task: unlike scattered data, that outlives the workers that held it."""
-        if (key := tuple(map(id, group))) not in self._sent:
-            self._sent[key] = group, self._submit(_hold, _Parcel.of(group))
+    def _free_threads(self, busy: list[str | None]) -> list[str | None]:
+        """Return the worker of each. None leaves the choice to Dask."""
+        threads = Counter[str | None](self._backend.client.nthreads())
+        if not threads or self._backend.submit_kwargs.keys() & {"workers", "resources"}:
+            threads = Counter({None: max(threads.total(), 1)})
+        return list((threads - Counter(busy)).elements())
+
+    def _held(self, group: Group, worker: str | None) -> "Future[object]":
+        """Each worker gets a result of its own, since Dask drops copies between the waves.
+
+        They are results of tasks, which unlike scattered data outlive the workers that held them.
+        """
+        if (key := (worker, *map(id, group))) not in self._sent:
+            source = _Parcel.of(group) if worker is None else self._held(group, None)
+            self._sent[key] = group, self._submit(worker, _hold, source)
         return self._sent[key][1]
 
-    def _submit(self, function: Callable[..., object], *arguments: object) -> "Future[object]":
+    def _submit(
+        self, worker: str | None, function: Callable[..., object], *arguments: object
+    ) -> "Future[object]":
         import dask
 
-        key, options = f"proxframe-{uuid.uuid4().hex}", self._backend.submit_kwargs
+        options = {**self._backend.submit_kwargs, "key": f"proxframe-{uuid.uuid4().hex}"}
+        options |= {"workers": [worker], "allow_other_workers": True} if worker else {}
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
-            return self._backend.client.submit(function, *arguments, key=key, **options)
+            return self._backend.client.submit(function, *arguments, **options)
 
     def _next(self, done: SimpleQueue["Future[object]"]) -> "Future[object]":
         """Wait for a task to end, for as long as there are workers."""

@@ -49,7 +49,7 @@ class Pool:
         backend, size = get_active_backend(prefer=self._prefer)[0], self.size(n_jobs)
         if type(backend).__name__ == "DaskDistributedBackend":
             self._cluster = self._cluster or Cluster(backend)
-            yield from self._cluster.run(task, shared, items, size)
+            yield from self._cluster.run(task, shared, items)
             return
         # That backend waits for ever when a process dies. loky's processes do the same work.
         is_replaced = type(backend) is MultiprocessingBackend

@@ -29,6 +29,10 @@ from tests.selection.test_selection import DATA
 from tests.solve.test_scale import clustered
 
 GRID = {"lambda1": [0.2, 0.1], "lambda2": [0.3, 0.2, 0.1]}
+IMPATIENT = {
+    "distributed.scheduler.allowed-failures": 1,
+    "distributed.scheduler.active-memory-manager.interval": "5ms",  # it drops idle copies
+}
 # A cluster that loses a worker leaves sockets for the garbage collector.
 pytestmark = pytest.mark.filterwarnings(
     "ignore::ResourceWarning",
@@ -52,7 +56,7 @@ class Fatal(GroupGraphicalLasso):
 @contextmanager
 def on_dask(folder, n_workers, *, processes, **options):
     with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        dask.config.set(IMPATIENT),
         LocalCluster(
             n_workers=n_workers, threads_per_worker=1, processes=processes, host="127.0.0.1",
             protocol="tcp://", dashboard_address="127.0.0.1:0", local_directory=folder,
@@ -92,11 +96,11 @@ def test_a_dask_cluster_that_has_lost_all_workers(tmp_path, monkeypatch):
     def close_the_workers(*arguments):
         for worker in client.cluster.workers.values():
             client.sync(worker.close)
-        return send(*arguments)
+        return free_threads(*arguments)
 
-    send = vars(cluster.Cluster)["_send"]
+    free_threads = vars(cluster.Cluster)["_free_threads"]
     monkeypatch.setattr(cluster, "_SECONDS_WITHOUT_WORKERS", 0)
-    monkeypatch.setattr(cluster.Cluster, "_send", close_the_workers)
+    monkeypatch.setattr(cluster.Cluster, "_free_threads", close_the_workers)
     with (
         on_dask(tmp_path, 2, processes=False, wait_for_workers_timeout=0.1) as client,
         pytest.raises(RuntimeError, match="has had no worker"),
@@ -114,7 +118,7 @@ def test_dask_gets_the_data_once_for_each_worker(tmp_path, monkeypatch):
     with on_dask(tmp_path, 2, processes=False) as client:
         kinds = [GroupGraphicalLasso, PairwiseFusedLasso]
         compare(empirical_covariances(samples), kinds, folds=2, **GRID)
-        assert client.cluster.scheduler.n_tasks > 15
+        assert min(each.state.executed_count for each in client.cluster.workers.values()) > 8
     # Covariances hold the samples twice, and go to the scheduler and to two workers.
     assert 4 < sent["bytes"] / samples.nbytes < 8
 

@@ -69,12 +69,12 @@ def on_dask(folder, n_workers, *, processes, **options):
 
 
 def assert_resumes(folder, least):
-    """The fatal row's first point is kept too."""
-    assert least <= len(list(folder.iterdir())) <= 5
-    kept = {file: file.stat().st_mtime_ns for file in folder.iterdir()}
+    """The fatal row's first point is kept too. A killed worker may also leave a partial file."""
+    assert least <= len(list(folder.glob("*.zip"))) <= 5
+    kept = {file: file.stat().st_mtime_ns for file in folder.glob("*.zip")}
     path = solve_path(DATA, Fatal(0, 0, os.getpid()), checkpoint=folder, n_jobs=1, **GRID)
     assert all(fit.converged for fit in path)
-    assert len(list(folder.iterdir())) == 6
+    assert len(list(folder.glob("*.zip"))) == 6
     assert kept == {file: file.stat().st_mtime_ns for file in kept}
 
 

@@ -16,8 +16,8 @@ ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 TASKS = {
-    "example": ("sklearn", ["examples/fit_networks.py"]),
-    "test": ("test", ["-m", "pytest", "-n", "auto", "--maxprocesses", "4"]),
+    "example": ("plot,sklearn", ["examples/fit_networks.py"]),
+    "test": ("test", ["-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "worksteal"]),
     "install": ("test", ["-c", "pass"]),
 }
 

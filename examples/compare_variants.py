@@ -17,9 +17,9 @@ variants = {
 comparison = compare(data, variants)
 print(comparison)
 
-figure = plt.figure(figsize=(12, 7), layout="constrained")
+figure = plt.figure(figsize=(13, 8.2), layout="constrained")
 top, bottom = figure.subfigures(2, 1, height_ratios=(1, 2))
 plot.comparison(comparison, top.subplots()).set_title("Four variants, and the networks of the best")
 plot.networks(comparison.selections[comparison.best], bottom.subplots(1, 3))
-figure.savefig("comparison.png", dpi=90)
+plot.save(figure, "comparison.png", dpi=90)
 plt.close(figure)

@@ -1,21 +1,25 @@
 """Choose a regularizer and call the engine: tumour measurements in two diagnoses."""
 
+from pathlib import Path
+
+import matplotlib.pyplot as plt
 from sklearn.datasets import load_breast_cancer
 
-from proxframe import Networks, empirical_covariances, solve
+from proxframe import empirical_covariances, plot, report, select
 from regularizers import GroupGraphicalLasso
 
-data = load_breast_cancer()
-covariances = empirical_covariances(
-    data.data, data.target_names[data.target], variable_names=data.feature_names, standardize=True
-)
-result = solve(covariances, GroupGraphicalLasso(lambda1=0.2, lambda2=0.1))
-print(result)
+tumours = load_breast_cancer(as_frame=True)
+data = empirical_covariances(tumours.data, tumours.target_names[tumours.target], standardize=True)
+selection = select(data, GroupGraphicalLasso)
+print(selection)
 
-networks = Networks(result)
-benign, malignant = networks.partial_correlations()
-print("\nThe partial correlations that differ most (benign, malignant):")
-pairs = zip(networks.rows, networks.columns, strict=True)
-for i, j in sorted(pairs, key=lambda pair: -abs(benign[pair] - malignant[pair]))[:5]:
-    names = f"{networks.variable_names[i]} - {networks.variable_names[j]}"
-    print(f"  {names:48} {benign[i, j]:5.2f} {malignant[i, j]:5.2f}")
+differing = selection.networks.differential_edges().filter(regex="variable|partial")
+print("\nThe partial correlations that differ most:")
+print(differing.head().round(2).to_string(index=False))
+
+folder = Path("example")
+folder.mkdir(exist_ok=True)
+report(selection, title="Benign and malignant tumours").save(folder / "report.html", overwrite=True)
+plot.save(plot.networks(selection), folder / "networks.png", folder / "networks.pdf")
+plt.close()
+print(f"\nOpen {folder / 'report.html'} in a browser.")

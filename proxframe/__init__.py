@@ -10,6 +10,7 @@ from proxframe._core.edgewise import EdgewiseRegularizer
 from proxframe._core.errors import (
     ConvergenceWarning,
     DataWarning,
+    FontWarning,
     InputError,
     ProblemTooLargeError,
     RegularizerError,
@@ -29,6 +30,7 @@ from proxframe._engine.monitor import Status, Step
 from proxframe._engine.tuning import Tuning
 from proxframe._low_rank import LowRank
 from proxframe._networks import Networks
+from proxframe._report.page import Report, report
 from proxframe._selection.compare import Comparison, compare
 from proxframe._selection.difference import DifferenceTest, difference_test
 from proxframe._selection.fit import Fit
@@ -62,6 +64,7 @@ __all__ = [
     "Edgewise",
     "EdgewiseRegularizer",
     "Fit",
+    "FontWarning",
     "Frequencies",
     "InputError",
     "Iterate",
@@ -74,6 +77,7 @@ __all__ = [
     "ProblemTooLargeError",
     "Regularizer",
     "RegularizerError",
+    "Report",
     "Result",
     "Selection",
     "SelectionWarning",
@@ -91,6 +95,7 @@ __all__ = [
     "kernel",
     "labelled",
     "load",
+    "report",
     "resample",
     "save",
     "select",

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxframe import Array, InputError, Operator, Regularizer, kernel, labelled
-from regularizers._block_shrinkage import block_multipliers
 from regularizers._checks import checked_strength
+from regularizers._citations import QIAO
+from regularizers._functional_prox import block_multipliers
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class FunctionalGraphicalLasso(Regularizer):
     entrywise_steps: ClassVar[bool] = True
     rotation_invariant: ClassVar[bool] = True
     has_degrees_of_freedom: ClassVar[bool] = True
+    citation: ClassVar[str] = QIAO
 
     def __post_init__(self) -> None:
         for name in ("lambda1", "lambda2"):

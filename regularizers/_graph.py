@@ -15,6 +15,7 @@ from proxframe import (
     kernel,
     labelled,
 )
+from regularizers._citations import DANAHER
 from regularizers._cuts import SCRATCH_ROWS, flattened, raise_above_zero
 from regularizers._fusion import group_means
 from regularizers._layout import by_class, weighted_l1
@@ -52,6 +53,7 @@ class GraphFusedLasso(EdgewiseRegularizer):
     entrywise_steps: ClassVar[bool] = True
     lambda1_per_class: ClassVar[bool] = True
     has_degrees_of_freedom: ClassVar[bool] = True
+    citation: ClassVar[str] = DANAHER
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxframe import Array, CompiledProx, EdgewiseRegularizer, InputError, Operator
+from regularizers._citations import DANAHER
 from regularizers._layout import by_class, weighted_l1
 
 
@@ -49,6 +50,7 @@ class GroupGraphicalLasso(EdgewiseRegularizer):
     entrywise_steps: ClassVar[bool] = True
     lambda1_per_class: ClassVar[bool] = True
     has_degrees_of_freedom: ClassVar[bool] = True
+    citation: ClassVar[str] = DANAHER
 
     @classmethod
     def from_sparsity(cls, w1: float, w2: float, **options: Any) -> Self:

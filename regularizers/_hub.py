@@ -15,6 +15,7 @@ from proxframe import (
     strength,
 )
 from regularizers._checks import checked_strength
+from regularizers._citations import TAN
 from regularizers._group import GroupGraphicalLasso
 from regularizers._separate import SeparateLasso
 from regularizers._time_varying import columns, from_columns
@@ -72,6 +73,7 @@ class HubGraphicalLasso(DecomposedRegularizer):
     lambda3: float | None = strength(None)
 
     has_degrees_of_freedom: ClassVar[bool] = True
+    citation: ClassVar[str] = TAN
 
     def __post_init__(self) -> None:
         for name in ("lambda1", "lambda2", "lambda3"):

@@ -15,6 +15,7 @@ from proxframe import (
     kernel,
     labelled,
 )
+from regularizers._citations import HALLAC
 from regularizers._layout import by_class, kernel_arguments, weighted_l1
 
 
@@ -71,6 +72,7 @@ class LaplacianFusedLasso(EdgewiseRegularizer):
     lambda1_per_class: ClassVar[bool] = True
     positively_homogeneous: ClassVar[bool] = False
     has_degrees_of_freedom: ClassVar[bool] = False
+    citation: ClassVar[str] = HALLAC
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
 
 from proxframe import (
     AnyRegularizer,
@@ -18,6 +19,7 @@ from proxframe import (
 )
 from regularizers._block import BlockFusedLasso
 from regularizers._checks import checked_strength
+from regularizers._citations import CHANDRASEKARAN
 from regularizers._column import ColumnFusedLasso
 from regularizers._laplacian import LaplacianFusedLasso
 from regularizers._perturbed_node import PerturbedNodeLasso
@@ -54,6 +56,8 @@ class LatentVariables(DecomposedRegularizer):
     _: KW_ONLY
     coupling: str | PositivelyHomogeneousRegularizer | CompositeRegularizer | None = None
     eta: float = 1.0
+
+    citation: ClassVar[str] = CHANDRASEKARAN
 
     def __post_init__(self) -> None:
         if self.mu is not None:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxframe import Array, CompiledProx, EdgewiseRegularizer, Operator, kernel
+from regularizers._citations import DANAHER
 from regularizers._fusion import averaging_jacobian, has_sparsity, load_side, store_side
 from regularizers._layout import weighted_l1
 
@@ -36,6 +37,7 @@ class PairwiseFusedLasso(EdgewiseRegularizer):
     entrywise_steps: ClassVar[bool] = True
     lambda1_per_class: ClassVar[bool] = True
     has_degrees_of_freedom: ClassVar[bool] = True
+    citation: ClassVar[str] = DANAHER
 
     def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:
         below = np.arange(1, x.shape[1])

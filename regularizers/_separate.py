@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from proxframe import Array, CompiledProx, EdgewiseRegularizer, Operator
+from regularizers._citations import FRIEDMAN
 from regularizers._layout import weighted_l1
 
 
@@ -26,6 +27,7 @@ class SeparateLasso(EdgewiseRegularizer):
     entrywise_steps: ClassVar[bool] = True
     lambda1_per_class: ClassVar[bool] = True
     has_degrees_of_freedom: ClassVar[bool] = True
+    citation: ClassVar[str] = FRIEDMAN
 
     def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:
         return weighted_l1(x, lambda1)

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from proxframe import Array, CompiledProx, EdgewiseRegularizer, Operator, kernel
+from regularizers._citations import YANG
 from regularizers._fusion import averaging_jacobian, has_sparsity, load_side, store_side
 from regularizers._layout import weighted_l1
 
@@ -34,6 +35,7 @@ class SequentialFusedLasso(EdgewiseRegularizer):
     entrywise_steps: ClassVar[bool] = True
     lambda1_per_class: ClassVar[bool] = True
     has_degrees_of_freedom: ClassVar[bool] = True
+    citation: ClassVar[str] = YANG
 
     def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:
         variation = np.abs(np.diff(x, axis=1)).sum(1)

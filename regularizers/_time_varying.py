@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from proxframe import Array, CompositeRegularizer, Operator, Regularizer, Term, differences
+from regularizers._citations import HALLAC
 from regularizers._group import GroupGraphicalLasso
 from regularizers._separate import SeparateLasso
 
@@ -61,6 +62,7 @@ class TimeVaryingLasso(CompositeRegularizer):
     forced_zeros: ArrayLike | None = None
 
     _change_norm: ClassVar[type[ChangeNorm]]
+    citation: ClassVar[str] = HALLAC
 
     def __post_init__(self) -> None:
         # The arguments are those of the group penalty, so let it check and normalise them.

@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -6,11 +7,19 @@ from hypothesis import HealthCheck, settings
 from benchmarks.datasets import MissingDataError
 
 os.environ["MPLBACKEND"] = "Agg"
+# Idle threads of OpenBLAS would spin on the cores of the other test processes, which inherit this.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=25, database=None,
     suppress_health_check=list(HealthCheck),
 )  # fmt: skip
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    # Otherwise every full collection walks all that has been imported.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -14,10 +14,12 @@ from tests.released import surface
 
 TESTS = Path(__file__).parent
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
-# Defaults that gave wrong results, and arguments that have become optional.
+# Defaults that gave wrong or unreadable results, and arguments that have become optional.
 NEW_DEFAULTS = {
     ("proxframe.EdgewiseRegularizer", "lambda2"): "0.0",
     ("proxframe.Networks.differential_edges", "by"): "None",
+    ("proxframe.plot.difference", "max_edges"): "None",
+    ("proxframe.plot.networks", "max_edges"): "None",
     ("proxframe.resample", "regularizer"): "None",
 }
 

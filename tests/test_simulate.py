@@ -8,7 +8,7 @@ from proxframe import (
     empirical_covariances,
     simulate,
 )
-from tests.test_networks import THETA
+from tests.networks.test_networks import THETA
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Operator, norm
+from proxframe._core.arrays import Array, Mask, Operator, norm
 from proxframe._core.penalty import Penalty
 from proxframe._engine.audit.claim import FLOOR
 
@@ -81,7 +81,13 @@ class Subject:
 
     def symmetrised(self, stack: Array) -> Array:
         """Return the stack with its upper triangles mirrored, if the regularizer needs that."""
-        return np.triu(stack) + np.triu(stack, 1).transpose(0, 2, 1) if self.symmetric else stack
+        return (
+            np.where(self._is_lower, stack.transpose(0, 2, 1), stack) if self.symmetric else stack
+        )
+
+    @cached_property
+    def _is_lower(self) -> Mask:
+        return np.tri(self.shape[1], k=-1, dtype=bool)
 
     def probes(self) -> Iterator[Probe]:
         """Yield inputs from where the prox barely acts to where it is saturated."""

@@ -4,18 +4,24 @@ import shlex
 import subprocess
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import click
 
+from proxframe import plot
 from proxframe._cli.catalogue import descriptions
-from proxframe._cli.options import model_options, shared_options
+from proxframe._cli.options import model_options, plot_options, shared_options
 from proxframe._cli.run import COMMAND, Run, running
 from proxframe._core.errors import InputError
+from proxframe._core.protocol import AnyRegularizer
+from proxframe._data.samples import require_samples
+from proxframe._report.findings import Findings
 from proxframe._selection.compare import compare
-from proxframe._selection.difference import difference_test
+from proxframe._selection.difference import LEVEL, confirmed_pairs, difference_test
 from proxframe._selection.family import Family
 from proxframe._selection.grid import named_values, with_values
+from proxframe._selection.resample import resample
 from proxframe._selection.select import select
 from proxframe._selection.selection import Selection
 from proxframe._solve.covariances import Covariances
@@ -61,7 +67,7 @@ def cli() -> None:
       proxframe compare data.csv --group-column diagnosis --out compared
       proxframe test data.csv --group-column diagnosis --out tested
 
-    Then open results/edges.csv and results/networks.png. See also: proxframe fit --help
+    Then open results/report.html in a browser. See also: proxframe fit --help
     """
 
 
@@ -77,7 +83,7 @@ def list_regularizers() -> None:
 @model_options
 @shared_options
 def fit(regularizer: str, lambda1: float | None, lambda2: float | None, **flags: Any) -> None:
-    """Estimate the networks, and write edges, figures and the saved result.
+    """Estimate the networks, and write a report, tables, figures and the saved result.
 
     Give one table with --group-column or --windows, or one file per class. Strengths that you
     leave out are chosen from the data, by the joint criterion unless --criterion says otherwise.
@@ -92,7 +98,23 @@ def fit(regularizer: str, lambda1: float | None, lambda2: float | None, **flags:
       proxframe fit data.csv --group-column diagnosis --regularizer latent+pairwise --out results
     """
     with running(flags) as run:
-        run.report(_estimate(run, regularizer, lambda1, lambda2)[1], run.folder)
+        _fit(run, regularizer, lambda1, lambda2)
+
+
+def _fit(run: Run, name: str, lambda1: float | None, lambda2: float | None) -> Findings:
+    data, found = _estimate(run, name, lambda1, lambda2)
+    run.write(found, run.folder)
+    frequencies = None
+    if count := run.flags["resamples"]:
+        frequencies = resample(data, _model(found), n_resamples=count, **run.repeating(data))
+        run.output.write_frequencies(run.folder, frequencies)
+        run.lines.append(f"How often each edge is found in {count} halves: see frequencies.csv.")
+    run.findings = Findings(found, frequencies)
+    return run.findings
+
+
+def _model(found: Result | Selection) -> AnyRegularizer | Selection:
+    return found if isinstance(found, Selection) else found.regularizer
 
 
 def _estimate(
@@ -106,6 +128,8 @@ def _estimate(
     held = [values[0] if values and len(values) == 1 else None for values in listed]
     data, point = run.read(*held), tuple(each for each in held if each is not None)
     family = run.for_columns(family, data)
+    if run.flags["resamples"]:
+        require_samples(data, "--resamples")
     if len(point) == len(held):
         return data, solve(data, family.at(point), n_jobs=run.flags["jobs"], **run.solving())
     options = run.searching(data, family)
@@ -135,17 +159,16 @@ def test_command(
       proxframe test visits.csv --group-column visit --subject-column patient --out results
     """
     with running(flags) as run:
-        data, found = _estimate(run, regularizer, lambda1, lambda2)
-        run.report(found, run.folder)
-        model = found if isinstance(found, Selection) else found.regularizer
+        findings = _fit(run, regularizer, lambda1, lambda2)
+        data, model = findings.result.covariances, _model(findings.estimate)
         test = difference_test(
             data, model, n_permutations=permutations, subjects=run.subjects, **run.repeating(data)
         )
         run.output.write_test(run.folder, test)
-        differing = int((test.edges(all_pairs=False)["adjusted_p_value"] <= 0.05).sum())
+        run.findings, differing = replace(findings, test=test), confirmed_pairs(test).sum()
         run.lines += [
             f"Are the networks equal? p = {test.p_value:.3g}, from {permutations} permutations.",
-            f"Edges that differ, with an adjusted p of at most 0.05: {differing}; see test.csv.",
+            f"Edges that differ, with an adjusted p of at most {LEVEL}: {differing}; see test.csv.",
         ]
 
 
@@ -177,5 +200,27 @@ def compare_command(regularizers: str, nested: bool, **flags: Any) -> None:
         comparison = compare(data, members, nested=nested, strengths=held, **run.searching(data))
         run.output.write_comparison(run.folder, comparison)
         run.lines += ["", repr(comparison), "", f"Best: {comparison.best}"]
+        run.figures.of_comparison(run.folder, comparison)
+        run.findings, layout = Findings(comparison), plot.layout(comparison)
         for name, selection in comparison.selections.items():
-            run.report(selection, run.folder if name == comparison.best else run.folder / name)
+            run.write(
+                selection, run.folder / name if name != comparison.best else run.folder, layout
+            )
+
+
+@cli.command("plot")
+@plot_options
+def plot_command(**flags: Any) -> None:
+    """Draw the figures of a saved result again, and write its report.
+
+    SAVED is a results folder, or a .proxframe file. Variables keep their places from one figure to
+    the next. The report always shows the whole result.
+
+    \b
+      proxframe plot results --threshold 0.1 --width 7 --out figures
+      proxframe plot results --variables TP53,MYC --neighbours --new-layout --out two-genes
+    """
+    with running(flags) as run:
+        from proxframe._cli.redraw import redraw
+
+        redraw(run)

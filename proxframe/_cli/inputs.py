@@ -48,6 +48,7 @@ def open_inputs(
             choices = replace(choices, group_column=added[0])
     else:
         _require_covariates(sheets[0], choices)
+    _require_coded_columns(sheets, reading.missing_codes)
     order: list[Hashable] = [cells.text(label) for label in listed(choices.class_order)]
     labels: Sequence[Hashable] | None = None
     if len(paths) > 1:
@@ -87,3 +88,14 @@ def combined(each: list[list[str]], variables: str | None, paths: Sequence[Path]
     if not names:
         raise InputError("No variable is left. Check the names of the columns.")
     return names
+
+
+def _require_coded_columns(sheets: Sequence[Sheet], flags: Sequence[str]) -> None:
+    """A code for a column that does not exist would silently stay a number."""
+    known = {name.casefold() for sheet in sheets for name in (*sheet.columns, *sheet.dropped)}
+    for flag in flags:
+        if (name := cells.text(flag.rpartition("=")[0])) and name.casefold() not in known:
+            raise InputError(
+                f"--missing-codes names {name!r}, which is no column. Give the flag once for each "
+                "column, as in --missing-codes age=999."
+            )

@@ -1,6 +1,5 @@
 """What is wrong or suspect in a sheet's values, by the rows and columns of its file."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +9,7 @@ from proxframe._cli.orientation import looks_transposed
 from proxframe._cli.sheet import Sheet
 from proxframe._core.arrays import Array
 from proxframe._core.errors import DataWarning, InputError, first_few
+from proxframe._core.warning import warn_the_user
 from proxframe._data.remarks import doubt_about_codes
 from proxframe._data.suspicions import suspect_codes
 
@@ -56,4 +56,4 @@ def inspect_values(
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
+    warn_the_user(message, DataWarning)

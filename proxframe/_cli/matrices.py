@@ -98,7 +98,7 @@ def _matrix_in(sheet: Sheet, rows: Indices, others: Sequence[str]) -> Matrix | N
 def _sample_sizes(
     given: Sequence[str], labels: Sequence[Hashable], where: str
 ) -> dict[Hashable, float]:
-    """Read --sample-sizes: one number, one for each class in their order, or CLASS=N."""
+    """Read --sample-sizes: one number, one for each class as they are read, or CLASS=N."""
     if not given:
         which = f"each matrix: {first_few(list(map(str, labels)))}" if len(labels) > 1 else "it"
         raise InputError(

@@ -14,6 +14,7 @@ from proxframe._cli.layout import extra_header_rows, header_and_records
 from proxframe._cli.rows import Grid, Reading, read_rows
 from proxframe._cli.sheet import Sheet
 from proxframe._core.errors import InputError, first_few
+from proxframe._core.labels import numbered_repeats
 
 _NO_NAME = re.compile(r"|Unnamed: 0|\.\.\.1")
 
@@ -123,12 +124,6 @@ def _is_annotation(name: str, column: Column) -> bool:
 
 def _distinct(names: Sequence[str], path: Path, reading: Reading) -> list[str]:
     """Number the repeats. Gene symbols have many, which nobody wants to rename by hand."""
-    counts, taken, found = Counter[str](), set(names), []
-    for name in names:
-        counts[name] += 1
-        while counts[name] > 1 and f"{name} ({counts[name]})" in taken:
-            counts[name] += 1
-        found.append(f"{name} ({counts[name]})" if counts[name] > 1 else name)
-    if repeated := [repr(name) for name, count in counts.items() if count > 1]:
+    if repeated := [repr(name) for name, count in Counter(names).items() if count > 1]:
         reading.note(f"{path}: numbered the repeats of the names {first_few(repeated)}.")
-    return found
+    return list(map(str, numbered_repeats(names)))

@@ -15,13 +15,7 @@ STRENGTH = click.FloatRange(min=0)
 _COUNT = click.IntRange(min=1)
 _NAMES: dict[str, Any] = {"multiple": True, "metavar": "A,B"}
 
-_SHARED = (
-    click.argument(
-        "files",
-        nargs=-1,
-        required=True,
-        type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    ),
+_OUTPUT = (
     click.option(
         "--out",
         required=True,
@@ -29,6 +23,19 @@ _SHARED = (
         help="The folder for the results.",
     ),
     click.option("--overwrite", is_flag=True, help="Replace earlier results in that folder."),
+    click.option(
+        "--figures", metavar="A,B", default="png,pdf,svg", help="The formats of figures, or none."
+    ),
+)
+
+_SHARED = (
+    click.argument(
+        "files",
+        nargs=-1,
+        required=True,
+        type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    ),
+    *_OUTPUT,
     click.option(
         "--group-column",
         multiple=True,
@@ -217,6 +224,42 @@ _MODEL = (
     ),
     click.option("--lambda1", type=STRENGTH, help="Sparsity: larger gives fewer edges."),
     click.option("--lambda2", type=STRENGTH, help="Coupling: larger makes the classes more alike."),
+    click.option(
+        "--resamples",
+        type=click.IntRange(min=2),
+        metavar="N",
+        help="Count how often each edge is found in this many halves of the rows.",
+    ),
+)
+
+_PLOT = (
+    click.argument("saved", type=click.Path(exists=True, path_type=Path)),
+    *_OUTPUT,
+    click.option(
+        "--threshold", type=STRENGTH, default=0.0, help="Leave out smaller partial correlations."
+    ),
+    click.option(
+        "--max-edges",
+        type=_COUNT,
+        help="Draw the strongest so many of each class.  [default: about three per variable]",
+    ),
+    click.option("--variables", **_NAMES, help="Draw only these variables."),
+    click.option("--neighbours", is_flag=True, help="Add the neighbours of those variables."),
+    click.option(
+        "--new-layout", is_flag=True, help="Arrange those variables anew, to fill the figure."
+    ),
+    click.option(
+        "--classes", **_NAMES, help="Draw only these. The difference is the last against the first."
+    ),
+    click.option("--regularizer", metavar="NAME", help="Of a comparison.  [default: the best]"),
+    click.option(
+        "--width",
+        type=float,
+        metavar="INCHES",
+        help="The width of networks and heat maps.  [default: until the names fit]",
+    ),
+    click.option("--font", metavar="NAME", help="An installed font, such as Arial."),
+    click.option("--dpi", type=click.IntRange(30, 1200), default=300, help="The PNGs' resolution."),
 )
 
 
@@ -227,3 +270,4 @@ def _add(options: Sequence[Callable[[Command], Command]], command: Command) -> C
 
 
 shared_options, model_options = partial(_add, _SHARED), partial(_add, _MODEL)
+plot_options = partial(_add, _PLOT)

@@ -1,4 +1,4 @@
-"""The results folder: tables, GraphML, figures and the saved result."""
+"""The results folder: its tables, GraphML and saved results."""
 
 import re
 import tempfile
@@ -12,44 +12,47 @@ from typing import Any
 import networkx
 import numpy as np
 import pandas
-from matplotlib import pyplot
 
-from proxframe import plot
+from proxframe._cli import figures
 from proxframe._core.errors import InputError
 from proxframe._core.replacing import put_in_place
 from proxframe._data.samples import samples_of
 from proxframe._networks import Networks, factors_of, measured_edges, naming_of, partials_of
 from proxframe._selection.compare import Comparison
 from proxframe._selection.difference import DifferenceTest
+from proxframe._selection.resample import Frequencies
 from proxframe._selection.selection import Selection
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.result import Result
 from proxframe._storage.files import save
 from proxframe._storage.registry import offered
 
-_FILES = (
-    "edges.csv", "differing_edges.csv", "network.graphml", "result.proxframe", "summary.txt",
-    "networks.png", "heatmaps.png", "difference.png", "changes.png",
-    "selection.csv", "selection.png", "selection.proxframe",
-    "comparison.csv", "comparison.png", "comparison.proxframe", "test.csv", "test.proxframe",
-    "loadings.csv", "node_edges.csv", "nodes.png", "variables.csv",
+REDRAWN = (*figures.FILES, "report.html")
+RESULTS = (
+    "edges.csv", "differing_edges.csv", "degrees.csv", "network.graphml", "result.proxframe",
+    "summary.txt", "selection.csv", "selection.proxframe", "comparison.csv", "comparison.proxframe",
+    "test.csv", "test.proxframe", "frequencies.csv", "frequencies.proxframe", "loadings.csv",
+    "node_edges.csv", "variables.csv", *REDRAWN,
 )  # fmt: skip
-# More panels than this are too small to read.
-_MOST_PANELS = 36
 # A spreadsheet that splits at semicolons or tabs heeds no quotes that follow a comma.
 _BEFORE_A_FORMULA = re.compile(r'(?<![^;\t\r\n])(?=[ "]*(?:[=@]|[+-](?!\d+\.?\d*(?:;|\Z))))')
 
 
-def _earlier_results(folder: Path) -> list[Path]:
+def _earlier_results(folder: Path, files: Iterable[str]) -> list[Path]:
     names = [*offered(), *map("+".join, product(offered(), repeat=2))]
     places = [folder, *filter(Path.is_dir, (folder / name for name in names))]
-    return [place / name for place in places for name in _FILES if (place / name).is_file()]
+    return [place / name for place in places for name in files if (place / name).is_file()]
 
 
 @contextmanager
-def results_folder(folder: Path, overwrite: bool, inputs: Iterable[Path]) -> Iterator[Path]:
-    """Yield a folder to fill. Its files move into `folder` only once all of them are written."""
-    earlier = _earlier_results(folder)
+def results_folder(
+    folder: Path, overwrite: bool, inputs: Iterable[Path], files: Iterable[str] = RESULTS
+) -> Iterator[Path]:
+    """Yield a folder to fill. Its files move into `folder` only once all of them are written.
+
+    They replace all earlier `files`, so that none is left from another run.
+    """
+    earlier = _earlier_results(folder, files)
     if clashes := [path for path in inputs if any(path.samefile(other) for other in earlier)]:
         raise InputError(f"The results would replace the input {clashes[0]}. Choose another --out.")
     if earlier and not overwrite:
@@ -74,29 +77,20 @@ def results_folder(folder: Path, overwrite: bool, inputs: Iterable[Path]) -> Ite
             folder.rmdir()
 
 
-def write_result(folder: Path, result: Result, networks: Networks, *, ordered: bool) -> None:
-    """Write a solve and the networks to interpret. `ordered` classes also get a timeline."""
-    n_classes = len(result.class_labels)
+def write_result(folder: Path, result: Result, networks: Networks) -> None:
+    """Write a solve, and the networks to interpret."""
     folder.mkdir(exist_ok=True)
     save(result, folder / "result.proxframe")
     _write_table(networks.edges(), folder / "edges.csv")
     differing = networks.differential_edges().astype(object)
     _write_table(differing.where(differing.notna(), "NA"), folder / "differing_edges.csv")
+    _write_table(networks.degrees(), folder / "degrees.csv")
     networkx.write_graphml(_union_graph(networks), folder / "network.graphml")
-    if n_classes <= _MOST_PANELS:
-        _write_figure(plot.networks(networks), folder / "networks.png")
-        _write_figure(plot.heatmaps(networks), folder / "heatmaps.png")
     if factors_of(networks):
         _write_table(networks.loadings(), folder / "loadings.csv")
     if naming_of(networks).nodes:
-        by_node = networks.by_node()
-        _write_table(by_node.edges().drop(columns="precision"), folder / "node_edges.csv")
-        if n_classes <= _MOST_PANELS:
-            _write_figure(plot.networks(by_node), folder / "nodes.png")
-    if n_classes > 1:
-        _write_figure(plot.difference(networks), folder / "difference.png")
-    if n_classes > 2 and ordered:
-        _write_figure(plot.change_timeline(networks), folder / "changes.png")
+        between = networks.by_node().edges().drop(columns="precision")
+        _write_table(between, folder / "node_edges.csv")
 
 
 def write_variables(folder: Path, data: Covariances, descriptions: Mapping[str, str]) -> None:
@@ -116,20 +110,24 @@ def write_selection(folder: Path, selection: Selection) -> None:
     """Write the scores of a search."""
     save(selection, folder / "selection.proxframe")
     _write_table(selection.to_pandas(), folder / "selection.csv")
-    _write_figure(plot.selection_surface(selection), folder / "selection.png")
 
 
 def write_comparison(folder: Path, comparison: Comparison) -> None:
     """Write the table of a comparison."""
     save(comparison, folder / "comparison.proxframe")
     _write_table(comparison.to_pandas().reset_index(), folder / "comparison.csv")
-    _write_figure(plot.comparison(comparison), folder / "comparison.png")
 
 
 def write_test(folder: Path, test: DifferenceTest) -> None:
     """Write the p-values of a test."""
     save(test, folder / "test.proxframe")
     _write_table(test.edges(all_pairs=False), folder / "test.csv")
+
+
+def write_frequencies(folder: Path, frequencies: Frequencies) -> None:
+    """Write how often each edge was found in subsamples."""
+    save(frequencies, folder / "frequencies.proxframe")
+    _write_table(frequencies.edges(), folder / "frequencies.csv")
 
 
 def _write_table(frame: Any, path: Path) -> None:
@@ -165,9 +163,3 @@ def _union_graph(networks: Networks) -> Any:
         by_class = dict(compress(zip(columns, partials.tolist(), strict=True), known))
         graph.add_edges_from([(names[i], names[j], summary | by_class)])
     return graph
-
-
-def _write_figure(axes: Any, path: Path) -> None:
-    figure = np.ravel(axes)[0].figure
-    figure.savefig(path, dpi=130)
-    pyplot.close(figure)

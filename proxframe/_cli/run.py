@@ -22,19 +22,23 @@ from proxframe._core.abilities import describe
 from proxframe._core.errors import (
     ConvergenceWarning,
     DataWarning,
+    FontWarning,
     InputError,
     PlatformError,
     SelectionWarning,
 )
 from proxframe._data.samples import samples_of
 from proxframe._networks import Networks, factors_of, naming_of, shared_of
+from proxframe._report.findings import Findings
+from proxframe._report.wording import CRITERIA
 from proxframe._selection.family import Family
 from proxframe._selection.folds import Subjects
 from proxframe._selection.selection import Selection
 from proxframe._selection.study import UNEVEN_VARIANCES, variance_ratio
 from proxframe._selection.tuner import choose_criterion
-from proxframe._solve.covariances import Covariances
+from proxframe._solve.covariances import Covariances, source_of
 from proxframe._solve.result import Result, hubs_of
+from proxframe.plot._layout import Layout
 
 # The key of the command as it was typed, in Click's context.
 COMMAND = "proxframe.command"
@@ -42,14 +46,6 @@ _RECIPE = (
     "center", "rank", "ridge", "missing", "ordinal", "compositional", "variables", "series",
     "repair", "drop_constant",
 )  # fmt: skip
-_CRITERIA = {
-    "joint": "the joint information criterion",
-    "ebic": "the extended BIC",
-    "bic": "BIC",
-    "aic": "AIC",
-    "cv": "cross-validation",
-    "stars": "stability selection (StARS)",
-}
 # The library's remedies name arguments; here they must name flags.
 _AS_FLAGS = {
     r'[Pp]ass variables="union" or "intersection"': "give --variables union or intersection",
@@ -60,6 +56,7 @@ _AS_FLAGS = {
     r"Pass repair=True to Covariances": "Give --repair",
     r"\b(repair|ordinal)=True": r"--\1",
     r"needs the samples, not only their covariances\..*": "needs samples, and these are matrices.",
+    r'(--missing em) or "pairwise"': r"\1 or pairwise",
     r'center="(\w+)" or "none"': r"--center \1 or none",
     r'try "cv" or "aic"': "try --criterion cv or aic",
     r"standardize=True": "--standardize",
@@ -76,23 +73,36 @@ class Run:
     """One command's flags, its staging folder, and the summary that it builds up."""
 
     def __init__(self, flags: dict[str, Any], folder: Path, output: Any) -> None:
+        from proxframe._cli.figures import Figures, formats_in
+
         self.flags, self.folder, self.output = flags, folder, output
+        look = flags.get("dpi", Figures.dpi), flags.get("font")
+        self.figures = Figures(formats_in(flags["figures"]), self.note, *look)
+        self.findings: Findings | None = None
         self.lines: list[str] = []
-        self.remarks: list[str] = []
+        self.remarks: list[tuple[str, str]] = []
         self.converged = True
         self.subjects: list[str] | None = None
 
     def note(self, message: str) -> None:
-        self._remark(f"Note: {message}")
+        self._remark("Note", message)
 
     def warn(self, message: object, *_: object, **__: object) -> None:
-        self._remark(f"Warning: {_with_flags(str(message))}")
+        self._remark("Warning", _with_flags(str(message)))
 
     def summary(self) -> str:
         """Return what it takes to understand the results later, and to repeat them."""
-        command = f"Command: {click.get_current_context().meta[COMMAND]}"
-        parts = [command, f"proxframe {version('proxframe')}"], self.lines, self.remarks
+        origin = [f"Command: {_command()}", f"proxframe {version('proxframe')}"]
+        parts = origin, self.lines, list(map(": ".join, self.remarks))
         return "\n\n".join("\n".join(part) for part in parts if part) + "\n"
+
+    def page(self, findings: Findings) -> str:
+        """Return the report, with this run's warnings and those that a saved result brought."""
+        from proxframe._report.rendering import rendered
+
+        given = self._remarked("Warning")
+        saved = map(_with_flags, findings.warnings) if "saved" in self.flags else ()
+        return rendered(findings, list(dict.fromkeys([*saved, *given])), command=_command())
 
     def families(self, *names: str) -> dict[str, Family]:
         flags = self._pick("penalize_diagonal", "couple_diagonal")
@@ -126,6 +136,7 @@ class Run:
         self.lines.append(f"{data.shape[1]} variables. Classes (samples): {_some(classes)}")
         self.lines += data.notes
         self.output.write_variables(self.folder, data, dataset.descriptions)
+        self._record(data, dataset.descriptions)
         if by_default and not (samples and samples.recipe.is_latent):
             self.lines.append(
                 "The variables were standardised within each class, as by --standardize. "
@@ -160,20 +171,41 @@ class Run:
             options["folds"] = Subjects(self.subjects, options["folds"])
         return options
 
-    def report(self, found: Result | Selection, folder: Path) -> None:
+    def write(self, found: Result | Selection, folder: Path, layout: Layout | None = None) -> None:
+        """Write the tables and figures of an estimate."""
         result = found.result if isinstance(found, Selection) else found
         networks = found.networks if isinstance(found, Selection) else Networks(result)
-        ordered = self.flags["windows"] is not None or bool(self.flags["class_order"])
-        self.output.write_result(folder, result, networks, ordered=ordered)
+        self.output.write_result(folder, result, networks)
+        excerpt = dataclasses.replace(self.figures.excerpt, layout=layout)
+        figures = dataclasses.replace(self.figures, excerpt=excerpt)
+        is_ordered = source_of(result.covariances).provenance.is_ordered
+        figures.of_networks(folder, networks, is_ordered=is_ordered)
         self.converged &= result.converged
         if isinstance(found, Selection):
             self.output.write_selection(folder, found)
+            figures.of_selection(folder, found)
         if folder == self.folder:
             self.lines += _summary(found, result, networks, self.flags["tol"])
 
-    def _remark(self, line: str) -> None:
-        self.remarks.append(line)
-        click.echo(line, err=True)
+    def _record(self, data: Covariances, descriptions: dict[str, str]) -> None:
+        """Keep with the data what was said while they were read, for any later report."""
+        source, names = source_of(data), map(str, data.variable_names)
+        source.provenance = dataclasses.replace(
+            source.provenance,
+            is_ordered=self.flags["windows"] is not None or bool(self.flags["class_order"]),
+            files=tuple(path.name for path in self.flags["files"]),
+            descriptions=tuple(descriptions.get(name, "") for name in names) * bool(descriptions),
+            reading=self._remarked("Note"),
+            warnings=self._remarked("Warning"),
+        )
+
+    def _remark(self, kind: str, message: str) -> None:
+        if (kind, message) not in self.remarks:
+            self.remarks.append((kind, message))
+            click.echo(f"{kind}: {message}", err=True)
+
+    def _remarked(self, kind: str) -> tuple[str, ...]:
+        return tuple(message for each, message in self.remarks if each == kind)
 
     def _pick(self, *names: str) -> dict[str, Any]:
         return {name: self.flags[name] for name in names}
@@ -186,7 +218,7 @@ def _summary(
     if len(set(result.class_weights)) > 1:
         yield f"Class weights: {_some([f'{weight:.3g}' for weight in result.class_weights])}"
     if isinstance(found, Selection):
-        how = f"{_CRITERIA[found.criterion]} ({found.criterion})"
+        how = f"{CRITERIA[found.criterion]} ({found.criterion})"
         yield f"Strengths chosen by {how} from {len(found.path)} candidates; see selection.csv."
         if found.refitted:
             kept = "that paid for themselves" if found.criterion == "joint" else "that were found"
@@ -223,18 +255,23 @@ def running(flags: dict[str, Any]) -> Iterator[Run]:
     matplotlib.use("Agg")
     from proxframe._cli import output
 
-    inputs = [*flags["files"], *filter(None, [flags["sample_sheet"]])]
+    is_new = "saved" not in flags
+    inputs = [*flags["files"], *filter(None, [flags["sample_sheet"]])] if is_new else []
+    files = output.RESULTS if is_new else output.REDRAWN
     try:
         with (
             warnings.catch_warnings(),
-            output.results_folder(flags["out"], flags["overwrite"], inputs) as folder,
+            output.results_folder(flags["out"], flags["overwrite"], inputs, files) as folder,
         ):
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            for category in (ConvergenceWarning, DataWarning, SelectionWarning):
+            for category in (ConvergenceWarning, DataWarning, FontWarning, SelectionWarning):
                 warnings.simplefilter("always", category)
             warnings.showwarning = (run := Run(flags, folder, output)).warn
             yield run
-            (folder / "summary.txt").write_text(run.summary(), "utf-8", "backslashreplace")
+            if run.findings:
+                (folder / "report.html").write_text(run.page(run.findings), "utf-8")
+                run.lines.append("To explore the networks, open report.html in a browser.")
+            if is_new:
+                (folder / "summary.txt").write_text(run.summary(), "utf-8", "backslashreplace")
     except (InputError, OSError, MemoryError, PlatformError, BrokenExecutor) as error:
         click.echo(
             f"Error: {_with_flags(str(error)) or 'Out of memory. Use fewer variables.'}", err=True
@@ -243,6 +280,10 @@ def running(flags: dict[str, Any]) -> Iterator[Run]:
     click.echo("\n".join([*run.lines, f"Results are in {flags['out']}"]))
     if not run.converged:
         sys.exit(3)
+
+
+def _command() -> str:
+    return str(click.get_current_context().meta[COMMAND])
 
 
 def _with_flags(message: str) -> str:

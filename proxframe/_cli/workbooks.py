@@ -68,7 +68,7 @@ def _xlsx(path: Path, data: bytes, wanted: str | None) -> _Sheets:
             for sheet in book.worksheets:
                 if wanted == sheet.title or (wanted is None and sheet.sheet_state == "visible"):
                     sheet.reset_dimensions()  # the stated ones are often wrong
-                    sheets[sheet.title] = _numbered(sheet.iter_rows(values_only=True), data)
+                    sheets[sheet.title] = _numbered(sheet.iter_rows(values_only=True), len(data))
     except Exception as error:  # a damaged workbook can fail anywhere in its reader
         raise InputError(
             f"{path} is not a sound xlsx workbook ({error}). Save it again."
@@ -81,17 +81,17 @@ def _by_calamine(library: Any, data: bytes, wanted: str | None) -> _Sheets:
     visible = library.SheetVisibleEnum.Visible
     return {
         each.name: _numbered(
-            book.get_sheet_by_name(each.name).to_python(skip_empty_area=False), data
+            book.get_sheet_by_name(each.name).to_python(skip_empty_area=False), len(data)
         )
         for each in book.sheets_metadata
         if wanted == each.name or (wanted is None and each.visible == visible)
     }, book.sheet_names
 
 
-def _numbered(rows: Iterable[Sequence[object]], data: bytes) -> list[Row]:
+def _numbered(rows: Iterable[Sequence[object]], n_bytes: int) -> list[Row]:
     """A file names only the cells that it has, and its reader fills in all those before them."""
     found: list[Row] = []
-    room = _CELLS + _CELLS_PER_BYTE * len(data)
+    room = _CELLS + _CELLS_PER_BYTE * n_bytes
     for index, row in enumerate(rows, 1):
         if row.count(None) < len(row):
             filled = list(dropwhile(partial(is_, None), reversed(row)))[::-1]

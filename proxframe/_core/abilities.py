@@ -11,7 +11,7 @@ import numpy as np
 from proxframe._core.arrays import Indices
 from proxframe._core.compiled import CompiledProx
 from proxframe._core.errors import InputError, RegularizerError
-from proxframe._core.penalty import Addend, Penalty, Summand
+from proxframe._core.penalty import DescribedComponent, DescribedTerm, Penalty
 from proxframe._core.protocol import (
     AnyRegularizer,
     Composite,
@@ -70,7 +70,7 @@ def _simple(regularizer: object) -> Penalty:
 
 def _composite(regularizer: Composite) -> Penalty:
     terms = tuple(
-        Summand(describe(term.regularizer), term.linear_map, term.weight)
+        DescribedTerm(describe(term.regularizer), term.linear_map, term.weight)
         for term in regularizer.terms()
     )
     parts, own = [term.penalty for term in terms], _simple(regularizer)
@@ -88,8 +88,10 @@ def _composite(regularizer: Composite) -> Penalty:
         terms=terms,
         has_value=all(part.has_value for part in parts),
         has_jacobian=all(part.has_jacobian for part in parts),
-        n_classes=next(filter(None, [*widths, *(part.n_classes for part in parts)]), None),
-        n_variables=next(filter(None, (part.n_variables for part in parts)), None),
+        n_classes=own.n_classes
+        or next(filter(None, [*widths, *(part.n_classes for part in parts)]), None),
+        n_variables=own.n_variables
+        or next(filter(None, (part.n_variables for part in parts)), None),
     )
 
 
@@ -97,7 +99,9 @@ def _decomposed(regularizer: Decomposed) -> Penalty:
     own, given = _simple(regularizer), regularizer.components()
     if not given or not all(hasattr(each, "latent") for each in given):
         raise RegularizerError(f"{own.name} needs a list of at least one Component.")
-    addends = tuple(Addend(c.name, describe(c.regularizer), c.sign, c.latent) for c in given)
+    addends = tuple(
+        DescribedComponent(c.name, describe(c.regularizer), c.sign, c.latent) for c in given
+    )
     faults = {
         "has two components of one name": len({each.name for each in addends}) < len(addends),
         "has a decomposition as a component": any(each.penalty.components for each in addends),
@@ -116,10 +120,11 @@ def _decomposed(regularizer: Decomposed) -> Penalty:
         has_value=True,
         has_jacobian=all(part.has_jacobian for part in parts),
         is_homogeneous=all(part.is_homogeneous for part in parts),
-        nodes=parts[0].nodes,
+        nodes=parts[0].parts[0].nodes if len(parts[0].parts) == 1 else None,
         rotation_invariant=all(part.rotation_invariant for part in parts),
-        n_classes=next(filter(None, (part.n_classes for part in parts)), None),
-        n_variables=next(filter(None, (part.n_variables for part in parts)), None),
+        n_classes=own.n_classes or next(filter(None, (part.n_classes for part in parts)), None),
+        n_variables=own.n_variables
+        or next(filter(None, (part.n_variables for part in parts)), None),
         **_counting(own, addends),
     )
 
@@ -129,7 +134,7 @@ class _Counting(TypedDict):
     counter: CountsParameters | None
 
 
-def _counting(own: Penalty, addends: tuple[Addend, ...]) -> _Counting:
+def _counting(own: Penalty, addends: tuple[DescribedComponent, ...]) -> _Counting:
     """The network is counted as the first component would be, and a latent one by its rank."""
     if own.counter or own.has_degrees_of_freedom is not None:
         return {"has_degrees_of_freedom": own.has_degrees_of_freedom, "counter": own.counter}
@@ -230,9 +235,12 @@ def classes_given(regularizer: object) -> int | None:
     """Return the K for which λ1, its weights or the forced zeros are given class by class."""
     if not takes_lambda1_per_class(regularizer):
         return None
-    axes = {"lambda1": 1, "weights1": 3, "forced_zeros": 3}
-    shapes = {name: np.shape(getattr(regularizer, name, 0)) for name in axes}
-    return next((shape[0] for name, shape in shapes.items() if len(shape) == axes[name]), None)
+    for name, n_axes in (("lambda1", 1), ("weights1", 3), ("forced_zeros", 3)):
+        given = getattr(regularizer, name, 0.0)
+        # Every call on a stack asks, and NumPy is slow to find that these have no axes.
+        if given is not None and not isinstance(given, float) and np.ndim(given) == n_axes:
+            return len(given)
+    return None
 
 
 def compiled_prox(regularizer: object) -> CompiledProx | None:
@@ -251,6 +259,11 @@ def constructor_arguments(regularizer: object) -> dict[str, object] | None:
 
 def marked_strengths(kind: type) -> dict[str, tuple[float, ...] | None]:
     """Return the fields made by `strength`, each with the values that its author wants tried."""
+    return dict(_marked_strengths(kind))  # mypy would refuse callers' classes as the cache's keys
+
+
+@lru_cache(maxsize=256)  # every call on a stack asks
+def _marked_strengths(kind: type) -> dict[str, tuple[float, ...] | None]:
     for name, value in vars(kind).items():
         if _is_marked(value):
             raise RegularizerError(

@@ -14,8 +14,8 @@ from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.compilation import lean_kernel, require_compiler
 from proxframe._core.ctrl_c import keeping_ctrl_c
 from proxframe._core.errors import RegularizerError
+from proxframe._core.intrinsics import PROX_SIGNATURE, call_prox, short_loops
 from proxframe._core.kernel_cache import cache_on_disk
-from proxframe._core.machine import PROX_SIGNATURE, call_prox, short_loops
 
 # Its arguments are x, step, parameters, out and work.
 EdgeFunction: TypeAlias = Callable[[Array, Array, Array, Array, Array], None]

@@ -137,9 +137,11 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
             name: np.atleast_2d(table[..., rows, columns]).T for name, table in tables.items()
         }
         first, diagonal = chosen.get("weights1", 1.0), (rows == columns)[:, None]
-        off_diagonal = ~diagonal
-        forced = off_diagonal & (np.isinf(first) | (chosen.get("forced_zeros", 0) != 0))
-        first = np.where(np.isinf(first), 0.0, first) * (off_diagonal | self.penalize_diagonal)
+        off_diagonal, forced = ~diagonal, None
+        if tables:
+            zeros = off_diagonal & (np.isinf(first) | (chosen.get("forced_zeros", 0) != 0))
+            first, forced = np.where(np.isinf(first), 0.0, first), zeros if zeros.any() else None
+        first = first * (off_diagonal | self.penalize_diagonal)
         second = chosen.get("weights2", 1.0) * (off_diagonal | self.couple_diagonal)
         n_classes = abilities.classes_given(self)
         first = (
@@ -150,7 +152,7 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
             name: getattr(self, name) * off_diagonal for name in further
         }
         given |= {"lambda1": first, "lambda2": self.lambda2 * second, "diagonal": diagonal}
-        return Batch(self, given, forced if forced.any() else None, n_classes, uniform=not tables)
+        return Batch(self, given, forced, n_classes, uniform=not tables)
 
     def on_classes(self, classes: Indices, n_classes: int) -> Self:
         """Return the penalty of an edge that only some of the classes have measured.

@@ -1,8 +1,5 @@
 """Errors and warnings. Bad input is an error; a numerical outcome is a status and a warning."""
 
-import inspect
-import warnings
-
 
 class InputError(ValueError):
     """An argument has a value that cannot be used. The message names the cause and the remedy."""
@@ -36,12 +33,8 @@ class SelectionWarning(UserWarning):
     """A search has failed points, or a winner that should not be taken at face value."""
 
 
-def warn_the_user(message: str, category: type[Warning]) -> None:
-    """Warn from any depth, naming the line that has called into this package."""
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith(("proxframe.", "functools")):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, category, stacklevel=level)
+class FontWarning(UserWarning):
+    """No installed font has the characters of a name in a figure."""
 
 
 def first_few(items: list[str], separator: str = ", ", most: int = 8) -> str:

@@ -8,7 +8,8 @@ from typing import Any, Literal, TypeAlias, TypeVar, cast
 import numpy as np
 
 from proxframe._core.arrays import require_unmasked
-from proxframe._core.errors import DataWarning, InputError, first_few, warn_the_user
+from proxframe._core.errors import DataWarning, InputError, first_few
+from proxframe._core.warning import warn_the_user
 
 Axis: TypeAlias = Literal["classes", "variables"]
 Names: TypeAlias = Mapping[Axis, Sequence[Hashable]]
@@ -266,3 +267,14 @@ def _has_moved(rows: Sequence[Hashable], columns: Sequence[Hashable]) -> bool:
 
 def _few(labels: Iterable[Hashable]) -> str:
     return first_few(list(map(repr, labels)))
+
+
+def numbered_repeats(names: Sequence[Hashable]) -> list[Hashable]:
+    """Make names distinct: a repeat becomes text such as "x (2)", which no other name is."""
+    counts, taken, found = Counter[Hashable](), set(names), list[Hashable]()
+    for name in names:
+        counts[name] += 1
+        while counts[name] > 1 and f"{name} ({counts[name]})" in taken:
+            counts[name] += 1
+        found.append(f"{name} ({counts[name]})" if counts[name] > 1 else name)
+    return found

@@ -15,7 +15,7 @@ from proxframe._core.arrays import Array, Indices, Mask, Operator
 from proxframe._core.batch import Compilable, compiled_form
 from proxframe._core.compiled import CompiledEdges, CompiledProx
 from proxframe._core.errors import RegularizerError
-from proxframe._core.machine import call_prox
+from proxframe._core.intrinsics import call_prox
 from proxframe._core.penalty import Penalty
 from proxframe._core.protocol import EdgeBatch
 from proxframe._core.stack_methods import StackMethods

@@ -26,7 +26,7 @@ _CANCELLED = 64 * float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
-class Summand:
+class DescribedTerm:
     """A term of a composite."""
 
     penalty: "Penalty"
@@ -35,7 +35,7 @@ class Summand:
 
 
 @dataclass(frozen=True)
-class Addend:
+class DescribedComponent:
     """A component of a decomposition."""
 
     name: str
@@ -46,7 +46,7 @@ class Addend:
     @property
     def is_symmetric(self) -> bool:
         """False if its one term, without a map, takes any matrix."""
-        terms = self.penalty.terms or (Summand(self.penalty, None, 1.0),)
+        terms = self.penalty.terms or (DescribedTerm(self.penalty, None, 1.0),)
         return len(terms) > 1 or terms[0].linear_map is not None or terms[0].penalty.is_symmetric
 
 
@@ -55,8 +55,8 @@ class Penalty:
     """What `describe` has found. A composite has a value and a Jacobian if all its terms do."""
 
     regularizer: AnyRegularizer
-    terms: tuple[Summand, ...] | None  # those of a composite
-    components: tuple[Addend, ...] = ()  # those of a decomposition
+    terms: tuple[DescribedTerm, ...] | None  # those of a composite
+    components: tuple[DescribedComponent, ...] = ()  # those of a decomposition
     is_edgewise: bool
     nodes: tuple[Hashable, ...] | None  # of each variable, if it is nodewise
     has_value: bool
@@ -89,11 +89,11 @@ class Penalty:
         """The penalty of a decomposition's first component, or else this one."""
         return self.components[0].penalty if self.components else self
 
-    def active_terms(self, n_classes: int) -> list[tuple[Summand, Array]]:
+    def active_terms(self, n_classes: int) -> list[tuple[DescribedTerm, Array]]:
         """Return the terms that can be non-zero, each with its matrix. A simple penalty has one."""
         if self.components:
             return [t for each in self.components for t in each.penalty.active_terms(n_classes)]
-        terms = (Summand(self, None, 1.0),) if self.terms is None else self.terms
+        terms = (DescribedTerm(self, None, 1.0),) if self.terms is None else self.terms
         pairs = [(term, matrix_of(term.linear_map, n_classes)) for term in terms]
         return [(term, matrix) for term, matrix in pairs if term.weight > 0 and matrix.any()]
 

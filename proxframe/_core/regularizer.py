@@ -22,7 +22,8 @@ def strength(default: float | None = 0.0, *, values: Sequence[float] | None = No
     `lambda1` and `lambda2` are strengths without this.
 
     Args:
-        default: Its value if none is given. None leaves it to a search.
+        default: Its value if none is given. None leaves it to a search, but an
+            `EdgewiseRegularizer` needs a number.
         values: The values for a search to try. Without them, a range is read off the prox, which
             needs a strength that does nothing at 0 and more as it grows.
     """
@@ -71,14 +72,16 @@ class Regularizer:
     def __repr__(self) -> str:
         shown = []
         for field in dataclasses.fields(self):
+            if not field.init or field.name == self._unused_field:
+                continue
             value = getattr(self, field.name)
-            if isinstance(value, np.ndarray):
+            if getattr(value, "ndim", 0):
                 shown.append(f"{field.name}=<array of shape {value.shape}>")
             elif isinstance(value, tuple) and len(value) > _MOST_SHOWN:
                 shown.append(f"{field.name}=<{len(value)} entries>")
             elif isinstance(value, tuple) and (labels := labels_of(value)):
                 shown.append(f"{field.name}={dict(zip(labels.of[0][1], value, strict=False))}")
-            elif field.init and field.name != self._unused_field and value != field.default:
+            elif value != field.default:
                 shown.append(f"{field.name}={value!r}")
         return f"{type(self).__name__}({', '.join(shown)})"
 

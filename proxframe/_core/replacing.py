@@ -9,6 +9,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
+def require_free(path: Path, overwrite: bool) -> None:
+    """Refuse a file that exists, unless it may be replaced, and a folder that does not."""
+    if path.exists() and not overwrite:
+        raise FileExistsError(f"{path} exists. Choose another name, or pass overwrite=True.")
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
+
+
 @contextmanager
 def atomically(path: Path) -> Iterator[Path]:
     """Yield a temporary path, which takes the place of `path` if no error occurs."""

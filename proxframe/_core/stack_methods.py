@@ -34,7 +34,7 @@ class StackMethods:
         shape = np.shape(stack)
         if len(shape) != 3 or shape[1] != shape[2]:
             raise InputError(f"Got an array of shape {shape}. Give a stack of shape (K, p, p).")
-        rows, columns = np.indices(shape[1:]).reshape(2, -1)
+        rows, columns = np.divmod(np.arange(shape[1] ** 2), shape[1])
         return self.on_edges(rows, columns, shape[1])
 
 

@@ -10,7 +10,7 @@ from proxframe._core.errors import InputError, InputTypeError, first_few
 from proxframe._data.compositions import log_ratios
 from proxframe._data.gaps import spans
 from proxframe._data.recipe import Recipe, Rows
-from proxframe._data.remarks import names_of
+from proxframe._data.remarks import listed_names
 from proxframe._data.samples import Samples
 from proxframe._data.suspicions import is_covariance_matrix
 from proxframe._data.tables import Table
@@ -69,8 +69,8 @@ class Cleaning:
             self._drop_columns(~measured.any(0), "no class has them")
         elif not measured.all():
             k = int(np.argmin(measured.all(1)))
-            also = ' Other missing values need missing="em".' * (missing == "error")
-            lacking = names_of(self.names, ~measured[k])
+            also = ' Other missing values need missing="em" or "pairwise".' * (missing == "error")
+            lacking = listed_names(self.names, ~measured[k])
             raise InputError(
                 f"In class {list(self.classes)[k]!r}, all values of {lacking} "
                 f'are missing. Pass variables="union" or "intersection".{also}'
@@ -126,7 +126,7 @@ class Cleaning:
             return
         for (label, rows), own in zip(self.classes.items(), constant, strict=True):
             self.classes[label] = replace(rows, values=np.where(own, np.nan, rows.values))
-        named = names_of(self.names, constant.any(0), _MOST_NAMED)
+        named = listed_names(self.names, constant.any(0), _MOST_NAMED)
         self.notes.append(f"Taken as not measured where they are constant: {named}.")
         self._drop_columns(~self.measured.any(0), "they are constant in every class")
 
@@ -153,9 +153,10 @@ class Cleaning:
         """Refuse a class that centring leaves nothing of."""
         for label, rows in self.classes.items():
             if len(rows) == 1 and (recipe.center == "class" or recipe.is_latent):
+                otherwise = "" if recipe.is_latent else ', or use center="global" or "none"'
                 raise InputError(
                     f"Class {label!r} has one sample, which leaves nothing after centring per "
-                    'class. Drop or merge the class, or use center="global" or "none".'
+                    f"class. Drop or merge the class{otherwise}."
                 )
 
     def require_finite_squares(self) -> None:
@@ -193,7 +194,7 @@ class Cleaning:
             )
         for name in listed:
             if name not in levels:
-                known = names_of(self.names, np.ones(len(levels), bool))
+                known = listed_names(self.names, np.ones(len(levels), bool))
                 raise InputError(f"The ordinal item {name!r} is no variable. Choose from {known}.")
             if levels[name] > _MOST_LEVELS:
                 raise InputError(
@@ -242,7 +243,7 @@ class Cleaning:
             return
         if unwanted.all():
             raise InputError(f"No variable is left, because {reason}. Check the columns' names.")
-        named = names_of(self.names, unwanted, _MOST_NAMED)
+        named = listed_names(self.names, unwanted, _MOST_NAMED)
         self.notes.append(f"Variables left out because {reason}: {named}.")
         self.names = tuple(self.names[j] for j in np.flatnonzero(~unwanted))
         self.classes = {

@@ -1,6 +1,5 @@
 """`empirical_covariances`."""
 
-import warnings
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from proxframe._core.arrays import Array, nonnegative, require_choice
 from proxframe._core.errors import DataWarning, InputError, InputTypeError
+from proxframe._core.warning import listening, warn_the_user
 from proxframe._data import remarks
 from proxframe._data.cleaning import Cleaning
 from proxframe._data.ordering import reordered
@@ -18,6 +18,7 @@ from proxframe._data.samples import Samples
 from proxframe._data.tables import Roles, Table, n_cells, table_of
 from proxframe._native.interrupts import stoppable
 from proxframe._solve.covariances import Covariances, covariances_from
+from proxframe._solve.source import Provenance
 
 
 def empirical_covariances(
@@ -62,7 +63,7 @@ def empirical_covariances(
         times: The time of each row, or the name of its column. Rows are sorted by it, and a
             window is labelled by its first time. The default is a date index, or the row order.
         class_order: All labels, in the order that you want.
-        variable_names: Names for the columns of an array.
+        variable_names: Names for the columns. A table's own names in another order reorder it.
         center: Subtract each class's mean, the mean of all samples, or nothing.
         standardize: True gives each class's correlations. "pooled" divides all classes by one
             pooled standard deviation, and so keeps their differences in variance.
@@ -117,14 +118,19 @@ def empirical_covariances(
     )
     allowed = recipe.series, variables == "same", missing != "error"
     roles = Roles(groups, windows, times, covariates, variable_names, *allowed)
-    table = stoppable([n_cells(X)], table_of, X, roles)
-    if class_order is not None:
-        table = replace(table, classes=reordered(table.classes, class_order))
-    n_rows, size = table.values.shape
-    choices = recipe, ordinal, variables, drop_constant
-    source, doubts = stoppable((n_rows + size, size), _prepared, table, *choices)
-    for doubt in doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=2)
+    with listening() as given:
+        table = stoppable([n_cells(X)], table_of, X, roles)
+        if class_order is not None:
+            table = replace(table, classes=reordered(table.classes, class_order))
+        n_rows, size = table.values.shape
+        choices = recipe, ordinal, variables, drop_constant
+        source, doubts = stoppable((n_rows + size, size), _prepared, table, *choices)
+        for doubt in doubts:
+            warn_the_user(doubt, DataWarning)
+    counts, is_ordered = tuple(map(len, source.rows)), not (windows is None and class_order is None)
+    source.provenance = Provenance(
+        counts, remarks.steps_of(source), is_ordered, warnings=tuple(given)
+    )
     return covariances_from(source)
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.sparse import issparse
 
 from proxframe._core.arrays import Array, has_masked, real_array
-from proxframe._core.errors import DataWarning, InputError, InputTypeError, warn_the_user
+from proxframe._core.errors import DataWarning, InputError, InputTypeError
 from proxframe._core.extras import optional
 from proxframe._core.labels import column_labels, is_numbering, plain
+from proxframe._core.warning import warn_the_user
 from proxframe._native.interrupts import on_the_callers_thread
 from proxframe._solve.memory import require_memory
 from proxframe._solve.source import distinct_names

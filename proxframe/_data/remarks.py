@@ -25,7 +25,7 @@ def notes_on(data: Samples, covariates: Sequence[str]) -> Iterator[str]:
     recipe, names, labels = data.recipe, data.variable_names, data.class_labels
     if not data.measured.all():
         lacking = [
-            f"class {label!r} lacks {names_of(names, ~own)}"
+            f"class {label!r} lacks {listed_names(names, ~own)}"
             for label, own in zip(labels, data.measured, strict=True)
             if not own.all()
         ]
@@ -46,10 +46,13 @@ def notes_on(data: Samples, covariates: Sequence[str]) -> Iterator[str]:
         yield f"Regressed out within each class: {first_few(list(covariates), most=20)}."
     if recipe.ordinal:
         is_other = ~np.isin(np.arange(len(names)), recipe.ordinal)
-        others = f", and polyserial ones with {names_of(names, is_other)}" * bool(is_other.any())
+        named = listed_names(names, is_other)
+        others = f", and polyserial ones with {named}" if named else ""
         yield f"Polychoric correlations for {len(recipe.ordinal)} ordinal items{others}."
     if recipe.function:
         yield f"Covariances by {getattr(recipe.function, '__name__', 'a function of yours')}."
+    if recipe.ridge:
+        yield f"A ridge of {recipe.ridge:g} was added to every variance."
     if recipe.repair:
         yield from repair_notes(labels, data.least_eigenvalues)
     if recipe.series:
@@ -64,6 +67,14 @@ def notes_on(data: Samples, covariates: Sequence[str]) -> Iterator[str]:
     ]
     if any(worth.size != worth.n_rows for worth in data.worths):
         yield f"Criteria use an effective n of {first_few(sizes)}."
+
+
+def steps_of(data: Samples) -> tuple[str, ...]:
+    """Return the steps of the recipe, after those for any gaps and covariates."""
+    pairs = zip(data.tables, data.measured, strict=True)
+    has_gaps = data.recipe.missing in _HOW and any((np.isnan(t) & own).any() for t, own in pairs)
+    is_adjusted = any(worth.n_covariates for worth in data.worths)
+    return (data.recipe.missing,) * has_gaps + ("covariates",) * is_adjusted + data.recipe.steps
 
 
 def doubts_about(data: Samples) -> Iterator[str]:
@@ -106,7 +117,7 @@ def doubts_about_values(values: Array, names: Sequence[Hashable]) -> Iterator[st
         yield doubt_about_codes(
             suspects,
             lambda i, j: f"{values[i, j]:g} in row {i}, variable {names[j]!r}",
-            'Replace them by NaN, and pass missing="em".',
+            'Replace them by NaN, and pass missing="em" or "pairwise".',
         )
 
 
@@ -131,6 +142,6 @@ def require_estimable(data: Samples) -> None:
                 )
 
 
-def names_of(names: Sequence[Hashable], chosen: Flags, most: int = 8) -> str:
+def listed_names(names: Sequence[Hashable], chosen: Flags, most: int = 8) -> str:
     """List the first of the chosen variables for a message."""
     return first_few([repr(names[j]) for j in np.flatnonzero(chosen).tolist()], most=most)

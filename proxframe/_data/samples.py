@@ -220,6 +220,6 @@ def require_samples(covariances: Covariances, purpose: str) -> Samples:
     if (samples := samples_of(covariances)) is None:
         raise InputError(
             f"{purpose} needs the samples, not only their covariances. Build them with "
-            'empirical_covariances(X, groups), or use criterion="joint".'
+            "empirical_covariances(X, groups). Only information criteria do without them."
         )
     return samples

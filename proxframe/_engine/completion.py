@@ -26,8 +26,8 @@ def complete(packing: Packing, theta: Array, known: Array) -> Array:
     if np.isfinite((factor := Factor(t)).log_det):
         factor.invert_into(v)
         d, _ = conjugate_gradient(
-            lambda x: root * sandwich(v, packing, x[0] / root)[None],
-            lambda x: root * sparse_sandwich(t, packing, x[0] / root)[None],
+            lambda x: root * _sandwich(v, packing, x[0] / root)[None],
+            lambda x: root * _sparse_sandwich(t, packing, x[0] / root)[None],
             (root * (known / unit - v[rows, columns]))[None],
             tolerance=_ACCURACY,
             max_iterations=_MOST_ITERATIONS,
@@ -40,14 +40,14 @@ def complete(packing: Packing, theta: Array, known: Array) -> Array:
     return v
 
 
-def sandwich(v: Array, packing: Packing, entries: Array) -> Array:
+def _sandwich(v: Array, packing: Packing, entries: Array) -> Array:
     """Return the packed entries of VDV, for a dense V and the packed entries of D."""
     out = np.empty_like(entries)
     _row_products(v, (packing.matrix(entries) @ v).T.copy(), packing.rows, packing.columns, out)
     return out
 
 
-def sparse_sandwich(t: csr_array, packing: Packing, entries: Array) -> Array:
+def _sparse_sandwich(t: csr_array, packing: Packing, entries: Array) -> Array:
     """Return the packed entries of TDT, for a sparse T."""
     out, left = np.empty_like(entries), (t @ packing.matrix(entries)).toarray()
     _sparse_row_products(left, *parts_of(t), packing.rows, packing.columns, out)

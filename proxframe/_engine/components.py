@@ -11,7 +11,7 @@ import numpy as np
 
 from proxframe._core.arrays import Array, Operator
 from proxframe._core.errors import RegularizerError
-from proxframe._core.penalty import Addend, Penalty, is_identity
+from proxframe._core.penalty import DescribedComponent, Penalty, is_identity
 from proxframe._engine.blocks import Block
 from proxframe._engine.habits import habits_of
 from proxframe._engine.splitting import OneTerm, Splitting, splitting_of
@@ -22,7 +22,7 @@ from proxframe._engine.terms import Site, packed_term
 class Member:
     """One component, and where it lies among the rows of X, the rows of Z and the blocks."""
 
-    addend: Addend
+    addend: DescribedComponent
     splitting: Splitting
     source: slice
     rows: slice
@@ -110,7 +110,7 @@ class Components(Splitting):
         return np.concatenate([m.splitting.estimate(arguments[m.blocks]) for m in self.members])
 
 
-def _splitting_of(addend: Addend, site: Site, n_classes: int) -> Splitting:
+def _splitting_of(addend: DescribedComponent, site: Site, n_classes: int) -> Splitting:
     penalty, n_rows = addend.penalty, 2 * n_classes
     if addend.is_symmetric:
         return splitting_of(penalty, site, n_classes, is_semidefinite=addend.is_latent)

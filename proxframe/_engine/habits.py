@@ -82,6 +82,8 @@ def habits_of(penalty: Penalty, n_classes: int, *, is_split: bool) -> Habits:
     habits = _SEVERAL_TERMS if is_split else _ONE_TERM
     active = [term.penalty for term, _ in penalty.active_terms(n_classes)]
     has_jacobian = all(each.has_jacobian for each in active)
+    if not active:
+        return habits
     if has_jacobian and not is_split and active[0].entrywise_steps and active[0].nodes:
         return replace(habits, least_admm=_NEWTON_ON_STACKS)
     if has_jacobian and (is_split or all(each.entrywise_steps for each in active)):

@@ -88,7 +88,7 @@ class LogDet:
             return self.prox(a, step)
         return Minimiser(omega, float(log_dets @ self.weights[:, 0]), curvature)
 
-    def derivative(self, at: Minimiser, step: float, *, single: bool, error: float = 0) -> Operator:
+    def derivative(self, at: Minimiser, step: float, *, single: bool, error: float) -> Operator:
         """Return B, which is `step` times the derivative of the prox, to a relative `error`.
 
         In the eigenbasis B multiplies entry (i, j) by 1 / (1/step + w / (ω_i ω_j)). That takes four
@@ -198,7 +198,7 @@ class DiagonalLogDet(LogDet):
     def prox_near(self, a: Array, step: float, guess: Array) -> Minimiser:
         return self.prox(a, step)
 
-    def derivative(self, at: Minimiser, step: float, *, single: bool, error: float = 0) -> Operator:
+    def derivative(self, at: Minimiser, step: float, *, single: bool, error: float) -> Operator:
         gamma = 1 / (1 / step + self.weights / at.omega**2)
         return lambda direction: gamma * direction
 

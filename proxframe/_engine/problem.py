@@ -43,7 +43,7 @@ class Certificate:
     audit: Callable[[float], Fault | None] | None = None  # where less than all rests on a prox
 
     def term_duals(self) -> Array:
-        """Return Y in the user's units, block by block."""
+        """Return Y in the user's units, term by term."""
         return self.pair.dual * repeated(self.problem.dual_unit, len(self.pair.dual))
 
     def objective(self) -> float:

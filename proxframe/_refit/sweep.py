@@ -109,7 +109,7 @@ def _solve_column(
             _add_class(w[k], s[k], sizes[k], begin, end, others, theta[k], slots[k], work, gradient)
         for v in range(count):
             step[v] = -gradient[v]
-        solve_definite(work, envelope, count, step)
+        _solve_definite(work, envelope, count, step)
         squared = 0.0
         for v in range(count):
             squared -= gradient[v] * step[v]
@@ -243,7 +243,7 @@ def _regress(s: Array, begin: int, end: int, theta: Array, slots: Indices, step:
 
 
 @inner_kernel
-def solve_definite(lower: Array, envelope: Indices, count: int, x: Array) -> None:
+def _solve_definite(lower: Array, envelope: Indices, count: int, x: Array) -> None:
     """Overwrite a matrix with its Cholesky factor and x with A⁻¹x. Row v starts at envelope[v]."""
     for v in range(count):
         row = lower[v]

@@ -1,10 +1,10 @@
 """`compare`: several regularizers, each tuned on the same folds."""
 
 import dataclasses
+import inspect
 import time
-import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from proxframe._core.arrays import Array
 from proxframe._core.errors import InputError, InputTypeError, SelectionWarning
 from proxframe._core.extras import optional
 from proxframe._core.protocol import RegularizerOrClass
+from proxframe._core.warning import keeps_warnings, listening, warn_the_user
 from proxframe._data.samples import require_samples, samples_of
 from proxframe._networks import (
     Naming,
@@ -51,10 +52,14 @@ class Comparison:
     Attributes:
         selections: By name, the `Selection` of each regularizer.
         rows: By name, its row of the table. docs/comparing.md explains the columns.
+        settings: The number of `folds`, whether they are `nested`, and their `seed`.
+        warnings: The messages of all warnings that were given on the way.
     """
 
     selections: dict[str, Selection]
     rows: dict[str, dict[str, float]]
+    settings: dict[str, float] = field(default_factory=dict, kw_only=True)
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
     def best(self) -> str:
@@ -81,6 +86,7 @@ class Comparison:
         )
 
 
+@keeps_warnings
 def compare(
     covariances: Covariances | ArrayLike,
     regularizers: Mapping[str, RegularizerOrClass] | Sequence[RegularizerOrClass],
@@ -109,9 +115,10 @@ def compare(
     covariances, named = as_covariances(covariances), _named(regularizers)
     has_samples = samples_of(covariances) is not None
     # Refuse what is going to fail before spending time on the others.
-    given = dict(select.__kwdefaults__ or {}) | options
+    defaults = inspect.unwrap(select).__kwdefaults__
+    given = defaults | options
     values = named_values(given["lambda1"], given["lambda2"], given["strengths"])
-    others = {name: options[name] for name in options.keys() - (select.__kwdefaults__ or {})}
+    others = {name: options[name] for name in options.keys() - defaults}
     own = [family_for(each, covariances) for each in named.values()]
     varied, solving = with_values(own, values, others)
     families = dict(zip(named, varied, strict=True))
@@ -125,24 +132,26 @@ def compare(
     settings = Settings(**{each.name: given[each.name] for each in dataclasses.fields(Settings)})
     study, concerns = examine(covariances, given["keep_dependent"], folds)
     for concern in concerns:
-        warnings.warn(concern, SelectionWarning, stacklevel=2)
+        warn_the_user(concern, SelectionWarning)
 
     tuner = Tuner.of(study, chosen, folds if has_samples else None, seed, settings, solving)
     inner = [tuner.on(split) for split in tuner.folds] if has_samples and nested else []
     selections, rows, held_out = {}, {}, {}
     with JobBar(given["progress"], len(families) * (1 + len(inner))) as bar:
         for name, family in families.items():
-            started, tuned = time.perf_counter(), tuner.tune(family, bar)
-            selections[name], rows[name] = tuned.selection, _row(tuned.selection, truth)
-            rows[name]["seconds"] = time.perf_counter() - started
-            fits: list[Fit] = []
-            if inner:
-                held_out[name], fits = _nested(tuner, inner, family, bar)
-            elif has_samples:
-                held_out[name], fits = _held_out(tuner, family, tuned.selection, bar)
-            report_failures(tuned.fits + fits)
-            for doubt in tuned.doubts:
-                warnings.warn(doubt, SelectionWarning, stacklevel=2)
+            with listening() as own_warnings:
+                started, tuned = time.perf_counter(), tuner.tune(family, bar)
+                rows[name] = _row(tuned.selection, truth)
+                rows[name]["seconds"] = time.perf_counter() - started
+                fits: list[Fit] = []
+                if inner:
+                    held_out[name], fits = _nested(tuner, inner, family, bar)
+                elif has_samples:
+                    held_out[name], fits = _held_out(tuner, family, tuned.selection, bar)
+                report_failures(tuned.fits + fits)
+                for doubt in tuned.doubts:
+                    warn_the_user(doubt, SelectionWarning)
+            selections[name] = replace(tuned.selection, warnings=(*concerns, *own_warnings))
 
     rank = {name: -held_out[name].mean() if held_out else rows[name][chosen] for name in named}
     # Where a coupling is not used, the simpler model should come first.
@@ -158,7 +167,9 @@ def compare(
             "behind_best_se": criteria.standard_error(behind),
         } | rows[name]
     return Comparison(
-        {name: selections[name] for name in order}, {name: rows[name] for name in order}
+        {name: selections[name] for name in order},
+        {name: rows[name] for name in order},
+        settings={"folds": len(tuner.folds), "nested": nested, "seed": seed} if has_samples else {},
     )
 
 

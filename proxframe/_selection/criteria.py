@@ -8,7 +8,7 @@ from proxframe._core.arrays import Array
 from proxframe._core.errors import InputError
 from proxframe._core.penalty import Penalty
 from proxframe._native.threads import blas_limit
-from proxframe._networks import Networks, entries_of, on_common_edges, whole_precision
+from proxframe._networks import Networks, edge_frequencies, entries_of, whole_precision
 from proxframe._refit.likelihood import log_dets
 from proxframe._selection.fit import Fit
 from proxframe._selection.probes import has_distinct_values
@@ -59,7 +59,7 @@ def information(fit: Fit, size: int, n_samples: float, gamma: float) -> dict[str
 
 def instability(resampled: Sequence[Networks]) -> float:
     """Return the mean of 2f(1 − f) over all classes and pairs, for selection frequencies f."""
-    frequencies = sum(values != 0 for values in on_common_edges(resampled)[1]) / len(resampled)
+    frequencies = edge_frequencies(resampled)[1]
     n_classes, size = resampled[0].diagonal.shape
     return float(
         np.sum(2 * frequencies * (1 - frequencies)) / max(n_classes * size * (size - 1) / 2, 1)

@@ -1,7 +1,6 @@
 """`difference_test`: whether the networks differ by more than chance, and where."""
 
 import os
-import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from proxframe._contrasts import differs, scatter
-from proxframe._core.arrays import Array, whole_number
+from proxframe._core.arrays import Array, Mask, whole_number
 from proxframe._core.errors import InputError, SelectionWarning
 from proxframe._core.protocol import AnyRegularizer
+from proxframe._core.warning import keeps_warnings, warn_the_user
 from proxframe._networks import Networks, edge_frame, measured_pairs, naming_of, partials_of
-from proxframe._selection.fit import Fit
+from proxframe._selection.fit import Fit, outcome_of
 from proxframe._selection.fixed import fixed_model
 from proxframe._selection.permutations import Design, exchangeable
 from proxframe._selection.progress import JobBar
@@ -22,6 +22,8 @@ from proxframe._selection.selection import Selection
 from proxframe._solve.covariances import Covariances, covariances_from
 from proxframe._solve.memory import require_memory
 
+# The p-value up to which summaries call a difference real.
+LEVEL = 0.05
 # Only this many fits are held at a time.
 _AT_ONCE = 200
 # Statistics this near to each other count as equal: a solve is no more exact.
@@ -39,12 +41,14 @@ class DifferenceTest:
         n_permutations: Their number.
         regularizer: The regularizer of every fit.
         networks: The penalised estimate on the classes as they are.
+        warnings: The messages of all warnings that were given on the way.
     """
 
     p_value: float
     n_permutations: int
     regularizer: AnyRegularizer
     networks: Networks
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
     # The statistic, p-value and adjusted p-value of each pair of `networks`.
     _by_pair: Array = field(kw_only=True)
 
@@ -80,7 +84,7 @@ class DifferenceTest:
     def __repr__(self) -> str:
         return (
             f"DifferenceTest(p = {self.p_value:.3g} from {self.n_permutations} permutations, "
-            f"{np.sum(self._by_pair[2] <= 0.05)} edges with an adjusted p of at most 0.05)"
+            f"{confirmed_pairs(self).sum()} edges with an adjusted p of at most {LEVEL})"
         )
 
 
@@ -89,6 +93,12 @@ def by_pair_of(test: DifferenceTest) -> Array:
     return test._by_pair  # noqa: SLF001
 
 
+def confirmed_pairs(test: DifferenceTest) -> Mask:
+    """Return which of those pairs have an adjusted p-value of at most `LEVEL`."""
+    return np.asarray(by_pair_of(test)[2] <= LEVEL)
+
+
+@keeps_warnings
 def difference_test(
     covariances: Covariances | Selection,
     regularizer: AnyRegularizer | Selection | None = None,
@@ -141,13 +151,13 @@ def difference_test(
     )
     if untested := np.count_nonzero(~model.data.measured.all(0)):
         message = f"The test leaves out the {untested} variables that some class has not measured."
-        warnings.warn(message, SelectionWarning, stacklevel=2)
+        warn_the_user(message, SelectionWarning)
     if design.log_count < np.log(_ENOUGH):
         message = "These rows can be exchanged in too few ways to show any difference."
-        warnings.warn(f"{message} The test needs more subjects.", SelectionWarning, stacklevel=2)
+        warn_the_user(f"{message} The test needs more subjects.", SelectionWarning)
     elif not np.any(tally.summaries):
         message = f"{member!r} makes the classes equal, whatever their rows, so the test is blind."
-        warnings.warn(f"{message} Use weaker strengths.", SelectionWarning, stacklevel=2)
+        warn_the_user(f"{message} Use weaker strengths.", SelectionWarning)
     return DifferenceTest(tally.p_value(), count, member, tally.observed, _by_pair=tally.by_pair())
 
 
@@ -156,7 +166,7 @@ class _Tally:
 
     def __init__(self, observed: Fit) -> None:
         if observed.networks is None or not observed.converged:
-            reason = observed.status.value if observed.status else observed.error
+            reason = outcome_of(observed)
             raise InputError(
                 f"The fit to the data failed: {reason}. Use larger strengths or looser limits."
             )

@@ -65,6 +65,11 @@ class Fit:
         return self.status is Status.CONVERGED
 
 
+def outcome_of(fit: Fit) -> str:
+    """Return the status of a fit in words, or its error."""
+    return fit.status.value if fit.status else fit.error
+
+
 def fit_record(fit: Fit) -> dict[str, Any]:
     """Return a fit as numbers, text and arrays."""
     record = {name: value for name, value in vars(fit).items() if name != "networks"}

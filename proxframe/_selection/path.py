@@ -1,7 +1,6 @@
 """`solve_path`: warm-started paths and grids."""
 
 import os
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,9 +11,10 @@ from numpy.typing import ArrayLike
 from proxframe._core.errors import InputError, SelectionWarning
 from proxframe._core.extras import optional
 from proxframe._core.protocol import RegularizerOrClass
+from proxframe._core.warning import warn_the_user
 from proxframe._networks import factors_of
 from proxframe._selection.family import family_for
-from proxframe._selection.fit import Fit
+from proxframe._selection.fit import Fit, outcome_of
 from proxframe._selection.grid import grid_of, named_values, with_values
 from proxframe._selection.progress import JobBar
 from proxframe._selection.runner import Runner, report_failures
@@ -45,7 +45,7 @@ class Path:
         return optional("pandas", "tables").DataFrame(
             {
                 **fit.strengths,
-                "status": fit.status.value if fit.status else fit.error,
+                "status": outcome_of(fit),
                 "edges": fit.networks.edge_counts.sum() if fit.networks else np.nan,
                 **_rank(fit),
                 "objective": fit.objective,
@@ -111,5 +111,5 @@ def solve_path(
         fits = runner.run(grid.points, [None])[0]
     report_failures(fits)
     for concern in grid.concerns:
-        warnings.warn(concern, SelectionWarning, stacklevel=2)
+        warn_the_user(concern, SelectionWarning)
     return Path(tuple(fits))

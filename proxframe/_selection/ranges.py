@@ -57,7 +57,8 @@ class Ranges:
         self._penalty = family.penalty(family.example).leading
         self._strong: _Edges | None = None
         self._typical: _Edges | None = None
-        if self._penalty.is_edgewise:
+        # A decomposition scales its first component inside a sum, which is not edgewise.
+        if self._penalty.is_edgewise and family.penalty(self._idle).leading.is_edgewise:
             self._strong, self._typical = self._edge_samples()
 
     def first(self, count: int, rest: Point | None = None, *, deep: bool = False) -> Array:

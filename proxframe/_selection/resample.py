@@ -2,19 +2,20 @@
 
 import os
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from proxframe._core.errors import InputError
 from proxframe._core.protocol import AnyRegularizer
+from proxframe._core.warning import keeps_warnings
 from proxframe._networks import (
     Networks,
     class_numbers,
-    differing,
+    difference_frequencies,
     edge_frame,
-    on_common_edges,
+    edge_frequencies,
 )
 from proxframe._refit.footing import footing_of
 from proxframe._selection.criteria import INFORMATION_CRITERIA
@@ -33,14 +34,17 @@ class Frequencies:
 
     Attributes:
         networks: The estimate from each subsample that converged.
+        settings: The `fraction` of the rows in a subsample, and the `seed`.
+        warnings: The messages of all warnings that were given on the way.
     """
 
     networks: tuple[Networks, ...]
+    settings: dict[str, float] = field(default_factory=dict, kw_only=True)
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
     def edges(self) -> Any:
         """Return a DataFrame with the `frequency` of each edge in each class."""
-        (rows, columns), members = on_common_edges(self.networks)
-        frequency = np.asarray(sum(values != 0 for values in members)) / len(self.networks)
+        (rows, columns), frequency = edge_frequencies(self.networks)
         classes, edges = np.nonzero(frequency)
         data = {"frequency": frequency[classes, edges]}
         return edge_frame(self.networks[0], rows[edges], columns[edges], data, classes)
@@ -54,19 +58,16 @@ class Frequencies:
             between: The labels of the classes to compare; by default all.
         """
         classes = class_numbers(self.networks[0], between)
-        (rows, columns), members = on_common_edges(self.networks)
-        presence, value = np.zeros((2, len(rows)))
-        for networks, values in zip(self.networks, members, strict=True):
-            presence[values.any(0)] += differing(networks, classes, "presence")
-            value[values.any(0)] += differing(networks, classes, None)
-        edges, count = np.flatnonzero(value), len(self.networks)
-        data = {"presence": presence[edges] / count, "value": value[edges] / count}
+        (rows, columns), (presence, value) = difference_frequencies(self.networks, classes)
+        edges = np.flatnonzero(value)
+        data = {"presence": presence[edges], "value": value[edges]}
         return edge_frame(self.networks[0], rows[edges], columns[edges], data, None)
 
     def __repr__(self) -> str:
         return f"Frequencies({len(self.networks)} subsamples)"
 
 
+@keeps_warnings
 def resample(
     covariances: Covariances | Selection,
     regularizer: AnyRegularizer | Selection | None = None,
@@ -108,4 +109,4 @@ def resample(
     networks = tuple(fit.networks for fit in fits if fit.converged and fit.networks)
     if not networks:
         raise InputError("No subsample converged. Use larger strengths or looser limits.")
-    return Frequencies(networks)
+    return Frequencies(networks, settings={"fraction": fraction, "seed": seed})

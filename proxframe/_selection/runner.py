@@ -2,7 +2,6 @@
 
 import inspect
 import os
-import warnings
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -18,10 +17,10 @@ from proxframe._core.errors import (
     PlatformError,
     RegularizerError,
     SelectionWarning,
-    warn_the_user,
 )
 from proxframe._core.fingerprint import OpaqueError
 from proxframe._core.penalty import Penalty
+from proxframe._core.warning import warn_the_user
 from proxframe._data.samples import require_samples
 from proxframe._native.interrupts import stoppable
 from proxframe._native.pool import Pool
@@ -31,7 +30,7 @@ from proxframe._refit.footing import Footing, footing_of
 from proxframe._selection.checkpoint import Checkpoint, checkpoint_for
 from proxframe._selection.criteria import log_determinants
 from proxframe._selection.family import Family, Point
-from proxframe._selection.fit import Fit
+from proxframe._selection.fit import Fit, outcome_of
 from proxframe._selection.held_out import log_densities
 from proxframe._selection.progress import JobBar
 from proxframe._selection.scoring import Scorer
@@ -39,7 +38,7 @@ from proxframe._selection.splits import Split
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.result import Result, hubs_of
 from proxframe._solve.solve import resolve_weights, solve, solve_quietly
-from proxframe._solve.warm import Trend
+from proxframe._solve.warm import PathStart
 
 _OWN = {"covariances", "regularizer", "warm_start", "n_jobs", "progress"}
 SOLVE_OPTIONS = inspect.signature(solve).parameters.keys() - _OWN
@@ -154,7 +153,7 @@ def _row(
     for point in points:
         fit = Fit(point[0], point[1], strengths=runner.family.named(point))
         try:
-            penalty, start = runner.family.penalty(point), Trend(trail, point[0])
+            penalty, start = runner.family.penalty(point), PathStart(trail, point[0])
             result = solve_quietly(data, penalty.regularizer, warm_start=start, **options)
             found = replace(
                 fit,
@@ -211,19 +210,18 @@ def held_out_score(
     return float(np.concatenate(densities).mean())
 
 
-def report_failures(fits: Sequence[Fit], stacklevel: int = 3) -> None:
+def report_failures(fits: Sequence[Fit]) -> None:
     """Warn once about all fits that failed. If every solve raised an error, raise the first."""
     failed = [fit for fit in fits if not fit.converged]
     if not failed:
         return
     first = failed[0]
-    reason = first.status.value if first.status else first.error
+    reason = outcome_of(first)
     if all(fit.error for fit in fits):
         raise InputError(f"Every solve failed. The first said: {reason}")
     where = ", ".join(f"{name}={value:.3g}" for name, value in first.strengths.items())
-    warnings.warn(
+    warn_the_user(
         f"{len(failed)} of {len(fits)} solves failed and are left out, the first at {where}: "
         f"{reason}",
         SelectionWarning,
-        stacklevel=stacklevel,
     )

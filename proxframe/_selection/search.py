@@ -44,7 +44,7 @@ class Search:
         """Return the fits on all the data."""
         return [self.solved[point][0] for point in points]
 
-    def failures(self) -> list[Fit]:
+    def outcomes(self) -> list[Fit]:
         """Return for each point a fit that failed, or else the one on all the data."""
         each = (self.solved[point] for point in self.points)
         return [next((fit for fit in fits if not fit.converged), fits[0]) for fits in each]

@@ -1,7 +1,6 @@
 """`select`: choosing the strengths."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from proxframe._core.errors import SelectionWarning
 from proxframe._core.protocol import RegularizerOrClass
+from proxframe._core.warning import keeps_warnings, warn_the_user
 from proxframe._selection.family import family_for
 from proxframe._selection.folds import Folds
 from proxframe._selection.grid import named_values, with_values
@@ -20,6 +20,7 @@ from proxframe._selection.tuner import Criterion, Settings, Tuner, choose_criter
 from proxframe._solve.covariances import Covariances, as_covariances
 
 
+@keeps_warnings
 def select(
     covariances: Covariances | ArrayLike,
     regularizer: RegularizerOrClass,
@@ -98,11 +99,11 @@ def select(
     chosen = choose_criterion(criterion, [family], covariances, folds)
     study, concerns = examine(covariances, keep_dependent, folds)
     for concern in concerns:
-        warnings.warn(concern, SelectionWarning, stacklevel=2)
+        warn_the_user(concern, SelectionWarning)
     with JobBar(progress) as bar:
         wanted = folds if chosen == "cv" else None
         tuned = Tuner.of(study, chosen, wanted, seed, settings, options).tune(family, bar)
     report_failures(tuned.fits)
     for doubt in tuned.doubts:
-        warnings.warn(doubt, SelectionWarning, stacklevel=2)
+        warn_the_user(doubt, SelectionWarning)
     return tuned.selection

@@ -18,7 +18,7 @@ class Selection:
 
     Attributes:
         result: The penalised solve at the winner, on all the data and to the full tolerance. Its
-            strengths are shrunken.
+            edges are shrunken.
         criterion: The criterion that chose it.
         path: The fit on all the data at every point that was tried.
         scores: By name, one value per fit; NaN where a solve failed. An information
@@ -27,6 +27,8 @@ class Selection:
         best: The index of the winner in `path`.
         set_aside: The variables that others determine. They have no edges in `networks` or `path`.
         refitted: Whether `networks` are refitted without the penalty.
+        settings: What the criterion depends on, such as `gamma` or the number of `folds`.
+        warnings: The messages of all warnings that were given on the way.
     """
 
     result: Result
@@ -36,6 +38,8 @@ class Selection:
     best: int
     set_aside: tuple[Hashable, ...] = field(default=(), kw_only=True)
     refitted: bool = field(default=False, kw_only=True)
+    settings: dict[str, float] = field(default_factory=dict, kw_only=True)
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
     _reported: Networks | None = field(default=None, kw_only=True)
 
     @cached_property

@@ -89,6 +89,6 @@ def _sizes(data: Samples, purpose: str) -> list[int]:
         if len(rows) < 3:
             raise InputError(
                 f"{purpose} needs at least 3 samples per class, and class {label!r} has "
-                f'{len(rows)}. Merge or drop it, or use criterion="joint".'
+                f"{len(rows)}. Merge or drop it."
             )
     return [len(rows) for rows in data.tables]

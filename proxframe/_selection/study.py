@@ -136,7 +136,7 @@ def _small_classes(covariances: Covariances) -> Iterator[str]:
         named = first_few(each, ", class ")
         yield (
             f"Class {named}, against {sizes.max():.0f} in the largest. The edges of so small "
-            "a class are missing or borrowed from the others, and their strengths are unreliable. "
+            "a class are missing or borrowed from the others, and their values are unreliable. "
             "Merge it, or do not interpret its differences."
         )
 

@@ -140,7 +140,7 @@ class Tuner:
         search, doubts = self._search(family, bar)
         points, n_jobs = search.points, self.settings.n_jobs
         if (best := search.winner(points)) is None:
-            report_failures(search.failures(), stacklevel=4)
+            report_failures(search.outcomes())
             raise InputError(
                 "No point of the grid converged. Use larger strengths or looser limits."
             )
@@ -167,11 +167,22 @@ class Tuner:
             points.index(best),
             set_aside=self.study.names_set_aside,
             refitted=is_refitted,
+            settings=self._recorded(),
             _reported=networks,
         )
         if doubt := doubt_about(chosen, networks, fits):
             doubts.append(f"{member!r} {doubt}")
-        return Tuned(selection, search.failures(), doubts)
+        return Tuned(selection, search.outcomes(), doubts)
+
+    def _recorded(self) -> dict[str, float]:
+        """Return the settings that this criterion depends on."""
+        own, seed = self.settings, {"seed": self.seed}
+        by_criterion: dict[str, dict[str, float]] = {
+            "ebic": {"gamma": own.gamma},
+            "cv": {"folds": len(self._splits), **seed},
+            "stars": {"n_resamples": own.n_resamples, "instability": own.instability, **seed},
+        }
+        return by_criterion.get(self.criterion, {})
 
     def _search(self, family: Family, bar: JobBar) -> tuple[Search, list[str]]:
         settings, runner = self.settings, self.runner(family, bar)

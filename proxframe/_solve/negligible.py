@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from proxframe._core.arrays import Indices
+from proxframe._core.errors import first_few
 from proxframe._engine.columns.state import State
 from proxframe._engine.edges import Edges
 from proxframe._engine.monitor import Status, Step
@@ -73,11 +74,10 @@ class _Negligible:
 
     def describe(self, names: Sequence[Hashable], labels: Sequence[Hashable]) -> str:
         """Return the cause and the remedy."""
-        shown = ", ".join(repr(names[i]) for i in self.variables[:_NAMES_SHOWN])
-        more = len(self.variables) - _NAMES_SHOWN
+        shown = first_few([repr(names[i]) for i in self.variables], most=_NAMES_SHOWN)
         return (
             f"In class {labels[self.k]!r}, the strength is negligible beside the variances of the "
-            f"variables {shown}{f' and {more} more' if more > 0 else ''} (at most about "
+            f"variables {shown} (at most about "
             f"{max(self.share, 1e-16):.0e} of them), and their covariance is singular or nearly "
             "so. Standardise the data, raise lambda1 or add a ridge."
         )

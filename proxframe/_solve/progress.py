@@ -12,6 +12,7 @@ from proxframe._engine.monitor import Candidate, Step
 from proxframe._native.interrupts import on_the_callers_thread
 from proxframe._solve.block import solved_block
 from proxframe._solve.job import Part
+from proxframe._solve.solved import SolvedBlock
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,8 @@ class Iterate(Step):
     @property
     def precision(self) -> Array:
         """The block's current precision, as a stack."""
-        return self._stack(solved_block(self._found, self._part).theta)
+        block = solved_block(self._found, self._part)
+        return self._stack(block, block.theta)
 
     @property
     def dual(self) -> Array:
@@ -37,11 +39,11 @@ class Iterate(Step):
         block = solved_block(self._found, self._part)
         if isinstance(self._found, SparseCertificate):
             return block.whole_dual(self._found.edges)
-        return self._stack(block.dual)
+        return self._stack(block, block.dual)
 
-    def _stack(self, packed: Array) -> Array:
+    def _stack(self, block: SolvedBlock, packed: Array) -> Array:
         stack = np.zeros((len(packed), len(self.variables), len(self.variables)))
-        solved_block(self._found, self._part).write(packed, self.variables, stack)
+        block.write(packed, self.variables, stack)
         return stack
 
 

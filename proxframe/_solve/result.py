@@ -29,6 +29,7 @@ class Result:
         regularizer: The regularizer that was used.
         covariances: The input.
         class_weights: The weights w.
+        warnings: The messages of all warnings that were given on the way.
     """
 
     status: Status
@@ -39,6 +40,7 @@ class Result:
     regularizer: AnyRegularizer
     covariances: Covariances
     class_weights: Array
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
     _solution: Solution = field(kw_only=True)
 
     @property

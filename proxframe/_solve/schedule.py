@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from proxframe._core.arrays import Indices
+from proxframe._engine.columns.sweeps import SINGLE_TOLERANCE
 from proxframe._engine.monitor import Status
 from proxframe._native.interrupts import stoppable
 from proxframe._native.pool import Pool
@@ -31,7 +32,7 @@ class Plan:
     covariances: Covariances
     blocks: list[Indices]
     isolated: Indices
-    guess_for: WarmStart | None = None
+    guess_for: WarmStart | None
 
     def __len__(self) -> int:
         return len(self.blocks) + bool(len(self.isolated))
@@ -99,7 +100,7 @@ def _require_room(job: Job, plan: Plan, n_first: int, n_jobs: int) -> None:
         # The radius and λ2, and λ1 once or for each class.
         n_tables = 0 if edges.uniform else 2 + (job.penalty.n_classes or 1)
         n_tables += 2 * (job.penalty.stand_in is not None)  # which classes measured an edge
-        single = job.tuning.single_precision
+        single = job.tuning.single_precision and job.goal.tol >= SINGLE_TOLERANCE
         needed = partial(memory.of_sweeps, n_classes, single=single, n_tables=n_tables)
     at_once = max(needed(sizes[0]), sum(map(needed, sizes[n_first : n_first + n_jobs])))
     others = 8.0 * n_classes * sum(size**2 for size in sizes[1:])

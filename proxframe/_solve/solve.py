@@ -1,6 +1,5 @@
 """`solve`: check the input, screen it into blocks, run the engine, assemble the result."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import closing
 from contextvars import ContextVar
@@ -18,6 +17,7 @@ from proxframe._core.errors import ConvergenceWarning, InputError, InputTypeErro
 from proxframe._core.measured import on_measured
 from proxframe._core.penalty import Penalty
 from proxframe._core.protocol import AnyRegularizer
+from proxframe._core.warning import keeps_warnings, warn_the_user
 from proxframe._engine.monitor import Goal, Status
 from proxframe._engine.tuning import Tuning
 from proxframe._native.interrupts import stoppable
@@ -42,7 +42,7 @@ from proxframe._solve.screening.nodewise import screen_nodes
 from proxframe._solve.screening.terms import Terms
 from proxframe._solve.solution import Solution
 from proxframe._solve.source import per_class
-from proxframe._solve.warm import Trend, guesses
+from proxframe._solve.warm import PathStart, guesses
 
 # Searches report all their failures at once. A warnings filter would not be thread-safe.
 _QUIET = ContextVar("quiet", default=False)
@@ -57,6 +57,7 @@ _REMEDIES = {
 }
 
 
+@keeps_warnings
 def solve(
     covariances: Covariances | ArrayLike,
     regularizer: AnyRegularizer,
@@ -87,7 +88,7 @@ def solve(
         method: "ppdna" begins with column sweeps or with ADMM, whichever suits the problem, and
             leaves to Newton what converges slowly. "admm" is ADMM alone. "columns" is sweeps alone,
             for an edgewise regularizer; only where they cannot go on does ADMM take over. Both
-            accept a prox without a value, on trust.
+            accept a homogeneous penalty's prox without a value, on trust.
         tol: The bound on `Result.gap`.
         admm_iterations: Make "ppdna" run at most this many ADMM iterations and then Newton,
             without sweeps. 0 is Newton alone.
@@ -141,7 +142,7 @@ def solve(
         method,
         None if admm_iterations is None else whole_number(admm_iterations, "admm_iterations"),
         tuning or Tuning(),
-        on_a_path=isinstance(warm_start, Trend),
+        on_a_path=isinstance(warm_start, PathStart),
     )
     guess_for = guesses(warm_start, covariances)
     require_variance(covariances, penalty)
@@ -170,7 +171,7 @@ def solve(
         what = "The problem is" if result.status is Status.UNBOUNDED else "The solve"
         message = f"{what} {result.status.value}, with gap {result.gap:.1e} (tol {tol:.1e})."
         remedy = next((each.cause for each in outcomes if each.cause), _REMEDIES[result.status])
-        warnings.warn(f"{message} {remedy}", ConvergenceWarning, stacklevel=2)
+        warn_the_user(f"{message} {remedy}", ConvergenceWarning)
     return result
 
 

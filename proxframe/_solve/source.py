@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,19 @@ from proxframe._core.arrays import Array, Indices, Mask, real_array
 from proxframe._core.compilation import kernel
 from proxframe._core.errors import InputError, InputTypeError
 from proxframe._core.labels import arranged, plain
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a report says of the data. In a file it outlasts the samples."""
+
+    n_rows: tuple[int, ...] = ()  # of each class; nothing for given matrices
+    steps: tuple[str, ...] = ()  # those of `Recipe.steps`
+    is_ordered: bool = False  # the classes are windows, or their order was given
+    files: tuple[str, ...] = ()
+    descriptions: tuple[str, ...] = ()  # of each variable, if its file has any
+    reading: tuple[str, ...] = ()  # notes on how the files were understood
+    warnings: tuple[str, ...] = ()
 
 
 class Source(ABC):
@@ -22,6 +36,7 @@ class Source(ABC):
 
     variances: Array
     notes: tuple[str, ...] = ()
+    provenance = Provenance()
 
     def __init__(
         self,

@@ -24,7 +24,7 @@ WarmStart: TypeAlias = Callable[[Part, Job], Guess | Start | None]
 
 
 @dataclass(frozen=True)
-class Trend:
+class PathStart:
     """The last results along a path, each with its strength, and the strength that comes next."""
 
     trail: Sequence[tuple[float, Result]]
@@ -53,11 +53,11 @@ class Trend:
         )
 
     @cached_property
-    def _sources(self) -> list["_Source"]:
-        return [_Source(result) for _, result in self.trail]
+    def _sources(self) -> list["_Earlier"]:
+        return [_Earlier(result) for _, result in self.trail]
 
 
-class _Source:
+class _Earlier:
     """An earlier result, with what has been derived from its blocks so far."""
 
     def __init__(self, result: Result) -> None:
@@ -93,11 +93,11 @@ def guesses(warm_start: object, covariances: Covariances) -> WarmStart | None:
     """Check a warm start, and return the function that cuts it down to a block."""
     if warm_start is None:
         return None
-    if isinstance(warm_start, Trend):
+    if isinstance(warm_start, PathStart):
         return warm_start
     if isinstance(warm_start, Result):
         _require_shape(warm_start.covariances.shape, covariances)
-        source = _Source(warm_start)
+        source = _Earlier(warm_start)
         return lambda part, job: _combination([source], [1.0], part, job.may_sweep)
     if not (isinstance(warm_start, tuple) and len(warm_start) == 2):
         raise InputTypeError("warm_start must be an earlier Result, or a tuple (precision, dual).")
@@ -110,7 +110,7 @@ def guesses(warm_start: object, covariances: Covariances) -> WarmStart | None:
 
 
 def _combination(
-    sources: Sequence[_Source], shares: Sequence[float], part: Part, for_sweeps: bool
+    sources: Sequence[_Earlier], shares: Sequence[float], part: Part, for_sweeps: bool
 ) -> Guess | Start:
     """Return a weighted sum of earlier results on the variables of a block."""
     inside = np.zeros(part.n_variables, bool)
@@ -136,7 +136,7 @@ def _combination(
     )
 
 
-def _start_from(sources: Sequence[_Source], shares: Sequence[float], inside: Mask) -> Start:
+def _start_from(sources: Sequence[_Earlier], shares: Sequence[float], inside: Mask) -> Start:
     entries, pieces = [], []
     diagonal = np.zeros(sources[0].result.covariances.shape[:2])
     for source, share in zip(sources, shares, strict=True):

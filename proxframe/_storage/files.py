@@ -8,11 +8,12 @@ import numpy as np
 
 from proxframe._archive import read_archive, write_archive
 from proxframe._core.errors import InputError, InputTypeError, ProblemTooLargeError
+from proxframe._core.replacing import require_free
 from proxframe._storage.records import KINDS
 from proxframe._storage.soundness import require_sound
 from proxframe._storage.values import decode, encode
 
-FORMAT_VERSION = 7
+FORMAT_VERSION = 8
 
 
 def save(item: Any, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -32,10 +33,7 @@ def save(item: Any, path: str | os.PathLike[str], *, overwrite: bool = False) ->
         raise InputTypeError(
             f"A {type(item).__name__} cannot be saved. Pass one of {known} first, then the path."
         )
-    if path.exists() and not overwrite:
-        raise FileExistsError(f"{path} exists. Choose another name, or pass overwrite=True.")
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
+    require_free(path, overwrite)
     arrays: dict[str, Any] = {}
     header = {"format": "proxframe", "version": FORMAT_VERSION, "kind": kind}
     write_archive(path, header | {"content": encode(KINDS[kind][1](item), arrays)}, arrays)

@@ -27,21 +27,29 @@ from proxframe._solve.covariances import Covariances, covariances_from, source_o
 from proxframe._solve.result import Result, solution_of
 from proxframe._solve.solution import Solution
 from proxframe._solve.solved import Share, SolvedBlock
+from proxframe._solve.source import Provenance
 from proxframe._storage.values import ForClasses
 
 Record = dict[str, Any]
 
 _STEP_FIELDS = [field.name for field in dataclasses.fields(Step)]
+_NOT_KEPT = "This result was saved by a release that kept no warnings, so none can be listed."
+
+
+def _warnings(record: Record) -> tuple[str, ...]:
+    return tuple(record.get("warnings", [_NOT_KEPT]))
 
 
 def _names(naming: Naming) -> Record:
-    optional = ("nodes", "measured")
-    return {k: value for k, value in vars(naming).items() if k not in optional or value is not None}
+    usual: Record = {"nodes": None, "measured": None, "is_signed": True}
+    return {
+        k: value for k, value in vars(naming).items() if k not in usual or value is not usual[k]
+    }
 
 
 def _covariances(covariances: Covariances) -> Record:
     record = _names(Naming.of(covariances)) | {"sample_sizes": covariances.sample_sizes}
-    record["notes"] = covariances.notes
+    record |= {"notes": covariances.notes, "provenance": vars(source_of(covariances).provenance)}
     if (data := samples_of(covariances)) and not data.is_whole:
         return record | {
             "samples": data.tables,
@@ -57,7 +65,7 @@ def _covariances(covariances: Covariances) -> Record:
 
 
 def _read_covariances(record: Record) -> Covariances:
-    notes = tuple(record.pop("notes", ()))
+    notes, provenance = tuple(record.pop("notes", ())), Provenance(**record.pop("provenance", {}))
     if "triangles" in record:
         triangles, size = record.pop("triangles"), len(record["variable_names"])
         if triangles.shape[1:] != (size * (size + 1) // 2,):
@@ -66,7 +74,7 @@ def _read_covariances(record: Record) -> Covariances:
     found = (
         Covariances(**record) if "matrices" in record else covariances_from(_read_samples(record))
     )
-    source_of(found).notes = notes
+    source_of(found).notes, source_of(found).provenance = notes, provenance
     return found
 
 
@@ -134,6 +142,7 @@ def _result(result: Result) -> Record:
             name: np.array([getattr(step, name) for step in result.history])
             for name in _STEP_FIELDS
         },
+        "warnings": result.warnings,
         "blocks": [_block(block) for block in solution.blocks],
     } | ({"nodes": solution.nodes} if solution.nodes else {})
 
@@ -154,6 +163,7 @@ def _read_result(record: Record) -> Result:
         record["regularizer"],
         covariances,
         weights,
+        warnings=_warnings(record),
         _solution=Solution(blocks, covariances, penalty, weights, *saved),
     )
 
@@ -177,6 +187,8 @@ def _selection(selection: Selection) -> Record:
         "best": selection.best,
         "set_aside": selection.set_aside,
         "refitted": selection.refitted,
+        "settings": selection.settings,
+        "warnings": selection.warnings,
         "networks": _networks([selection.networks]),
     }
 
@@ -191,6 +203,8 @@ def _read_selection(record: Record) -> Selection:
         record["best"],
         set_aside=record.get("set_aside", ()),
         refitted=record.get("refitted", was_refitted),
+        settings=record.get("settings", {}),
+        warnings=_warnings(record),
         _reported=_read_networks(record["networks"])[0] if "networks" in record else None,
     )
 
@@ -202,6 +216,7 @@ def _difference_test(test: DifferenceTest) -> Record:
         "regularizer": ForClasses(test.regularizer, len(test.networks.class_labels)),
         "networks": _networks([test.networks]),
         "by_pair": by_pair_of(test),
+        "warnings": test.warnings,
     }
 
 
@@ -210,19 +225,26 @@ def _read_difference_test(record: Record) -> DifferenceTest:
     if by_pair.shape != (3, len(networks.rows)):
         raise ValueError("the p-values do not match the edges")
     numbers = record["p_value"], record["n_permutations"]
-    return DifferenceTest(*numbers, record["regularizer"], networks, _by_pair=by_pair)
+    return DifferenceTest(
+        *numbers, record["regularizer"], networks, warnings=_warnings(record), _by_pair=by_pair
+    )
 
 
 def _comparison(comparison: Comparison) -> Record:
     return {
         "selections": {name: _selection(s) for name, s in comparison.selections.items()},
         "rows": comparison.rows,
+        "settings": comparison.settings,
+        "warnings": comparison.warnings,
     }
 
 
 def _read_comparison(record: Record) -> Comparison:
     return Comparison(
-        {name: _read_selection(s) for name, s in record["selections"].items()}, record["rows"]
+        {name: _read_selection(s) for name, s in record["selections"].items()},
+        record["rows"],
+        settings=record.get("settings", {}),
+        warnings=_warnings(record),
     )
 
 
@@ -242,16 +264,21 @@ def _read_networks(record: Record) -> tuple[Networks, ...]:
     )
 
 
+def _frequencies(found: Frequencies) -> Record:
+    return _networks(found.networks) | {"settings": found.settings, "warnings": found.warnings}
+
+
+def _read_frequencies(record: Record) -> Frequencies:
+    settings = record.get("settings", {})
+    return Frequencies(_read_networks(record), settings=settings, warnings=_warnings(record))
+
+
 KINDS: dict[str, tuple[type, Callable[[Any], Record], Callable[[Record], Any]]] = {
     "result": (Result, _result, _read_result),
     "path": (Path, _path, _read_path),
     "selection": (Selection, _selection, _read_selection),
     "comparison": (Comparison, _comparison, _read_comparison),
-    "frequencies": (
-        Frequencies,
-        lambda f: _networks(f.networks),
-        lambda r: Frequencies(_read_networks(r)),
-    ),
+    "frequencies": (Frequencies, _frequencies, _read_frequencies),
     "difference_test": (DifferenceTest, _difference_test, _read_difference_test),
     "networks": (Networks, lambda n: _networks([n]), lambda r: _read_networks(r)[0]),
 }

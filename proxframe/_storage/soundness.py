@@ -12,11 +12,15 @@ from proxframe._selection.difference import DifferenceTest
 from proxframe._selection.path import Path
 from proxframe._selection.resample import Frequencies
 from proxframe._selection.selection import Selection
+from proxframe._solve.covariances import source_of
 from proxframe._solve.result import Result, solution_of
 
 
 def require_sound(item: object) -> None:
     """Raise a `ValueError` unless the parts of an item fit together."""
+    if isinstance(item, Selection | Comparison | Frequencies):
+        _numbers(*item.settings.values())
+    _texts(*getattr(item, "warnings", ()))
     match item:
         case Networks():
             _networks(item)
@@ -70,6 +74,12 @@ def _networks(networks: Networks) -> None:
 def _result(result: Result) -> None:
     solution, (n_classes, size, _) = solution_of(result), result.covariances.shape
     _numbers(result.objective, result.gap, result.seconds)
+    about = source_of(result.covariances).provenance
+    _texts(*result.covariances.notes, *about.steps, *about.files, *about.reading, *about.warnings)
+    _texts(*about.descriptions)
+    _numbers(*about.n_rows)
+    _require(len(about.descriptions) in (0, size), "descriptions")
+    _require(len(about.n_rows) in (0, n_classes), "numbers of rows")
     _numbers(*(n for step in result.history for n in (step.admm_iterations, step.cg_iterations)))
     _array(result.class_weights, "f", (n_classes,), "class weights")
     if not isinstance(solution.saved_kkt, float):
@@ -103,6 +113,10 @@ def _array(value: object, kind: str, shape: tuple[int, ...], what: str) -> None:
 
 def _numbers(*values: object) -> None:
     _require(all(isinstance(each, Real) for each in values), "numbers")
+
+
+def _texts(*values: object) -> None:
+    _require(all(isinstance(each, str) for each in values), "texts")
 
 
 def _require(holds: bool, what: str) -> None:

@@ -1,7 +1,6 @@
 """Names, labels and regularizers as JSON values. Nothing that a file names is ever imported."""
 
 import sys
-from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,14 @@ from proxframe._core.abilities import constructor_arguments, is_regularizer
 from proxframe._core.composite import Sum, Term, differences
 from proxframe._core.decomposition import Component, Decomposition
 from proxframe._core.errors import RegularizerError
-from proxframe._core.labels import Labels, labels_of, plain, with_labels, without_labels
+from proxframe._core.labels import (
+    Labels,
+    labels_of,
+    numbered_repeats,
+    plain,
+    with_labels,
+    without_labels,
+)
 from proxframe._core.penalty import matrix_of
 from proxframe._core.protocol import AnyRegularizer
 from proxframe._low_rank import LowRank
@@ -131,11 +137,8 @@ def _entry(key: str, value: Any) -> Any:
     """Number the names that came back as one text, though they had differed."""
     if key not in ("variable_names", "class_labels") or len(set(value)) == len(value):
         return value
-    seen, names = Counter[object](), []
-    for name in value:
-        seen[name] += 1
-        names.append(_Opaque(f"{name} ({seen[name]})") if seen[name] > 1 else name)
-    return tuple(names)
+    pairs = zip(value, numbered_repeats(value), strict=True)
+    return tuple(old if old is new else _Opaque(new) for old, new in pairs)
 
 
 def _relabelled(value: object, *labels: Any) -> object:

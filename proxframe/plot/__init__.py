@@ -4,7 +4,10 @@ Colours are safe for colour-blind readers, and names are drawn as plain text.
 """
 
 from proxframe.plot._charts import change_timeline, comparison, convergence, selection_surface
-from proxframe.plot._graphs import difference, heatmaps, networks
+from proxframe.plot._graphs import difference, networks
+from proxframe.plot._heatmaps import heatmaps
+from proxframe.plot._layout import layout
+from proxframe.plot._saving import save
 
 __all__ = [
     "change_timeline",
@@ -12,6 +15,8 @@ __all__ = [
     "convergence",
     "difference",
     "heatmaps",
+    "layout",
     "networks",
+    "save",
     "selection_surface",
 ]

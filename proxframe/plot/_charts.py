@@ -9,25 +9,26 @@ from proxframe._core.extras import optional
 from proxframe._selection.compare import Comparison
 from proxframe._selection.selection import Selection
 from proxframe._solve.result import Result
+from proxframe.plot._excerpt import Source, as_networks
 from proxframe.plot._style import (
     BLUE,
     GREEN,
     GREY,
     ORANGE,
     PLAIN,
-    as_networks,
+    fonts_for,
+    in_figure,
     name_ticks,
     one_axes,
-    short,
 )
 
-_SCORES = {
+SCORES = {
     "joint": "joint criterion",
     "ebic": "extended BIC",
     "cv": "held-out log-likelihood",
     "stars": "instability",
 }
-_SYMBOLS = {"lambda1": "λ1", "lambda2": "λ2", "lambda3": "λ3", "mu": "μ"}
+SYMBOLS = {"lambda1": "λ1", "lambda2": "λ2", "lambda3": "λ3", "mu": "μ"}
 
 
 def selection_surface(selection: Selection, ax: Any = None) -> Any:
@@ -39,12 +40,12 @@ def selection_surface(selection: Selection, ax: Any = None) -> Any:
     points = np.array([list(fit.strengths.values()) for fit in selection.path])
     varying = np.flatnonzero(np.ptp(points, axis=0)).tolist() or [0]
     shown = (points[:, varying[2:]] == points[selection.best, varying[2:]]).all(1)
-    names = [_SYMBOLS.get(name, name) for name in chosen.strengths]
+    names = [SYMBOLS.get(name, name) for name in chosen.strengths]
     if varying[2:]:
         held = (f"{names[i]} = {points[selection.best, i]:.3g}" for i in varying[2:])
         ax.set_title(", ".join(held), loc="left", fontsize=10)
     x, best = points[shown, varying[0]], int(shown[: selection.best].sum())
-    scores, label = selection.scores[criterion][shown], _SCORES.get(criterion, criterion.upper())
+    scores, label = selection.scores[criterion][shown], SCORES.get(criterion, criterion.upper())
     if len(varying) == 1:
         order, y = np.argsort(x), scores
         errors = selection.scores["cv_se"][order] if criterion == "cv" else None
@@ -98,20 +99,20 @@ def comparison(compared: Comparison, ax: Any = None) -> Any:
     else:
         criterion = compared.selections[compared.best].criterion
         behind, errors = [row[criterion] - rows[0][criterion] for row in rows], []
-        ax.set_xlabel(f"{_SCORES.get(criterion, criterion.upper())} above the best")
+        ax.set_xlabel(f"{SCORES.get(criterion, criterion.upper())} above the best")
     ax.errorbar(behind, range(len(rows)), xerr=errors or None, fmt="o", color=BLUE, capsize=3)
     ax.axvline(0, color=GREY, linewidth=0.8, zorder=0)
-    names = [f"{short(name)}\n{row['edges']} edges" for name, row in compared.rows.items()]
-    ax.set_yticks(range(len(rows)), names, **PLAIN)
+    names = [f"{in_figure(n, 40)}\n{row['edges']:,} edges" for n, row in compared.rows.items()]
+    ax.set_yticks(range(len(rows)), names, fontfamily=fonts_for(compared.rows), **PLAIN)
     ax.set_ylim(len(rows) - 0.5, -0.5)
     return ax
 
 
-def change_timeline(source: Any, ax: Any = None, *, per_variable: bool = False) -> Any:
+def change_timeline(source: Source, ax: Any = None, *, per_variable: bool = False) -> Any:
     """Draw `Networks.change_scores` between neighbouring classes.
 
     Args:
-        source: A `Selection`, `Result`, `Networks`, or a stack of precisions.
+        source: As for `networks`.
         ax: The axes.
         per_variable: Draw one row for each of the 40 variables that change most.
     """
@@ -121,8 +122,11 @@ def change_timeline(source: Any, ax: Any = None, *, per_variable: bool = False) 
         raise InputError("A timeline needs at least two classes.")
     ax = one_axes(ax, 7, 5 if per_variable else 3.5)
     scores = found.change_scores(per_variable=per_variable)
+    count_shown = 40 if per_variable else 0
+    shown = np.sort(np.argsort(-np.atleast_2d(scores).max(0), kind="stable")[:count_shown])
+    names = [found.variable_names[i] for i in shown]
+    families = fonts_for([*names, *found.class_labels])
     if per_variable:
-        shown = np.sort(np.argsort(-scores.max(0), kind="stable")[:40])
         extent = (0, count - 1, len(shown) - 0.5, -0.5)
         image = ax.imshow(
             scores[:, shown].T,
@@ -133,11 +137,12 @@ def change_timeline(source: Any, ax: Any = None, *, per_variable: bool = False) 
             interpolation="nearest",
         )
         ax.figure.colorbar(image, ax=ax, label="change score")
-        name_ticks(ax.yaxis, [found.variable_names[i] for i in shown], 40, fontsize=7)
+        name_ticks(ax.yaxis, names, fontsize=7, fontfamily=families)
     else:
         ax.bar(np.arange(count - 1) + 0.5, scores, width=0.8, color=BLUE)
         ax.set(ylabel="change score", ylim=(0, None), xlim=(-0.2, count - 0.8))
-    name_ticks(ax.xaxis, found.class_labels, 20, rotation=45, ha="right", fontsize=8)
+    look = {"rotation": 45, "ha": "right", "fontsize": 8, "fontfamily": families}
+    name_ticks(ax.xaxis, found.class_labels, -(-count // 30), **look)
     return ax
 
 

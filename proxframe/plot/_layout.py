@@ -1,95 +1,135 @@
-"""Where the variables of a network are drawn, and which of them are named."""
+"""Where the variables of a result are drawn, in all its figures."""
 
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from proxframe._core.arrays import Array, Indices, Mask
-from proxframe._core.extras import optional
-from proxframe._networks import Networks
-from proxframe.plot._style import (
-    BLUE,
-    GREY,
-    ORANGE,
-    PLAIN,
-    short,
-)
+from proxframe._core.errors import InputError
+from proxframe._networks import Networks, partials_of
+from proxframe._nodes import members_of
+from proxframe.plot._embedding import Points, as_pairs, positions_in
+from proxframe.plot._excerpt import READABLE_DEGREE, Source, as_networks, chosen_variables
 
-_MOST_NODES, _MOST_NAMES, _NAME_LENGTH = 450, 30, 16
-_NAME_BOX = {"facecolor": "white", "edgecolor": GREY, "linewidth": 0.3, "alpha": 0.8, "pad": 1}
+Layout: TypeAlias = Mapping[Hashable, ArrayLike]
+
+# Components are packed on a grid of about this many cells a side, at least this far apart.
+_CELLS, _GAP = 120, 1.9 + 1.3j
+_KNOWN: WeakKeyDictionary[Networks, Array] = WeakKeyDictionary()
 
 
-class Layout:
-    """Positions for the variables: a circle for a few, springs for many."""
+def layout(
+    source: Source, *, variables: Iterable[Hashable] | None = None
+) -> dict[Hashable, tuple[float, float]]:
+    """Return the position of each variable, as the figures and the report use it.
 
-    def __init__(self, found: Networks, edges: Indices, weights: Array) -> None:
-        self._found, size = found, len(found.variable_names)
-        ends = np.array([found.rows[edges], found.columns[edges]])
-        strength = np.bincount(ends.ravel(), np.tile(weights[edges], 2), size)
-        ranked = np.argsort(-strength, kind="stable")
-        self._on_circle = size <= _MOST_NAMES
-        self._longest_name = max(len(short(n, _NAME_LENGTH)) for n in found.variable_names)
-        self._nodes = (
-            np.arange(size) if self._on_circle else ranked[strength[ranked] > 0][:_MOST_NODES]
-        )
-        self._positions = np.full((size, 2), np.nan)
-        if self._on_circle:
-            angles = np.pi / 2 - 2 * np.pi * np.arange(size) / size
-            self._positions = np.column_stack([np.cos(angles), np.sin(angles)])
-        elif len(self._nodes):
-            self._positions[self._nodes] = self._springs(ends[:, np.isin(ends, self._nodes).all(0)])
+    Strongly linked variables lie close together, and those without any edge in rows at the bottom.
 
-    def _springs(self, ends: Indices) -> Array:
-        networkx = optional("networkx", "plot")
-        graph = networkx.Graph()
-        graph.add_nodes_from(self._nodes.tolist())
-        graph.add_edges_from(ends.T.tolist())
-        found = networkx.spring_layout(graph, seed=0, iterations=100)
-        points = np.array([found[node] for node in self._nodes.tolist()])
-        # Springs crowd the centre and fling small components out. Fill the disc evenly instead.
-        points -= np.median(points, axis=0)
-        radii = np.linalg.norm(points, axis=1)
-        even = np.sqrt((radii.argsort().argsort() + 0.5) / len(radii))
-        return np.asarray(points * (even / np.maximum(radii, 1e-12))[:, None])
+    Args:
+        source: A `Selection`, `Result`, `Comparison`, `Networks`, or a stack of precisions.
+        variables: Lay out these alone, by the edges among them.
+    """
+    found = as_networks(source)
+    chosen = chosen_variables(found, variables)
+    points = positions_of(found) if chosen.all() else _laid_out(found, chosen)
+    return {found.variable_names[j]: tuple(points[j].tolist()) for j in np.flatnonzero(chosen)}
 
-    def draw(
-        self, ax: Any, edges: Indices, values: Array, largest: float, named: bool, measured: Mask
-    ) -> int:
-        """Draw these edges and all nodes, and return how many edges that was."""
-        ends = np.column_stack([self._found.rows[edges], self._found.columns[edges]])
-        segments = self._positions[ends]
-        placed = np.isfinite(segments).all((1, 2))
-        segments, values = segments[placed], values[edges[placed]]
-        lines = optional("matplotlib.collections", "plot").LineCollection
-        for chosen, colour, style in ((values > 0, BLUE, "-"), (values < 0, ORANGE, (0, (3, 1)))):
-            widths = 0.3 + (4 if self._on_circle else 2.5) * np.abs(values[chosen]) / largest
-            if chosen.any():
-                look = {"colors": colour, "linewidths": widths, "linestyles": style, "alpha": 0.75}
-                ax.add_collection(lines(segments[chosen], **look))
-        area = 30 if self._on_circle else 6
-        look = {"c": np.where(measured[self._nodes], "#444444", "white"), "edgecolors": "#444444"}
-        ax.scatter(*self._positions[self._nodes].T, s=area, zorder=3, **look)
-        if named:
-            self._name_nodes(ax)
-        reach = 1.3 + 0.05 * self._longest_name if self._on_circle and named else 1.1
-        ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-        ax.set_axis_off()
-        return len(values)
 
-    def _name_nodes(self, ax: Any) -> None:
-        taken: list[Array] = []
-        for node in self._nodes:
-            point = self._positions[node]
-            if self._on_circle:
-                left = point[0] < -1e-9
-                turn = np.degrees(np.arctan2(point[1], point[0])) + 180 * left
-                style = {"ha": "right" if left else "left", "va": "center", "rotation": turn}
-                place = 1.06 * point
-            elif len(taken) < 20 and all((abs(point - at) > (0.3, 0.09)).any() for at in taken):
-                taken.append(point)
-                style = {"ha": "center", "va": "bottom", "bbox": _NAME_BOX}
-                place = point + np.array([0, 0.025])
-            else:
-                continue
-            name = short(self._found.variable_names[node], _NAME_LENGTH)
-            ax.text(*place, name, fontsize=7, rotation_mode="anchor", **style, **PLAIN)
+def positions_of(found: Networks, given: Layout | None = None, needed: Mask | None = None) -> Array:
+    """Return the (p, 2) positions: the user's, which must cover those `needed`, or our own."""
+    if given is None:
+        if found not in _KNOWN:
+            _KNOWN[found] = _laid_out(found, np.ones(len(found.variable_names), bool))
+        return _KNOWN[found]
+    points = np.full((len(found.variable_names), 2), np.nan)
+    for j in np.arange(len(points))[slice(None) if needed is None else needed]:
+        name = found.variable_names[j]
+        point = np.asarray(given.get(name, ()), float)
+        if point.shape != (2,) or not np.isfinite(point).all():
+            raise InputError(f"layout has no x and y for {name!r}. Start from plot.layout.")
+        points[j] = point
+    return points
+
+
+def _laid_out(found: Networks, chosen: Mask) -> Array:
+    size, within = len(chosen), chosen[found.rows] & chosen[found.columns]
+    weights = np.sqrt(np.mean(partials_of(found)[:, within] ** 2, axis=0))
+    lengths = _lengths(found.rows[within], found.columns[within], weights, size)
+    components = members_of(connected_components(lengths, directed=False)[1])
+    linked = sorted((each for each in components if len(each) > 1), key=len, reverse=True)
+    points, graphs = np.full(size, np.nan, complex), [lengths[each][:, each] for each in linked]
+    for members, own in zip(linked, _packed(graphs), strict=True):
+        points[members] = own
+    alone = chosen & np.isnan(points)
+    points[alone] = _in_rows(int(alone.sum()), points[~np.isnan(points)])
+    return as_pairs(points)
+
+
+def _lengths(rows: Indices, columns: Indices, weights: Array, size: int) -> csr_array:
+    """Return the strongest edges and those that connect them, the stronger the shorter."""
+    if not len(rows):
+        return csr_array((size, size))
+    order = np.argsort(-weights, kind="stable")
+    rows, columns, weights = (
+        rows[order].astype(np.int32),
+        columns[order].astype(np.int32),
+        weights[order],
+    )
+    ranks = csr_array((np.arange(1.0, len(rows) + 1), (rows, columns)), (size, size))
+    # All edges of a dense graph would give a ball.
+    kept = np.arange(len(rows)) < READABLE_DEGREE * len(np.union1d(rows, columns))
+    kept[minimum_spanning_tree(ranks).data.astype(int) - 1] = True
+    weights = np.maximum(weights[kept], 1e-100)
+    lengths = np.clip((np.median(weights) / weights) ** 0.6, 0.6, 2.0)
+    upper = csr_array((lengths, (rows[kept], columns[kept])), (size, size))
+    return csr_array(upper + upper.T)
+
+
+def _packed(graphs: list[csr_array]) -> list[Points]:
+    """Lay out each graph, and put it in the free place that is nearest to the middle."""
+    parts = [positions_in(graph) for graph in graphs]
+    if len(parts) < 2:
+        return parts
+    corners = [complex(*as_pairs(part).min(0)) - _GAP / 2 for part in parts]
+    parts = [part - corner for part, corner in zip(parts, corners, strict=True)]
+    boxes = np.array([as_pairs(part + _GAP / 2).max(0) for part in parts])
+    cell = max(np.sqrt(boxes.prod(1).sum()), boxes.max()) * 1.6 / _CELLS
+    taken, placed = np.zeros((_CELLS, _CELLS), bool), []
+    for graph, part, box in zip(graphs, parts, np.ceil(boxes / cell).astype(int), strict=True):
+        while (free := _free_place(taken, *box)) is None:
+            taken = np.pad(taken, _CELLS // 4)
+        placed.append(part + cell * (complex(*free) - len(taken) * (0.5 + 0.5j)))
+        starts, ends = (part[each, None] for each in graph.nonzero())
+        along = (starts + np.linspace(0, 1, 6) * (ends - starts)).ravel()
+        for low, high in zip(
+            *(as_pairs(along + s * _GAP) / cell for s in (-0.5, 0.5)), strict=True
+        ):
+            (left, bottom), (right, top) = free + low.astype(int), free + np.ceil(high).astype(int)
+            taken[left:right, bottom:top] = True
+    return placed
+
+
+def _free_place(taken: Mask, width: int, height: int) -> Indices | None:
+    sums = np.pad(taken.cumsum(0).cumsum(1), ((1, 0), (1, 0)))
+    strips = sums[width:] - sums[:-width]
+    x, y = np.nonzero(strips[:, height:] == strips[:, :-height])
+    if not len(x):
+        return None
+    # Between a disc and a square, and a little wider than high.
+    dx, dy = (x + (width - len(taken)) / 2) / 1.15, y + (height - len(taken)) / 2
+    best = np.argmin(dx**4 + dy**4)
+    return np.array([x[best], y[best]])
+
+
+def _in_rows(count: int, others: Points) -> Points:
+    """Return positions in rows below the others."""
+    xs, bottom = (others.real, others.imag.min() - 2) if len(others) else (np.zeros(1), 0.0)
+    across = max(int(np.ptp(xs) / _GAP.real) + 1, int(np.sqrt(count)), 1)
+    row, column = np.divmod(np.arange(count), across)
+    middle = (xs.min() + xs.max()) / 2 - (min(across, count) - 1) / 2 * _GAP.real
+    return np.asarray(middle + column * _GAP.real + 1j * (bottom - row * _GAP.imag))

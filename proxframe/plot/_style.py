@@ -1,61 +1,104 @@
 """What all figures share."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any
+import textwrap
+import unicodedata
+from collections.abc import Hashable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 
+from proxframe._core.arrays import Array, nonnegative
 from proxframe._core.errors import InputError
 from proxframe._core.extras import optional
-from proxframe._networks import Networks
-from proxframe._selection.selection import Selection
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 # From the palette of Okabe and Ito.
-BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#999999"
+BLUE, ORANGE, GREEN, GREY, DARK = "#0072B2", "#D55E00", "#009E73", "#999999", "#444444"
+# In inches. A wider picture at print resolution is slow to write and to open.
+_WIDEST = 24.0
+_LONGEST_NAME = 200
+
+
+class _Plain(TypedDict):
+    parse_math: bool
+    usetex: bool
+
+
 # A dollar sign in a name must not start a formula.
-PLAIN = {"parse_math": False, "usetex": False}
+PLAIN = _Plain(parse_math=False, usetex=False)
 
 
-def as_networks(source: Any) -> Networks:
-    """Accept `Networks`, a `Selection`, or whatever networks are made from."""
-    if isinstance(source, Selection):
-        return source.networks
-    return source if isinstance(source, Networks) else Networks(source)
-
-
-def one_axes(ax: Any, width: float = 6.0, height: float = 4.0) -> Any:
+def one_axes(ax: "Axes | None", width: float = 6.0, height: float = 4.0) -> "Axes":
     """Return the user's axes, or new ones."""
-    if ax is not None:
-        return ax
-    return optional("matplotlib.pyplot", "plot").subplots(
-        figsize=(width, height), layout="constrained"
-    )[1]
+    if ax is None:
+        pyplot = optional("matplotlib.pyplot", "plot")
+        ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+    return ax
 
 
-def panels(axes: Any, count: int) -> Any:
-    """Return the user's axes, or a new grid of them, as a flat array of this length."""
-    if axes is not None:
-        if np.size(axes) < count:
-            raise InputError(f"There are {np.size(axes)} axes for {count} classes. Give one each.")
-        return np.ravel(axes)[:count]
+def frame_of(ax: "Axes") -> Array:
+    """Return the width and height of axes in points."""
+    return np.asarray(np.multiply(ax.bbox.size, 72 / ax.figure.dpi))
+
+
+def grid_for(count: int, side: float, width: float | None) -> tuple[int, float]:
+    """Return the columns of a grid of panels that would like this width, and what they get."""
     columns = count if count <= 3 else int(np.ceil(np.sqrt(count)))
-    rows, side = -(-count // columns), min(4.6, 16 / columns)
-    size = (side * columns + 0.5, side * rows + 0.5)
-    # The panels are square, and with those the constrained layout cuts off titles.
-    figure = optional("matplotlib.pyplot", "plot").figure(figsize=size, layout="compressed")
-    grid = figure.subplots(rows, columns, squeeze=False).ravel()
+    if width is None:
+        return columns, min(side, _WIDEST / columns)
+    if not 2 <= nonnegative(width, "width") <= 2 * _WIDEST:
+        raise InputError(f"width is {width:g}. Give inches, from 2 to {2 * _WIDEST:g}.")
+    # On a narrow page panels go below each other, until the figure is thrice as high as wide.
+    columns = min(columns, max(int(width / (0.7 * side)), int(np.ceil(np.sqrt(count / 3)))))
+    return columns, width / columns
+
+
+def new_panels(count: int, columns: int, size: tuple[float, float]) -> Any:
+    """Return a flat array of new axes in a figure of this size."""
+    figure = optional("matplotlib.pyplot", "plot").figure(figsize=size, layout="constrained")
+    grid = figure.subplots(-(-count // columns), columns, squeeze=False).ravel()
     for unused in grid[count:]:
         unused.remove()
     return grid[:count]
 
 
-def short(name: Hashable, limit: int = 24) -> str:
-    """Return a name as text that fits in a figure."""
-    text = " ".join(str(name).removesuffix(" 00:00:00").split())
-    return text if len(text) <= limit else text[: limit - 1] + "…"
+def given_panels(axes: Any, count: int) -> Any:
+    """Return the user's axes as a flat array of this length."""
+    if np.size(axes) < count:
+        raise InputError(f"There are {np.size(axes)} axes for {count} classes. Give one each.")
+    return np.ravel(axes)[:count]
 
 
-def name_ticks(axis: Any, names: Sequence[Hashable], most: int, **style: Any) -> None:
-    """Name the positions 0, 1, …, or evenly spaced ones if there are more than `most`."""
-    positions = range(0, len(names), max(1, -(-len(names) // most)))
-    axis.set_ticks(positions, [short(names[i]) for i in positions], **PLAIN, **style)
+def as_text(name: Hashable) -> str:
+    """Return a name as one line of text that any file can hold."""
+    text = " / ".join(map(as_text, name)) if isinstance(name, tuple) else str(name)
+    text = " ".join((text if isinstance(name, str) else text.removesuffix(" 00:00:00")).split())
+    return "".join("\ufffd" if _is_unfit(each) else each for each in text)
+
+
+def _is_unfit(character: str) -> bool:
+    return unicodedata.category(character) in ("Cc", "Cs") or character in "\ufffe\uffff"
+
+
+def in_figure(name: Hashable, line: int | None = None) -> str:
+    """Return a name for a figure, in lines of about this length."""
+    text = as_text(name)
+    text = text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 1] + "…"
+    return text if line is None else textwrap.fill(text, line, break_on_hyphens=False)
+
+
+def fonts_for(names: Iterable[Hashable]) -> list[str]:
+    """Return the font families to draw these names with."""
+    optional("matplotlib", "plot")
+    from proxframe.plot._fonts import families_for
+
+    return families_for(map(in_figure, names))
+
+
+def name_ticks(axis: "Axis", names: Sequence[Hashable], step: int = 1, **style: Any) -> None:
+    """Name the positions 0, step, …."""
+    positions = range(0, len(names), step)
+    axis.set_ticks(positions, [in_figure(names[i]) for i in positions], **PLAIN, **style)

@@ -39,14 +39,16 @@ def _folder(tmp_path, monkeypatch):
     FRAME.to_csv("data.csv", index=False)
 
 
-def run(command, code=0):
-    outcome = CliRunner().invoke(cli, command, catch_exceptions=False)
+def run(command, code=0, figures=False):
+    """Figures take most of a small run's time, so they are drawn only if a test asks for them."""
+    defaults = {} if figures else {name: {"figures": "none"} for name in cli.commands}
+    outcome = CliRunner().invoke(cli, command, catch_exceptions=False, default_map=defaults)
     assert outcome.exit_code == code, outcome.output
     return outcome.output
 
 
 def test_fit_writes_what_the_library_finds():
-    output = run(FIXED)
+    output = run(f"{FIXED} --figures png")
     expected = solve(empirical_covariances(FRAME, "kind"), GroupGraphicalLasso(0.1, 0.05))
     assert np.array_equal(load("out/result.proxframe").precision, expected.precision)
     edges, wanted = (
@@ -172,6 +174,7 @@ def test_no_convergence_exits_with_a_reason_and_keeps_the_iterate():
         (f"{FIT} --subject-column who", "no column 'who'"),
         (f"{FIT} --windows 3", "one way"),
         (f"{FIT} --class-order t2,t10", "--class-order"),
+        (f"{FIT} --missing-codes größe=999,kind=-1", "'größe=999,kind', which is no column"),
         (f"{FIT} --encoding klingon", "no encoding"),
         ("fit data.csv --group-column kind --out data.csv/x", "Not a directory"),
     ],
@@ -222,13 +225,13 @@ def test_a_strangers_package(tmp_path):
     assert listing["doubled"] == "A stranger's lasso of twice the strength."
     assert "cannot be loaded" in listing["broken"]
     assert "share which edges" in listing["group"]
-    proxframe(f"{FIT} --regularizer doubled --lambda1 0.05")
+    proxframe(f"{FIT} --regularizer doubled --lambda1 0.05 --figures none")
     result = load("out/result.proxframe")
     assert isinstance(result.regularizer, StoredRegularizer)
     assert result.objective == pytest.approx(
         solve(result.covariances, SeparateLasso(0.1)).objective
     )
-    proxframe(f"{FIT}-2 --regularizer net --param ridge=0.3")
+    proxframe(f"{FIT}-2 --regularizer net --param ridge=0.3 --figures none")
     assert set(pd.read_csv("out-2/selection.csv")["ridge"]) == {0.3}
 
 

@@ -11,7 +11,6 @@ import pytest
 from benchmarks.datasets import data_file
 from benchmarks.flaws import as_counts, autoregressive
 from proxframe import empirical_covariances, load
-from proxframe._cli import output
 from tests.cli.test_cli import run
 
 RNG = np.random.default_rng(0)
@@ -28,9 +27,6 @@ FIXED = "--lambda1 0.01 --lambda2 0.01 --out out --overwrite"
 @pytest.fixture(autouse=True)
 def _folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(output, "_write_figure", lambda axes, path: None)
-    for name in ("networks", "heatmaps", "difference", "change_timeline", "selection_surface"):
-        monkeypatch.setattr(output.plot, name, lambda source: None)
 
 
 def fit(frame, flags="", code=0, **saving):
@@ -219,6 +215,7 @@ def test_matrices_of_different_variables_and_mistakes():
         "a.csv b.csv --sample-sizes 60": "b.csv lacks 'TP53'",
         "a.csv b.csv --sample-sizes 60,70,80": "for each of a, b",
         "a.csv --sample-sizes 60 --ordinal": "--ordinal needs samples",
+        "a.csv --sample-sizes 60 --resamples 5": "--resamples needs samples, and these are",
         "a.csv c.csv": "c.csv: class 'c' is no symmetric matrix",
     }.items():
         assert message in run(f"fit {flags} {FIXED}", 2)

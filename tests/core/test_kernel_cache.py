@@ -134,4 +134,4 @@ def test_our_own_kernels_are_followed_into_every_kind_of_callee():
     fingerprint = Fingerprint(opened=["proxframe"])
     fingerprint.of(vars(descent)["_work"])
     reached = {Path(file).stem for file in fingerprint.files}
-    assert reached >= {"descent", "regression", "rows", "effort", "machine"}
+    assert reached >= {"descent", "regression", "rows", "effort", "intrinsics"}

@@ -17,7 +17,7 @@ from proxframe import (
     solve,
 )
 from regularizers import GroupGraphicalLasso, SeparateLasso, SequentialFusedLasso
-from tests.test_networks import NETWORKS
+from tests.networks.test_networks import NETWORKS
 
 
 @pytest.fixture(autouse=True)

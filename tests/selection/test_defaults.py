@@ -250,7 +250,7 @@ def test_an_unfused_estimate_lists_only_differences_beyond_noise():
     for networks in (selection.networks, Networks(solve(data, GroupGraphicalLasso(0, 0.25)))):
         assert networks.differential_edges().iloc[:, :3].to_numpy().tolist() == [[0, 1, "value"]]
         assert len(networks.differential_edges(by="value")) == len(networks.rows) >= 7
-    assert "1 edges that differ" in plot.difference(selection).get_title()
+    assert "1 edge that differs" in plot.difference(selection).get_title()
     assert (
         compare(data, [GroupGraphicalLasso], criterion="joint").to_pandas()["unequal"].item() == 1
     )

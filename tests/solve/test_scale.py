@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from proxframe import Covariances, empirical_covariances, solve
 from proxframe._solve import memory
 from regularizers import GroupGraphicalLasso, SequentialFusedLasso
-from tests.helpers import DIAGONAL, EDGEWISE, assert_certified, connected, make
+from tests.helpers import DIAGONAL, EDGEWISE, assert_certified, connected, covariances, make
 
 
 def clustered(size, n_samples, width, n_classes=3):
@@ -121,3 +121,12 @@ def test_sweeps_stay_within_their_memory_estimate():
     assert result.converged
     assert 0.6 < peak / memory.of_sweeps(3, 1500, single=True, n_tables=0) <= 1
     assert kept < 0.05 * stack.matrices.nbytes
+
+
+def test_sweeps_in_double_precision_are_budgeted_as_such(monkeypatch):
+    asked = []
+    monkeypatch.setattr(memory, "require_memory", lambda n_bytes, *_: asked.append(n_bytes))
+    for tol, single in ((1e-10, True), (1e-13, False)):
+        asked.clear()
+        solve(covariances(2, 8), GroupGraphicalLasso(0.01, 0.01), tol=tol, method="columns")
+        assert asked[0] == memory.of_sweeps(2, 8, single=single, n_tables=0)

@@ -335,3 +335,22 @@ def test_format_version_7_still_opens():
     turned = Covariances(result.covariances.matrices[:, ::-1, ::-1], variable_names=list("cba"))
     again = solve(turned, result.regularizer)
     assert np.allclose(again.precision[:, ::-1, ::-1], result.precision, atol=1e-4)
+
+
+def test_format_version_8_still_opens():
+    """Nor this one. It has warnings, settings, and where its data come from."""
+    comparison = load(FILES / "version-8.proxframe")
+    assert comparison.settings == {"folds": 2, "nested": False, "seed": 0}
+    (selection,) = comparison.selections.values()
+    assert selection.settings == {"gamma": 0.5}
+    assert "'copy' repeats 'a'" in selection.warnings[0] == comparison.warnings[0]
+    assert "4 variables from table.csv" in proxframe.report(comparison).html
+
+
+def test_names_that_come_back_as_one_text_stay_distinct(round_trip):
+    class Name:
+        def __repr__(self):
+            return "x"
+
+    networks = Networks(np.eye(3), variable_names=[Name(), Name(), "x (2)"])
+    assert round_trip(networks).variable_names == ("x", "x (3)", "x (2)")

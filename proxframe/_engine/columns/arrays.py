@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.compilation import also_in_kernels
-from proxframe._core.machine import LANES
+from proxframe._core.intrinsics import LANES
 
 Number = TypeVar("Number", bound=np.generic)
 Count = TypeVar("Count", int, Indices)

@@ -9,7 +9,7 @@ from proxframe._core.arrays import Indices
 from proxframe._core.batch import compiled_form
 from proxframe._core.compilation import lean_kernel
 from proxframe._core.compiled import CompiledEdges
-from proxframe._core.machine import (
+from proxframe._core.intrinsics import (
     fetch_add,
     short_loops,
     yield_core,
@@ -31,7 +31,7 @@ from proxframe._engine.columns.rows import (
     find_suspects,
     finish,
     predict,
-    reconcile,
+    settle_batch,
 )
 from proxframe._engine.edges import Edges
 from proxframe._native.threads import Contention, Workers
@@ -170,7 +170,7 @@ def _work(
             if paused or not fitted:
                 board[_END] = stage + pace.batch  # the batch is not written, but visited again
         elif slot == pace.batch:
-            reconcile(matrices, columns, pace, first, count)
+            settle_batch(matrices, columns, pace, first, count)
         elif slot > pace.batch:
             strip = slot - pace.batch - 1
             low, high = size * strip // n_strips, size * (strip + 1) // n_strips

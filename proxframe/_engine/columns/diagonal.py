@@ -10,7 +10,7 @@ import numpy as np
 
 from proxframe._core.arrays import Array
 from proxframe._core.compilation import inner_kernel
-from proxframe._core.machine import short_loops
+from proxframe._core.intrinsics import short_loops
 from proxframe._engine.columns.arrays import Columns, Matrices, Units
 from proxframe._engine.edges import Edges
 

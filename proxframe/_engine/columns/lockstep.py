@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.compilation import inner_kernel, lean_kernel
-from proxframe._core.machine import add_multiple, short_loops
+from proxframe._core.intrinsics import add_multiple, short_loops
 from proxframe._engine.columns import effort
 from proxframe._engine.columns.arrays import Columns, Matrices, Pace, Units, padded
 from proxframe._engine.columns.diagonal import accept_diagonal, propose_diagonal, scale_slopes
@@ -24,7 +24,7 @@ from proxframe._engine.columns.rows import (
     gather,
     is_solved,
     predict,
-    reconcile,
+    settle_batch,
 )
 from proxframe._engine.edges import Edges
 from proxframe._native.threads import Workers
@@ -316,5 +316,6 @@ def _close(
 ) -> None:
     for j in range(first, first + count):
         finish(matrices, columns, units, pace, j, row)
-    reconcile(matrices, columns, pace, first, count)
+    settle_batch(matrices, columns, pace, first, count)
+    # Numba would compile `commit` once more for a literal 0.
     commit(matrices, first, count, first - first, len(columns.counts))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.compilation import inlined, inner_kernel
 from proxframe._core.compiled import CompiledEdges
-from proxframe._core.machine import (
+from proxframe._core.intrinsics import (
     add_multiple,
     call_prox,
     short_loops,

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from proxframe._core.arrays import Array
 from proxframe._core.compilation import inner_kernel
-from proxframe._core.machine import add_multiple, short_loops
+from proxframe._core.intrinsics import add_multiple, short_loops
 from proxframe._engine.columns.arrays import Columns, Matrices, Pace, Units, padded
 
 # A visit solves its regression and extends its list at most this often.
@@ -191,7 +191,7 @@ def commit(matrices: Matrices, first: int, count: int, start: int, stop: int) ->
 
 
 @inner_kernel
-def reconcile(matrices: Matrices, columns: Columns, pace: Pace, first: int, count: int) -> None:
+def settle_batch(matrices: Matrices, columns: Columns, pace: Pace, first: int, count: int) -> None:
     """Settle the entries between two columns of a batch, for which each has a value.
 
     Without an edge, the later column gets the value that it would have found after the earlier

@@ -46,7 +46,7 @@ _SURPRISE = 1e3
 # From this many times, their partner may have overlooked something.
 _DOUBT = 30
 # Single precision hardly ever reaches a smaller gap.
-_SINGLE_TOLERANCE = 1e-12
+SINGLE_TOLERANCE = 1e-12
 # Below this effort the dense methods finish as soon, and the kernels need no second compilation.
 _WORTH_DOUBLE_PRECISION = 3e8
 
@@ -95,7 +95,7 @@ class Sweeps:
         kind = Descent if is_compiled(edges) else Lockstep
         fitting = max(edges.size // kind.columns_per_batch_member, 1)
         self._batch = min(kind.largest_batch, 2 ** int(np.log2(fitting)))
-        single = means.single_precision and monitor.goal.tol >= _SINGLE_TOLERANCE
+        single = means.single_precision and monitor.goal.tol >= SINGLE_TOLERANCE
         dtype = np.float32 if single else np.float64
         self.state = State(edges, self._batch, dtype, means.workers, means.reserve)
         self._visitor = kind(self.state.edges, means.workers)

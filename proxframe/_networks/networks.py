@@ -1,21 +1,31 @@
-"""From precisions to named edges, and what differs between classes."""
+"""`Networks`: from precisions to named edges."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
 from itertools import compress
-from typing import Any, Literal, Self, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from proxframe._contrasts import comparable, confusion, differs, scatter, tied
+from proxframe._contrasts import comparable, differs, scatter, tied
 from proxframe._core.arrays import Array, Indices, Mask, nonnegative, require_choice
 from proxframe._core.errors import InputError
 from proxframe._core.extras import optional
 from proxframe._core.labels import Axis, arranged, is_numbering, positions
 from proxframe._hidden import canonical
 from proxframe._native.interrupts import stoppable
+from proxframe._networks.edges import (
+    by_variable,
+    class_numbers,
+    kinds_of_difference,
+    measured_edges,
+    partials_of,
+    shared_of,
+)
+from proxframe._networks.naming import Naming
+from proxframe._networks.side_by_side import recovery_of
+from proxframe._networks.tables import as_index, edge_frame
 from proxframe._nodes import numbered, strengths_between
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.memory import require_memory
@@ -24,24 +34,6 @@ from proxframe._solve.source import distinct_names
 
 # The chance that noise alone makes any edge of an unfused estimate count as different.
 _FALSE_DIFFERENCE = 0.05
-
-
-@dataclass(frozen=True)
-class Naming:
-    """What networks are about. `sample_sizes` are 0 if unknown, and None unless estimated."""
-
-    variable_names: tuple[Hashable, ...]
-    class_labels: tuple[Hashable, ...]
-    sample_sizes: Array | None = None
-    nodes: tuple[Hashable, ...] | None = None
-    measured: Mask | None = None  # unless every class has every variable
-
-    @classmethod
-    def of(cls, data: Covariances, nodes: tuple[Hashable, ...] | None = None) -> Self:
-        """Return the naming of an estimate from these covariances."""
-        sizes = np.zeros(data.shape[0]) if data.sample_sizes is None else data.sample_sizes
-        measured = None if data.measured.all() else data.measured
-        return cls(data.variable_names, data.class_labels, sizes, nodes, measured)
 
 
 class Networks:
@@ -140,10 +132,7 @@ class Networks:
         for sparse, factor in zip(self.sparse_precision(), self._factors, strict=False):
             both.append(np.array(canonical(sparse.toarray(), factor)))
         loading, correlation = np.concatenate(both, axis=2).transpose(0, 2, 1).reshape(2, -1)
-        names, labels = (
-            pandas.Index(each, tupleize_cols=False)
-            for each in (self.variable_names, self.class_labels)
-        )
+        names, labels = as_index(self.variable_names), as_index(self.class_labels)
         frame = pandas.DataFrame(
             {
                 "class": labels.repeat(ranks * size),
@@ -177,7 +166,7 @@ class Networks:
         values = np.c_[np.ones((len(strengths), len(on))), 0.0 - np.array(strengths)]
         seen = np.array([np.bincount(numbers, own) > 0 for own in self.measured])
         named = distinct_names(names, len(on), "nodes"), self.class_labels
-        naming = Naming(*named, np.zeros(len(values)), None, None if seen.all() else seen)
+        naming = Naming(*named, np.zeros(len(values)), None, None if seen.all() else seen, False)
         return networks_from(np.append(on, pairs[:, 0]), np.append(on, pairs[:, 1]), values, naming)
 
     def sparse_precision(self) -> list[csr_array]:
@@ -237,16 +226,27 @@ class Networks:
             threshold: Leave out edges with a smaller spread.
         """
         classes = class_numbers(self, between)
-        known = measured_edges(self)[classes]
-        values = comparable(self.values[classes], known)
-        spread = np.ptp(comparable(partials_of(self)[classes], known), axis=0)
+        kinds, spread = kinds_of_difference(self, classes)
         large = spread >= nonnegative(threshold, "threshold")
         by = "value" if by is None and threshold > 0 else by
         edges = np.flatnonzero(differing(self, classes, by) & large)
         edges = edges[np.argsort(-spread[edges], kind="stable")]
-        flips = (values.min(0) < 0) & (values.max(0) > 0)
-        kinds = np.where(values.all(0), np.where(flips, "sign", "value"), "presence")
         return self._wide(edges, classes, {"difference": kinds[edges], "spread": spread[edges]})
+
+    def degrees(self) -> Any:
+        """Return a DataFrame with one row per class and variable that it has measured.
+
+        `degree` counts the variable's edges. `strength` sums their absolute partial correlations,
+        and `expected_influence` sums them with their signs.
+        """
+        pandas, (classes, variables) = optional("pandas", "tables"), np.nonzero(self.measured)
+        partials = partials_of(self)
+        terms = {"degree": partials != 0, "strength": abs(partials), "expected_influence": partials}
+        frame = {
+            "class": as_index(self.class_labels)[classes],
+            "variable": as_index(self.variable_names)[variables],
+        } | {name: by_variable(self, each)[classes, variables] for name, each in terms.items()}
+        return pandas.DataFrame(frame).astype({"degree": int})
 
     def change_scores(self, *, per_variable: bool = False) -> Array:
         """Return how much changes from each class to the next: K − 1 scores, or (K − 1, p).
@@ -258,12 +258,7 @@ class Networks:
         scale = np.sqrt(self.diagonal.mean(0))
         values = comparable(self.values, measured_edges(self))
         squares = (np.diff(values, axis=0) / (scale[self.rows] * scale[self.columns])) ** 2
-        if not per_variable:
-            return np.asarray(np.sqrt(squares.sum(1)))
-        totals = np.zeros((len(scale), len(squares)))
-        for ends in (self.rows, self.columns):
-            np.add.at(totals, ends, squares.T)
-        return np.sqrt(totals.T)
+        return np.asarray(np.sqrt(by_variable(self, squares) if per_variable else squares.sum(1)))
 
     def to_networkx(self) -> dict[Hashable, Any]:
         """Return a graph per label. Edges have `precision`, `partial_correlation` and `weight`.
@@ -295,22 +290,7 @@ class Networks:
             `squared_error` over i < j, and `true_changes`, `false_changes` and `change_f1` for
             the edges whose value differs between neighbouring classes.
         """
-        truth = as_truth(truth, self._naming)
-        (rows, columns), both = on_common_edges([self, truth])
-        is_measured = measured_pairs(self, rows, columns)
-        found, known = (values * is_measured for values in both)
-        true, false, f1 = confusion(found != 0, known != 0)
-        steps = (np.diff(comparable(values, is_measured), axis=0) for values in (found, known))
-        changes = confusion(*(each != 0 for each in steps))
-        return {
-            "true_edges": true,
-            "false_edges": false,
-            "edge_precision": true / (true + false) if true + false else 1.0,
-            "edge_recall": true / int(np.count_nonzero(known)) if known.any() else 1.0,
-            "f1": f1,
-            "squared_error": float(np.sum((found - known) ** 2)),
-            **dict(zip(("true_changes", "false_changes", "change_f1"), changes, strict=True)),
-        }
+        return recovery_of(self, as_truth(truth, self._naming))
 
     def __repr__(self) -> str:
         low, high = self.ranks.min(), self.ranks.max()
@@ -348,27 +328,10 @@ def networks_from(
     return networks
 
 
-def naming_of(networks: Networks) -> Naming:
-    """Return what the networks are about."""
-    return networks._naming  # noqa: SLF001
-
-
-def factors_of(networks: Networks) -> tuple[Array, ...]:
-    """Return the F of each class; nothing unless the model has hidden variables."""
-    return networks._factors  # noqa: SLF001
-
-
 def whole_precision(networks: Networks) -> Array:
     """Return the precision of the observed variables."""
     sparse = networks.precision()
     return sparse - networks.low_rank() if networks.ranks.any() else sparse
-
-
-def entries_of(networks: Networks) -> tuple[Indices, Indices, Array]:
-    """Return the rows, columns and (K, n) values of the entries with i ≤ j, the diagonal first."""
-    on = np.arange(len(networks.variable_names))
-    values = np.concatenate([networks.diagonal, networks.values], axis=1)
-    return np.append(on, networks.rows), np.append(on, networks.columns), values
 
 
 def as_truth(given: Networks | ArrayLike, naming: Naming) -> Networks:
@@ -391,6 +354,23 @@ def as_truth(given: Networks | ArrayLike, naming: Naming) -> Networks:
     return networks_from(first, second, values[classes], naming)
 
 
+def naming_of(networks: Networks) -> Naming:
+    """Return what the networks are about."""
+    return networks._naming  # noqa: SLF001
+
+
+def factors_of(networks: Networks) -> tuple[Array, ...]:
+    """Return the F of each class; nothing unless the model has hidden variables."""
+    return networks._factors  # noqa: SLF001
+
+
+def entries_of(networks: Networks) -> tuple[Indices, Indices, Array]:
+    """Return the rows, columns and (K, n) values of the entries with i ≤ j, the diagonal first."""
+    on = np.arange(len(networks.variable_names))
+    values = np.concatenate([networks.diagonal, networks.values], axis=1)
+    return np.append(on, networks.rows), np.append(on, networks.columns), values
+
+
 def differing(networks: Networks, classes: Indices, by: str | None) -> Mask:
     """Return which edges differ between some classes, as `differential_edges` defines it."""
     require_choice("by", by, ("value", "presence", "evidence", None))
@@ -408,66 +388,3 @@ def differing(networks: Networks, classes: Indices, by: str | None) -> Mask:
     limits = chdtri(np.arange(1, len(classes) + 1), _FALSE_DIFFERENCE / max(len(freedom), 1))
     found = scatter(partials_of(networks)[classes], sizes[classes], known)
     return np.asarray(differs(values, "presence") | (found > limits[freedom - 1]))
-
-
-def measured_edges(networks: Networks) -> Mask:
-    """Return which classes have measured both ends of each of the n pairs."""
-    return measured_pairs(networks, networks.rows, networks.columns)
-
-
-def measured_pairs(networks: Networks, rows: Indices, columns: Indices) -> Mask:
-    """Return the same for any pairs."""
-    return networks.measured[:, rows] & networks.measured[:, columns]
-
-
-def shared_of(networks: Networks) -> Mask:
-    """Return the edges of all classes that have measured them, unless that is one of several."""
-    known = measured_edges(networks)
-    return np.asarray(
-        ((networks.values != 0) == known).all(0) & (known.sum(0) >= min(len(known), 2))
-    )
-
-
-def partials_of(networks: Networks) -> Array:
-    """Return the (K, n) partial correlations of the edges."""
-    roots = np.sqrt(networks.diagonal)
-    return np.asarray(
-        0.0 - networks.values / (roots[:, networks.rows] * roots[:, networks.columns])
-    )
-
-
-def class_numbers(networks: Networks, labels: Sequence[Hashable] | None) -> Indices:
-    """Return the numbers of some classes; None stands for all."""
-    if labels is None:
-        return np.arange(len(networks.class_labels))
-    if isinstance(labels, str) or not labels or not set(labels) <= set(networks.class_labels):
-        raise InputError(
-            f"{labels!r} is not a list of classes. Choose from {networks.class_labels}."
-        )
-    return np.array([networks.class_labels.index(label) for label in labels])
-
-
-def edge_frame(
-    named: Networks, rows: Indices, columns: Indices, data: dict[str, Any], classes: Indices | None
-) -> Any:
-    """Return a DataFrame of edges with their names, and their classes if given."""
-    pandas = optional("pandas", "tables")
-    names = pandas.Index(named.variable_names, tupleize_cols=False)
-    labels = pandas.Index(named.class_labels, tupleize_cols=False)
-    first = {} if classes is None else {"class": labels[classes]}
-    return pandas.DataFrame(
-        first | {"variable_1": names[rows], "variable_2": names[columns]} | data
-    )
-
-
-def on_common_edges(many: Sequence[Networks]) -> tuple[tuple[Indices, Indices], Iterable[Array]]:
-    """Return the pairs that are an edge anywhere, and each member's (K, n) values on them."""
-    size = len(many[0].variable_names)
-    keys = np.unique(np.concatenate([each.rows * size + each.columns for each in many]))
-
-    def spread(networks: Networks) -> Array:
-        values = np.zeros((len(networks.values), len(keys)))
-        values[:, np.searchsorted(keys, networks.rows * size + networks.columns)] = networks.values
-        return values
-
-    return (keys // size, keys % size), map(spread, many)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from proxframe import (
+    Covariances,
     InputError,
     Networks,
     solve,
@@ -62,3 +63,17 @@ def test_graphs_scores_and_recovery():
     scores = NETWORKS.recovery(THETA[[1, 1]])
     assert (scores["true_edges"], scores["false_edges"], scores["false_changes"]) == (6, 1, 3)
     assert (scores["f1"], scores["squared_error"]) == pytest.approx((12 / 13, 8.04))
+
+
+def test_degrees_and_strengths_are_those_of_networkx():
+    result = solve(covariances(3, 12), GroupGraphicalLasso(0.2, 0.1))
+    table, graphs = Networks(result).degrees(), Networks(result).to_networkx()
+    assert len(table) == 36
+    assert table["degree"].sum() > 20
+    for k, j, degree, strength, influence in table.itertuples(index=False):
+        assert degree == graphs[k].degree(j)
+        assert strength == pytest.approx(graphs[k].degree(j, "weight"))
+        assert influence == pytest.approx(graphs[k].degree(j, "partial_correlation"))
+    partial = Covariances(covariances(2, 3), measured=[[1, 0, 1], [1, 1, 1]])
+    found = Networks(solve(partial, GroupGraphicalLasso(0.1, 0.1))).degrees()
+    assert list(found["variable"]) == [0, 2, 0, 1, 2]

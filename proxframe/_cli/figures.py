@@ -1,0 +1,136 @@
+"""The figures of a results folder."""
+
+import warnings
+from collections.abc import Callable, Hashable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import TypedDict
+
+import numpy as np
+from matplotlib import pyplot, rc_context
+
+from proxframe import plot
+from proxframe._core.errors import FontWarning, InputError
+from proxframe._networks import Networks, naming_of
+from proxframe._selection.compare import Comparison
+from proxframe._selection.selection import Selection
+from proxframe.plot._fonts import installed_family
+from proxframe.plot._layout import Layout
+from proxframe.plot._saving import FORMATS
+from proxframe.plot._style import fonts_for
+
+FILES = tuple(
+    f"{name}.{kind}"
+    for name in (
+        "networks",
+        "heatmaps",
+        "difference",
+        "changes",
+        "nodes",
+        "selection",
+        "comparison",
+    )
+    for kind in FORMATS
+)
+# More panels than this are too small to read.
+_MOST_PANELS = 36
+
+
+class _Sizes(TypedDict):
+    threshold: float
+    width: float | None
+
+
+class _Graph(_Sizes):
+    variables: Sequence[Hashable] | None
+    max_edges: int | None
+    layout: Layout | None
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """What the figures of networks show, as the arguments of `plot.networks`."""
+
+    threshold: float = 0.0
+    max_edges: int | None = None
+    variables: Sequence[Hashable] | None = None
+    classes: Sequence[Hashable] | None = None
+    layout: Layout | None = None
+    width: float | None = None
+
+
+@dataclass(frozen=True)
+class Figures:
+    """Draws figures, and writes each in all formats."""
+
+    formats: Sequence[str]
+    note: Callable[[str], None]
+    dpi: int = 300
+    font: str | None = None
+    excerpt: Excerpt = field(default_factory=Excerpt)
+
+    def __post_init__(self) -> None:
+        if self.font is not None:
+            object.__setattr__(self, "font", installed_family(self.font))
+
+    def of_networks(self, folder: Path, found: Networks, *, is_ordered: bool) -> None:
+        """Write the networks and their differences. Ordered classes also get a timeline."""
+        if not self.formats:
+            return
+        part, classes = self.excerpt, self.excerpt.classes or found.class_labels
+        with self._font():  # one warning for all figures
+            fonts_for([*(part.variables or found.variable_names), *classes])
+        sizes = _Sizes(threshold=part.threshold, width=part.width)
+        graph = _Graph(
+            **sizes, variables=part.variables, max_edges=part.max_edges, layout=part.layout
+        )
+        if len(classes) > _MOST_PANELS:
+            self.note(
+                f"{len(classes)} classes are too many for a panel each. The report steps through "
+                "them, and proxframe plot --classes draws some."
+            )
+        else:
+            networks = partial(plot.networks, classes=classes)
+            heatmaps = partial(plot.heatmaps, classes=classes, variables=part.variables)
+            self._write(folder / "networks", partial(networks, found, **graph))
+            self._write(folder / "heatmaps", partial(heatmaps, found, **sizes))
+            if naming_of(found).nodes:
+                self._write(folder / "nodes", partial(networks, found.by_node(), **sizes))
+        if len(classes) > 1:
+            draw = partial(plot.difference, found, classes[0], classes[-1], **graph)
+            self._write(folder / "difference", draw)
+        if len(found.class_labels) > 2 and is_ordered:
+            self._write(folder / "changes", partial(plot.change_timeline, found))
+
+    def of_selection(self, folder: Path, selection: Selection) -> None:
+        """Write the scores of a search."""
+        self._write(folder / "selection", partial(plot.selection_surface, selection))
+
+    def of_comparison(self, folder: Path, comparison: Comparison) -> None:
+        """Write the ranking of regularizers."""
+        self._write(folder / "comparison", partial(plot.comparison, comparison))
+
+    def _font(self) -> AbstractContextManager[None]:
+        # Matplotlib's own font has the signs that many others lack.
+        return rc_context({"font.family": [self.font, "DejaVu Sans"]} if self.font else {})
+
+    def _write(self, stem: Path, draw: Callable[[], object]) -> None:
+        if not self.formats:
+            return
+        with self._font(), warnings.catch_warnings(action="ignore", category=FontWarning):
+            figure = np.ravel(np.asarray(draw(), object))[0].figure
+            try:
+                paths = (stem.with_suffix(f".{kind}") for kind in self.formats)
+                plot.save(figure, *paths, dpi=self.dpi)
+            finally:
+                pyplot.close(figure)
+
+
+def formats_in(flag: str) -> list[str]:
+    """Read --figures."""
+    words = list(dict.fromkeys(flag.lower().replace(",", " ").split()))
+    if words != ["none"] and not (words and set(words) <= set(FORMATS)):
+        raise InputError(f"--figures is {flag!r}. Give some of {','.join(FORMATS)}, or none.")
+    return [word for word in words if word != "none"]

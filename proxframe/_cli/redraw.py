@@ -1,0 +1,109 @@
+"""`proxframe plot`: the figures and the report of a saved result."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from pathlib import Path
+
+import numpy as np
+
+from proxframe import plot
+from proxframe._cli.figures import Excerpt
+from proxframe._cli.roles import listed
+from proxframe._cli.run import Run
+from proxframe._core.errors import InputError, first_few
+from proxframe._networks import Networks, partials_of
+from proxframe._report.findings import Findings
+from proxframe._selection.compare import Comparison
+from proxframe._selection.selection import Selection
+from proxframe._solve.result import Result
+from proxframe._storage.files import load
+from proxframe.plot._excerpt import as_networks, chosen_variables
+from proxframe.plot._style import as_text
+
+# The first of these that a folder has is what its figures show.
+_ESTIMATES = ("comparison.proxframe", "selection.proxframe", "result.proxframe")
+
+
+def redraw(run: Run) -> None:
+    """Draw what the flags ask for."""
+    saved, name = run.flags["saved"], run.flags["regularizer"]
+    item = _loaded(saved, run)
+    estimate = item.selections[item.best] if isinstance(item, Comparison) else item
+    if name is not None:
+        known = list(item.selections) if isinstance(item, Comparison) else []
+        if not (isinstance(item, Comparison) and name in known):
+            remedy = f"Choose from {', '.join(known)}" if known else "Leave --regularizer out"
+            raise InputError(f"{saved} does not compare a regularizer {name!r}. {remedy}.")
+        estimate = item.selections[name]
+    if not isinstance(item, Networks):
+        companions = {
+            kind: load(path)
+            for kind in ("frequencies", "test")
+            if (path := saved / f"{kind}.proxframe").is_file()
+        }
+        run.findings = Findings(item, **companions)
+    found = as_networks(estimate)
+    figures = replace(run.figures, excerpt=_excerpt(run, found, as_networks(item)))
+    is_ordered = run.findings is not None and run.findings.provenance.is_ordered
+    figures.of_networks(run.folder, found, is_ordered=is_ordered)
+    if isinstance(estimate, Selection):
+        figures.of_selection(run.folder, estimate)
+    if isinstance(item, Comparison):
+        figures.of_comparison(run.folder, item)
+    if not isinstance(estimate, Networks):
+        result = estimate.result if isinstance(estimate, Selection) else estimate
+        if not result.converged:
+            run.converged = False
+            run.warn(f"The saved result is not certified: its status is {result.status.value!r}.")
+
+
+def _loaded(saved: Path, run: Run) -> Networks | Result | Selection | Comparison:
+    home = saved if saved.is_dir() else saved.parent
+    present = [home / name for name in _ESTIMATES if (home / name).is_file()]
+    if saved.is_dir() and not present:
+        raise InputError(f"{saved} holds no saved result. Give the --out of fit, compare or test.")
+    if present and run.flags["out"].samefile(home):
+        raise InputError(f"The figures would replace those in {home}. Choose another --out.")
+    if saved.name == _ESTIMATES[-1] and present[0].name != saved.name:
+        run.note(f"{saved} is the penalised solve. For the networks to interpret, give {home}.")
+    item = load(present[0] if saved.is_dir() else saved)
+    if not isinstance(item, Networks | Result | Selection | Comparison):
+        raise InputError(
+            f"{saved} holds a {type(item).__name__}. Give a results folder, or the file of a "
+            "result, a selection or a comparison."
+        )
+    return item
+
+
+def _excerpt(run: Run, found: Networks, leading: Networks) -> Excerpt:
+    """`leading` gives the layout: in a comparison, all are drawn on that of the best."""
+    flags = run.flags
+    variables = _named(flags["variables"], found.variable_names, "variable")
+    if (flags["neighbours"] or flags["new_layout"]) and variables is None:
+        raise InputError("--neighbours and --new-layout concern some --variables. Name them.")
+    classes = _named(flags["classes"], found.class_labels, "class")
+    if flags["neighbours"]:
+        chosen, sizes = chosen_variables(found, variables), np.abs(partials_of(found))
+        sizes = sizes[[label in (classes or [label]) for label in found.class_labels]].max(0)
+        touching = chosen[found.rows] | chosen[found.columns]
+        touching &= (sizes > 0) & (sizes >= flags["threshold"])
+        chosen[found.rows[touching]] = chosen[found.columns[touching]] = True
+        variables = [found.variable_names[j] for j in np.flatnonzero(chosen)]
+    layout = (
+        plot.layout(found, variables=variables) if flags["new_layout"] else plot.layout(leading)
+    )
+    return Excerpt(
+        flags["threshold"], flags["max_edges"], variables, classes, layout, flags["width"]
+    )
+
+
+def _named(flags: Sequence[str], names: Sequence[Hashable], kind: str) -> list[Hashable] | None:
+    """Return what repeated flags name, as the figures spell it; None if they name nothing."""
+    known = {as_text(name): name for name in names}
+    texts = [as_text(each) for each in listed([as_text(flag) for flag in flags], known)]
+    for text in texts:
+        if text not in known:
+            close = first_few(list(map(repr, get_close_matches(text, known) or known)))
+            raise InputError(f"There is no {kind} {text!r}. There is {close}.")
+    return [known[text] for text in dict.fromkeys(texts)] or None

@@ -1,0 +1,1 @@
+"""One offline page that says what was found, and lets the reader explore it."""

@@ -1,0 +1,199 @@
+"""The top of the page: what was done and found, in plain words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from proxframe._core.abilities import describe
+from proxframe._networks import class_numbers, differing, factors_of, naming_of, shared_of
+from proxframe._report.findings import Findings
+from proxframe._report.wording import (
+    CRITERIA,
+    bound,
+    counted,
+    layers_of,
+    listed,
+    name_of,
+    purpose_of,
+    stated,
+    strengths_in,
+)
+from proxframe._selection.compare import Comparison
+from proxframe._selection.difference import LEVEL, DifferenceTest, confirmed_pairs
+from proxframe._solve.result import hubs_of
+from proxframe.plot._style import as_text
+
+_STEPS = {
+    "standardised": "Each variable was standardised within its class.",
+    "pooled": "Each variable was divided by its pooled standard deviation.",
+    "spearman": "Correlations come from Spearman's ranks.",
+    "kendall": "Correlations come from Kendall's ranks.",
+    "global": "The mean of all rows was subtracted, not that of each class.",
+    "uncentred": "No mean was subtracted.",
+}
+# Within this many standard errors of the best, a regularizer is as good.
+_TIED = 2.0
+_MOST_NAMED = 6
+
+
+def account_of(findings: Findings) -> dict[str, list[str]]:
+    """Return sentences under their headings."""
+    parts = {
+        "Data": _data(findings),
+        "Compared": _compared(findings.comparison) if findings.comparison else (),
+        "Model": _model(findings),
+        "Strengths": _strengths(findings),
+        "Certificate": _certificate(findings),
+        "Found": _found(findings),
+        "Differences": _differences(findings),
+    }
+    return {heading: told for heading, part in parts.items() if (told := list(part))}
+
+
+def uncertified(findings: Findings) -> list[str]:
+    """Return the names of the estimates on the page that lack a certificate."""
+    if findings.comparison:
+        selections = findings.comparison.selections.items()
+        return [name for name, each in selections if not each.result.converged]
+    return [] if findings.result.converged else [name_of(findings.result.regularizer)]
+
+
+def classes_in(findings: Findings) -> str:
+    """Return the classes in words, with their numbers of rows if those are known."""
+    data, labels = findings.result.covariances, list(map(as_text, findings.result.class_labels))
+    sizes = findings.provenance.n_rows or (() if data.sample_sizes is None else data.sample_sizes)
+    counts = [f" (n = {n:,.0f})" for n in sizes] or [""] * len(labels)
+    if len(labels) == 1:
+        return f"one class{counts[0]}"
+    if len(labels) <= _MOST_NAMED:
+        return f"{len(labels)} classes: {listed(list(map(str.__add__, labels, counts)))}"
+    ends = dict.fromkeys(f"{n:,.0f}" for n in sorted(sizes)[:: len(labels) - 1])
+    rows = f" (n = {' to '.join(ends)} each)" if ends else ""
+    return f"{len(labels)} classes, from “{labels[0]}” to “{labels[-1]}”{rows}"
+
+
+def _data(findings: Findings) -> Iterator[str]:
+    about, size = findings.provenance, len(findings.result.variable_names)
+    origin = f" from {listed(about.files)}" if about.files else ""
+    yield f"{counted(size, 'variable')}{origin}, in {classes_in(findings)}."
+    yield from about.reading
+    yield from findings.result.covariances.notes
+    yield from (_STEPS[step] for step in about.steps if step in _STEPS)
+
+
+def _compared(comparison: Comparison) -> Iterator[str]:
+    best, *others = comparison.rows
+    if not others:
+        yield f"Only one regularizer, “{best}”, was tuned."
+        return
+    names = listed([f"“{name}”" for name in comparison.rows])
+    if "behind_best" not in comparison.rows[best]:
+        criterion = CRITERIA[comparison.selections[best].criterion]
+        yield f"Of {names}, the best by {criterion} is “{best}”."
+    else:
+        yield f"Of {names}, the one that best predicts held-out rows is “{best}”."
+        rows = [(name, comparison.rows[name]) for name in others]
+        tied = [f"“{n}”" for n, row in rows if row["behind_best"] <= _TIED * row["behind_best_se"]]
+        if tied:
+            yield f"It is tied with {listed(tied)}, within two standard errors."
+        else:
+            yield "It leads all others by more than two standard errors."
+    yield "The following describes the best."
+
+
+def _model(findings: Findings) -> Iterator[str]:
+    for place, layer in enumerate(layers_of(findings.result.regularizer)):
+        yield f"{'Within it, the' if place else 'The'} {name_of(layer)} penalty."
+        yield from filter(None, [purpose_of(layer)])
+    yield "An edge joins two variables that are related when all others are held fixed."
+
+
+def _strengths(findings: Findings) -> Iterator[str]:
+    selection, strengths = findings.selection, stated(strengths_in(findings))
+    if selection is None:
+        yield f"The penalty was given, not chosen from the data{': ' * bool(strengths)}{strengths}."
+    else:
+        candidates = counted(len(selection.path), "candidate")
+        yield f"Chosen by {CRITERIA[selection.criterion]} from {candidates}: {strengths}."
+    is_zero = selection and selection.path[selection.best].strengths.get("lambda2") == 0
+    if selection and is_zero and any(fit.lambda2 for fit in selection.path):
+        yield "With λ2 = 0, the second term of the penalty plays no part."
+    if selection and selection.refitted:
+        kept = "that the data support" if selection.criterion == "joint" else "that were found"
+        yield f"The edges {kept} were then refitted without the penalty, so they are not shrunken."
+    else:
+        yield "The penalty shrinks every edge, so the true ones tend to be stronger than shown."
+    if selection and selection.criterion == "cv":
+        yield (
+            "Cross-validation aims at prediction, and keeps many weak edges. For edges to "
+            "interpret, choose by the joint criterion where the regularizer allows it."
+        )
+
+
+def _certificate(findings: Findings) -> Iterator[str]:
+    result = findings.result
+    if result.converged:
+        yield (
+            "The penalised estimate is certified: its objective is proven to lie within "
+            f"{bound(result.gap)} per variable of the best possible."
+        )
+        yield "That vouches for the computation, not for the model or for any single edge."
+    else:
+        yield (
+            f"The answer is NOT certified. The status of the solve is “{result.status.value}”, "
+            f"with a gap of {result.gap:.1e} per variable. Do not rely on these networks."
+        )
+    others = [f"“{n}”" for n in uncertified(findings) if findings.comparison]
+    if others:
+        yield f"Without a certificate in this comparison: {listed(others)}."
+    if findings.selection and findings.selection.refitted and findings.networks.ranks.any():
+        yield "The refit with hidden variables is a local optimum, and has no certificate."
+
+
+def _found(findings: Findings) -> Iterator[str]:
+    networks, result = findings.networks, findings.result
+    counts, shared = networks.edge_counts, int(shared_of(networks).sum())
+    if len(counts) == 1 or not counts.any():
+        yield f"{counted(int(counts[0]), 'edge')}."
+    else:
+        measured = "" if networks.measured.all() else " that measured them"
+        yield (
+            f"Edges per class: {listed([f'{n:,}' for n in counts])}. Of "
+            f"{counted(len(networks.rows), 'linked pair')}, {shared:,} are linked in every "
+            f"class{measured}, and {len(networks.rows) - shared:,} only in some."
+        )
+    if factors_of(networks):
+        ranks = listed(list(map(str, networks.ranks)))
+        yield f"Hidden variables per class: {ranks}. The edges are those that they leave."
+    if naming_of(networks).nodes:
+        between = listed([f"{n:,}" for n in networks.by_node().edge_counts])
+        yield f"Edges between nodes of several variables: {between}."
+    for name, hubs in hubs_of(result, describe(result.regularizer)).items():
+        used = listed([as_text(result.variable_names[j]) for j in np.flatnonzero(hubs)])
+        yield f"Variables with a column in the component “{name}”: {used or 'none'}."
+
+
+def _differences(findings: Findings) -> Iterator[str]:
+    networks = findings.networks
+    if len(networks.class_labels) < 2:
+        return
+    count = int(differing(networks, class_numbers(networks, None), None).sum())
+    yield f"In the estimate, the classes differ in {counted(count, 'edge')}."
+    if findings.test:
+        yield from _tested(findings.test)
+    else:
+        yield (
+            "No test was run, and chance alone makes estimates differ: a weak edge is found in one "
+            "class and missed in the next."
+        )
+
+
+def _tested(test: DifferenceTest) -> Iterator[str]:
+    outcome = f"(p = {test.p_value:.3g}, from {counted(test.n_permutations, 'permutation')})"
+    if test.p_value <= LEVEL:
+        yield f"The networks differ by more than chance {outcome}."
+    else:
+        yield f"The test finds no evidence that the networks differ {outcome}."
+        yield "That does not show that they are equal."
+    confirmed = counted(int(confirmed_pairs(test).sum()), "edge")
+    yield f"Allowing for all pairs having been tested, it confirms {confirmed} at {LEVEL:g}."

@@ -1,0 +1,82 @@
+"""What a report is about."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from proxframe._core.errors import InputError, InputTypeError
+from proxframe._networks import Networks
+from proxframe._selection.compare import Comparison
+from proxframe._selection.difference import DifferenceTest
+from proxframe._selection.resample import Frequencies
+from proxframe._selection.selection import Selection
+from proxframe._solve.covariances import source_of
+from proxframe._solve.result import Result
+from proxframe._solve.source import Provenance
+
+
+@dataclass(frozen=True)
+class Findings:
+    """An estimate, with what was computed about its reliability."""
+
+    item: Result | Selection | Comparison
+    frequencies: Frequencies | None = None
+    test: DifferenceTest | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.item, Result | Selection | Comparison):
+            raise InputTypeError(
+                f"A {type(self.item).__name__} has no report. Give what solve, select or compare "
+                "returned, and a test or frequencies by their keywords."
+            )
+        if not isinstance(self.frequencies, Frequencies | None):
+            raise InputTypeError("frequencies must be what resample returned.")
+        if not isinstance(self.test, DifferenceTest | None):
+            raise InputTypeError("test must be what difference_test returned.")
+        own = self.result.variable_names, self.result.class_labels
+        others = {
+            "frequencies": self.frequencies and self.frequencies.networks[0],
+            "test": self.test and self.test.networks,
+        }
+        for name, other in others.items():
+            if other and (other.variable_names, other.class_labels) != own:
+                raise InputError(
+                    f"{name} has other variables or classes than the estimate. Compute it from "
+                    "the same data."
+                )
+
+    @property
+    def comparison(self) -> Comparison | None:
+        """The comparison, if it is one."""
+        return self.item if isinstance(self.item, Comparison) else None
+
+    @property
+    def estimate(self) -> Result | Selection:
+        """The item, or the best of a comparison."""
+        item = self.item
+        return item.selections[item.best] if isinstance(item, Comparison) else item
+
+    @property
+    def selection(self) -> Selection | None:
+        """The search that chose the strengths, if there was one."""
+        return self.estimate if isinstance(self.estimate, Selection) else None
+
+    @property
+    def result(self) -> Result:
+        """The penalised solve."""
+        return self.estimate.result if isinstance(self.estimate, Selection) else self.estimate
+
+    @cached_property
+    def networks(self) -> Networks:
+        """The networks to interpret."""
+        return self.selection.networks if self.selection else Networks(self.result)
+
+    @property
+    def provenance(self) -> Provenance:
+        """Where the data come from."""
+        return source_of(self.result.covariances).provenance
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every warning, from reading the data to the test."""
+        parts = self.provenance, self.item, self.result, self.frequencies, self.test
+        return list(dict.fromkeys(each for part in parts if part for each in part.warnings))

@@ -1,0 +1,136 @@
+"""The numbers that the page's script works on."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from proxframe._core.arrays import Array, Indices
+from proxframe._networks import (
+    Networks,
+    by_variable,
+    class_numbers,
+    difference_frequencies,
+    differing,
+    edge_frequencies,
+    kinds_of_difference,
+    measured_pairs,
+    naming_of,
+    partials_of,
+    shared_of,
+)
+from proxframe._report.findings import Findings
+from proxframe._selection.difference import LEVEL, DifferenceTest, by_pair_of, confirmed_pairs
+from proxframe._selection.resample import Frequencies
+from proxframe.plot._excerpt import FEW_VARIABLES, readable_count
+from proxframe.plot._layout import positions_of
+from proxframe.plot._style import as_text
+
+Record = dict[str, object]
+
+# The most pairs of one estimate on a page, and the most values of all its estimates and classes.
+MOST_PAIRS, MOST_VALUES = 50_000, 1_500_000
+
+
+def payload_of(findings: Findings) -> Record:
+    """Return the classes, and a view of each estimate. Those of a comparison share one layout."""
+    main, comparison = findings.networks, findings.comparison
+    selections = list(comparison.selections.items()) if comparison else []
+    has_nodes = naming_of(main).nodes is not None
+    n_rows = (max(len(selections), 1) + has_nodes) * len(main.class_labels)
+    most, positions = min(MOST_PAIRS, max(MOST_VALUES // n_rows, 1)), positions_of(main)
+    title = f"{comparison.best} (best)" if comparison else "between variables"
+    described = {"descriptions": list(map(as_text, findings.provenance.descriptions))}
+    views = [_view(title, main, positions, most, findings.frequencies, findings.test) | described]
+    views += [
+        _view(name, each.networks, positions, most) | described
+        for name, each in selections
+        if each is not findings.selection
+    ]
+    if has_nodes:
+        nodes = main.by_node()
+        views.append(_view("between nodes", nodes, positions_of(nodes), most))
+    return {"classes": list(map(as_text, main.class_labels)), "views": views}
+
+
+class _Pairs:
+    """The pairs on the page, onto which values of other lists of pairs are put."""
+
+    def __init__(self, size: int, ends: Sequence[Indices]) -> None:
+        self._size, self._keys = size, np.unique(ends[0] * size + ends[1])
+        self.rows, self.columns = np.divmod(self._keys, size)
+
+    def take(self, ends: Sequence[Indices], values: ArrayLike, otherwise: object = 0) -> Array:
+        values = np.asarray(values)
+        taken = np.full((*values.shape[:-1], len(self._keys)), otherwise, values.dtype)
+        _, mine, theirs = np.intersect1d(self._keys, ends[0] * self._size + ends[1], True, True)
+        taken[..., mine] = values[..., theirs]
+        return taken
+
+
+def _view(
+    title: str,
+    found: Networks,
+    positions: Array,
+    most: int,
+    frequencies: Frequencies | None = None,
+    test: DifferenceTest | None = None,
+) -> Record:
+    size, partials, classes = len(positions), partials_of(found), class_numbers(found, None)
+    own = found.rows, found.columns
+    kept = np.argsort(-np.abs(partials).max(0), kind="stable")[:most]
+    ends = np.array(own)[:, kept]
+    if test:  # it may confirm a pair that the estimate has pruned
+        tested = test.networks.rows, test.networks.columns
+        ends = np.hstack([ends, np.array(tested)[:, confirmed_pairs(test)]])
+    pairs = _Pairs(size, list(ends))
+    known, values = measured_pairs(found, pairs.rows, pairs.columns), pairs.take(own, partials)
+    kinds, spread = kinds_of_difference(found, classes)
+    view: Record = {
+        "title": title,
+        "signed": bool(naming_of(found).is_signed),
+        "names": list(map(as_text, found.variable_names)),
+        "descriptions": [],
+        "x": _listed(positions[:, 0]),
+        "y": _listed(positions[:, 1]),
+        "drawsAll": size <= FEW_VARIABLES,
+        "degree": _listed(np.where(found.measured, by_variable(found, partials != 0), np.nan)),
+        "strength": _listed(np.where(found.measured, by_variable(found, abs(partials)), np.nan)),
+        "edgeCounts": found.edge_counts.tolist(),
+        "pairCount": len(found.rows),
+        "pairsKept": len(kept),
+        "rows": pairs.rows.tolist(),
+        "columns": pairs.columns.tolist(),
+        "values": _listed(np.where(known, values, np.nan)),
+        "shared": pairs.take(own, shared_of(found).astype(int)).tolist(),
+        "kind": pairs.take(own, np.where(differing(found, classes, None), kinds, ""), "").tolist(),
+        "spread": _listed(pairs.take(own, spread)),
+        "threshold": _first_threshold(values, len(np.union1d(*ends))),
+    }
+    if frequencies:
+        view["frequency"] = _listed(
+            np.where(known, pairs.take(*edge_frequencies(frequencies.networks)), np.nan)
+        )
+        view["differs"] = _listed(
+            pairs.take(*difference_frequencies(frequencies.networks, classes))[1]
+        )
+    if test:
+        is_tested = known.all(0)
+        chances = np.where(is_tested, pairs.take(tested, by_pair_of(test)[1:], 1), np.nan)
+        view |= {"p": _listed(chances[0]), "adjusted": _listed(chances[1]), "level": LEVEL}
+    return view
+
+
+def _first_threshold(values: Array, n_linked: int) -> float:
+    """Return a threshold at which no class is a tangle, unless its edges are all alike."""
+    if (most := readable_count(n_linked, values != 0)) >= np.count_nonzero(values, axis=1).max():
+        return 0.0
+    return float(np.floor(1000 * np.sort(np.abs(values), axis=1)[:, -most].max()) / 1000)
+
+
+def _listed(values: Array) -> list[object]:
+    """Return numbers in short form. One that is not 0 stays so, and NaN becomes None."""
+    if values.ndim > 1:
+        return list(map(_listed, values))
+    rounded = np.where(np.abs(values) < 5e-6, np.sign(values) * 1e-6, values.round(5)).tolist()
+    return [None if each != each else int(each) if each.is_integer() else each for each in rounded]

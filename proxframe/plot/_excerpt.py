@@ -1,0 +1,73 @@
+"""Which variables and edges a figure shows."""
+
+from collections.abc import Hashable, Iterable
+from difflib import get_close_matches
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from proxframe._core.arrays import Array, Mask, nonnegative, whole_number
+from proxframe._core.errors import InputError
+from proxframe._networks import Networks
+from proxframe._selection.compare import Comparison
+from proxframe._selection.selection import Selection
+from proxframe._solve.result import Result
+
+Source: TypeAlias = Networks | Result | Selection | Comparison | ArrayLike
+
+# More edges than this for each linked variable are a tangle.
+READABLE_DEGREE = 3
+# Up to this many variables, those without any edge are drawn too.
+FEW_VARIABLES = 60
+_MOST_EDGES = 2000
+
+
+def as_networks(source: Source) -> Networks:
+    """Return the networks to interpret; of a comparison, those of the best regularizer."""
+    source = source.selections[source.best] if isinstance(source, Comparison) else source
+    if isinstance(source, Selection):
+        return source.networks
+    return source if isinstance(source, Networks) else Networks(source)
+
+
+def chosen_variables(found: Networks, variables: Iterable[Hashable] | None) -> Mask:
+    """Return the mask of some variables, given by name; None stands for all."""
+    chosen = np.full(len(found.variable_names), variables is None)
+    if variables is None:
+        return chosen
+    if isinstance(variables, str) or not (variables := list(variables)):
+        raise InputError(f"variables is {variables!r}. Give a list of at least one name.")
+    places = {name: j for j, name in enumerate(found.variable_names)}
+    for name in variables:
+        if name not in places:
+            texts = {str(each): each for each in places}
+            close = [texts[each] for each in get_close_matches(str(name), texts)]
+            hint = " or ".join(map(repr, close or found.variable_names[:3]))
+            raise InputError(f"There is no variable {name!r}. Give names such as {hint}.")
+        chosen[places[name]] = True
+    return chosen
+
+
+def shown_edges(found: Networks, values: Array, threshold: float, max_edges: int | None) -> Mask:
+    """Return which of the (K, n) values to draw.
+
+    By default a pair is drawn in all classes that have it or in none, so that a difference between
+    panels is one between networks.
+    """
+    shown = (values != 0) & (np.abs(values) >= nonnegative(threshold, "threshold"))
+    sizes = np.abs(values) * shown
+    if max_edges is not None:
+        ranks = np.argsort(-sizes, axis=1, kind="stable").argsort(axis=1)
+        return np.asarray(shown & (ranks < whole_number(max_edges, "max_edges")))
+    used = shown.any(0)
+    most = readable_count(len(np.union1d(found.rows[used], found.columns[used])), shown)
+    order = np.argsort(-sizes.max(0), kind="stable")
+    shown[:, order[shown[:, order].cumsum(1).max(0) > most]] = False
+    return np.asarray(shown)
+
+
+def readable_count(n_variables: int, edges: Mask) -> int:
+    """Return how many of a class's edges to draw. Leaving out only a few would gain nothing."""
+    most, present = min(READABLE_DEGREE * n_variables, _MOST_EDGES), int(edges.sum(1).max())
+    return present if present <= 1.25 * most else most

@@ -1,0 +1,32 @@
+"""The publications that a methods section should cite for the penalties."""
+
+CHANDRASEKARAN = (
+    "Chandrasekaran, V., Parrilo, P. A., & Willsky, A. S. (2012). Latent variable graphical model "
+    "selection via convex optimization. Annals of Statistics, 40(4), 1935–1967."
+)
+DANAHER = (
+    "Danaher, P., Wang, P., & Witten, D. M. (2014). The joint graphical lasso for inverse "
+    "covariance estimation across multiple classes. Journal of the Royal Statistical Society, "
+    "Series B, 76(2), 373–397."
+)
+FRIEDMAN = (
+    "Friedman, J., Hastie, T., & Tibshirani, R. (2008). Sparse inverse covariance estimation with "
+    "the graphical lasso. Biostatistics, 9(3), 432–441."
+)
+HALLAC = (
+    "Hallac, D., Park, Y., Boyd, S., & Leskovec, J. (2017). Network inference via the time-varying "
+    "graphical lasso. Proceedings of the 23rd ACM SIGKDD International Conference on Knowledge "
+    "Discovery and Data Mining, 205–213."
+)
+QIAO = (
+    "Qiao, X., Guo, S., & James, G. M. (2019). Functional graphical models. Journal of the "
+    "American Statistical Association, 114(525), 211–222."
+)
+TAN = (
+    "Tan, K. M., London, P., Mohan, K., Lee, S.-I., Fazel, M., & Witten, D. (2014). Learning "
+    "graphical models with hubs. Journal of Machine Learning Research, 15, 3297–3331."
+)
+YANG = (
+    "Yang, S., Lu, Z., Shen, X., Wonka, P., & Ye, J. (2015). Fused multiple graphical lasso. SIAM "
+    "Journal on Optimization, 25, 916–943."
+)

@@ -1,0 +1,299 @@
+"""The report as a reader uses it, in a real browser. No test may log an error or make a request."""
+
+import re
+from io import BytesIO
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+from benchmarks.browser import MISSING, browser_path, launched
+from proxframe import Covariances, Networks, plot, report, simulate, solve
+from proxframe._report import payload
+from regularizers import FunctionalGraphicalLasso, GroupGraphicalLasso, SeparateLasso
+from tests.report.studies import DATA, HOSTILE, LABELS, NAMES, comparison, evidence, selection
+
+pytestmark = pytest.mark.skipif(browser_path() is None, reason=MISSING)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with launched() as found:
+        yield found
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    def opened(html, inside=None):
+        (path := tmp_path / "report.html").write_text(html, "utf-8")
+        page.on("request", lambda r: r.url == path.as_uri() or faults.append(r.url))
+        page.goto(path.as_uri())
+        frame = page.locator(inside).element_handle().content_frame() if inside else page
+        frame.wait_for_selector("body[data-ready]")
+        return frame
+
+    context, faults = browser.new_context(offline=True), []
+    page = context.new_page()
+    page.on("console", lambda m: m.type not in ("error", "warning") or faults.append(m.text))
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    yield opened
+    context.close()
+    assert [fault for fault in faults if not fault.startswith("data:")] == []
+
+
+@pytest.fixture
+def page(visit):
+    return visit(report(selection(), **evidence()).html)
+
+
+def layer(page, name):
+    return page.evaluate("name => Bokeh.documents[0].get_model_by_name(name).data", name)
+
+
+def window(page):
+    script = """() => {
+        const {x_range: x, y_range: y} = Bokeh.documents[0].get_model_by_name("plot");
+        return [x.start, x.end, y.start, y.end];
+    }"""
+    return np.reshape(page.evaluate(script), (2, 2))
+
+
+def drawn(page, *layers):
+    """Return the pairs of names that the segments of some layers join."""
+    nodes = layer(page, "nodes")
+    at = dict(zip(zip(nodes["x"], nodes["y"], strict=True), nodes["label"], strict=True))
+    return {
+        frozenset([at[x0, y0], at[x1, y1]])
+        for own in (layer(page, name) for name in layers or ("positive", "negative"))
+        for x0, y0, x1, y1 in zip(own["x0"], own["y0"], own["x1"], own["y1"], strict=True)
+    }
+
+
+def pairs(frame):
+    return set(map(frozenset, zip(frame["variable_1"], frame["variable_2"], strict=True)))
+
+
+def rows(page, box):
+    script = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    head, *body = page.eval_on_selector_all(f"{box} tr", script)
+    return [dict(zip(head, row, strict=True)) for row in body]
+
+
+def number(text):
+    return 0.0 if text == "–" else float(text.replace("−", "-").rstrip("%"))
+
+
+def on_screen(page, name):
+    page.locator("#network").scroll_into_view_if_needed()
+    box, (x, y) = page.locator("#network").bounding_box(), window(page)
+    at = plot.layout(selection())[name]
+    across, down = (at[0] - x[0]) / np.ptp(x), (y[1] - at[1]) / np.ptp(y)
+    return box["x"] + across * box["width"], box["y"] + down * box["height"]
+
+
+def test_each_class_is_drawn_on_the_layout_of_the_figures(page):
+    edges, layout = selection().networks.edges(), plot.layout(selection())
+    for label in [*LABELS, LABELS[0]]:
+        own = edges[edges["class"] == label]
+        assert drawn(page, "positive") == pairs(own.query("partial_correlation > 0"))
+        assert drawn(page, "negative") == pairs(own.query("partial_correlation < 0")) != set()
+        assert page.inner_text("#status") == f"Class {label}: {len(own)} edges."
+        nodes = layer(page, "nodes")
+        assert np.allclose(
+            np.c_[nodes["x"], nodes["y"]], [layout[n] for n in nodes["label"]], atol=1e-4
+        )
+        page.click("#next")
+    page.select_option("#class", index=2)
+    assert page.inner_text("#status").startswith("Class </option>:")
+    pixels = plot_pixels(page)
+    assert (np.abs(pixels - (0, 114, 178)).max(1) < 60).sum() > 500  # blue lines were painted
+
+
+def plot_pixels(page):
+    return 255 * imread(BytesIO(page.locator("#network").screenshot()))[..., :3].reshape(-1, 3)
+
+
+def test_the_threshold_and_the_kinds_of_edges(page):
+    found = selection().networks
+    own = found.edges().query("`class` == @LABELS[0]")
+    page.fill("#threshold", "0.33")
+    strong = own[own["partial_correlation"].abs() >= 0.33]
+    assert drawn(page) == pairs(strong)
+    assert f"the strongest {len(strong)} of {len(own)} edges" in page.inner_text("#status")
+    page.fill("#threshold", "0")
+    page.check("[value=shared]")
+    assert drawn(page) == pairs(found.shared_edges()) < pairs(own)
+    page.check("[value=differing]")
+    assert drawn(page) == pairs(found.differential_edges()) == {frozenset([HOSTILE, "Größe"])}
+    page.click("#next")
+    assert (drawn(page), drawn(page, "absent")) == (set(), pairs(found.differential_edges()))
+
+
+def test_a_click_selects_and_a_drag_moves(page):
+    page.mouse.click(*on_screen(page, "Größe"))
+    assert page.inner_text("#selected-name") == "Größe"
+    partials = selection().networks.partial_correlations()[:, NAMES.index("Größe")]
+    listed = {
+        row["Neighbour"]: [number(row[c]) for c in LABELS] for row in rows(page, "#neighbours")
+    }
+    assert listed.keys() == {HOSTILE, NAMES[5], "名前"}
+    for name, values in listed.items():
+        assert values == pytest.approx(partials[:, NAMES.index(name)], abs=6e-4)
+    before, (x, y) = window(page), on_screen(page, "Größe")
+    page.mouse.move(x + 30, y + 30)
+    page.mouse.down()
+    page.mouse.move(x + 130, y + 30, steps=5)
+    page.mouse.up()
+    assert window(page)[0, 0] < before[0, 0]
+    assert page.is_visible("#selected")
+    page.mouse.wheel(0, -300)
+    width = "() => Bokeh.documents[0].get_model_by_name('plot').x_range"
+    page.wait_for_function(f"({width})().end - ({width})().start < {0.9 * np.ptp(before[0])}")
+    page.click("#fit")
+    assert np.allclose(window(page), before)
+
+
+def test_names_stay_text_and_can_be_found(page):
+    assert sorted(layer(page, "names")["text"]) == sorted(NAMES)
+    for name in NAMES:
+        page.fill("#search", name)
+        page.press("#search", "Enter")
+        assert page.text_content("#selected-name") == name
+    assert page.inner_text("#neighbours .pager span") == "None."
+    for text, expected in (("grosse", []), ("GROßE", ["Größe"]), ("gene", ["gene 10", "gene 9"])):
+        page.fill("#search", text)
+        assert sorted(page.locator("#matches button").all_text_contents()) == expected
+    for name in NAMES[:4]:
+        page.mouse.move(*on_screen(page, name))
+        page.locator(".bk-tooltip-row-value").get_by_text(name, exact=True).wait_for()
+    assert page.locator("img[src=x], b, #summary i").count() == 0
+
+
+def test_the_keyboard_reaches_everything(page):
+    reached = []
+    while len(reached) < 40 and "filter" not in reached:
+        page.keyboard.press("Tab")
+        reached.append(page.evaluate("document.activeElement.id || document.activeElement.name"))
+    controls = "previous class next mode threshold zoom-in zoom-out fit network search filter"
+    assert [each for each in reached if each] == controls.split()
+    before = window(page)
+    page.press("#network", "+")
+    assert np.ptp(window(page)[0]) == pytest.approx(np.ptp(before[0]) / 1.5)
+    page.keyboard.press("ArrowUp")
+    assert window(page)[1].mean() > before[1].mean()
+    page.keyboard.press("0")
+    assert np.allclose(window(page), before)
+    page.keyboard.press("PageDown")
+    assert page.inner_text("#status").startswith("Class well:")
+    page.press("#threshold", "End")
+    assert drawn(page) == set()
+    page.press("#search", "9")
+    page.keyboard.press("Enter")
+    for _ in range(6):  # past the button and four headings, to the first neighbour
+        page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    assert page.inner_text("#selected-name") == "gene 10"
+    page.press("#network", "Escape")
+    assert page.is_hidden("#selected")
+
+
+def test_the_tables_hold_the_librarys_numbers_and_sort(page):
+    found, (frequencies, test) = selection().networks, evidence().values()
+    (row,) = rows(page, "#differences")
+    assert (row["Variable"], row["With"], row["Differs in"]) == (HOSTILE, "Größe", "presence")
+    best = test.edges().iloc[0]
+    assert (number(row["p"]), number(row["Adjusted p"])) == (best["p_value"], 0.025)
+    differs = frequencies.differences().set_index(["variable_1", "variable_2"])["value"]
+    assert number(row["Differs"]) == 100 * differs[HOSTILE, "Größe"]
+    often = frequencies.edges().set_index(["class", "variable_1", "variable_2"])["frequency"]
+    for row in rows(page, "#edges"):
+        expected = often.get(("well", row["Variable"], row["With"]), 0)
+        assert number(row["Found: well"]) == 100 * expected
+    degrees = found.degrees().query("`class` == 'well'").set_index("variable")
+    for row in rows(page, "#hubs"):
+        assert number(row["Degree: well"]) == degrees["degree"][row["Variable"]]
+        assert number(row["Strength: well"]) == round(degrees["strength"][row["Variable"]], 2)
+
+    heading = page.locator("#edges th", has_text=re.compile("^well$"))
+    for order, sign in (("descending", -1), ("ascending", 1)):
+        heading.get_by_role("button").click()
+        values = [sign * number(row["well"]) for row in rows(page, "#edges")]
+        assert (heading.get_attribute("aria-sort"), values) == (order, sorted(values))
+    page.fill("#filter", "gene")
+    page.click("#hubs th button")
+    assert [row["Variable"] for row in rows(page, "#hubs")] == ["gene 9", "gene 10"]
+    page.click("#hubs td button")
+    assert page.inner_text("#selected-name") == "gene 9"
+
+
+@pytest.mark.filterwarnings("ignore::proxframe.SelectionWarning")
+def test_a_comparison_shows_each_estimate_inside_a_notebook(visit):
+    frame = visit(report(comparison())._repr_html_(), inside="iframe")
+    assert [row["Regularizer"] for row in rows(frame, "#comparison")] == list(comparison().rows)
+    assert (
+        frame.eval_on_selector_all("img", "all => all.map(i => i.naturalWidth > 0)") == [True] * 3
+    )
+    for index, each in enumerate(comparison().selections.values()):
+        frame.select_option("#view", index=index)
+        frame.fill("#threshold", "0")
+        assert drawn(frame) == pairs(each.networks.edges().query("`class` == @LABELS[0]"))
+    frame.click("[data-goto=tables]")
+    assert frame.evaluate("document.activeElement.id") == "tables"
+
+
+def test_a_large_network_begins_with_its_strongest_edges(visit, monkeypatch):
+    monkeypatch.setattr(payload, "MOST_PAIRS", 1500)
+    x, groups = simulate.sample(simulate.scale_free_networks(200, 2), 60)
+    stack = [np.corrcoef(x[groups == k].T) for k in range(2)]
+    result = solve(stack, GroupGraphicalLasso(0.2, 0.02))
+    found, page = Networks(result), visit(report(result).html)
+    assert f"the strongest 1,500 of {len(found.rows):,} linked pairs" in page.inner_text("#capped")
+    assert f"of {found.edge_counts[0]:,} edges. Lower the threshold" in page.inner_text("#status")
+    assert 450 < len(drawn(page)) < 650
+    assert page.inner_text("#edges .pager span") == "1 to 12 of 1,500"
+    first = rows(page, "#edges")
+    page.click("#edges >> text=Next")
+    assert number(rows(page, "#edges")[0]["Largest size"]) <= number(first[-1]["Largest size"])
+    hub = rows(page, "#hubs")[0]
+    assert number(hub["Degree: 0"]) == found.to_networkx()[0].degree[int(hub["Variable"])]
+    far = set(layer(page, "names")["text"])
+    for _ in range(3):
+        page.click("#zoom-in")
+    assert set(layer(page, "names")["text"]) - far
+
+
+MEASURED = np.array([[True, False, True], [True] * 3])
+
+
+@pytest.mark.parametrize(
+    ("data", "regularizer", "status"),
+    [
+        (DATA, SeparateLasso(5.0), "Class <b>ill</b>: 0 edges."),
+        ([[2.0]], SeparateLasso(0.1), "Shown: 0 edges."),
+        (DATA.matrices[0, :3, :3], SeparateLasso(0.2), "Shown: 2 edges."),
+        (
+            Covariances(DATA.matrices[:2, :3, :3], measured=MEASURED),
+            SeparateLasso(0.2),
+            "Class 0: 0 edges.",
+        ),
+    ],
+)
+def test_corners(visit, data, regularizer, status):
+    result = solve(data, regularizer)
+    page = visit(report(result).html)
+    assert page.inner_text("#status") == status
+    assert page.is_visible("#next") == (len(result.class_labels) > 1)
+    is_partial = not result.covariances.measured.all()
+    assert ("white" in layer(page, "nodes")["fill_color"]) == is_partial
+    assert ("NA" in page.inner_text("#edges")) == is_partial
+    page.click("#matches button")
+    assert page.is_visible("#selected")
+
+
+def test_nodes_of_several_variables_have_a_view_without_signs(visit):
+    result = solve(DATA, FunctionalGraphicalLasso(0.2, 0.05, nodes=list("aabbccddeeff")))
+    page = visit(report(result).html)
+    page.select_option("#view", label="between nodes")
+    edges = Networks(result).by_node().edges()
+    assert drawn(page) == pairs(edges.query("`class` == @LABELS[0]")) != set()
+    assert "negative" not in page.inner_text("#key")

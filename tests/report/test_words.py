@@ -1,0 +1,208 @@
+"""What the report says, and its file."""
+
+import html
+import json
+import re
+import subprocess
+import sys
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import regularizers
+from proxframe import (
+    Covariances,
+    InputError,
+    Networks,
+    SelectionWarning,
+    Sum,
+    compare,
+    difference_test,
+    empirical_covariances,
+    load,
+    report,
+    save,
+    select,
+    solve,
+)
+from proxframe._report.wording import bound
+from proxframe.plot._style import as_text
+from regularizers import GroupGraphicalLasso, LatentVariables, PairwiseFusedLasso, SeparateLasso
+from tests.helpers import FILES, Lasso
+from tests.report.studies import DATA, GROUPS, X, comparison, evidence, selection
+
+pytestmark = pytest.mark.filterwarnings("ignore::proxframe.SelectionWarning")
+GROUP = GroupGraphicalLasso(0.1, 0.05)
+
+
+def said(page, section="summary"):
+    inner = re.search(rf'<section id="{section}".*?</section>', page.html, re.S)[0]
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", inner)).split())
+
+
+def numbers_of(page):
+    return json.loads(re.search(r'id="data">(.*?)</script>', page.html, re.S)[1])
+
+
+def test_a_selection_with_its_evidence():
+    page, chosen = report(selection(), **evidence()), selection().regularizer
+    strengths = f"λ1 = {chosen.lambda1:.3g} and λ2 = {chosen.lambda2:.3g}"
+    for text in (
+        "12 variables, in 3 classes: <b>ill</b> (n = 400), well (n = 500) and </option> (n = 600).",
+        "standardised within its class",
+        "The group graphical lasso penalty. Classes share which edges exist",
+        f"joint information criterion from {len(selection().path)} candidates: {strengths}.",
+        "refitted without the penalty",
+        "is certified",
+        "Edges per class: 11, 10 and 10.",
+        f"differ by more than chance (p = {evidence()['test'].p_value}, from 39 permutations)",
+        "it confirms 1 edge at 0.05",
+    ):
+        assert text in said(page)
+    methods = said(page, "methods")
+    for text in (strengths, "square roots of their sample sizes", "4 subsamples of 50%"):
+        assert text in methods
+    cited = re.findall(r"\((\w+)(?: et al\.| & \w+)?, (\d{4})\)", methods)
+    assert {name for name, _ in cited} == {"Danaher", "Chen", "Zhang", "Westfall"}
+    assert all(re.search(rf"{name}, [A-Z]\.[^(]*\({year}\)\.", methods) for name, year in cited)
+
+
+def test_a_comparison_and_given_strengths():
+    page = report(comparison())
+    assert f"best predicts held-out rows is “{comparison().best}”" in said(page)
+    assert "keeps many weak edges" in said(page)
+    assert "by their log-likelihood in 2-fold cross-validation" in said(page, "methods")
+    given = report(solve(DATA, GROUP), title="Ours <1>")
+    assert "not chosen from the data: λ1 = 0.1 and λ2 = 0.05" in said(given)
+    assert "No test was run" in said(given)
+    assert "penalised partial correlations" in said(given, "methods")
+    assert "<h1>Ours &lt;1&gt;</h1>" in given.html
+    matrices = Covariances(DATA.matrices, sample_sizes=[400, 500, 600])
+    by_criterion = compare(matrices, [SeparateLasso], criterion="ebic", gamma=0.25, n_lambda1=3)
+    assert "(Foygel & Drton, 2010) with γ = 0.25" in said(report(by_criterion), "methods")
+
+
+def test_every_warning_is_on_the_page_even_if_it_was_filtered_or_saved(tmp_path):
+    table = np.c_[X[:, :4], X[:, 0]]
+    table[::50, 1] = -99
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        data = empirical_covariances(table, GROUPS, standardize=True)
+        found = select(data, SeparateLasso, lambda1=[2.0, 3.0])
+    messages = [str(each.message) for each in caught]
+    assert len(messages) == 3
+    assert found.warnings == tuple(messages[1:])
+    with warnings.catch_warnings(action="ignore"):
+        assert select(data, SeparateLasso, lambda1=[2.0, 3.0]).warnings == found.warnings
+    save(found, tmp_path / "saved")
+    for page in (report(found), report(load(tmp_path / "saved"))):
+        assert all(message in said(page) for message in messages)
+        assert "3 warnings" in page.html
+    assert "No warnings" in report(solve(DATA, GROUP)).html
+
+
+def test_each_regularizer_of_a_comparison_keeps_its_own_warnings():
+    variants = {"weak": SeparateLasso, "strong": Sum([SeparateLasso(100.0)])}
+    with pytest.warns(SelectionWarning) as caught:
+        found = compare(DATA, variants, lambda1=[0.1], folds=2)
+    assert found.warnings == tuple(str(each.message) for each in caught)
+    assert [len(found.selections[name].warnings) for name in variants] == [0, 1]
+
+
+def test_an_answer_without_a_certificate_says_so():
+    with pytest.warns(match="iteration limit"):
+        page = report(solve(DATA, GROUP, max_iterations=1))
+    assert "✗ Not certified" in page.html
+    assert "Do not rely on these networks" in said(page)
+    assert "Raise max_iterations" in said(page)
+    assert "did NOT certify" in said(page, "methods")
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"missing": "em"}, ["EM algorithm (Dempster et al., 1977)"]),
+        ({"missing": "pairwise", "ordinal": True}, ["both were observed", "(Olsson, 1979)"]),
+        ({"missing": "drop", "rank": "kendall"}, ["Kendall's τ (Liu et al., 2012)", "(n = 399)"]),
+        ({"missing": "drop", "compositional": True}, ["log-ratios (Aitchison, 1982)"]),
+        ({"missing": "drop", "covariates": X[:, 7:8], "ridge": 0.1}, ["regressed", "ridge"]),
+    ],
+)
+def test_the_preparation_is_stated_also_after_loading(options, expected, tmp_path):
+    table = X[:, :5].clip(-2, 2).round() + 3
+    table[0, 0] = np.nan
+    save(solve(empirical_covariances(table, GROUPS, **options), GROUP), tmp_path / "saved")
+    methods = said(report(load(tmp_path / "saved")), "methods")
+    assert all(text in methods for text in expected)
+    assert ("EM algorithm" in methods) == (options["missing"] == "em")
+
+
+def test_regularizers_are_named_and_cited_by_what_they_declare():
+    @dataclass(frozen=True)
+    class MTP2Lasso(Lasso):
+        citation = "van der Berg, A., & Li, B. (2031). Signs. Journal, 1, 2."
+
+    assert all(getattr(regularizers, name).citation for name in regularizers.__all__)
+    methods = said(report(solve(DATA, MTP2Lasso(0.1, 0.0))), "methods")
+    assert "the MTP2 lasso penalty (van der Berg & Li, 2031)" in methods
+    latent = LatentVariables(PairwiseFusedLasso(0.1, 0.05, couple_diagonal=True), 2.0)
+    methods = said(report(solve(DATA, latent)), "methods")
+    assert "(Chandrasekaran et al., 2012) around the pairwise fused lasso penalty" in methods
+    assert "couple_diagonal=True" in methods
+    assert "λ1 = 0.1, λ2 = 0.05 and μ = 2" in methods
+
+
+@pytest.mark.parametrize("path", sorted(FILES.glob("version-*")), ids=lambda path: path.stem)
+def test_every_format_version_has_a_report(path):
+    is_old = int(path.stem.removeprefix("version-")) < 8
+    assert ("kept no warnings" in said(report(load(path)))) == is_old
+
+
+def test_a_pair_that_only_the_test_confirms_is_listed():
+    test = difference_test(DATA, GroupGraphicalLasso(0.03, 0.02), n_permutations=39)
+    (view,) = numbers_of(report(solve(DATA, SeparateLasso(5.0)), test=test))["views"]
+    assert (view["rows"], view["columns"], view["adjusted"]) == ([0], [6], [0.025])
+
+
+@given(st.lists(st.text(st.characters(), max_size=12), min_size=3, max_size=3, unique=True))
+def test_any_names_stay_text(names):
+    names = [f"{name}</script><!--{i}" for i, name in enumerate(names)]
+    data = Covariances(DATA.matrices[:, :3, :3], variable_names=names, class_labels=names)
+    page = report(solve(data, GROUP), title=names[0])
+    assert page.html.encode().count(b"</script") == 3
+    assert "<!--" not in page.html
+    assert numbers_of(page)["views"][0]["names"] == list(map(as_text, names))
+
+
+@given(st.floats(1e-16, 10))
+def test_a_stated_gap_is_still_a_bound(gap):
+    assert gap <= float(bound(gap)) <= 1.101 * gap
+
+
+def test_saving_and_mistakes(tmp_path):
+    result = solve(DATA, GROUP)
+    report(result).save(path := tmp_path / "report.html")
+    assert path.read_text("utf-8") == report(result).html
+    with pytest.raises(FileExistsError, match="overwrite=True"):
+        report(result).save(path)
+    with pytest.raises(InputError, match="A Networks has no report"):
+        report(Networks(result))
+    with pytest.raises(InputError, match="test has other variables"):
+        report(solve(DATA.matrices, GROUP), test=evidence()["test"])
+    with pytest.raises(InputError, match="what resample returned"):
+        report(result, frequencies=evidence()["test"])
+
+
+def test_without_the_extra():
+    script = """
+import sys
+sys.modules["bokeh"] = sys.modules["matplotlib"] = None
+import proxframe, proxframe.plot
+proxframe.report(proxframe.load(sys.argv[1]))
+"""
+    command = [sys.executable, "-c", script, FILES / "version-2.proxframe"]
+    ended = subprocess.run(command, capture_output=True, text=True, cwd=FILES.parents[1])
+    assert "This needs bokeh. Install proxframe with the extra 'plot'" in ended.stderr

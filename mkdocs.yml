@@ -1,6 +1,11 @@
 site_name: proxframe
 nav:
   - Getting started: index.md
+  - "A study: a questionnaire": study-questionnaire.md
+  - "A study: gene expression": study-genes.md
+  - "A study: a time series": study-stocks.md
+  - The report: report.md
+  - Figures for a paper: figures.md
   - Preparing data: data.md
   - Gaps, items, counts and series: real-data.md
   - Choosing a regularizer: regularizers.md
@@ -15,6 +20,7 @@ nav:
   - Command line: command-line.md
   - File format: file-format.md
   - Coming from other tools: migrating.md
+  - Upgrading: upgrading.md
   - The algorithm: algorithm.md
   - Performance: performance.md
   - The paper's experiments: paper.md

@@ -9,17 +9,17 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 
 import proxframe
 import regularizers
 from benchmarks.datasets import text_covariances
 from benchmarks.paper import PUBLISHED, density
 from proxframe import simulate
-from proxframe._cli.commands import cli
+from tests.cli.test_cli import run
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The worked studies have tests of their own.
+PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - set(ROOT.glob("docs/study-*")))]
 
 
 def blocks(page, language):
@@ -43,7 +43,7 @@ def test_python_in_pages(page):
     "command",
     sorted(
         {
-            line
+            line.partition(" #")[0].strip()
             for p in PAGES
             for b in blocks(p, "sh")
             for line in b.splitlines()
@@ -66,10 +66,10 @@ def test_commands_in_pages(command):
     frame[60:].corr().to_csv("r_well.csv")
     frame[:60].to_excel("healthy.xlsx", index=False)
     frame[60:].to_excel("ill.xlsx", index=False)
-    outcome = CliRunner().invoke(
-        cli, shlex.split(command, comments=True)[1:], catch_exceptions=False
-    )
-    assert outcome.exit_code == 0, outcome.output
+    frame.assign(diagnosis=groups).rename(columns={"a": "TP53", "b": "MYC"}).to_csv("named.csv")
+    if command.startswith("proxframe plot"):
+        run("fit named.csv --group-column diagnosis --lambda1 0.1 --lambda2 0.05 --out results")
+    assert run(shlex.split(command)[1:])
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)

@@ -1,0 +1,81 @@
+"""The worked studies of the manual run, and find what their pages say."""
+
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks.datasets import data_file
+from proxframe import load
+from tests.cli.test_cli import run
+from tests.test_docs import ROOT, blocks
+
+
+@pytest.fixture(autouse=True)
+def _folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def follow(study, *files):
+    """Run a page's code. Return its text on one line, and its Python variables."""
+    page = ROOT / "docs" / f"study-{study}.md"
+    for name in files:
+        shutil.copy(data_file(name), name)
+    for command in blocks(page, "sh"):
+        assert "Warning" not in run(shlex.split(command)[1:])
+    Path("page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
+    return " ".join(page.read_text("utf-8").split()), runpy.run_path("page.py")
+
+
+def test_the_questionnaire():
+    text, _ = follow("questionnaire", "bfi.csv.gz")
+    found, test = load("bfi/selection.proxframe").networks, load("bfi/test.proxframe")
+    (men, women), edges = found.edge_counts, found.edges()
+    assert f"All {men} edges of the men are among the {women} of the women" in text
+    assert len(found.shared_edges()) == men
+    assert f"with p = {test.p_value:g}," in text
+    assert test.p_value <= 0.05 < test.edges()["adjusted_p_value"].min()
+    strongest = edges.nlargest(2, "partial_correlation")
+    assert set(strongest["variable_1"] + strongest["variable_2"]) == {"N1N2"}
+    assert "at {:.2f} in men and {:.2f} in".format(*strongest["partial_correlation"]) in text
+    is_within = edges["variable_1"].str[0] == edges["variable_2"].str[0]
+    assert is_within.mean() == pytest.approx(0.4, abs=0.03)
+    assert found.degrees().groupby("variable")["strength"].mean().idxmax() == "E5"
+    assert {name[0] for name in found.to_networkx()[found.class_labels[0]]["E5"]} == set("ACENO")
+
+
+def test_the_genes():
+    text, _ = follow("genes", "leukaemia.csv.gz")
+    found, test = load("genes/selection.proxframe").networks, load("genes/test.proxframe")
+    (b, t), shared = found.edge_counts, len(found.shared_edges())
+    assert f"{b} edges for B and {t} for T, of which {shared} are shared" in text
+    edges = found.edges().merge(load("genes/frequencies.proxframe").edges(), how="left")
+    often = edges.query("`class` == 'B'")["frequency"].fillna(0)
+    assert f"For B, {sum(often >= 0.8)} edges recur in at least 80%" in text
+    assert f"and {sum(often < 0.5)} in fewer than half" in text
+    kinds = found.differential_edges()["difference"].value_counts()
+    assert f"{kinds['presence']} edges are in one lineage only" in text
+    assert kinds["sign"] == 1
+    assert f"with p = {test.p_value:g}," in text
+    assert test.edges()["adjusted_p_value"].min() > 0.05
+
+
+def test_the_stocks():
+    text, names = follow("stocks", "sp500-prices.csv.gz", "sp500-sectors.csv")
+    found, sector = names["selection"].networks, names["sector"]
+    shared = found.shared_edges()
+    within = np.mean(
+        sector[shared["variable_1"]].to_numpy() == sector[shared["variable_2"]].to_numpy()
+    )
+    assert f"{len(shared)} pairs are linked in every window, and {within:.0%} of those" in text
+    confirmed = names["test"].edges().query("adjusted_p_value <= 0.05")
+    assert list(confirmed["variable_1"] + confirmed["variable_2"]) == ["CEGNEE", "EIXPCG"]
+    assert all(f"| {chance:g} |" in text for chance in confirmed["adjusted_p_value"])
+    merger, utilities = (
+        found.partial_correlations()[:, *map(found.variable_names.index, pair)]
+        for pair in (("CEG", "NEE"), ("EIX", "PCG"))
+    )
+    assert (merger.round(2).tolist(), utilities.argmax()) == ([0, 0, 0.23, 0.43, 0], 0)

@@ -1,6 +1,7 @@
 """The Laplacian penalty of Hallac, Park, Boyd and Leskovec (2017)."""
 
 from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache
 from typing import ClassVar, Self
 
 import numpy as np
@@ -93,7 +94,7 @@ class LaplacianFusedLasso(EdgewiseRegularizer):
         return super().on_classes(classes, n_classes).replace(times=times)
 
     def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:
-        roughness = np.diff(x, axis=1) ** 2 @ self._rates(x.shape[1])[:-1]
+        roughness = (x[:, 1:] - x[:, :-1]) ** 2 @ self._rates(x.shape[1])[:-1]
         return np.asarray(weighted_l1(x, lambda1) + lambda2[:, 0] * roughness)
 
     edge_prox = CompiledProx(
@@ -116,13 +117,18 @@ class LaplacianFusedLasso(EdgewiseRegularizer):
         return apply
 
     def _rates(self, n_classes: int) -> Array:
-        """Return 1 / (t[k + 1] − t[k]), and 0 after the last class."""
-        times = np.arange(n_classes) if self.times is None else np.asarray(self.times)
+        times = range(n_classes) if self.times is None else np.asarray(self.times).tolist()
         if len(times) != n_classes:
             raise InputError(f"times has {len(times)} entries. Give one per class: {n_classes}.")
-        if not (np.isfinite(times).all() and (np.diff(times) > 0).all()):
-            raise InputError(f"times is {times}. Give finite numbers in increasing order.")
-        return np.append(1 / np.diff(times), 0.0)
+        return _rates_between(tuple(times)).copy()
+
+
+@lru_cache(maxsize=64)  # every value and prox asks
+def _rates_between(times: tuple[float, ...]) -> Array:
+    """Return 1 / (t[k + 1] − t[k]), and 0 after the last class."""
+    if not (np.isfinite(times).all() and (np.diff(times) > 0).all()):
+        raise InputError(f"times is {np.array(times)}. Give finite numbers in increasing order.")
+    return np.append(1 / np.diff(times), 0.0)
 
 
 def _checked(given: object) -> tuple[float, ...]:

@@ -50,7 +50,8 @@ class Subject:
     def value(self, theta: Array) -> float:
         """Return P(theta)."""
         value = self._call("value", self.penalty.value, theta)
-        if np.ndim(value) != 0 or value is None or not value > -np.inf:
+        is_one = isinstance(value, float) or (value is not None and np.ndim(value) == 0)
+        if not (is_one and value > -np.inf):
             raise Violation("value returns one number", f"it returned {value!r}.", theta=theta)
         return float(value)
 
@@ -110,7 +111,8 @@ class Subject:
         return [float(step) for step in (*chosen, 0.01 * natural, 0.3 * natural, 30 * natural)]
 
     def _call(self, name: str, method: Callable[..., Any], stack: Array, *rest: Any) -> Any:
-        given = [stack.copy(), *(np.copy(each) if np.ndim(each) else each for each in rest)]
+        originals = stack, *rest
+        given = [each.copy() if isinstance(each, np.ndarray) else each for each in originals]
         try:
             result = method(*given)
         except Exception as error:
@@ -119,7 +121,7 @@ class Subject:
                 "shape, pass shape=(K, p)."
             )
             raise Violation(f"the {name} runs", finding, x=stack) from error
-        if not all(map(np.array_equal, given, (stack, *rest))):
+        if not all(a is b or np.array_equal(a, b) for a, b in zip(given, originals, strict=True)):
             raise Violation("inputs are unchanged", f"the {name} changed its input.", x=stack)
         return result
 

@@ -4,6 +4,7 @@ A *stack* has shape (K, p, p) and is symmetric in its last two axes. An *edge* i
 ``stack[:, i, j]``. Penalties sum over i ≠ j, so each edge counts twice.
 """
 
+import math
 from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any, TypeAlias
@@ -57,7 +58,7 @@ def nonnegative(value: object, name: str, *, zero: bool = True) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputTypeError(f"{name} must be one real number, not {type(value).__name__}.")
     number = float(value)
-    if not np.isfinite(number) or number < 0 or (number == 0 and not zero):
+    if not math.isfinite(number) or number < 0 or (number == 0 and not zero):
         wanted = "non-negative" if zero else "positive"
         raise InputError(f"{name} is {number}. Give a finite, {wanted} number.")
     return number
@@ -79,7 +80,7 @@ def inner(a: Array, b: Array) -> float:
 
 def norm(a: Array) -> float:
     """The Frobenius norm."""
-    return float(np.sqrt(np.vdot(a, a)))
+    return math.sqrt(np.vdot(a, a))
 
 
 def require_choice(name: str, value: object, choices: tuple[object, ...]) -> None:

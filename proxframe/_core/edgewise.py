@@ -126,33 +126,26 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
 
     def on_edges(self, rows: Indices, columns: Indices, n_variables: int) -> EdgeBatch:
         """Return the penalty of the edges (rows[e], columns[e])."""
-        tables = self._tables()
-        for name, table in tables.items():
-            if table.shape[-1] != n_variables:
-                raise InputError(
-                    f"{name} has shape {table.shape}, but there are {n_variables} variables. "
-                    "Give one row and one column per variable."
-                )
-        chosen = {
-            name: np.atleast_2d(table[..., rows, columns]).T for name, table in tables.items()
-        }
-        first, diagonal = chosen.get("weights1", 1.0), (rows == columns)[:, None]
-        off_diagonal, forced = ~diagonal, None
-        if tables:
-            zeros = off_diagonal & (np.isinf(first) | (chosen.get("forced_zeros", 0) != 0))
-            first, forced = np.where(np.isinf(first), 0.0, first), zeros if zeros.any() else None
-        first = first * (off_diagonal | self.penalize_diagonal)
-        second = chosen.get("weights2", 1.0) * (off_diagonal | self.couple_diagonal)
-        n_classes = abilities.classes_given(self)
-        first = (
-            first * np.broadcast_to(self.lambda1, n_classes) if n_classes else first * self.lambda1
+        diagonal, n_classes = (rows == columns)[:, None], abilities.classes_given(self)
+        off_diagonal = np.where(diagonal, 0.0, 1.0)
+        first, second = (
+            np.ones_like(off_diagonal) if reaches_diagonal else off_diagonal
+            for reaches_diagonal in (self.penalize_diagonal, self.couple_diagonal)
         )
+        chosen, forced = self._tables_at(rows, columns, n_variables), None
+        if chosen:
+            weights = chosen.get("weights1", 1.0)
+            zeros = ~diagonal & (np.isinf(weights) | (chosen.get("forced_zeros", 0) != 0))
+            forced = zeros if zeros.any() else None
+            first = first * np.where(np.isinf(weights), 0.0, weights)
+            second = second * chosen.get("weights2", 1.0)
+        first = first * (np.broadcast_to(self.lambda1, n_classes) if n_classes else self.lambda1)
         further = abilities.marked_strengths(type(self))
         given: dict[str, Array | Mask] = {
             name: getattr(self, name) * off_diagonal for name in further
         }
         given |= {"lambda1": first, "lambda2": self.lambda2 * second, "diagonal": diagonal}
-        return Batch(self, given, forced, n_classes, uniform=not tables)
+        return Batch(self, given, forced, n_classes, uniform=not chosen)
 
     def on_classes(self, classes: Indices, n_classes: int) -> Self:
         """Return the penalty of an edge that only some of the classes have measured.
@@ -172,8 +165,23 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
         return self.replace(**changes) if changes else self
 
     def _tables(self) -> dict[str, Array]:
-        given = {name: getattr(self, name) for name in _TABLES}
-        return {name: np.asarray(table) for name, table in given.items() if table is not None}
+        return {
+            name: np.asarray(table)
+            for name in _TABLES
+            if (table := getattr(self, name)) is not None
+        }
+
+    def _tables_at(self, rows: Indices, columns: Indices, n_variables: int) -> dict[str, Array]:
+        """Return the entries of each table that was given, with one edge a row."""
+        chosen = {}
+        for name, table in self._tables().items():
+            if table.shape[-1] != n_variables:
+                raise InputError(
+                    f"{name} has shape {table.shape}, but there are {n_variables} variables. "
+                    "Give one row and one column per variable."
+                )
+            chosen[name] = np.atleast_2d(table[..., rows, columns]).T
+        return chosen
 
 
 EdgewiseRegularizer.__init__.__defaults__ = (0.0,)  # for lambda2

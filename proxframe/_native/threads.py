@@ -72,7 +72,7 @@ class _BlasLimit:
                 self._original = [library.num_threads for library in _blas().lib_controllers]
                 _set_blas_threads(repeat(1))
             self._users += 1
-            usual = within_quota(min(self._original, default=os.cpu_count() or 1))
+            usual = within_quota(min(self._original or [os.cpu_count() or 1]))
             allowed = max(1, usual // self._users)
         try:
             yield allowed

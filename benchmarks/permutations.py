@@ -86,8 +86,8 @@ DESIGNS = {
 def level_and_power(arguments: Namespace) -> str:
     """Shares of rejections at 0.05, over 400 data sets with equal networks, or 100 without."""
     rows = []
-    for name, design in list(DESIGNS.items())[: 1 if arguments.quick else None]:
-        runs = 2 if arguments.quick else 100 if design.weakened[0] else 400
+    for name, design in ({"Tiny": Design([30, 30], 4)} if arguments.quick else DESIGNS).items():
+        runs = 1 if arguments.quick else 100 if design.weakened[0] else 400
         tasks = (delayed(design.outcome)(seed) for seed in range(runs))
         whole, false, true = np.mean(Parallel(1 if arguments.quick else -1)(tasks), axis=0)
         rows.append(

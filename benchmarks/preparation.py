@@ -44,8 +44,8 @@ def recovery(arguments: Namespace) -> str:
     """The default search with and without each option, and the level of the difference test."""
     rows, parallel = [], Parallel(1 if arguments.quick else -1)
     seeds, more = (each[: 1 if arguments.quick else None] for each in (_SEEDS, _LEVEL_SEEDS))
-    for name, flaw in list(FLAWS.items())[: 2 if arguments.quick else None]:
-        cells = []
+    for name, given in list(FLAWS.items())[: 2 if arguments.quick else None]:
+        flaw, cells = replace(given, size=6) if arguments.quick else given, []
         for naive in (False, True)[: 1 + (flaw.naive is not None)]:
             f1, false = np.mean(parallel(delayed(flaw.outcome)(s, naive=naive) for s in seeds), 0)
             cells.append(f"{f1:.2f} / {false:.1f}")

@@ -16,7 +16,7 @@ from joblib import Parallel, delayed
 
 from benchmarks import permutations
 from benchmarks.report import main, table
-from benchmarks.studies import STUDIES, Study, without_edges
+from benchmarks.studies import STUDIES, Study, banded, without_edges
 from proxframe import Array, empirical_covariances, select
 from regularizers import GroupGraphicalLasso, PairwiseFusedLasso
 
@@ -107,8 +107,11 @@ def _scores(method: Callable[[Study], Array], study: Study) -> tuple[float, floa
 def scoreboard(arguments: Namespace) -> str:
     """Means over five seeds: a summary by method, and then F1 / error for every study."""
     methods = OURS if arguments.quick else OURS | PEERS
-    names = list(STUDIES)[: 1 if arguments.quick else None]
-    makers = [*(STUDIES[name] for name in names), without_edges]
+    studies = {"Tiny": partial(banded, 4, [0.4], [100] * 2)} if arguments.quick else STUDIES
+    makers = [
+        *studies.values(),
+        partial(without_edges, size=4) if arguments.quick else without_edges,
+    ]
     seeds, found = _SEEDS[: 1 if arguments.quick else None], {}
     for name, method in methods.items():
         tasks = (delayed(_scores)(method, make(seed)) for make in makers for seed in seeds)
@@ -122,7 +125,7 @@ def scoreboard(arguments: Namespace) -> str:
         summary.append([name, *means, f"{own[-1, 0]:.1f}"])
     by_study = [
         [name, *("{:.2f} / {:.2f}".format(*own[index]) for own in found.values())]
-        for index, name in enumerate(names)
+        for index, name in enumerate(studies)
     ]
     header = ("Method", "Mean F1", "Worst study", "Mean error", "Edges where there are none")
     return f"{table(header, summary)}\n{table(('Study', *found), by_study)}"

@@ -297,11 +297,9 @@ def searches(arguments: Namespace) -> str:
     rows = []
     for penalty, size in [(penalty, size) for penalty, each in sizes.items() for size in each]:
         kind = type(replace(cases.TINY["tiny"], penalty=penalty).regularizer)
-        select(
-            empirical_covariances(gene_samples(20 if arguments.quick else 250), standardize=True),
-            kind,
-        )
-        tables = gene_samples(size // 100 if arguments.quick else size)
+        if not arguments.quick:  # to load the kernels
+            select(empirical_covariances(gene_samples(250), standardize=True), kind)
+        tables = gene_samples(size // 250 if arguments.quick else size)
         stack = covariances_of(tables, correlation=True)
         before = _round(stack, 3 if size < 5000 else 1)
 

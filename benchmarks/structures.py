@@ -89,7 +89,8 @@ def _tuned(study: Study, regularizer: object) -> tuple[Selection, float]:
 def hidden_variables(arguments: Namespace) -> str:
     """The default search, with and without hidden variables: means over five seeds."""
     rows, count = [], 1 if arguments.quick else None
-    for name, (rank, make) in list(CONFOUNDED.items())[:count]:
+    tiny = {"Tiny": (1, partial(confounded_study, 10, 1, 1, 300))}
+    for name, (rank, make) in (tiny if arguments.quick else CONFOUNDED).items():
         found = []
         for study in map(make, _SEEDS[:count]):
             latent, seconds = _tuned(study, LatentVariables(GroupGraphicalLasso))
@@ -107,7 +108,7 @@ def hidden_variables(arguments: Namespace) -> str:
 def nodes(arguments: Namespace) -> str:
     """The default search with the functional and the group penalty: mean F1 between nodes."""
     rows, seeds = [], _SEEDS[: 1 if arguments.quick else None]
-    for n_nodes, n_classes, n in [(8, 1, 200)] if arguments.quick else [(20, 1, 300), (30, 3, 150)]:
+    for n_nodes, n_classes, n in [(3, 1, 200)] if arguments.quick else [(20, 1, 300), (30, 3, 150)]:
         scores = []
         for study, of in (functional_study(n_nodes, n_classes, n, seed) for seed in seeds):
             truth = Networks(study.truth).by_node(of)
@@ -121,7 +122,7 @@ def nodes(arguments: Namespace) -> str:
 def hubs(arguments: Namespace) -> str:
     """The default search with hubs, and with the plain lasso: means over five seeds."""
     rows, seeds = [], _SEEDS[: 1 if arguments.quick else None]
-    for design in [(10, 1, 7, 300)] if arguments.quick else _HUBS:
+    for design in [(6, 1, 4, 300)] if arguments.quick else _HUBS:
         scores = []
         for study in (hub_study(*design, seed) for seed in seeds):
             own, plain = (_tuned(study, each)[0] for each in (HubGraphicalLasso, SeparateLasso))

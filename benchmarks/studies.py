@@ -117,6 +117,6 @@ STUDIES: dict[str, Callable[[int], Study]] = {
 }
 
 
-def without_edges(seed: int) -> Study:
+def without_edges(seed: int, size: int = 24) -> Study:
     """Independent variables in three classes of very different sizes."""
-    return banded(24, [], [16, 90, 350], seed)
+    return banded(size, [], [16, 90, 350], seed)

@@ -16,7 +16,7 @@ from proxframe._core.errors import FontWarning, InputError
 from proxframe._networks import Networks, naming_of
 from proxframe._selection.compare import Comparison
 from proxframe._selection.selection import Selection
-from proxframe.plot._fonts import installed_family
+from proxframe.plot._fonts import BUNDLED, installed_family
 from proxframe.plot._layout import Layout
 from proxframe.plot._saving import FORMATS
 from proxframe.plot._style import fonts_for
@@ -114,7 +114,7 @@ class Figures:
 
     def _font(self) -> AbstractContextManager[None]:
         # Matplotlib's own font has the signs that many others lack.
-        return rc_context({"font.family": [self.font, "DejaVu Sans"]} if self.font else {})
+        return rc_context({"font.family": [self.font, BUNDLED]} if self.font else {})
 
     def _write(self, stem: Path, draw: Callable[[], object]) -> None:
         if not self.formats:

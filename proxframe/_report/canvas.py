@@ -16,7 +16,7 @@ _DASHES = {"absent": [2, 4], "positive": [], "negative": [6, 3]}
 
 
 @cache
-def library() -> str:
+def bokeh_js() -> str:
     """Return BokehJS, with its licence, from the installed package."""
     resources = Resources("inline", minified=True, log_level="warn", components=["bokeh"])
     return "\n".join(resources.js_raw)

@@ -40,7 +40,7 @@ def rendered(
         command=command,
         version=version("proxframe"),
         data=payload_of(findings) | {"plot": canvas.empty_plot(), "colours": colours},
-        library=Markup(canvas.library()),
+        bokeh_js=Markup(canvas.bokeh_js()),
         script=Markup("\n".join(map(_asset, _SCRIPTS))),
         style=Markup(_asset("page.css")),
     )

@@ -14,7 +14,7 @@ from proxframe._core.errors import FontWarning, InputError, first_few
 from proxframe._core.warning import warn_the_user
 
 # It comes with matplotlib, and has Greek letters and mathematical signs.
-_BUNDLED = "DejaVu Sans"
+BUNDLED = "DejaVu Sans"
 LINE_HEIGHT = 1.25
 
 
@@ -81,7 +81,7 @@ def _installed() -> dict[str, str]:
         with suppress(OSError, RuntimeError, ValueError):  # bitmaps, or damaged
             fontManager.addfont(path)
     plain = [f for f in fontManager.ttflist if f.style == "normal" and "Last Resort" not in f.name]
-    plain.sort(key=lambda f: (f.name != _BUNDLED, "Sans" not in f.name, f.name, f.weight != 400))
+    plain.sort(key=lambda f: (f.name != BUNDLED, "Sans" not in f.name, f.name, f.weight != 400))
     files: dict[str, str] = {}
     for font in plain:
         files.setdefault(font.name, font.fname)

@@ -49,7 +49,7 @@ def save(axes: Any, *paths: str | os.PathLike[str], dpi: float = 300) -> None:
 
 
 def write_figure(figure: "Figure", file: Path | BytesIO, kind: str, dpi: float = 300) -> None:
-    """Write one format. Having no date, the same figure gives the same file."""
+    """Write one format, without a date."""
     with _for_print(figure):
         figure.savefig(file, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
 

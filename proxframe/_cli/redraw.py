@@ -15,10 +15,11 @@ from proxframe._core.errors import InputError, first_few
 from proxframe._networks import Networks, partials_of
 from proxframe._report.findings import Findings
 from proxframe._selection.compare import Comparison
+from proxframe._selection.interpreted import as_networks
 from proxframe._selection.selection import Selection
 from proxframe._solve.result import Result
 from proxframe._storage.files import load
-from proxframe.plot._excerpt import as_networks, chosen_variables
+from proxframe.plot._excerpt import chosen_variables
 from proxframe.plot._style import as_text
 
 # The first of these that a folder has is what its figures show.

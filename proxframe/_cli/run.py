@@ -33,6 +33,7 @@ from proxframe._report.findings import Findings
 from proxframe._report.wording import CRITERIA
 from proxframe._selection.family import Family
 from proxframe._selection.folds import Subjects
+from proxframe._selection.interpreted import as_networks
 from proxframe._selection.selection import Selection
 from proxframe._selection.study import UNEVEN_VARIANCES, variance_ratio
 from proxframe._selection.tuner import choose_criterion
@@ -174,7 +175,7 @@ class Run:
     def write(self, found: Result | Selection, folder: Path, layout: Layout | None = None) -> None:
         """Write the tables and figures of an estimate."""
         result = found.result if isinstance(found, Selection) else found
-        networks = found.networks if isinstance(found, Selection) else Networks(result)
+        networks = as_networks(found)
         self.output.write_result(folder, result, networks)
         excerpt = dataclasses.replace(self.figures.excerpt, layout=layout)
         figures = dataclasses.replace(self.figures, excerpt=excerpt)

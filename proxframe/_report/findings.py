@@ -1,12 +1,12 @@
 """What a report is about."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 from proxframe._core.errors import InputError, InputTypeError
 from proxframe._networks import Networks
 from proxframe._selection.compare import Comparison
 from proxframe._selection.difference import DifferenceTest
+from proxframe._selection.interpreted import as_networks
 from proxframe._selection.resample import Frequencies
 from proxframe._selection.selection import Selection
 from proxframe._solve.covariances import source_of
@@ -65,10 +65,10 @@ class Findings:
         """The penalised solve."""
         return self.estimate.result if isinstance(self.estimate, Selection) else self.estimate
 
-    @cached_property
+    @property
     def networks(self) -> Networks:
         """The networks to interpret."""
-        return self.selection.networks if self.selection else Networks(self.result)
+        return as_networks(self.item)
 
     @property
     def provenance(self) -> Provenance:

@@ -7,9 +7,9 @@ import numpy as np
 from proxframe._core.errors import InputError
 from proxframe._core.extras import optional
 from proxframe._selection.compare import Comparison
+from proxframe._selection.interpreted import Source, as_networks
 from proxframe._selection.selection import Selection
 from proxframe._solve.result import Result
-from proxframe.plot._excerpt import Source, as_networks
 from proxframe.plot._style import (
     BLUE,
     GREEN,

@@ -2,33 +2,18 @@
 
 from collections.abc import Hashable, Iterable
 from difflib import get_close_matches
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from proxframe._core.arrays import Array, Mask, nonnegative, whole_number
 from proxframe._core.errors import InputError
 from proxframe._networks import Networks
-from proxframe._selection.compare import Comparison
-from proxframe._selection.selection import Selection
-from proxframe._solve.result import Result
-
-Source: TypeAlias = Networks | Result | Selection | Comparison | ArrayLike
 
 # More edges than this for each linked variable are a tangle.
 READABLE_DEGREE = 3
 # Up to this many variables, those without any edge are drawn too.
 FEW_VARIABLES = 60
 _MOST_EDGES = 2000
-
-
-def as_networks(source: Source) -> Networks:
-    """Return the networks to interpret; of a comparison, those of the best regularizer."""
-    source = source.selections[source.best] if isinstance(source, Comparison) else source
-    if isinstance(source, Selection):
-        return source.networks
-    return source if isinstance(source, Networks) else Networks(source)
 
 
 def chosen_variables(found: Networks, variables: Iterable[Hashable] | None) -> Mask:

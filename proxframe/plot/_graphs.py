@@ -15,13 +15,8 @@ from proxframe._networks import (
     naming_of,
     partials_of,
 )
-from proxframe.plot._excerpt import (
-    FEW_VARIABLES,
-    Source,
-    as_networks,
-    chosen_variables,
-    shown_edges,
-)
+from proxframe._selection.interpreted import Source, as_networks
+from proxframe.plot._excerpt import FEW_VARIABLES, chosen_variables, shown_edges
 from proxframe.plot._layout import Layout, positions_of
 from proxframe.plot._style import given_panels, in_figure
 

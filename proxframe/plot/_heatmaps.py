@@ -7,7 +7,8 @@ import numpy as np
 
 from proxframe._core.arrays import Array, Indices, Mask, nonnegative
 from proxframe._networks import class_numbers, partials_of
-from proxframe.plot._excerpt import Source, as_networks, chosen_variables
+from proxframe._selection.interpreted import Source, as_networks
+from proxframe.plot._excerpt import chosen_variables
 from proxframe.plot._style import (
     PLAIN,
     fonts_for,

@@ -13,8 +13,9 @@ from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._core.errors import InputError
 from proxframe._networks import Networks, partials_of
 from proxframe._nodes import members_of
+from proxframe._selection.interpreted import Source, as_networks
 from proxframe.plot._embedding import Points, as_pairs, positions_in
-from proxframe.plot._excerpt import READABLE_DEGREE, Source, as_networks, chosen_variables
+from proxframe.plot._excerpt import READABLE_DEGREE, chosen_variables
 
 Layout: TypeAlias = Mapping[Hashable, ArrayLike]
 

@@ -1,8 +1,11 @@
 """Figures that can go into a paper: names, layout, key and files."""
 
+import gc
 import re
 import warnings
+import weakref
 from itertools import combinations
+from unittest.mock import Mock
 from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
@@ -16,8 +19,19 @@ from matplotlib import font_manager
 from scipy.spatial.distance import pdist, squareform
 
 from benchmarks.datasets import gene_samples
-from proxframe import FontWarning, InputError, Networks, empirical_covariances, plot, select
+from proxframe import (
+    FontWarning,
+    InputError,
+    Networks,
+    empirical_covariances,
+    plot,
+    report,
+    select,
+    solve,
+)
+from proxframe.plot import _layout
 from regularizers import GroupGraphicalLasso
+from tests.helpers import covariances
 from tests.networks.test_networks import NETWORKS
 
 
@@ -127,6 +141,18 @@ def test_one_layout_serves_all_figures():
     )
     with pytest.raises(InputError, match="layout has no x and y"):
         plot.networks(found, layout=own)
+
+
+def test_a_result_is_laid_out_once_and_is_not_kept_alive(monkeypatch):
+    monkeypatch.setattr(_layout, "positions_in", embed := Mock(wraps=_layout.positions_in))
+    result = solve(covariances(), GroupGraphicalLasso(0.1, 0.05))
+    for use in (plot.layout, plot.networks, plot.difference, report):
+        use(result)
+    assert embed.call_count == 1
+    reference = weakref.ref(result)
+    del result
+    gc.collect()
+    assert reference() is None
 
 
 @given(size=st.integers(1, 90), degree=st.sampled_from([0, 0.7, 2, 90]), seed=st.integers(0, 9))

@@ -180,13 +180,12 @@ def run(name: str, stack: Array, case: Case, watch: Stopwatch, tuned: bool) -> N
     watch.restart()
     signal.signal(signal.SIGALRM, interrupt)
     signal.setitimer(signal.ITIMER_REAL, watch.cap + 1, 1)
-    try:
-        PEERS[name](stack, case, watch, tuned)
-    except Finished:
-        pass
-    except Exception:
-        # Compiled code turns the interruption into an error of its own.
-        if not watch.is_late():
-            raise
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
+    with suppress(Finished):  # a pending alarm can also come while the timer is stopped
+        try:
+            PEERS[name](stack, case, watch, tuned)
+        except Exception:
+            # Compiled code turns the interruption into an error of its own.
+            if not watch.is_late():
+                raise
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)

@@ -54,21 +54,18 @@ class WithRequiredFields(Lasso):
 
 
 class WithOtherNames(Lasso):
-    def edge_value(self, edges, *strengths):
-        return Lasso.edge_value(self, edges, *strengths)
-
-    def edge_prox(self, edges, tau, first, second, unused=None):
-        return Lasso.edge_prox(self, edges, tau, first, second)
+    def edge_prox(self, edges, tau, lambda1, lambda2):
+        return Lasso.edge_prox(self, edges, tau, lambda1, lambda2)
 
     @staticmethod
-    def edge_jacobian(edges, tau, alpha, beta):
-        return Lasso.edge_jacobian(None, edges, tau, alpha, beta)
+    def edge_jacobian(edges, tau, lambda1, lambda2):
+        return Lasso.edge_jacobian(None, edges, tau, lambda1, lambda2)
 
 
 @pytest.mark.parametrize(
     "regularizer", [WithRequiredFields(0.1, 0, "a", note="b"), WithOtherNames(0.1, 0.3)]
 )
-def test_subclasses_in_every_form_that_worked(regularizer):
+def test_subclasses_with_their_own_fields_and_names_for_x_and_step(regularizer):
     check_regularizer(regularizer)
     expected = solve(covariances(), SeparateLasso(0.1)).objective
     assert solve(covariances(), regularizer).objective == pytest.approx(expected, abs=1e-8)

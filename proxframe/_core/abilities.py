@@ -25,6 +25,7 @@ from proxframe._core.regularizer import STRENGTH_VALUES, Regularizer
 _STACK_METHODS = {"value", "prox", "jacobian"}
 _PROXES = {"prox", "edge_prox"}
 _JACOBIANS = {"jacobian", "edge_jacobian"}
+_LEADING = {"edge_value": ("x",), "edge_prox": ("x", "step"), "edge_jacobian": ("x", "step")}
 USUAL_STRENGTHS = ("lambda1", "lambda2")
 
 
@@ -227,8 +228,7 @@ def is_regularizer(value: object) -> bool:
 
 def takes_lambda1_per_class(regularizer: object) -> bool:
     """Whether the edge methods take a λ1 for each class. One that is new must say so anew."""
-    methods = {"edge_value", "edge_prox", "edge_jacobian"}
-    return _declares(regularizer, "lambda1_per_class", methods)
+    return _declares(regularizer, "lambda1_per_class", _LEADING)
 
 
 def classes_given(regularizer: object) -> int | None:
@@ -290,59 +290,63 @@ def strengths_of(kind: type) -> dict[str, tuple[float, ...] | None]:
 def takes_lambda2(kind: type) -> bool:
     """Whether the edge methods of a class may use a second strength."""
     for method in ("edge_value", "edge_prox"):
-        if is_written(kind, method) and not isinstance(getattr(kind, method), CompiledProx):
-            wanted = _wanted(kind, method)
-            unnamed = [name for name in wanted.positional if not _is_named(kind, name)]
-            return len(unnamed) > 1 or "lambda2" in wanted.positional + wanted.keywords
+        if is_written(kind, method):
+            names = _wanted(kind, method).names
+            # An unknown name is left for `edge_calls` to refuse, which can say why.
+            return "lambda2" in names or not all(_is_known(kind, method, name) for name in names)
     return True
 
 
 class EdgeCall(NamedTuple):
-    """What an edge method takes after `x` and `step`: strengths, and `diagonal`."""
+    """What an edge method takes: `x`, `step`, strengths and `diagonal`."""
 
     positional: tuple[str, ...]
     keywords: tuple[str, ...]
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """All of them."""
+        return self.positional + self.keywords
+
 
 @lru_cache(maxsize=512)
-def edge_call(kind: type, method: str) -> EdgeCall:
-    """Return what to pass. λ1 and λ2 come in this order, whatever their parameters are called."""
-    wanted, usual = _wanted(kind, method), iter(USUAL_STRENGTHS)
-    positional = tuple(
-        name if _is_named(kind, name) else next(usual, name) for name in wanted.positional
-    )
-    known = ["diagonal", *USUAL_STRENGTHS, *marked_strengths(kind)]
-    if unknown := [name for name in positional + wanted.keywords if name not in known]:
-        raise RegularizerError(
-            f"{kind.__name__}.{method} asks for {unknown[0]!r}. Edge methods can be given "
-            f"{', '.join(known)}. Make it a field with `strength()`, or read it from `self`."
-        )
-    return EdgeCall(positional, wanted.keywords)
+def edge_calls(kind: type) -> dict[str, EdgeCall]:
+    """Return what to pass to each edge method that the author has written."""
+    calls = {method: _wanted(kind, method) for method in _LEADING if is_written(kind, method)}
+    further = list(marked_strengths(kind))
+    for method, call in calls.items():
+        where, leading = f"{kind.__name__}.{method}", _LEADING[method]
+        known = dict.fromkeys([*leading, *USUAL_STRENGTHS, *further, "diagonal"])
+        if unknown := [name for name in call.names if name not in known]:
+            raise RegularizerError(
+                f"{where} asks for {unknown[0]!r}. Its arguments are given by name, and it can "
+                f"have {', '.join(known)}. Rename it, make it a field with `strength()`, or read "
+                "it from `self`."
+            )
+        if any(call.names.count(name) != 1 for name in leading):
+            raise RegularizerError(f"{where} must take {' and '.join(leading)}. List that first.")
+    return calls
 
 
-def _is_named(kind: type, name: str) -> bool:
-    """Whether a parameter is filled by its name. It may be asked before the class is complete."""
+def _is_known(kind: type, method: str, name: str) -> bool:
+    """Whether a name says what a parameter gets. It may be asked before the class is complete."""
     fields: Mapping[str, object] = getattr(kind, "__dataclass_fields__", {})
     is_further = _is_marked(vars(kind).get(name)) or _is_marked(fields.get(name))
-    return name == "diagonal" or (is_further and name not in USUAL_STRENGTHS)
+    return is_further or name in (*_LEADING[method], *USUAL_STRENGTHS, "diagonal")
 
 
 def _wanted(kind: type, method: str) -> EdgeCall:
-    """Return the names of the parameters. Those with defaults count only as λ1 and λ2."""
+    """Return the names of the parameters. Only `x` and `step` may be known by their places."""
     function: Callable[..., object] = getattr(kind, method)
     if isinstance(function, CompiledProx):
-        return EdgeCall(USUAL_STRENGTHS, function.further)
+        return EdgeCall(_LEADING[method] + USUAL_STRENGTHS, function.further)
     written = inspect.getattr_static(kind, method)
     takes_self = hasattr(written, "__get__") and not isinstance(written, staticmethod | classmethod)
-    n_leading = takes_self + 1 + (method != "edge_value")
-    parameters = list(inspect.signature(function).parameters.values())
-    keywords = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY and p.default is p.empty]
-    if any(p.kind is p.VAR_POSITIONAL for p in parameters):
-        return EdgeCall(USUAL_STRENGTHS, tuple(keywords))
-    listed = [p for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD][n_leading:]
-    positional = [
-        p.name
-        for place, p in enumerate(listed)
-        if p.default is p.empty or (place < 2 and not _is_named(kind, p.name))
-    ]
+    positional, keywords, places = [], [], iter(_LEADING[method])
+    for each in list(inspect.signature(function).parameters.values())[takes_self:]:
+        if each.kind <= each.POSITIONAL_OR_KEYWORD:
+            by_place = next(places, each.name)
+            positional.append(each.name if _is_known(kind, method, each.name) else by_place)
+        else:
+            keywords.append(each.name if each.kind is each.KEYWORD_ONLY else f"*{each.name}")
     return EdgeCall(tuple(positional), tuple(keywords))

@@ -7,7 +7,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from proxframe._core.abilities import compiled_prox, edge_call, is_written
+from proxframe._core.abilities import compiled_prox, edge_calls, is_written
 from proxframe._core.arrays import Array, Mask, Operator
 from proxframe._core.compiled import CompiledEdges
 from proxframe._core.derivative import edge_derivative
@@ -18,7 +18,7 @@ Returned = TypeVar("Returned")
 
 
 class EdgeMethods(Protocol):
-    """Each takes what `edge_call` has found."""
+    """Each takes what `edge_calls` has found."""
 
     @property
     def edge_value(self) -> Callable[..., Array]: ...
@@ -47,7 +47,7 @@ class Batch(Compilable):
     uniform: bool
 
     def value(self, x: Array) -> Array:
-        values = self._call(self.owner.edge_value, "edge_value", self.given, x)
+        values = self._call(self.owner.edge_value, "edge_value", self.given, x=x)
         if np.size(values) != len(x):
             raise RegularizerError(
                 f"{type(self.owner).__name__}.edge_value returned shape {np.shape(values)} for "
@@ -59,22 +59,21 @@ class Batch(Compilable):
         return np.where((self.forced & (x != 0)).any(1), np.inf, values)
 
     def prox(self, x: Array, step: Array) -> Array:
-        return self._masked(self._call(self.owner.edge_prox, "edge_prox", self._held(), x, step))
+        theta = self._call(self.owner.edge_prox, "edge_prox", self._held(), x=x, step=step)
+        return self._masked(theta)
 
     def jacobian(self, x: Array, step: Array) -> Operator:
         if not is_written(self.owner, "edge_jacobian"):
             return edge_derivative(self.prox, x, step)
-        apply = self._call(self.owner.edge_jacobian, "edge_jacobian", self._held(), x, step)
+        apply = self._call(self.owner.edge_jacobian, "edge_jacobian", self._held(), x=x, step=step)
         return lambda direction: self._masked(apply(direction))
 
     def compiled(self, n_classes: int) -> CompiledEdges | None:
         if (prox := compiled_prox(self.owner)) is None:
             return None
         self._require_classes(n_classes)
-        given, call = self._held(), edge_call(type(self.owner), "edge_prox")
-        edges = prox.bind(
-            self.owner, [given[n] for n in call.positional + call.keywords], n_classes
-        )
+        given, names = self._held(), edge_calls(type(self.owner))["edge_prox"].names
+        edges = prox.bind(self.owner, [given[name] for name in names if name in given], n_classes)
         if self.forced is not None:
             edges.strengths[self.forced.all(1), 0] = -1
         return edges
@@ -90,12 +89,12 @@ class Batch(Compilable):
         method: Callable[..., Returned],
         name: str,
         given: dict[str, Array | Mask],
-        *leading: Array,
+        **leading: Array,
     ) -> Returned:
-        self._require_classes(leading[0].shape[1])
-        call = edge_call(type(self.owner), name)
+        self._require_classes(leading["x"].shape[1])
+        call, given = edge_calls(type(self.owner))[name], given | leading
         keywords = {each: given[each] for each in call.keywords}
-        return method(*leading, *(given[each] for each in call.positional), **keywords)
+        return method(*(given[each] for each in call.positional), **keywords)
 
     def _require_classes(self, n_classes: int) -> None:
         if self.n_classes not in (None, n_classes):

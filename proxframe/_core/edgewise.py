@@ -34,7 +34,7 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
 
     The subclass defines `edge_value` and `edge_prox`, and may define `edge_jacobian`. Each receives
     `x` of shape (n, K), one edge a row, and `step` as a column of shape (n, 1). After these it
-    lists what it needs, and gets that as columns too:
+    names what it needs, in any order, and gets that as columns too. No other name is allowed:
 
     - `lambda1` and `lambda2`. Use these, not the object's own: they carry the weights and the
       diagonal options, and may be 0. A class whose `edge_value` takes no `lambda2` has none.

@@ -71,9 +71,14 @@ def test_broken_regularizers_fail_by_name(message, strength):
     [
         (
             "strengths that they are given",
-            lambda s, x, t, a, b: Lasso.edge_prox(s, x, t, a + s.lambda1 * (a.max() == 0), b),
+            lambda s, x, t, lambda1, lambda2: Lasso.edge_prox(
+                s, x, t, lambda1 + s.lambda1 * (lambda1.max() == 0), lambda2
+            ),
         ),
-        ("is edgewise", lambda s, x, t, a, b: Lasso.edge_prox(s, x, t[0], a, b)),
+        (
+            "is edgewise",
+            lambda s, x, t, lambda1, lambda2: Lasso.edge_prox(s, x, t[0], lambda1, lambda2),
+        ),
     ],
 )
 def test_broken_capabilities(message, edge_prox):

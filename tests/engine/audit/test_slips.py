@@ -40,7 +40,7 @@ def shrink(x, by):
 
 
 def slip(base, prox):
-    return broken(base, edge_prox=lambda _, x, t, a, b: prox(x, t, a, b))
+    return broken(base, edge_prox=lambda _, x, t, lambda1, lambda2: prox(x, t, lambda1, lambda2))
 
 
 def prox_of(kind):
@@ -93,7 +93,7 @@ SLIPS = {
     "neighbours for all pairs": slip(PairwiseFusedLasso, sequential),
     "sorting without pooling": slip(SortedL1, unsorted),
     "a forgotten constraint": broken(
-        TotallyPositive, edge_prox=lambda _, x, t, a, diagonal: soft(x, t * a)
+        TotallyPositive, edge_prox=lambda _, x, t, lambda1, diagonal: soft(x, t * lambda1)
     ),
     "a compiled prox": broken(Lasso, edge_prox=CompiledProx(wrong_threshold)),
 }

@@ -32,20 +32,24 @@ SOUND = {
     "nuclear": lambda a, b: NuclearNorm(a),
     "a floor under the root": broken(
         strangers.Group,
-        edge_value=lambda _, x, a, b: a * np.abs(x).sum(1, keepdims=True) + b * length(x, 1e-300),
+        edge_value=lambda _, x, lambda1, lambda2: (
+            lambda1 * np.abs(x).sum(1, keepdims=True) + lambda2 * length(x, 1e-300)
+        ),
     ),
     "a threshold by a ratio": broken(
         Lasso,
-        edge_prox=lambda _, x, t, a, b: x * np.maximum(1 - t * a / np.maximum(abs(x), 1e-300), 0),
+        edge_prox=lambda _, x, t, lambda1, lambda2: (
+            x * np.maximum(1 - t * lambda1 / np.maximum(abs(x), 1e-300), 0)
+        ),
     ),
     "a threshold by Moreau": broken(
-        Lasso, edge_prox=lambda _, x, t, a, b: x - t * np.clip(x / t, -a, a)
+        Lasso, edge_prox=lambda _, x, t, lambda1, lambda2: x - t * np.clip(x / t, -lambda1, lambda1)
     ),
     "a constant in the value": broken(
         Lasso,
         positively_homogeneous=False,
-        edge_value=lambda _, x, a, b: (a * (np.abs(x) + 1)).sum(1),
-        edge_prox=lambda _, x, t, a, b: soft(x, t * a),
+        edge_value=lambda _, x, lambda1, lambda2: (lambda1 * (np.abs(x) + 1)).sum(1),
+        edge_prox=lambda _, x, t, lambda1, lambda2: soft(x, t * lambda1),
     ),
 }
 

@@ -102,7 +102,10 @@ def test_a_missed_factor_is_not_certified(monkeypatch):
 
 def test_a_faulty_prox_is_caught():
     kind = GroupGraphicalLasso
-    faulty = broken(kind, edge_value=lambda s, x, a, b: kind.edge_value(s, x, 1.05 * a, b))
+    faulty = broken(
+        kind,
+        edge_value=lambda s, x, lambda1, lambda2: kind.edge_value(s, x, 1.05 * lambda1, lambda2),
+    )
     with pytest.raises(RegularizerError, match="check_regularizer"):
         solve(STACK, MODEL.replace(regularizer=faulty(0.1, 0.05)))
 

@@ -85,7 +85,10 @@ def test_nodes_in_several_tiles():
 
 
 def test_a_prox_that_cuts_too_much_is_caught_between_blocks():
-    greedy_term = broken(Lasso, edge_prox=lambda s, x, t, a, b: Lasso.edge_prox(s, x, 30 * t, a, b))
+    greedy_term = broken(
+        Lasso,
+        edge_prox=lambda s, x, t, lambda1, lambda2: Lasso.edge_prox(s, x, 30 * t, lambda1, lambda2),
+    )
     kind = FunctionalGraphicalLasso
     greedy_nodes = broken(kind, prox=lambda s, x, step: kind.prox(s, x, 30 * step))
     for regularizer in (

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
+from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -72,9 +73,10 @@ def table_of(comparison: Comparison) -> list[list[str]]:
 
 
 def _url(draw: Callable[[Axes], object], height: float) -> str:
-    # Without pyplot, a notebook shows no stray figure. The browser has fonts of its own.
-    figure, file = Figure((6, height), layout="constrained"), io.BytesIO()
-    with warnings.catch_warnings(action="ignore", category=FontWarning):
+    # Without pyplot, a notebook shows no stray figure. The page has its own look, and the browser
+    # its own fonts.
+    with style.context("default"), warnings.catch_warnings(action="ignore", category=FontWarning):
+        figure, file = Figure((6, height), layout="constrained"), io.BytesIO()
         draw(figure.subplots())
-    write_figure(figure, file, "svg")
+        write_figure(figure, file, "svg")
     return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()

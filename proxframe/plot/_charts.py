@@ -16,6 +16,7 @@ from proxframe.plot._style import (
     GREY,
     ORANGE,
     PLAIN,
+    fixed_settings,
     fonts_for,
     in_figure,
     name_ticks,
@@ -31,6 +32,7 @@ SCORES = {
 SYMBOLS = {"lambda1": "λ1", "lambda2": "λ2", "lambda3": "λ3", "mu": "μ"}
 
 
+@fixed_settings()
 def selection_surface(selection: Selection, ax: Any = None) -> Any:
     """Draw the score at every point tried, as a curve if only one strength varies.
 
@@ -90,6 +92,7 @@ def _logarithmic(set_scale: Any, axis: Any, values: Any) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
+@fixed_settings()
 def comparison(compared: Comparison, ax: Any = None) -> Any:
     """Draw how far each regularizer is behind the best, with the standard error over folds."""
     ax, rows = one_axes(ax, 6, 1.2 + 0.5 * len(compared.rows)), list(compared.rows.values())
@@ -108,6 +111,7 @@ def comparison(compared: Comparison, ax: Any = None) -> Any:
     return ax
 
 
+@fixed_settings()
 def change_timeline(source: Source, ax: Any = None, *, per_variable: bool = False) -> Any:
     """Draw `Networks.change_scores` between neighbouring classes.
 
@@ -146,6 +150,7 @@ def change_timeline(source: Source, ax: Any = None, *, per_variable: bool = Fals
     return ax
 
 
+@fixed_settings()
 def convergence(result: Result, ax: Any = None) -> Any:
     """Draw the gap of the largest block against time, by phase. Estimates are hollow."""
     ax = one_axes(ax)

@@ -14,13 +14,13 @@ from proxframe._networks import Networks, by_variable
 from proxframe.plot._labels import Names, Placer
 from proxframe.plot._style import (
     BLUE,
-    DARK,
     ORANGE,
     PLAIN,
     fonts_for,
     frame_of,
     grid_for,
     in_figure,
+    ink_and_paper,
     new_panels,
 )
 
@@ -48,6 +48,7 @@ class Drawing:
         titles: Sequence[str],
     ) -> None:
         self._values, self._titles = values, titles
+        self._ink, self._paper = ink_and_paper()
         strength = by_variable(found, np.abs(values)).sum(0)
         order = np.lexsort((-strength, ~named))
         self._order, self._n_named = order[drawn[order]], int(named.sum())
@@ -81,12 +82,12 @@ class Drawing:
         """Draw each panel. A variable that it has not `measured` is hollow."""
         for k, ax in enumerate(axes):
             self._draw_edges(ax, self._values[k])
-            fill = np.where(np.arange(len(self._nodes)) < self._n_named, DARK, "#bbbbbb")
+            fill = np.where(np.arange(len(self._nodes)) < self._n_named, self._ink, "#bbbbbb")
             ax.scatter(
                 self._nodes[:, 0],
                 self._nodes[:, 1],
                 s=(2 * self._radius - 0.6) ** 2,
-                c=np.where(measured[k, self._order], fill, "white").tolist(),
+                c=np.where(measured[k, self._order], fill, self._paper).tolist(),
                 edgecolors=fill.tolist(),
                 linewidths=0.6,
                 zorder=3,
@@ -106,7 +107,7 @@ class Drawing:
             Line2D([], [], color=ORANGE, linewidth=2, linestyle=_DASHED),
         ][: len(signs)]
         for width in map(self._width, sizes):
-            handles.append(Line2D([], [], color=DARK, linewidth=width, solid_capstyle="butt"))
+            handles.append(Line2D([], [], color=self._ink, linewidth=width, solid_capstyle="butt"))
         if not handles:
             return
         # A leading space keeps a name that starts with an underscore in the legend.

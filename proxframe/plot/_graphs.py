@@ -18,7 +18,7 @@ from proxframe._networks import (
 from proxframe._selection.interpreted import Source, as_networks
 from proxframe.plot._excerpt import FEW_VARIABLES, chosen_variables, shown_edges
 from proxframe.plot._layout import Layout, positions_of
-from proxframe.plot._style import given_panels, in_figure
+from proxframe.plot._style import fixed_settings, given_panels, in_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from proxframe.plot._drawing import Drawing
 
 
+@fixed_settings()
 def networks(
     source: Source,
     axes: Any = None,
@@ -70,6 +71,7 @@ def networks(
     return panels
 
 
+@fixed_settings()
 def difference(
     source: Source,
     first: Hashable = None,

@@ -11,6 +11,7 @@ from proxframe._selection.interpreted import Source, as_networks
 from proxframe.plot._excerpt import chosen_variables
 from proxframe.plot._style import (
     PLAIN,
+    fixed_settings,
     fonts_for,
     frame_of,
     given_panels,
@@ -30,6 +31,7 @@ _FONT, _LETTER = 0.78, 0.58  # a font's size in rows, and a letter's width in th
 _LARGEST = 11.0  # the side of a panel, in inches
 
 
+@fixed_settings()
 def heatmaps(
     source: Source,
     axes: Any = None,
@@ -71,6 +73,7 @@ def heatmaps(
     for place, (ax, k) in enumerate(zip(panels, numbers, strict=True)):
         known = found.measured[k, chosen]
         ax.set_facecolor("#b0b0b0")
+        ax.grid(False, "both")  # a style's lines would run through the cells
         mapped = ax.imshow(
             _image(ends, partials[place], known),
             cmap="RdBu",

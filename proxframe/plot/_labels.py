@@ -14,7 +14,7 @@ from matplotlib.transforms import Affine2D
 
 from proxframe._core.arrays import Array, Indices, Mask
 from proxframe.plot._fonts import size_of
-from proxframe.plot._style import DARK, PLAIN, frame_of
+from proxframe.plot._style import PLAIN, frame_of, ink_and_paper
 
 # Right, left, above, below, and then the diagonals.
 _DIRECTIONS = np.array(
@@ -130,10 +130,11 @@ class Names(Artist):
             ax.text(x, y, name, fontproperties=font, ha="center", va="center", zorder=4, **PLAIN)
             for name, (x, y) in zip(placer.names, nodes, strict=False)
         ]
+        ink, paper = ink_and_paper()
         # One patch behind all names is drawn much faster than a box for each.
-        self._backing = PathPatch(Path([(0, 0)]), color="white", lw=0, alpha=0.65, zorder=2.4)
+        self._backing = PathPatch(Path([(0, 0)]), color=paper, lw=0, alpha=0.65, zorder=2.4)
         ax.add_artist(self._backing)
-        self._lines = Line2D([], [], linewidth=0.35, color=DARK, zorder=2.5)
+        self._lines = Line2D([], [], linewidth=0.35, color=ink, zorder=2.5)
         ax.add_artist(self._lines)
         self._remark = ax.text(1, 0, "", transform=ax.transAxes, ha="right", va="top", fontsize=7)
         self.set_zorder(0)

@@ -12,6 +12,7 @@ import numpy as np
 from proxframe._core.errors import InputError
 from proxframe._core.extras import optional
 from proxframe._core.replacing import atomically, require_free
+from proxframe.plot._style import fixed_settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,6 +21,7 @@ FORMATS = ("png", "pdf", "svg")
 _UNDATED: dict[str, dict[str, None]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
+@fixed_settings()
 def save(axes: Any, *paths: str | os.PathLike[str], dpi: float = 300) -> None:
     """Write a figure as PNG, PDF or SVG. In the latter two its text can be searched and edited.
 

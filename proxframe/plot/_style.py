@@ -2,7 +2,8 @@
 
 import textwrap
 import unicodedata
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
@@ -30,12 +31,49 @@ class _Plain(TypedDict):
 # A dollar sign in a name must not start a formula.
 PLAIN = _Plain(parse_math=False, usetex=False)
 
+_FIXED = {
+    # LaTeX cannot set λ or users' names, and the core fonts of PDF lack them.
+    "text.usetex": False,
+    "pdf.use14corefonts": False,
+    "text.parse_math": True,  # for the ticks of a logarithmic axis
+    # Either would bring a layout engine back while a figure is saved.
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    "image.origin": "upper",  # or the rows of a heat map get each other's names
+    "svg.image_inline": True,
+    # Solid and dashed lines tell the signs of edges apart.
+    "lines.linestyle": "-",
+    "lines.marker": "None",
+    "lines.scale_dashes": True,
+}
+
+
+@contextmanager
+def fixed_settings() -> Iterator[None]:
+    """Hold the few settings of matplotlib that the figures depend on. It also decorates."""
+    with optional("matplotlib", "plot").rc_context(_FIXED):
+        yield
+
+
+def ink_and_paper() -> tuple[str, str]:
+    """Return the colours of nodes and of what lies behind names. A style may have light text."""
+    settings, colours = (
+        optional("matplotlib", "plot").rcParams,
+        optional("matplotlib.colors", "plot"),
+    )
+    if np.mean(colours.to_rgb(settings["text.color"])) < 0.6:
+        return DARK, "#ffffff"
+    return "#eeeeee", colours.to_hex(settings["figure.facecolor"])
+
 
 def one_axes(ax: "Axes | None", width: float = 6.0, height: float = 4.0) -> "Axes":
     """Return the user's axes, or new ones."""
     if ax is None:
         pyplot = optional("matplotlib.pyplot", "plot")
-        ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+        # The sizes are for labels of 10 points, and a style for slides has larger ones.
+        font = optional("matplotlib.font_manager", "plot").FontProperties
+        scale = max(font(size=pyplot.rcParams["axes.labelsize"]).get_size() / 10, 1)
+        ax = pyplot.subplots(figsize=(scale * width, scale * height), layout="constrained")[1]
     return ax
 
 

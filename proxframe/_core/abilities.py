@@ -11,6 +11,7 @@ import numpy as np
 from proxframe._core.arrays import Indices
 from proxframe._core.compiled import CompiledProx
 from proxframe._core.errors import InputError, RegularizerError
+from proxframe._core.messages import either
 from proxframe._core.penalty import DescribedComponent, DescribedTerm, Penalty
 from proxframe._core.protocol import (
     AnyRegularizer,
@@ -168,7 +169,7 @@ def on_classes(penalty: Penalty, classes: Indices, n_classes: int) -> object:
         raise RegularizerError(
             f"{penalty.name} is made for {n_classes} classes, and some pairs of variables were "
             f"measured in {len(classes)}. Give it a method `on_classes`, or use "
-            'variables="intersection".'
+            + either('variables="intersection".', "--variables intersection.")
         )
     return narrowed
 

@@ -16,6 +16,7 @@ from proxframe._core.batch import Compilable, compiled_form
 from proxframe._core.compiled import CompiledEdges, CompiledProx
 from proxframe._core.errors import RegularizerError
 from proxframe._core.intrinsics import call_prox
+from proxframe._core.messages import either
 from proxframe._core.penalty import Penalty
 from proxframe._core.protocol import EdgeBatch
 from proxframe._core.stack_methods import StackMethods
@@ -32,7 +33,8 @@ def on_measured(penalty: Penalty, measured: Mask) -> Penalty:
     if restricted is None:
         raise RegularizerError(
             f"{penalty.name} needs the same variables in every class. Choose an edgewise "
-            'regularizer, or use variables="intersection".'
+            "regularizer, or use "
+            + either('variables="intersection".', "--variables intersection.")
         )
     return restricted
 

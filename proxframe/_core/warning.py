@@ -9,6 +9,8 @@ from dataclasses import Field, replace
 from functools import wraps
 from typing import ClassVar, ParamSpec, Protocol, TypeVar
 
+from proxframe._core.messages import shareable
+
 # Unlike `warnings.catch_warnings`, this is safe in threads and sees what a filter hides.
 _LISTENERS: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
 
@@ -27,8 +29,8 @@ _Outcome = TypeVar("_Outcome", bound=_HasWarnings)
 def warn_the_user(message: str, category: type[Warning]) -> None:
     """Warn from any depth, naming the line that has called into this package."""
     for given in _LISTENERS.get():
-        if message not in given:
-            given.append(message)
+        if shareable(message) not in given:
+            given.append(shareable(message))
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith(("proxframe.", "functools")):
         level, frame = level + 1, frame.f_back
@@ -37,7 +39,7 @@ def warn_the_user(message: str, category: type[Warning]) -> None:
 
 @contextmanager
 def listening() -> Iterator[list[str]]:
-    """Yield a list that collects the messages of `warn_the_user`."""
+    """Yield a list that collects what files may hold of the messages of `warn_the_user`."""
     given: list[str] = []
     token = _LISTENERS.set((*_LISTENERS.get(), given))
     try:

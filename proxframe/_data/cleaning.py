@@ -7,6 +7,7 @@ import numpy as np
 
 from proxframe._core.arrays import Array, Flags, Indices, Mask
 from proxframe._core.errors import InputError, InputTypeError, first_few
+from proxframe._core.messages import either
 from proxframe._data.compositions import log_ratios
 from proxframe._data.gaps import spans
 from proxframe._data.recipe import Recipe, Rows
@@ -55,8 +56,9 @@ class Cleaning:
         lacking = [np.isnan(rows.covariates).any(1) for rows in self.classes.values()]
         if (count := sum(map(np.count_nonzero, lacking))) and missing == "error":
             raise InputError(
-                f'A covariate is missing in {count} rows. Fill it in, or pass missing="drop", '
-                '"pairwise" or "em", which all leave out those rows.'
+                f"A covariate is missing in {count} rows. Fill it in, or "
+                + either('pass missing="drop", "pairwise" or "em"', "give any other --missing")
+                + ", which will leave out those rows."
             )
         self._drop_rows(lacking, "a covariate is missing")
 
@@ -69,11 +71,14 @@ class Cleaning:
             self._drop_columns(~measured.any(0), "no class has them")
         elif not measured.all():
             k = int(np.argmin(measured.all(1)))
-            also = ' Other missing values need missing="em" or "pairwise".' * (missing == "error")
             lacking = listed_names(self.names, ~measured[k])
+            remedy = either(
+                'Pass variables="union" or "intersection"', "Give --variables union or intersection"
+            )
+            gaps = either('missing="em" or "pairwise"', "--missing em or pairwise")
             raise InputError(
-                f"In class {list(self.classes)[k]!r}, all values of {lacking} "
-                f'are missing. Pass variables="union" or "intersection".{also}'
+                f"In class {list(self.classes)[k]!r}, all values of {lacking} are missing. "
+                f"{remedy}." + f" Other missing values need {gaps}." * (missing == "error")
             )
 
     def handle_gaps(self, missing: str) -> None:
@@ -146,14 +151,19 @@ class Cleaning:
         return InputError(
             f"Variable{'s' * (len(columns) > 1)} {'; '.join(parts)}{rest}"
             f"{', given the covariates' * are_adjusted}. A variance of zero leaves the precision "
-            "unbounded. Pass drop_constant=True, or give a positive ridge."
+            "unbounded. "
+            + either(
+                "Pass drop_constant=True, or give a positive ridge.",
+                "Give --drop-constant, or give --ridge.",
+            )
         )
 
     def require_rows(self, recipe: Recipe) -> None:
         """Refuse a class that centring leaves nothing of."""
         for label, rows in self.classes.items():
             if len(rows) == 1 and (recipe.center == "class" or recipe.is_latent):
-                otherwise = "" if recipe.is_latent else ', or use center="global" or "none"'
+                centers = either('center="global" or "none"', "--center global or none")
+                otherwise = "" if recipe.is_latent else f", or use {centers}"
                 raise InputError(
                     f"Class {label!r} has one sample, which leaves nothing after centring per "
                     f"class. Drop or merge the class{otherwise}."
@@ -190,7 +200,7 @@ class Cleaning:
                 return found
             raise InputError(
                 f"No column has at most {most} different values, so none looks ordinal. Leave "
-                "out ordinal=True."
+                f"out {either('ordinal=True', '--ordinal')}."
             )
         for name in listed:
             if name not in levels:
@@ -214,7 +224,8 @@ class Cleaning:
         if len(columns) < 3:
             raise InputError("A composition needs at least three parts. Give more columns.")
         if np.isnan(parts).any():
-            raise InputError('A log-ratio needs all parts of its row. Use missing="drop".')
+            remedy = either('missing="drop"', "--missing drop")
+            raise InputError(f"A log-ratio needs all parts of its row. Use {remedy}.")
         if (parts < 0).any():
             i, j = np.argwhere(parts < 0)[0]
             raise InputError(

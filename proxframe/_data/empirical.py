@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from proxframe._core.arrays import Array, nonnegative, require_choice
 from proxframe._core.errors import DataWarning, InputError, InputTypeError
+from proxframe._core.messages import either
 from proxframe._core.warning import listening, warn_the_user
 from proxframe._data import remarks
 from proxframe._data.cleaning import Cleaning
@@ -164,10 +165,9 @@ def _require_one_estimator(recipe: Recipe, has_items: bool) -> None:
         first, second = [*given, "compositional"][:2]
         raise InputError(f"{first} and {second} exclude each other. Leave one of them out.")
     if given and recipe.missing == "em":
-        raise InputError(
-            f'missing="em" is for Gaussian values. With {given[0]}, use missing="pairwise" or '
-            'missing="drop".'
-        )
+        em = either('missing="em"', "--missing em")
+        others = either('missing="pairwise" or missing="drop"', "--missing pairwise or drop")
+        raise InputError(f"{em} is for Gaussian values. With {given[0]}, use {others}.")
 
 
 def _samples(

@@ -12,6 +12,7 @@ import numpy as np
 from proxframe._core.arrays import Indices
 from proxframe._core.errors import InputError, InputTypeError
 from proxframe._core.labels import is_in_nanoseconds, plain
+from proxframe._core.messages import either
 from proxframe._data.frames import items_of, ordered_categories, single_column
 
 
@@ -96,7 +97,8 @@ def reordered(classes: dict[Hashable, Any], order: Sequence[Hashable]) -> dict[H
     """Return the classes in the order that the user gave."""
     order = [plain(label) for label in order]
     if len(order) != len(classes) or set(order) != set(classes):
-        raise InputError(f"class_order is {order}. List each of {list(classes)} once.")
+        option = either("class_order", "--class-order")
+        raise InputError(f"{option} is {order}. List each of {list(classes)} once.")
     return {label: classes[label] for label in order}
 
 

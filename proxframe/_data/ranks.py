@@ -32,6 +32,18 @@ def from_spearman(rho: Array) -> Array:
     return np.asarray(2 * np.sin(np.pi / 6 * rho))
 
 
+def from_tau(tau: Array) -> Array:
+    """Return the same for Kendall's rank correlation."""
+    return np.asarray(np.sin(np.pi / 2 * tau))
+
+
+def signs_of_pairs(ranks: Array) -> Array:
+    """Return a row for each complete row of ranks, such that their inner products are τ-b."""
+    first, second = np.triu_indices(ranks.shape[1], 1)
+    signs = np.sign(ranks[:, first] - ranks[:, second])
+    return np.asarray(signs / np.sqrt(np.maximum(np.abs(signs).sum(1, keepdims=True), 1)))
+
+
 def from_kendall(a: Array, b: Array) -> Array:
     """Return the same from τ-b between the rows of a and those of b, where both are observed."""
     has_gaps = np.isnan(a).any() or np.isnan(b).any()
@@ -48,7 +60,7 @@ def from_kendall(a: Array, b: Array) -> Array:
             pairs_b[0] += np.abs(signs_b).sum(1)
         agreement += signs_a @ signs_b.T
     pairs = pairs_a * pairs_b if has_gaps else pairs_a[:, :1] * pairs_b[:1]
-    return np.asarray(np.sin(np.pi / 2 * (agreement / np.sqrt(np.maximum(pairs, 1)))))
+    return from_tau(agreement / np.sqrt(np.maximum(pairs, 1)))
 
 
 def pairwise_rank_correlations(ranks: Array, kind: str) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from proxframe._core.arrays import Array, Flags, Mask
 from proxframe._core.errors import InputError, first_few
+from proxframe._core.messages import either
 from proxframe._data.samples import Samples
 from proxframe._data.suspicions import has_constant_sum, suspect_codes
 from proxframe._solve.definite import repair_notes
@@ -83,13 +84,15 @@ def doubts_about(data: Samples) -> Iterator[str]:
     if not data.recipe.compositional and all(map(has_constant_sum, tables)):
         yield (
             "The rows sum to a constant, as proportions do. That alone links all variables, and "
-            "gives false edges. For counts or proportions of a whole, pass compositional=True."
+            "gives false edges. For counts or proportions of a whole, "
+            + either("pass compositional=True.", "give --compositional.")
         )
     for label, moments, worth in zip(data.class_labels, data.moments, data.worths, strict=True):
         if moments.filled and not moments.filled.converged:
             yield (
                 f"EM has not settled in class {label!r}, where too much is missing. Leave out "
-                'the columns with most gaps, or use missing="pairwise".'
+                "the columns with most gaps, or use "
+                + either('missing="pairwise".', "--missing pairwise.")
             )
         if worth.n_rows / worth.memory < min(_FEW_ROWS, _SMALL_SHARE * worth.n_rows):
             yield (
@@ -138,7 +141,8 @@ def require_estimable(data: Samples) -> None:
                 raise InputError(
                     f"In class {data.class_labels[k]!r}, fewer than three rows have both "
                     f"{first!r} and {second!r}, so their correlation is unknown. Leave one out, "
-                    'or use missing="em" without ranks or ordinal items.'
+                    + either('or use missing="em"', "or use --missing em")
+                    + " without ranks or ordinal items."
                 )
 
 

@@ -7,15 +7,17 @@ import numpy as np
 
 from proxframe._core.arrays import Array, Indices
 from proxframe._core.errors import InputError
+from proxframe._core.messages import either
 from proxframe._data.compositions import completed
+from proxframe._data.factors import Factored
 from proxframe._data.moments import Moments
-from proxframe._data.ranks import from_kendall, from_spearman, normal_scores
+from proxframe._data.ranks import from_kendall, normal_scores
 from proxframe._data.recipe import Origin, Recipe, Rows
 from proxframe._native.interrupts import stoppable
 from proxframe._solve.covariances import Covariances, source_of
 from proxframe._solve.definite import repair_in_place
 from proxframe._solve.memory import require_memory
-from proxframe._solve.source import Source, take_tile, with_stand_ins
+from proxframe._solve.source import take_tile, with_stand_ins
 
 # Up to this many variables the matrices are computed once and kept.
 _KEPT_WHOLE = 1000
@@ -23,7 +25,7 @@ _KEPT_WHOLE = 1000
 _WORKING_MATRICES = 8
 
 
-class Samples(Source):
+class Samples(Factored):
     """Covariances of samples. With many variables no p × p array exists unless it is asked for.
 
     The product of `factors` with their transposes gives the covariances of complete rows, or what
@@ -40,7 +42,7 @@ class Samples(Source):
         parent: "Samples | None" = None,
         isolated: Sequence[int] = (),
     ) -> None:
-        self.rows, self.recipe = list(rows), recipe
+        self.rows, self.recipe, self.rank = list(rows), recipe, recipe.rank
         self.tables, self.positions = [r.values for r in rows], [r.positions for r in rows]
         counts, size = [len(each) for each in rows], self.tables[0].shape[1]
         seen = parent.measured if parent else np.array([~np.isnan(t).all(0) for t in self.tables])
@@ -82,30 +84,14 @@ class Samples(Source):
         return bool(recipe.is_latent or recipe.function or is_pairwise) and not recipe.repair
 
     def matrices(self) -> Array:
-        if self._whole is not None:
-            return self._whole
-        stack = stoppable(self.shape, self._of_rows)
-        stack.flags.writeable = False
-        return stack
+        return super().matrices() if self._whole is None else self._whole
 
     def tile(
         self, rows: Indices | slice, columns: Indices | slice, classes: slice = slice(None)
     ) -> Array:
         if self._whole is not None:
             return take_tile(self._whole[classes], rows, columns)
-        everything, factors = np.arange(self.shape[1]), self.factors[classes]
-        row_ids, column_ids = everything[rows], everything[columns]
-        tile: Array = np.empty((len(factors), len(row_ids), len(column_ids)))
-        for factor, out in zip(factors, tile, strict=True):
-            if self.recipe.rank == "kendall":
-                out[:] = from_kendall(factor[rows], factor[columns])
-            else:
-                np.matmul(factor[rows], factor[columns].T, out=out)
-        if self.recipe.rank == "spearman":
-            tile = from_spearman(tile)
-        shared, i, j = np.intersect1d(row_ids, column_ids, True, return_indices=True)
-        tile[:, i, j] = self.variances[classes, shared]
-        return tile
+        return super().tile(rows, columns, classes)
 
     def subset(self, chosen: Sequence[Indices]) -> "Samples":
         """Return the covariances of some rows of each class, by the same recipe."""
@@ -181,17 +167,15 @@ class Samples(Source):
             return np.ones_like(squares)
         return np.where(squares > 0, np.sqrt(squares), 1.0)
 
-    def _of_rows(self) -> Array:
-        remedy = "Pass the Covariances object itself to solve, which reads it tile by tile."
-        require_memory(16 * np.prod(self.shape, dtype=float), "The dense covariances", remedy)
-        stack = self.tile(slice(None), slice(None))
-        stack += stack.transpose(0, 2, 1).copy()
-        stack /= 2
-        return stack
+    def between(self, first: Array, second: Array, out: Array) -> None:
+        if self.rank == "kendall":  # the factors are ranks, which take less room than their signs
+            out[:] = from_kendall(first, second)
+        else:
+            super().between(first, second, out)
 
     def _kept_whole(self, deviations: list[Array]) -> Array:
         has_plain = any(moments.is_of_rows for moments in self.moments)
-        stack = self._of_rows() if has_plain else np.empty(self.shape)
+        stack = self.of_factors() if has_plain else np.empty(self.shape)
         for k, (moments, matrix) in enumerate(zip(self.moments, stack, strict=True)):
             if not moments.is_of_rows:
                 own = moments.correlations(deviations[k])
@@ -219,7 +203,11 @@ def require_samples(covariances: Covariances, purpose: str) -> Samples:
     """Return them, or say what needs them."""
     if (samples := samples_of(covariances)) is None:
         raise InputError(
-            f"{purpose} needs the samples, not only their covariances. Build them with "
-            "empirical_covariances(X, groups). Only information criteria do without them."
+            either(
+                f"{purpose} needs the samples, not only their covariances. Build them with "
+                "empirical_covariances(X, groups). A loaded result has them only if it was saved "
+                "with keep_rows=True. Only information criteria do without them.",
+                f"{purpose} needs samples, and these are matrices.",
+            )
         )
     return samples

@@ -8,6 +8,7 @@ from functools import partial
 from itertools import islice
 from typing import TypeVar
 
+from proxframe._core.messages import READER
 from proxframe._native.cluster import KEEPING, Cluster, Group
 from proxframe._native.interrupts import Crew
 from proxframe._native.threads import within_quota
@@ -56,7 +57,8 @@ class Pool:
         options = {"backend": "loky"} if is_replaced else {"prefer": self._prefer}
         crew, common = Crew(), [member for group in shared for member in group]
         work = (partial(_numbered, n, task, *common, *item) for n, item in enumerate(items))
-        calls = map(delayed(crew.run if isinstance(backend, ThreadingBackend) else _call), work)
+        elsewhere = partial(_call, READER.has_flags)
+        calls = map(delayed(crew.run if isinstance(backend, ThreadingBackend) else elsewhere), work)
         try:
             if is_replaced or backend.supports_return_generator:
                 pool = Parallel(size, return_as="generator_unordered", batch_size=1, **options)
@@ -86,5 +88,6 @@ def _numbered(
     return number, task(*arguments)
 
 
-def _call(work: Callable[[], Returned]) -> Returned:
+def _call(has_flags: bool, work: Callable[[], Returned]) -> Returned:
+    READER.has_flags = has_flags
     return work()

@@ -6,6 +6,7 @@ from math import comb
 import numpy as np
 
 from proxframe._core.arrays import Array, Indices
+from proxframe._data.factors import Factors
 from proxframe._data.samples import samples_of
 from proxframe._native.interrupts import stoppable
 from proxframe._native.threads import blas_limit
@@ -80,7 +81,10 @@ def least_eigenvalue(covariances: Covariances, k: int) -> float:
 
     Rank correlations that are read tile by tile count as singular, unseen.
     """
-    data = samples_of(covariances)
+    data, source = samples_of(covariances), source_of(covariances)
+    if isinstance(source, Factors) and source.factors[k].shape[1] < source.measured[k].sum():
+        ridges = source.variances[k] - np.square(source.factors[k]).sum(1)
+        return max(float(ridges.min() / source.variances[k].max()), 0.0)
     if data and len(data.tables[k]) < data.shape[1]:
         is_singular = data.is_of_rows and not (data.recipe.rank and data.is_whole)
         if is_singular and data.measured[k].sum() > len(data.tables[k]):

@@ -6,6 +6,7 @@ import numpy as np
 
 from proxframe._core.arrays import Array
 from proxframe._core.errors import InputError
+from proxframe._core.messages import either
 from proxframe._core.penalty import Penalty
 from proxframe._native.threads import blas_limit
 from proxframe._networks import Networks, edge_frequencies, entries_of, whole_precision
@@ -32,12 +33,15 @@ def require_information(criterion: str, penalty: Penalty, covariances: Covarianc
     if penalty.counter and criterion == "joint":
         raise InputError(
             f"The joint criterion counts distinct values, and {penalty.name} counts its parameters "
-            'in its own way. Use criterion="bic", or criterion="cv".'
+            "in its own way. Use "
+            + either('criterion="bic", or criterion="cv".', "--criterion bic or cv.")
         )
     if not (penalty.counter or has_distinct_values(penalty, covariances.shape)):
         raise InputError(
             f"{criterion} needs degrees of freedom, which are not defined for {penalty.name}. "
-            'Use cross-validation: criterion="cv". Or give it a method count_parameters.'
+            "Use cross-validation: "
+            + either('criterion="cv"', "--criterion cv")
+            + ". Or give it a method count_parameters."
         )
     if covariances.sample_sizes is None:
         raise InputError(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from math import isnan
 
 from proxframe._core.arrays import norm
+from proxframe._core.messages import either
 from proxframe._networks import Networks, on_common_edges
 from proxframe._selection.fit import Fit
 
@@ -11,9 +12,10 @@ from proxframe._selection.fit import Fit
 def doubt_about(chosen: Fit, reported: Networks, fits: Sequence[Fit]) -> str:
     """Return the reason, if there is one."""
     if not reported.values.any():
+        others = either('"cv" or "aic"', "--criterion cv or aic")
         return (
             "was chosen, and its graph is empty. The data may hold too little evidence for this "
-            'criterion: try "cv" or "aic", or weaker strengths.'
+            f"criterion: try {others}, or weaker strengths."
         )
     if boundary := boundary_of(chosen, fits):
         return "was chosen on the boundary of the grid. Try {} values of {}.".format(*boundary)

@@ -38,7 +38,7 @@ def fixed_model(
         if samples_of(covariances) is None:
             raise InputError(
                 f"This selection does not hold the samples. Call {caller}(data, selection), with "
-                "data from empirical_covariances."
+                "data from empirical_covariances; or save it with keep_rows=True."
             )
     if model is None or isinstance(model, type):
         raise InputError(f"{caller} needs strengths. Pass a Selection, or a regularizer instance.")

@@ -9,6 +9,7 @@ import numpy as np
 
 from proxframe._core.arrays import Indices
 from proxframe._core.errors import first_few
+from proxframe._core.messages import either
 from proxframe._data.dependence import Dependence, dependent_columns
 from proxframe._data.samples import samples_of
 from proxframe._native.interrupts import stoppable
@@ -86,8 +87,8 @@ def _dependence(covariances: Covariances, found: list[Dependence]) -> str:
     named = first_few(list(map(described, found)), "; ")
     return (
         f"Some variables depend linearly on others: {named}. "
-        "They would distort the whole network, so they are left without edges. Drop them, or pass "
-        "keep_dependent=True."
+        "They would distort the whole network, so they are left without edges. Drop them, or "
+        + either("pass keep_dependent=True.", "give --keep-dependent.")
     )
 
 
@@ -104,10 +105,12 @@ def _indefinite(study: Study) -> Iterator[str]:
     k = int(np.where(faulty, least, 0).argmin())
     others = f" (and so are those of {faulty.sum() - 1} more)" if faulty.sum() > 1 else ""
     amount = f"{-1.1 * least[k]:.2g}"
+    repair = either("Pass repair=True to Covariances", "Give --repair")
+    ridge = f"Pass ridge={amount} to empirical_covariances, or repair=True"
     remedy = (
-        f"Pass ridge={amount} to empirical_covariances, or repair=True"
+        either(ridge, f"Give --ridge {amount}, or --repair")
         if samples
-        else f"Pass repair=True to Covariances, or multiply its diagonal by 1 + {amount}"
+        else f"{repair}, or multiply its diagonal by 1 + {amount}"
     )
     yield (
         f"The matrix of class {data.class_labels[k]!r} is indefinite{others}: as correlations, its "
@@ -123,7 +126,7 @@ def _units(study: Study) -> Iterator[str]:
         yield (
             f"Variable {names[int(variances.argmax())]!r} has {ratio:.3g} times the variance of "
             f"{names[smallest]!r}, so the penalty favours the edges of large variables. Unless "
-            "you mean that, standardise the data: standardize=True."
+            f"you mean that, standardise the data: {either('standardize=True', '--standardize')}."
         )
 
 
@@ -150,6 +153,7 @@ def _in_series(covariances: Covariances) -> Iterator[str]:
             yield (
                 f"In class {label!r}, neighbouring rows are alike, so that {worth.n_rows} rows are "
                 f"worth about {worth.size:.0f}. That gives false edges. If they are a time series, "
-                "pass series=True; if batches or subjects have several rows, name those."
+                f"{either('pass series=True', 'give --series')}; if batches or subjects have "
+                "several rows, name those."
             )
             return

@@ -10,6 +10,7 @@ from typing import Any, Literal, Self
 from proxframe._core.abilities import USUAL_STRENGTHS
 from proxframe._core.arrays import nonnegative, require_choice, whole_number
 from proxframe._core.errors import InputError
+from proxframe._core.messages import either
 from proxframe._data.samples import require_samples
 from proxframe._native.interrupts import stoppable
 from proxframe._native.pool import Pool
@@ -153,7 +154,8 @@ class Tuner:
             if networks is None:
                 doubts.append(
                     f"{member!r} has a constraint that its refit would break, so the networks are "
-                    'the penalised estimate, which keeps weak edges. Consider criterion="cv".'
+                    "the penalised estimate, which keeps weak edges. Consider "
+                    + either('criterion="cv".', "--criterion cv.")
                 )
         is_refitted = networks is not None
         if networks is None and self.study.searched is not self.study.given:

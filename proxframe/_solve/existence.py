@@ -7,6 +7,7 @@ import numpy as np
 from proxframe._core.abilities import on_nodes
 from proxframe._core.arrays import Array, Mask
 from proxframe._core.errors import InputError, RegularizerError
+from proxframe._core.messages import either
 from proxframe._core.packing import unpack
 from proxframe._core.penalty import Penalty
 from proxframe._engine.problem import Problem
@@ -28,8 +29,11 @@ def require_variance(covariances: Covariances, penalty: Penalty) -> None:
             label = covariances.class_labels[int(np.argmax(constant[:, i]))]
             raise InputError(
                 f"In class {label!r}, variable {covariances.variable_names[i]!r} has zero "
-                "variance, so its precision is unbounded. Drop the variable, add a ridge to the "
-                "covariances, or set penalize_diagonal=True."
+                "variance, so its precision is unbounded. Drop the variable, "
+                + either(
+                    "add a ridge to the covariances, or set penalize_diagonal=True.",
+                    "or give --ridge or --penalize-diagonal.",
+                )
             )
 
 
@@ -67,7 +71,7 @@ def require_definite_nodes(covariances: Covariances, penalty: Penalty) -> None:
                     f"In class {covariances.class_labels[k]!r}, the variables of node {name!r} "
                     "have a singular covariance, and no strength acts within a node. Give the "
                     "node fewer variables than there are samples, and none that follows from the "
-                    "others; or add a ridge to the covariances."
+                    f"others; or {either('add a ridge to the covariances', 'give --ridge')}."
                 )
 
 
@@ -115,6 +119,7 @@ def _inverse(matrix: Array, where: str, names: Sequence[Hashable]) -> Array:
         raise InputError(
             f"{where}, the covariance is singular or indefinite, and there is no penalty to make "
             f"up for it: variable {names[first]!r} depends on others, such as {names[second]!r}. "
-            "The problem is unbounded. Use lambda1 > 0, drop variables, or add a ridge."
+            "The problem is unbounded. Use lambda1 > 0, drop variables, or "
+            + either("add a ridge.", "give --ridge.")
         )
     return np.asarray((vectors.T / values) @ vectors * scale)

@@ -12,6 +12,7 @@ import numpy as np
 
 from proxframe._core.arrays import Indices
 from proxframe._core.errors import first_few
+from proxframe._core.messages import either
 from proxframe._engine.columns.state import State
 from proxframe._engine.edges import Edges
 from proxframe._engine.monitor import Status, Step
@@ -79,7 +80,7 @@ class _Negligible:
             f"In class {labels[self.k]!r}, the strength is negligible beside the variances of the "
             f"variables {shown} (at most about "
             f"{max(self.share, 1e-16):.0e} of them), and their covariance is singular or nearly "
-            "so. Standardise the data, raise lambda1 or add a ridge."
+            f"so. Standardise the data, raise lambda1 or {either('add a ridge', 'give --ridge')}."
         )
 
 

@@ -15,6 +15,7 @@ from proxframe._core.arrays import Array, nonnegative, require_choice, whole_num
 from proxframe._core.compilation import require_compiler
 from proxframe._core.errors import ConvergenceWarning, InputError, InputTypeError, RegularizerError
 from proxframe._core.measured import on_measured
+from proxframe._core.messages import either
 from proxframe._core.penalty import Penalty
 from proxframe._core.protocol import AnyRegularizer
 from proxframe._core.warning import keeps_warnings, warn_the_user
@@ -46,15 +47,6 @@ from proxframe._solve.warm import PathStart, guesses
 
 # Searches report all their failures at once. A warnings filter would not be thread-safe.
 _QUIET = ContextVar("quiet", default=False)
-
-_REMEDIES = {
-    Status.STALLED: "Rounding may forbid this tolerance: raise tol or lambda1, or standardise the "
-    "data. Run check_regularizer on a regularizer of your own.",
-    Status.ITERATION_LIMIT: "Raise max_iterations, or continue with warm_start=result.",
-    Status.TIME_LIMIT: "Raise time_limit, or continue with warm_start=result.",
-    Status.UNBOUNDED: "It has no solution, because a covariance is singular or indefinite where "
-    "the penalty is too weak. Raise lambda1 or add a ridge.",
-}
 
 
 @keeps_warnings
@@ -167,10 +159,10 @@ def solve(
         outcomes = run_blocks(job, plan, n_jobs, callback, progress)
 
     result = _assemble(job, outcomes, covariances)
-    if result.status in _REMEDIES and not _QUIET.get():
+    if not (result.converged or _QUIET.get()) and (usual := _remedy(result.status)):
         what = "The problem is" if result.status is Status.UNBOUNDED else "The solve"
         message = f"{what} {result.status.value}, with gap {result.gap:.1e} (tol {tol:.1e})."
-        remedy = next((each.cause for each in outcomes if each.cause), _REMEDIES[result.status])
+        remedy = next((each.cause for each in outcomes if each.cause), usual)
         warn_the_user(f"{message} {remedy}", ConvergenceWarning)
     return result
 
@@ -202,6 +194,18 @@ def resolve_weights(class_weights: ArrayLike | None, covariances: Covariances) -
     return np.asarray(sizes / sizes.sum())
 
 
+def _remedy(status: Status) -> str | None:
+    resume = ", or continue with warm_start=result"
+    return {
+        Status.STALLED: "Rounding may forbid this tolerance: raise tol or lambda1, or standardise "
+        "the data. Run check_regularizer on a regularizer of your own.",
+        Status.ITERATION_LIMIT: f"Raise {either(f'max_iterations{resume}', '--max-iterations')}.",
+        Status.TIME_LIMIT: f"Raise {either(f'time_limit{resume}', '--time-limit')}.",
+        Status.UNBOUNDED: "It has no solution, because a covariance is singular or indefinite "
+        f"where the penalty is too weak. Raise lambda1 or {either('add a ridge', 'give --ridge')}.",
+    }.get(status)
+
+
 def _screened(job: Job, whole: Part, terms: Terms | None, n_jobs: int) -> Screened | None:
     excess = allowance(job.goal.tol, whole.n_variables * job.weights.sum())
     if terms:
@@ -213,14 +217,16 @@ def _screened(job: Job, whole: Part, terms: Terms | None, n_jobs: int) -> Screen
 
 
 def _require_capable(penalty: Penalty, method: str) -> None:
+    admm = either('method="admm"', "--method admm")
     if method == "ppdna":
-        penalty.require_value(', or use method="admm", which takes the prox on trust')
+        penalty.require_value(f", or use {admm}, which takes the prox on trust")
     elif not penalty.is_homogeneous:
         penalty.require_value(": only homogeneity gives it from the prox")
     if method == "columns" and not penalty.is_edgewise:
         raise RegularizerError(
-            f'method="columns" needs an edgewise regularizer, and {penalty.name} is '
-            'not one. Leave the method out, or use method="admm".'
+            either('method="columns"', "--method columns")
+            + f" needs an edgewise regularizer, and {penalty.name} is not one. Leave the method "
+            f"out, or use {admm}."
         )
 
 

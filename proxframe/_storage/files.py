@@ -7,16 +7,24 @@ from typing import Any
 import numpy as np
 
 from proxframe._archive import read_archive, write_archive
+from proxframe._core.arrays import require_choice
 from proxframe._core.errors import InputError, InputTypeError, ProblemTooLargeError
 from proxframe._core.replacing import require_free
+from proxframe._selection.compare import Comparison
+from proxframe._selection.selection import Selection
+from proxframe._solve.covariances import source_of
+from proxframe._solve.result import Result
 from proxframe._storage.records import KINDS
+from proxframe._storage.redaction import redacted
 from proxframe._storage.soundness import require_sound
 from proxframe._storage.values import decode, encode
 
-FORMAT_VERSION = 8
+FORMAT_VERSION = 9
 
 
-def save(item: Any, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+def save(
+    item: Any, path: str | os.PathLike[str], *, overwrite: bool = False, keep_rows: bool = False
+) -> None:
     """Write a result or a search to one file, which appears whole or not at all.
 
     Args:
@@ -25,6 +33,8 @@ def save(item: Any, path: str | os.PathLike[str], *, overwrite: bool = False) ->
         path: Where to write. The usual ending is ".proxframe".
         overwrite: Replace a file that exists, instead of raising `FileExistsError`. It keeps its
             permissions.
+        keep_rows: Also store every sample's values and covariates, so that a loaded `Result`,
+            `Selection` or `Comparison` can be resampled, tested and cross-validated.
     """
     path = Path(path)
     kind = next((name for name, (cls, _, _) in KINDS.items() if isinstance(item, cls)), None)
@@ -33,10 +43,14 @@ def save(item: Any, path: str | os.PathLike[str], *, overwrite: bool = False) ->
         raise InputTypeError(
             f"A {type(item).__name__} cannot be saved. Pass one of {known} first, then the path."
         )
+    require_choice("keep_rows", keep_rows, (False, True))
+    if keep_rows and not _results_in(item):
+        raise InputError(f"A {type(item).__name__} has no rows to keep. Leave out keep_rows.")
     require_free(path, overwrite)
+    record = KINDS[kind][1](item, keep_rows=True) if keep_rows else KINDS[kind][1](item)
     arrays: dict[str, Any] = {}
     header = {"format": "proxframe", "version": FORMAT_VERSION, "kind": kind}
-    write_archive(path, header | {"content": encode(KINDS[kind][1](item), arrays)}, arrays)
+    write_archive(path, header | {"content": encode(record, arrays)}, arrays)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -64,4 +78,14 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise InputError(
             f"{path} is damaged ({error!r:.200}). Repeat the run that made it."
         ) from error
+    for result in _results_in(item) if header["version"] < 9 else ():
+        source = source_of(result.covariances)
+        source.provenance = redacted(source.provenance, source.variable_names)
     return item
+
+
+def _results_in(item: object) -> list[Result]:
+    """Return the solves that an item holds with their covariances."""
+    found = item.selections.values() if isinstance(item, Comparison) else [item]
+    solves = (each.result if isinstance(each, Selection) else each for each in found)
+    return [each for each in solves if isinstance(each, Result)]

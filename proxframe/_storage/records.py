@@ -10,9 +10,7 @@ import numpy as np
 from proxframe._core.abilities import describe
 from proxframe._core.errors import RegularizerError
 from proxframe._core.measured import on_measured
-from proxframe._core.packing import sparse_packing, unpack
-from proxframe._data.recipe import Origin, Recipe, Rows
-from proxframe._data.samples import Samples, samples_of
+from proxframe._core.packing import sparse_packing
 from proxframe._engine.monitor import Status, Step
 from proxframe._hidden import joined, parted
 from proxframe._networks import Naming, Networks, entries_of, factors_of, naming_of, networks_from
@@ -23,14 +21,16 @@ from proxframe._selection.fit import fit_from_record, fit_record
 from proxframe._selection.path import Path
 from proxframe._selection.resample import Frequencies
 from proxframe._selection.selection import Selection
-from proxframe._solve.covariances import Covariances, covariances_from, source_of
 from proxframe._solve.result import Result, solution_of
 from proxframe._solve.solution import Solution
 from proxframe._solve.solved import Share, SolvedBlock
-from proxframe._solve.source import Provenance
+from proxframe._storage.covariances import (
+    Record,
+    covariances_record,
+    names_record,
+    read_covariances,
+)
 from proxframe._storage.values import ForClasses
-
-Record = dict[str, Any]
 
 _STEP_FIELDS = [field.name for field in dataclasses.fields(Step)]
 _NOT_KEPT = "This result was saved by a release that kept no warnings, so none can be listed."
@@ -38,61 +38,6 @@ _NOT_KEPT = "This result was saved by a release that kept no warnings, so none c
 
 def _warnings(record: Record) -> tuple[str, ...]:
     return tuple(record.get("warnings", [_NOT_KEPT]))
-
-
-def _names(naming: Naming) -> Record:
-    usual: Record = {"nodes": None, "measured": None, "is_signed": True}
-    return {
-        k: value for k, value in vars(naming).items() if k not in usual or value is not usual[k]
-    }
-
-
-def _covariances(covariances: Covariances) -> Record:
-    record = _names(Naming.of(covariances)) | {"sample_sizes": covariances.sample_sizes}
-    record |= {"notes": covariances.notes, "provenance": vars(source_of(covariances).provenance)}
-    if (data := samples_of(covariances)) and not data.is_whole:
-        return record | {
-            "samples": data.tables,
-            "positions": data.positions,
-            "covariates": [rows.covariates for rows in data.rows],
-            "steps": [rows.steps for rows in data.rows],
-            "origin": {"n_rows": data.origin.n_rows, "positions": data.origin.positions},
-            "recipe": vars(data.recipe),
-        }
-    matrices, size = covariances.matrices, covariances.shape[1]
-    rows = [matrices[:, i, i + 1 :] for i in range(size)]
-    return record | {"triangles": np.hstack([np.einsum("kii->ki", matrices), *rows])}
-
-
-def _read_covariances(record: Record) -> Covariances:
-    notes, provenance = tuple(record.pop("notes", ())), Provenance(**record.pop("provenance", {}))
-    if "triangles" in record:
-        triangles, size = record.pop("triangles"), len(record["variable_names"])
-        if triangles.shape[1:] != (size * (size + 1) // 2,):
-            raise ValueError("the covariances do not match the variables")
-        record["matrices"] = unpack(triangles, size)
-    found = (
-        Covariances(**record) if "matrices" in record else covariances_from(_read_samples(record))
-    )
-    source_of(found).notes, source_of(found).provenance = notes, provenance
-    return found
-
-
-def _read_samples(record: Record) -> Samples:
-    tables = record["samples"]
-    ends = np.cumsum([len(table) for table in tables])
-    consecutive = np.split(np.arange(ends[-1]), ends[:-1])
-    columns = (
-        record.get("covariates", [table[:, :0] for table in tables]),
-        record.get("positions", consecutive),
-        record.get("steps", consecutive),
-    )
-    rows = [Rows(*each) for each in zip(tables, *columns, strict=True)]
-    data = Samples(
-        rows, Recipe(**record["recipe"]), record["variable_names"], record["class_labels"]
-    )
-    data.origin = Origin(**record["origin"]) if "origin" in record else data.origin
-    return data
 
 
 def _block(block: SolvedBlock) -> Record:
@@ -125,7 +70,7 @@ def _read_block(record: Record) -> SolvedBlock:
     return SolvedBlock(variables, theta, dual, term_duals, pattern, shares=shares)
 
 
-def _result(result: Result) -> Record:
+def _result(result: Result, keep_rows: bool = False) -> Record:
     solution = solution_of(result)
     # For a sparse block the residual costs far more than the solve, and needs no regularizer.
     is_deferred = any(block.is_sparse for block in solution.blocks)
@@ -137,7 +82,7 @@ def _result(result: Result) -> Record:
         "seconds": result.seconds,
         "regularizer": ForClasses(result.regularizer, len(result.class_labels)),
         "class_weights": result.class_weights,
-        "covariances": _covariances(result.covariances),
+        "covariances": covariances_record(result.covariances, keep_rows),
         "history": {
             name: np.array([getattr(step, name) for step in result.history])
             for name in _STEP_FIELDS
@@ -149,7 +94,7 @@ def _result(result: Result) -> Record:
 
 def _read_result(record: Record) -> Result:
     steps = zip(*(record["history"][name].tolist() for name in _STEP_FIELDS), strict=True)
-    covariances, weights = _read_covariances(record["covariances"]), record["class_weights"]
+    covariances, weights = read_covariances(record["covariances"]), record["class_weights"]
     blocks = tuple(_read_block(block) for block in record["blocks"])
     penalty, saved = describe(record["regularizer"]), (record["kkt_residual"], record.get("nodes"))
     with suppress(RegularizerError):  # one that is not installed is never called
@@ -169,7 +114,7 @@ def _read_result(record: Record) -> Result:
 
 
 def _path(path: Path) -> Record:
-    names = next((_names(naming_of(fit.networks)) for fit in path if fit.networks), {})
+    names = next((names_record(naming_of(fit.networks)) for fit in path if fit.networks), {})
     return {"names": names, "fits": [fit_record(fit) for fit in path]}
 
 
@@ -178,9 +123,9 @@ def _read_path(record: Record) -> Path:
     return Path(tuple(fit_from_record(fit, naming) for fit in record["fits"]))
 
 
-def _selection(selection: Selection) -> Record:
+def _selection(selection: Selection, keep_rows: bool = False) -> Record:
     return {
-        "result": _result(selection.result),
+        "result": _result(selection.result, keep_rows),
         "criterion": selection.criterion,
         "path": _path(selection.path),
         "scores": selection.scores,
@@ -230,9 +175,9 @@ def _read_difference_test(record: Record) -> DifferenceTest:
     )
 
 
-def _comparison(comparison: Comparison) -> Record:
+def _comparison(comparison: Comparison, keep_rows: bool = False) -> Record:
     return {
-        "selections": {name: _selection(s) for name, s in comparison.selections.items()},
+        "selections": {name: _selection(s, keep_rows) for name, s in comparison.selections.items()},
         "rows": comparison.rows,
         "settings": comparison.settings,
         "warnings": comparison.warnings,
@@ -249,7 +194,10 @@ def _read_comparison(record: Record) -> Comparison:
 
 
 def _networks(many: Sequence[Networks]) -> Record:
-    record = {"names": _names(naming_of(many[0])), "entries": [entries_of(each) for each in many]}
+    record = {
+        "names": names_record(naming_of(many[0])),
+        "entries": [entries_of(each) for each in many],
+    }
     return record | (
         {"hidden": [joined(factors_of(n)) for n in many]} if factors_of(many[0]) else {}
     )
@@ -273,7 +221,7 @@ def _read_frequencies(record: Record) -> Frequencies:
     return Frequencies(_read_networks(record), settings=settings, warnings=_warnings(record))
 
 
-KINDS: dict[str, tuple[type, Callable[[Any], Record], Callable[[Record], Any]]] = {
+KINDS: dict[str, tuple[type, Callable[..., Record], Callable[[Record], Any]]] = {
     "result": (Result, _result, _read_result),
     "path": (Path, _path, _read_path),
     "selection": (Selection, _selection, _read_selection),

@@ -6,6 +6,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from proxframe._data.factors import Factors
 from proxframe._networks import Networks, factors_of, naming_of
 from proxframe._selection.compare import Comparison
 from proxframe._selection.difference import DifferenceTest
@@ -74,7 +75,9 @@ def _networks(networks: Networks) -> None:
 def _result(result: Result) -> None:
     solution, (n_classes, size, _) = solution_of(result), result.covariances.shape
     _numbers(result.objective, result.gap, result.seconds)
-    about = source_of(result.covariances).provenance
+    if isinstance(source := source_of(result.covariances), Factors):
+        _factors(source)
+    about = source.provenance
     _texts(*result.covariances.notes, *about.steps, *about.files, *about.reading, *about.warnings)
     _texts(*about.descriptions)
     _numbers(*about.n_rows)
@@ -99,6 +102,17 @@ def _result(result: Result) -> None:
             _array(share.values, "f", share.values.shape, "components")
     covered = np.sort(np.concatenate([block.variables for block in solution.blocks]))
     _require(np.array_equal(covered, np.arange(size)), "blocks")
+
+
+def _factors(source: Factors) -> None:
+    _array(source.variances, "f", source.shape[:2], "variances")
+    _array(source.measured, "b", source.shape[:2], "measured variables")
+    _require(bool(((source.variances >= 0) & (source.variances < np.inf)).all()), "variances")
+    _require(len(source.factors) == source.shape[0] and not source.isolated, "factors")
+    _require(source.rank in (None, "spearman", "kendall"), "factors")
+    for factor in source.factors:
+        _array(factor, "f", (source.shape[1], factor.shape[-1]), "factors")
+        _require(bool(np.isfinite(factor).all()), "factors")
 
 
 def _count(names: tuple[Hashable, ...]) -> int:

@@ -67,8 +67,8 @@ REGULARIZERS = [
 
 @pytest.fixture
 def round_trip(tmp_path):
-    def run(item):
-        save(item, tmp_path / "saved.proxframe", overwrite=True)
+    def run(item, **options):
+        save(item, tmp_path / "saved.proxframe", overwrite=True, **options)
         return load(tmp_path / "saved.proxframe")
 
     return run
@@ -146,8 +146,12 @@ def test_a_large_result_stays_small(round_trip, tmp_path):
         empirical_covariances(clustered(1100, 40, 20, 2), standardize=True),
         GroupGraphicalLasso(0.65, 0.05),
     )
-    assert_same_result(round_trip(result), result)
-    assert (tmp_path / "saved.proxframe").stat().st_size < 8 * 1100**2 / 4
+    assert_same_result(round_trip(result, keep_rows=True), result)
+    with_rows = (tmp_path / "saved.proxframe").stat().st_size
+    loaded = round_trip(result)
+    assert (tmp_path / "saved.proxframe").stat().st_size < 1.05 * with_rows < 8 * 1100**2 / 4
+    assert np.array_equal(loaded.precision, result.precision)
+    assert np.allclose(loaded.dual, result.dual, rtol=0, atol=1e-13)
 
 
 @pytest.mark.filterwarnings("ignore::proxframe.SelectionWarning")
@@ -345,6 +349,16 @@ def test_format_version_8_still_opens():
     assert selection.settings == {"gamma": 0.5}
     assert "'copy' repeats 'a'" in selection.warnings[0] == comparison.warnings[0]
     assert "4 variables from table.csv" in proxframe.report(comparison).html
+
+
+def test_format_version_9_still_opens():
+    """Nor this one. It has a factor in place of its rows, for Spearman's correlations."""
+    result = load(FILES / "version-9.proxframe")
+    rows = np.random.default_rng(9).standard_normal((1, 6, 1001))
+    expected = empirical_covariances(rows, rank="spearman").matrices
+    assert np.allclose(result.covariances.matrices, expected, rtol=0, atol=1e-13)
+    again = solve(result.covariances, result.regularizer)
+    assert again.objective == pytest.approx(result.objective)
 
 
 def test_names_that_come_back_as_one_text_stay_distinct(round_trip):

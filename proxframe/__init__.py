@@ -45,7 +45,7 @@ from proxframe._solve.solve import solve
 from proxframe._storage.files import load, save
 from proxframe._storage.values import StoredRegularizer
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AnyRegularizer",

@@ -4,7 +4,15 @@ import sys
 
 from proxframe._core.extras import optional
 
-_NEEDED = ("click", "charset_normalizer", "openpyxl", "pandas", "networkx", "matplotlib")
+_NEEDED = (
+    "click",
+    "charset_normalizer",
+    "filelock",
+    "openpyxl",
+    "pandas",
+    "networkx",
+    "matplotlib",
+)
 
 
 def main() -> None:

@@ -1,9 +1,6 @@
 """The commands. They exit with 0 for a certified answer, 2 for bad input, 3 for no convergence."""
 
-import shlex
-import subprocess
-import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +9,7 @@ import click
 from proxframe import plot
 from proxframe._cli.catalogue import descriptions
 from proxframe._cli.options import model_options, plot_options, shared_options
-from proxframe._cli.run import COMMAND, Run, running
+from proxframe._cli.run import ARGUMENTS, Run, running
 from proxframe._core.errors import InputError
 from proxframe._core.protocol import AnyRegularizer
 from proxframe._data.samples import require_samples
@@ -41,8 +38,7 @@ class _Commands(click.Group):
             raise Interrupted from error
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
-        ctx.meta[COMMAND] = join(["proxframe", *map(str, args)])
+        ctx.meta[ARGUMENTS] = list(map(str, args))
         return super().parse_args(ctx, args)
 
 
@@ -97,8 +93,13 @@ def fit(regularizer: str, lambda1: float | None, lambda2: float | None, **flags:
       proxframe fit returns.csv --time-column date --windows 8 --regularizer sequential --out out
       proxframe fit data.csv --group-column diagnosis --regularizer latent+pairwise --out results
     """
-    with running(flags) as run:
+    with running(flags, *_of_a_fit(flags, lambda1)) as run:
         _fit(run, regularizer, lambda1, lambda2)
+
+
+def _of_a_fit(flags: Mapping[str, object], lambda1: float | None) -> list[str]:
+    """Return the tables that these flags add to the usual ones."""
+    return ["selection.csv"] * (lambda1 is None) + ["frequencies.csv"] * bool(flags["resamples"])
 
 
 def _fit(run: Run, name: str, lambda1: float | None, lambda2: float | None) -> Findings:
@@ -158,7 +159,7 @@ def test_command(
       proxframe test data.csv --group-column diagnosis --out results
       proxframe test visits.csv --group-column visit --subject-column patient --out results
     """
-    with running(flags) as run:
+    with running(flags, "test.csv", *_of_a_fit(flags, lambda1)) as run:
         findings = _fit(run, regularizer, lambda1, lambda2)
         data, model = findings.result.covariances, _model(findings.estimate)
         test = difference_test(
@@ -192,16 +193,20 @@ def compare_command(regularizers: str, nested: bool, **flags: Any) -> None:
     \b
       proxframe compare data.csv --group-column diagnosis --out results
     """
-    with running(flags) as run:
-        families = run.families(*regularizers.replace(",", " ").split())
+    names = regularizers.replace(",", " ").split()
+    tables = "comparison.csv", "selection.csv", *(f"{name}/edges.csv" for name in names)
+    with running(flags, *tables) as run:
+        families = run.families(*names)
         held = _listed(families.values())
         data = run.read(None, *(values[0] for values in held.values()))
         members = {name: run.for_columns(f, data).at(f.own) for name, f in families.items()}
         comparison = compare(data, members, nested=nested, strengths=held, **run.searching(data))
-        run.output.write_comparison(run.folder, comparison)
+        run.output.write_comparison(run.folder, comparison, flags["keep_rows"])
         run.lines += ["", repr(comparison), "", f"Best: {comparison.best}"]
         run.figures.of_comparison(run.folder, comparison)
-        run.findings, layout = Findings(comparison), plot.layout(comparison)
+        run.findings, layout = Findings(comparison), None
+        with run.attempt("The common layout"):
+            layout = plot.layout(comparison)
         for name, selection in comparison.selections.items():
             run.write(
                 selection, run.folder / name if name != comparison.best else run.folder, layout

@@ -18,6 +18,7 @@ from charset_normalizer import from_bytes
 from proxframe._archive import unpacked_size
 from proxframe._cli.isolation import isolated
 from proxframe._core.errors import InputError
+from proxframe._core.messages import Confidential
 
 MOST_BYTES = 500 * 2**20
 
@@ -176,10 +177,9 @@ def _guess(path: Path, data: bytes, encoding: str, others: list[str]) -> str:
         return repr(found[0] if found else "")
 
     rivals = "".join(f" It may be {page}, which gives {word(page)}." for page in others)
-    return (
-        f"{path} is not UTF-8 and was read as {encoding}, which is a guess. It gives "
-        f"{word(encoding)}.{rivals} If names look wrong, give --encoding."
-    )
+    guess = f"{path} is not UTF-8 and was read as {encoding}, which is a guess."
+    shown = f"It gives {word(encoding)}.{rivals} If names look wrong, give --encoding."
+    return Confidential(f"{guess} {shown}", guess)  # the word may be a person's name
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

@@ -21,19 +21,6 @@ from proxframe.plot._layout import Layout
 from proxframe.plot._saving import FORMATS
 from proxframe.plot._style import fonts_for
 
-FILES = tuple(
-    f"{name}.{kind}"
-    for name in (
-        "networks",
-        "heatmaps",
-        "difference",
-        "changes",
-        "nodes",
-        "selection",
-        "comparison",
-    )
-    for kind in FORMATS
-)
 # More panels than this are too small to read.
 _MOST_PANELS = 36
 
@@ -63,10 +50,11 @@ class Excerpt:
 
 @dataclass(frozen=True)
 class Figures:
-    """Draws figures, and writes each in all formats."""
+    """Draws figures, and writes each in all formats. `attempt` deals with one that fails."""
 
     formats: Sequence[str]
     note: Callable[[str], None]
+    attempt: Callable[[str], AbstractContextManager[None]]
     dpi: int = 300
     font: str | None = None
     excerpt: Excerpt = field(default_factory=Excerpt)
@@ -80,7 +68,7 @@ class Figures:
         if not self.formats:
             return
         part, classes = self.excerpt, self.excerpt.classes or found.class_labels
-        with self._font():  # one warning for all figures
+        with self.attempt("The search for fonts"), self._font():  # one warning for all figures
             fonts_for([*(part.variables or found.variable_names), *classes])
         sizes = _Sizes(threshold=part.threshold, width=part.width)
         graph = _Graph(
@@ -119,7 +107,11 @@ class Figures:
     def _write(self, stem: Path, draw: Callable[[], object]) -> None:
         if not self.formats:
             return
-        with self._font(), warnings.catch_warnings(action="ignore", category=FontWarning):
+        with (
+            self.attempt(f"The figure {stem.name!r}"),
+            self._font(),
+            warnings.catch_warnings(action="ignore", category=FontWarning),
+        ):
             figure = np.ravel(np.asarray(draw(), object))[0].figure
             try:
                 paths = (stem.with_suffix(f".{kind}") for kind in self.formats)

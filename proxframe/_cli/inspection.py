@@ -1,6 +1,6 @@
 """What is wrong or suspect in a sheet's values, by the rows and columns of its file."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from proxframe._cli.orientation import looks_transposed
 from proxframe._cli.sheet import Sheet
 from proxframe._core.arrays import Array
 from proxframe._core.errors import DataWarning, InputError, first_few
+from proxframe._core.messages import Confidential
 from proxframe._core.warning import warn_the_user
 from proxframe._data.remarks import doubt_about_codes
 from proxframe._data.suspicions import suspect_codes
@@ -47,12 +48,17 @@ def inspect_values(
         _warn(f"{rows} the header. The last ones count as missing; check that none was cut off.")
     if not are_parts and (suspects := suspect_codes(values)).any():
         codes = ",".join(f"{code:.0f}" for code in np.unique(values[suspects]))
-        doubt = doubt_about_codes(
-            suspects,
-            lambda i, j: f"{values[i, j]:.0f} in {sheet.place(i, names[j])}",
-            f"Declare them: --missing-codes {codes}",
-        )
-        _warn(f"{sheet.path}: {doubt}")
+
+        def doubt(place: Callable[[int, str], str]) -> str:
+            return f"{sheet.path}: " + doubt_about_codes(
+                suspects,
+                lambda i, j: f"{values[i, j]:.0f} in {place(i, names[j])}",
+                f"Declare them: --missing-codes {codes}",
+            )
+
+        # In a transposed file, the place of a cell names its sample.
+        unnamed = doubt(lambda i, name: repr(name) if sheet.rows_in_file else sheet.place(i, name))
+        _warn(Confidential(doubt(sheet.place), unnamed))
 
 
 def _warn(message: str) -> None:

@@ -15,6 +15,7 @@ from proxframe._cli.rows import Grid, Reading, read_rows
 from proxframe._cli.sheet import Sheet
 from proxframe._core.errors import InputError, first_few
 from proxframe._core.labels import numbered_repeats
+from proxframe._core.messages import Confidential
 
 _NO_NAME = re.compile(r"|Unnamed: 0|\.\.\.1")
 
@@ -102,7 +103,9 @@ def _transposed(sheet: Sheet, reading: Reading, drop: Sequence[str]) -> Sheet:
             )
     names = [name or f"row {row}" for name, row in zip(names, sheet.row_numbers, strict=True)]
     if others:
-        reading.note(f"{sheet.path}: {first_few(list(map(repr, others)))} are not samples.")
+        # An empty sample would be among them.
+        named = f"{sheet.path}: {first_few(list(map(repr, others)))} are not samples."
+        reading.note(Confidential(named, f"{sheet.path}: left out columns that are not samples."))
     samples = {name: column for name, column in columns.items() if name not in others}
     if not samples:
         raise InputError(f"{sheet.path} has no column of numbers. Leave out --transpose.")

@@ -37,6 +37,11 @@ _SHARED = (
     ),
     *_OUTPUT,
     click.option(
+        "--keep-rows",
+        is_flag=True,
+        help="Put every sample's values and covariates in the saved result, to resample it later.",
+    ),
+    click.option(
         "--group-column",
         multiple=True,
         metavar="NAME",

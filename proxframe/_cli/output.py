@@ -1,10 +1,8 @@
-"""The results folder: its tables, GraphML and saved results."""
+"""What a run writes: tables, GraphML and saved results."""
 
 import re
-import tempfile
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from itertools import chain, compress, product
+from collections.abc import Mapping
+from itertools import chain, compress
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -13,9 +11,6 @@ import networkx
 import numpy as np
 import pandas
 
-from proxframe._cli import figures
-from proxframe._core.errors import InputError
-from proxframe._core.replacing import put_in_place
 from proxframe._data.samples import samples_of
 from proxframe._networks import Networks, factors_of, measured_edges, naming_of, partials_of
 from proxframe._selection.compare import Comparison
@@ -25,62 +20,15 @@ from proxframe._selection.selection import Selection
 from proxframe._solve.covariances import Covariances
 from proxframe._solve.result import Result
 from proxframe._storage.files import save
-from proxframe._storage.registry import offered
 
-REDRAWN = (*figures.FILES, "report.html")
-RESULTS = (
-    "edges.csv", "differing_edges.csv", "degrees.csv", "network.graphml", "result.proxframe",
-    "summary.txt", "selection.csv", "selection.proxframe", "comparison.csv", "comparison.proxframe",
-    "test.csv", "test.proxframe", "frequencies.csv", "frequencies.proxframe", "loadings.csv",
-    "node_edges.csv", "variables.csv", *REDRAWN,
-)  # fmt: skip
 # A spreadsheet that splits at semicolons or tabs heeds no quotes that follow a comma.
 _BEFORE_A_FORMULA = re.compile(r'(?<![^;\t\r\n])(?=[ "]*(?:[=@]|[+-](?!\d+\.?\d*(?:;|\Z))))')
 
 
-def _earlier_results(folder: Path, files: Iterable[str]) -> list[Path]:
-    names = [*offered(), *map("+".join, product(offered(), repeat=2))]
-    places = [folder, *filter(Path.is_dir, (folder / name for name in names))]
-    return [place / name for place in places for name in files if (place / name).is_file()]
-
-
-@contextmanager
-def results_folder(
-    folder: Path, overwrite: bool, inputs: Iterable[Path], files: Iterable[str] = RESULTS
-) -> Iterator[Path]:
-    """Yield a folder to fill. Its files move into `folder` only once all of them are written.
-
-    They replace all earlier `files`, so that none is left from another run.
-    """
-    earlier = _earlier_results(folder, files)
-    if clashes := [path for path in inputs if any(path.samefile(other) for other in earlier)]:
-        raise InputError(f"The results would replace the input {clashes[0]}. Choose another --out.")
-    if earlier and not overwrite:
-        raise InputError(f"{earlier[0]} exists. Choose another --out, or give --overwrite.")
-    is_new = not folder.exists()
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as staging:
-            yield Path(staging)
-            written = {
-                folder / path.relative_to(staging): path
-                for path in Path(staging).rglob("*.*")
-                if path.is_file()
-            }
-            for target, path in written.items():
-                target.parent.mkdir(exist_ok=True)
-                put_in_place(path, target)
-            for stale in set(earlier) - set(written):
-                stale.unlink(missing_ok=True)
-    finally:
-        if is_new and not any(folder.iterdir()):
-            folder.rmdir()
-
-
-def write_result(folder: Path, result: Result, networks: Networks) -> None:
+def write_result(folder: Path, result: Result, networks: Networks, keep_rows: bool) -> None:
     """Write a solve, and the networks to interpret."""
     folder.mkdir(exist_ok=True)
-    save(result, folder / "result.proxframe")
+    save(result, folder / "result.proxframe", keep_rows=keep_rows)
     _write_table(networks.edges(), folder / "edges.csv")
     differing = networks.differential_edges().astype(object)
     _write_table(differing.where(differing.notna(), "NA"), folder / "differing_edges.csv")
@@ -106,15 +54,15 @@ def write_variables(folder: Path, data: Covariances, descriptions: Mapping[str, 
     _write_table(pandas.DataFrame(columns), folder / "variables.csv")
 
 
-def write_selection(folder: Path, selection: Selection) -> None:
+def write_selection(folder: Path, selection: Selection, keep_rows: bool) -> None:
     """Write the scores of a search."""
-    save(selection, folder / "selection.proxframe")
+    save(selection, folder / "selection.proxframe", keep_rows=keep_rows)
     _write_table(selection.to_pandas(), folder / "selection.csv")
 
 
-def write_comparison(folder: Path, comparison: Comparison) -> None:
+def write_comparison(folder: Path, comparison: Comparison, keep_rows: bool) -> None:
     """Write the table of a comparison."""
-    save(comparison, folder / "comparison.proxframe")
+    save(comparison, folder / "comparison.proxframe", keep_rows=keep_rows)
     _write_table(comparison.to_pandas().reset_index(), folder / "comparison.csv")
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from proxframe import plot
 from proxframe._cli.figures import Excerpt
+from proxframe._cli.record import holds_tables, saved_in
 from proxframe._cli.roles import listed
 from proxframe._cli.run import Run
 from proxframe._core.errors import InputError, first_few
@@ -39,9 +40,8 @@ def redraw(run: Run) -> None:
         estimate = item.selections[name]
     if not isinstance(item, Networks):
         companions = {
-            kind: load(path)
-            for kind in ("frequencies", "test")
-            if (path := saved / f"{kind}.proxframe").is_file()
+            path.stem: load(path)
+            for path in saved_in(saved, ["frequencies.proxframe", "test.proxframe"])
         }
         run.findings = Findings(item, **companions)
     found = as_networks(estimate)
@@ -61,12 +61,12 @@ def redraw(run: Run) -> None:
 
 def _loaded(saved: Path, run: Run) -> Networks | Result | Selection | Comparison:
     home = saved if saved.is_dir() else saved.parent
-    present = [home / name for name in _ESTIMATES if (home / name).is_file()]
+    present = saved_in(home, _ESTIMATES)
     if saved.is_dir() and not present:
         raise InputError(f"{saved} holds no saved result. Give the --out of fit, compare or test.")
-    if present and run.flags["out"].samefile(home):
-        raise InputError(f"The figures would replace those in {home}. Choose another --out.")
-    if saved.name == _ESTIMATES[-1] and present[0].name != saved.name:
+    if holds_tables(out := run.flags["out"]) or (present and out.samefile(home)):
+        raise InputError(f"{out} holds results, with figures of their own. Choose another --out.")
+    if saved.name == _ESTIMATES[-1] and present and present[0].name != saved.name:
         run.note(f"{saved} is the penalised solve. For the networks to interpret, give {home}.")
     item = load(present[0] if saved.is_dir() else saved)
     if not isinstance(item, Networks | Result | Selection | Comparison):

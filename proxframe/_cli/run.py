@@ -1,7 +1,6 @@
 """One run of a command: its flags, its results folder, its messages and its exit code."""
 
 import dataclasses
-import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -16,6 +15,8 @@ import numpy as np
 
 from proxframe._cli.catalogue import named_families, with_nodes
 from proxframe._cli.dataset import read_dataset
+from proxframe._cli.folder import results_folder
+from proxframe._cli.privacy import command_line, inputs_of, without_folders
 from proxframe._cli.roles import Choices
 from proxframe._cli.rows import Reading
 from proxframe._core.abilities import describe
@@ -27,7 +28,9 @@ from proxframe._core.errors import (
     PlatformError,
     SelectionWarning,
 )
-from proxframe._data.samples import samples_of
+from proxframe._core.messages import READER, Confidential, shareable
+from proxframe._core.replacing import atomically
+from proxframe._data.samples import require_samples, samples_of
 from proxframe._networks import Networks, factors_of, naming_of, shared_of
 from proxframe._report.findings import Findings
 from proxframe._report.wording import CRITERIA
@@ -41,33 +44,16 @@ from proxframe._solve.covariances import Covariances, source_of
 from proxframe._solve.result import Result, hubs_of
 from proxframe.plot._layout import Layout
 
-# The key of the command as it was typed, in Click's context.
-COMMAND = "proxframe.command"
+# The key of the arguments as they were typed, in Click's context.
+ARGUMENTS = "proxframe.arguments"
 _RECIPE = (
     "center", "rank", "ridge", "missing", "ordinal", "compositional", "variables", "series",
     "repair", "drop_constant",
 )  # fmt: skip
-# The library's remedies name arguments; here they must name flags.
-_AS_FLAGS = {
-    r'[Pp]ass variables="union" or "intersection"': "give --variables union or intersection",
-    r"\. give ": ". Give ",
-    r'\b(criterion|method|missing|variables)="(\w+)"': r"--\1 \2",
-    r"pass (compositional|series)=True": r"give --\1",
-    r"Pass drop_constant=True": "Give --drop-constant",
-    r"Pass repair=True to Covariances": "Give --repair",
-    r"\b(repair|ordinal)=True": r"--\1",
-    r"needs the samples, not only their covariances\..*": "needs samples, and these are matrices.",
-    r'(--missing em) or "pairwise"': r"\1 or pairwise",
-    r'center="(\w+)" or "none"': r"--center \1 or none",
-    r'try "cv" or "aic"': "try --criterion cv or aic",
-    r"standardize=True": "--standardize",
-    r"pass keep_dependent=True": "give --keep-dependent",
-    r"Pass ridge=(\S+) to empirical_covariances": r"Give --ridge \1",
-    r"penalize_diagonal=True\b(?![,)])": "--penalize-diagonal",
-    r", or continue with warm_start=result": "",
-    r"\b(max|time|class)_(iterations|limit|order)\b": r"--\1-\2",
-    r"give a positive ridge|add a ridge( to the covariances)?": "give --ridge",
-}
+_TABLES = (
+    "edges.csv", "differing_edges.csv", "degrees.csv", "variables.csv", "network.graphml",
+    "result.proxframe", "summary.txt",
+)  # fmt: skip
 
 
 class Run:
@@ -78,32 +64,49 @@ class Run:
 
         self.flags, self.folder, self.output = flags, folder, output
         look = flags.get("dpi", Figures.dpi), flags.get("font")
-        self.figures = Figures(formats_in(flags["figures"]), self.note, *look)
+        self.figures = Figures(formats_in(flags["figures"]), self.note, self.attempt, *look)
         self.findings: Findings | None = None
         self.lines: list[str] = []
         self.remarks: list[tuple[str, str]] = []
+        self.command = command_line(click.get_current_context().meta[ARGUMENTS], flags)
         self.converged = True
         self.subjects: list[str] | None = None
 
     def note(self, message: str) -> None:
         self._remark("Note", message)
 
-    def warn(self, message: object, *_: object, **__: object) -> None:
-        self._remark("Warning", _with_flags(str(message)))
+    def warn(self, message: Warning | str, *_: object, **__: object) -> None:
+        text = next(iter(message.args), "") if isinstance(message, Warning) else message
+        self._remark("Warning", text if isinstance(text, Confidential) else str(message))
+
+    @contextmanager
+    def attempt(self, what: str) -> Iterator[None]:
+        """Let a picture fail without costing the tables. `plot` has none, and stops."""
+        try:
+            yield
+        except Exception as error:  # fonts, styles and other libraries can fail in any way
+            if "saved" in self.flags:
+                raise
+            outcome = "The tables are complete, and proxframe plot can draw from the saved result."
+            cause = f"{type(error).__name__}: {error!s:.300}"  # it may hold a path
+            told = f"{what} failed ({cause}). {outcome}", f"{what} failed. {outcome}"
+            self.warn(Confidential(*told))
 
     def summary(self) -> str:
         """Return what it takes to understand the results later, and to repeat them."""
-        origin = [f"Command: {_command()}", f"proxframe {version('proxframe')}"]
-        parts = origin, self.lines, list(map(": ".join, self.remarks))
-        return "\n\n".join("\n".join(part) for part in parts if part) + "\n"
+        origin = [f"Command: {self.command}", f"proxframe {version('proxframe')}"]
+        remarks = [f"{kind}: {m}" for kind in ("Note", "Warning") for m in self._remarked(kind)]
+        return "\n\n".join("\n".join(part) for part in (origin, self.lines, remarks) if part) + "\n"
 
-    def page(self, findings: Findings) -> str:
-        """Return the report, with this run's warnings and those that a saved result brought."""
-        from proxframe._report.rendering import rendered
+    def write_report(self, findings: Findings) -> None:
+        """Write the page, with this run's warnings and those that a saved result brought."""
+        with self.attempt("The report"), atomically(self.folder / "report.html") as file:
+            from proxframe._report.rendering import rendered
 
-        given = self._remarked("Warning")
-        saved = map(_with_flags, findings.warnings) if "saved" in self.flags else ()
-        return rendered(findings, list(dict.fromkeys([*saved, *given])), command=_command())
+            saved = findings.warnings if "saved" in self.flags else ()
+            given = list(dict.fromkeys([*saved, *self._remarked("Warning")]))
+            file.write_text(rendered(findings, given, command=self.command), "utf-8")
+            self.lines.append("To explore the networks, open report.html in a browser.")
 
     def families(self, *names: str) -> dict[str, Family]:
         flags = self._pick("penalize_diagonal", "couple_diagonal")
@@ -131,7 +134,9 @@ class Run:
                 "Variances differ more than a hundredfold, so large variables will dominate. "
                 "Consider --standardize."
             )
-        samples = samples_of(data)
+        samples = (
+            require_samples(data, "--keep-rows") if self.flags["keep_rows"] else samples_of(data)
+        )
         counts = map(len, samples.rows) if samples else np.asarray(data.sample_sizes)
         classes = [f"{c} ({n:.0f})" for c, n in zip(data.class_labels, counts, strict=True)]
         self.lines.append(f"{data.shape[1]} variables. Classes (samples): {_some(classes)}")
@@ -176,14 +181,14 @@ class Run:
         """Write the tables and figures of an estimate."""
         result = found.result if isinstance(found, Selection) else found
         networks = as_networks(found)
-        self.output.write_result(folder, result, networks)
+        self.output.write_result(folder, result, networks, self.flags["keep_rows"])
         excerpt = dataclasses.replace(self.figures.excerpt, layout=layout)
         figures = dataclasses.replace(self.figures, excerpt=excerpt)
         is_ordered = source_of(result.covariances).provenance.is_ordered
         figures.of_networks(folder, networks, is_ordered=is_ordered)
         self.converged &= result.converged
         if isinstance(found, Selection):
-            self.output.write_selection(folder, found)
+            self.output.write_selection(folder, found, self.flags["keep_rows"])
             figures.of_selection(folder, found)
         if folder == self.folder:
             self.lines += _summary(found, result, networks, self.flags["tol"])
@@ -206,7 +211,9 @@ class Run:
             click.echo(f"{kind}: {message}", err=True)
 
     def _remarked(self, kind: str) -> tuple[str, ...]:
-        return tuple(message for each, message in self.remarks if each == kind)
+        """Return the messages of one kind, as files may hold them."""
+        messages = (shareable(message) for each, message in self.remarks if each == kind)
+        return tuple(without_folders(each, inputs_of(self.flags)) for each in messages)
 
     def _pick(self, *names: str) -> dict[str, Any]:
         return {name: self.flags[name] for name in names}
@@ -249,48 +256,41 @@ def _summary(
 
 
 @contextmanager
-def running(flags: dict[str, Any]) -> Iterator[Run]:
-    """Turn errors and warnings into messages, and publish the results at the end."""
+def running(flags: dict[str, Any], *tables: str) -> Iterator[Run]:
+    """Turn errors and warnings into messages, and publish the results at the end.
+
+    The command will write `tables` beside the usual ones. A file in their way stops it at once.
+    """
     import matplotlib
 
     matplotlib.use("Agg")
-    from proxframe._cli import output
+    from proxframe._cli import figures, output
 
-    is_new = "saved" not in flags
-    inputs = [*flags["files"], *filter(None, [flags["sample_sheet"]])] if is_new else []
-    files = output.RESULTS if is_new else output.REDRAWN
+    is_new, READER.has_flags = "saved" not in flags, True
     try:
+        formats = figures.formats_in(flags["figures"])
+        expected = [*(*_TABLES, *tables) * is_new, "report.html"]
+        expected += [f"{name}.{kind}" for name in ("networks", "heatmaps") for kind in formats]
         with (
             warnings.catch_warnings(),
-            output.results_folder(flags["out"], flags["overwrite"], inputs, files) as folder,
+            results_folder(flags["out"], flags["overwrite"], inputs_of(flags), expected) as folder,
         ):
             for category in (ConvergenceWarning, DataWarning, FontWarning, SelectionWarning):
                 warnings.simplefilter("always", category)
             warnings.showwarning = (run := Run(flags, folder, output)).warn
             yield run
             if run.findings:
-                (folder / "report.html").write_text(run.page(run.findings), "utf-8")
-                run.lines.append("To explore the networks, open report.html in a browser.")
+                run.write_report(run.findings)
             if is_new:
                 (folder / "summary.txt").write_text(run.summary(), "utf-8", "backslashreplace")
     except (InputError, OSError, MemoryError, PlatformError, BrokenExecutor) as error:
-        click.echo(
-            f"Error: {_with_flags(str(error)) or 'Out of memory. Use fewer variables.'}", err=True
-        )
+        click.echo(f"Error: {str(error) or 'Out of memory. Use fewer variables.'}", err=True)
         sys.exit(2)
+    finally:
+        READER.has_flags = False
     click.echo("\n".join([*run.lines, f"Results are in {flags['out']}"]))
     if not run.converged:
         sys.exit(3)
-
-
-def _command() -> str:
-    return str(click.get_current_context().meta[COMMAND])
-
-
-def _with_flags(message: str) -> str:
-    for pattern, replacement in _AS_FLAGS.items():
-        message = re.sub(pattern, replacement, message)
-    return message
 
 
 def _some(items: list[str]) -> str:

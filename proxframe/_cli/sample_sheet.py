@@ -11,6 +11,7 @@ from proxframe._cli.opening import open_sheet
 from proxframe._cli.rows import Reading
 from proxframe._cli.sheet import Sheet
 from proxframe._core.errors import InputError, first_few
+from proxframe._core.messages import Confidential
 
 
 def read_sample_sheet(path: Path, reading: Reading, key: str | None) -> Sheet:
@@ -41,7 +42,9 @@ def join(sheet: Sheet, samples: Sheet, reading: Reading) -> list[str]:
             f"{first_few(list(map(repr, ours[own][:3])))}.{hint}"
         )
     if lacking := [repr(name) for name in ours[own] if not name or spell(name) not in rows]:
-        reading.note(f"{sheet.path}: left out {first_few(lacking)}, which {samples.path} lacks.")
+        told = first_few(lacking), f"{len(lacking):,} of {len(ours[own]):,} samples"
+        notes = (f"{sheet.path}: left out {each}, which {samples.path} lacks." for each in told)
+        reading.note(Confidential(*notes))
     places = [rows[spell(ours[own][index])] for index in found]
     sheet.keep_rows(found)
     added = [name for name in samples.columns if name != other and name not in sheet.columns]

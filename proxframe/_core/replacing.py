@@ -1,9 +1,11 @@
 """Files that appear whole or not at all, and open to no more people than those they replace."""
 
 import os
+import platform
 import shutil
 import stat
 import uuid
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -21,19 +23,22 @@ def require_free(path: Path, overwrite: bool) -> None:
 def atomically(path: Path) -> Iterator[Path]:
     """Yield a temporary path, which takes the place of `path` if no error occurs."""
     target = Path(os.path.realpath(path))  # a link stays a link
-    temporary = target.with_name(f".{uuid.uuid4().hex}.partial")
+    prefix = f".proxframe-{zlib.crc32(platform.node().encode()):08x}-"
+    _clear_remnants(target.parent, prefix)
+    temporary = target.with_name(f"{prefix}{os.getpid()}-{uuid.uuid4().hex[:12]}.partial")
     try:
         temporary.touch(0o600 if target.exists() else 0o666, exist_ok=False)
         yield temporary
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
-        put_in_place(temporary, target)
+        take_permissions(temporary, target)
+        temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)
 
 
-def put_in_place(new: Path, target: Path) -> None:
-    """Move a file onto another, whose group and permissions it takes."""
+def take_permissions(new: Path, target: Path) -> None:
+    """Give a file the group and permissions of the one that it will replace, if there is one."""
     if target.is_file():
         old, own = target.stat(), new.stat()
         try:
@@ -44,4 +49,13 @@ def put_in_place(new: Path, target: Path) -> None:
         except OSError:  # the rights of one group must not pass to another
             with suppress(OSError):  # some file systems have no permissions
                 new.chmod(stat.S_IMODE(old.st_mode) & ~stat.S_IRWXG)
-    new.replace(target)
+
+
+def _clear_remnants(folder: Path, prefix: str) -> None:
+    """Remove the temporary files of this machine's processes that were killed."""
+    import psutil
+
+    for path in folder.glob(f"{prefix}*-*.partial"):
+        with suppress(OSError, ValueError):
+            if not psutil.pid_exists(int(path.name.removeprefix(prefix).partition("-")[0])):
+                path.unlink()

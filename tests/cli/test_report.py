@@ -114,7 +114,7 @@ def test_saved_networks_and_a_result_without_a_certificate():
     assert "not certified" in run("plot out --out again", 3)
     save(Networks(load("out/result.proxframe")), "n")
     run("plot n --figures svg --classes t2 --out bare")
-    assert sorted(os.listdir("bare")) == ["heatmaps.svg", "networks.svg"]
+    assert sorted(os.listdir("bare")) == [".proxframe-run.json", "heatmaps.svg", "networks.svg"]
 
 
 @pytest.mark.parametrize(
@@ -143,5 +143,5 @@ def test_drawing_again_loses_no_result():
     assert "Choose another --out" in run("plot out --out out --overwrite", 2)
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
     run(f"{FIXED} --out other")
-    run("plot out --out other --overwrite")
+    assert "Choose another --out" in run("plot out --out other --overwrite", 2)
     assert Path("other/result.proxframe").exists()

@@ -2,6 +2,8 @@
 
 import os
 import stat
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,8 @@ import pandas as pd
 import pytest
 
 from proxframe import Networks, empirical_covariances, load, save, solve
-from proxframe._cli.output import results_folder
+from proxframe._cli.folder import results_folder
+from proxframe._core.replacing import atomically
 from proxframe._storage import times
 from regularizers import SeparateLasso
 
@@ -35,9 +38,28 @@ def test_overwriting_keeps_the_mode(tmp_path, given, monkeypatch):
     save(NETWORKS, file, overwrite=True)
     assert (mode(file), stat.S_IMODE(meanwhile[0])) == (given, 0o600)
     assert file.stat().st_mtime > 0
-    with results_folder(tmp_path, True, []) as staging:
-        (staging / file.name).write_text("new")
-    assert (mode(file), file.read_text()) == (given, "new")
+    for content in ("old", "new"):
+        with results_folder(tmp_path, True, []) as staging:
+            (staging / "edges.csv").write_text(content)
+            is_private = not mode(staging.parent) & 0o077
+        if content == "old":
+            (file := tmp_path / "edges.csv").chmod(given)
+    assert (mode(file), file.read_text(), is_private) == (given, "new", True)
+
+
+@posix
+def test_saving_clears_what_a_killed_process_left_but_not_a_living_one(tmp_path):
+    script = """
+import os, pathlib, signal
+from proxframe._core.replacing import atomically
+with atomically(pathlib.Path("file")):
+    os.kill(os.getpid(), signal.SIGKILL)
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path)
+    assert len(os.listdir(tmp_path)) == 1
+    with atomically(tmp_path / "first"):
+        save(NETWORKS, tmp_path / "second")
+    assert sorted(os.listdir(tmp_path)) == ["first", "second"]
 
 
 @posix

@@ -20,7 +20,6 @@ nav:
   - Command line: command-line.md
   - File format: file-format.md
   - Coming from other tools: migrating.md
-  - Upgrading: upgrading.md
   - The algorithm: algorithm.md
   - Performance: performance.md
   - The paper's experiments: paper.md

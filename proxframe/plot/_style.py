@@ -51,8 +51,14 @@ _FIXED = {
 @contextmanager
 def fixed_settings() -> Iterator[None]:
     """Hold the few settings of matplotlib that the figures depend on. It also decorates."""
-    with optional("matplotlib", "plot").rc_context(_FIXED):
+    # `rc_context` would also undo what a notebook's backend sets when the first figure loads it.
+    settings = optional("matplotlib", "plot").rcParams
+    before = {name: settings[name] for name in _FIXED}
+    settings.update(_FIXED)
+    try:
         yield
+    finally:
+        settings.update(before)
 
 
 def ink_and_paper() -> tuple[str, str]:

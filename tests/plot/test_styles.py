@@ -58,6 +58,18 @@ def test_a_layout_setting_leaves_a_figure_as_it_was():
     plt.close("all")
 
 
+def test_what_a_notebooks_backend_sets_at_the_first_figure_stays(monkeypatch):
+    def figure(*arguments, real=plt.figure, **options):
+        plt.rcParams["interactive"] = True  # without it, no later cell shows its figure
+        return real(*arguments, **options)
+
+    monkeypatch.setattr(plt, "figure", figure)
+    with plt.rc_context({"interactive": False}):
+        plot.networks(FOUND)
+        assert plt.isinteractive()
+    plt.close("all")
+
+
 def test_names_stand_out_from_their_backing_in_a_dark_style():
     with plt.style.context("dark_background"):
         ax = plot.networks(FOUND)[0]

@@ -163,7 +163,15 @@ def convergence(result: Result, ax: Any = None) -> Any:
     ax.plot(seconds, gaps, color=GREY, linewidth=1)
     if estimated:
         points = np.transpose([(step.seconds, max(step.residual**2, 1e-33)) for step in estimated])
-        ax.plot(*points, "s", color=GREEN, fillstyle="none", label="sweeps, estimated")
+        # Some styles give markers no edge, which is all that a hollow one has.
+        ax.plot(
+            *points,
+            "s",
+            color=GREEN,
+            fillstyle="none",
+            markeredgewidth=1,
+            label="sweeps, estimated",
+        )
     for phase, name, colour, marker in (
         ("start", "start", GREY, "D"),
         ("columns", "sweeps", GREEN, "s"),

@@ -45,6 +45,7 @@ _FIXED = {
     "lines.linestyle": "-",
     "lines.marker": "None",
     "lines.scale_dashes": True,
+    "_internal.classic_mode": False,  # the style "classic" leaves dashes unscaled by this
 }
 
 
@@ -53,8 +54,8 @@ def fixed_settings() -> Iterator[None]:
     """Hold the few settings of matplotlib that the figures depend on. It also decorates."""
     # `rc_context` would also undo what a notebook's backend sets when the first figure loads it.
     settings = optional("matplotlib", "plot").rcParams
-    before = {name: settings[name] for name in _FIXED}
-    settings.update(_FIXED)
+    before = {name: settings[name] for name in _FIXED if name in settings}
+    settings.update({name: _FIXED[name] for name in before})
     try:
         yield
     finally:

@@ -7,10 +7,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-from proxframe import Networks, load, plot, report
+from proxframe import Networks, load, plot, report, solve
 from proxframe._report import rendering
+from regularizers import SeparateLasso
 from tests.cli.test_cli import FIXED, _folder, run  # noqa: F401
-from tests.helpers import FILES
+from tests.helpers import FILES, connected
 
 FOUND = Networks(
     [[[1, -0.4, 0], [-0.4, 1, 0.2], [0, 0.2, 1]], np.eye(3)], variable_names=["a_1", "λ", "50%"]
@@ -68,6 +69,19 @@ def test_what_a_notebooks_backend_sets_at_the_first_figure_stays(monkeypatch):
         plot.networks(FOUND)
         assert plt.isinteractive()
     plt.close("all")
+
+
+def test_dashes_and_hollow_markers_survive_a_style():
+    result = solve(connected(), SeparateLasso(0.3))
+
+    def marks(style):
+        with plt.style.context(style):
+            dashes = [each.get_linestyle() for each in plot.networks(FOUND)[0].collections[:2]]
+            lines = plot.convergence(result).lines
+        plt.close("all")
+        return dashes, [n.get_markeredgewidth() for n in lines if n.get_fillstyle() == "none"]
+
+    assert marks("classic") == marks("seaborn-v0_8-poster") == (marks({})[0], [1])
 
 
 def test_names_stand_out_from_their_backing_in_a_dark_style():

@@ -8,6 +8,7 @@ import uuid
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 
@@ -51,6 +52,7 @@ def take_permissions(new: Path, target: Path) -> None:
                 new.chmod(stat.S_IMODE(old.st_mode) & ~stat.S_IRWXG)
 
 
+@cache  # a checkpoint writes thousands of files to one folder
 def _clear_remnants(folder: Path, prefix: str) -> None:
     """Remove the temporary files of this machine's processes that were killed."""
     import psutil

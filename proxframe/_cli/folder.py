@@ -8,7 +8,7 @@ import os
 import shutil
 import stat
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import click
@@ -41,7 +41,11 @@ def results_folder(
                     (folder / _STAGING).chmod(stat.S_IRWXU)
             yield folder / _NEW
             names = record.write_record(folder / _PENDING, folder / _NEW)
-            _swap(folder, _earlier_run(folder, names, overwrite, inputs), names)
+            earlier = _earlier_run(folder, names, overwrite, inputs)
+            had_record = (folder / RECORD).exists()
+            _swap(folder, earlier, names)
+            if earlier and not had_record:
+                _name_what_was_left(folder, names)
         finally:
             _clear_staging(folder)
 
@@ -51,24 +55,21 @@ def _locked(folder: Path) -> Iterator[None]:
     """Keep other runs out. The system frees the lock of a process that dies."""
     from filelock import FileLock, Timeout
 
-    is_new = not folder.exists()
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        held = FileLock(folder / LOCK).acquire(blocking=False)
-    except Timeout as error:
-        raise InputError(
-            f"Another run is writing to {folder}. Wait for it, or choose another --out."
-        ) from error
-    try:
-        with held:
-            try:
-                yield
-            finally:
-                with suppress(OSError):  # on Windows, releasing it does that
-                    (folder / LOCK).unlink()
-    finally:
-        if is_new:
-            _remove_if_empty(folder)
+    with ExitStack() as on_leaving:
+        if not folder.exists():
+            on_leaving.callback(_remove_if_empty, folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            on_leaving.enter_context(FileLock(folder / LOCK, blocking=False))
+        except Timeout as error:
+            raise InputError(
+                f"Another run is writing to {folder}. Wait for it, or choose another --out."
+            ) from error
+        try:
+            yield
+        finally:
+            with suppress(OSError):  # on Windows, releasing it does that
+                (folder / LOCK).unlink()
 
 
 def _earlier_run(
@@ -107,7 +108,6 @@ def _require_free(folder: Path, names: Iterable[str], listed: Collection[str] = 
 
 
 def _swap(folder: Path, earlier: list[str], names: list[str]) -> None:
-    is_unrecorded = bool(earlier) and not (folder / RECORD).exists()
     try:
         for name in names:
             take_permissions(folder / _NEW / name, folder / name)
@@ -122,8 +122,11 @@ def _swap(folder: Path, earlier: list[str], names: list[str]) -> None:
             f"{folder / name} cannot be replaced ({error.strerror}), so nothing was. Close it in "
             "any other program, or choose another --out."
         ) from error
+
+
+def _name_what_was_left(folder: Path, names: list[str]) -> None:
     others = {path.name for path in folder.glob("[!.]*")} - {n.partition("/")[0] for n in names}
-    if is_unrecorded and others:
+    if others:
         click.echo(
             f"Note: The earlier run in {folder} kept no record of its files, so these were left, "
             f"and are not from this run: {first_few(sorted(others), most=30)}.",

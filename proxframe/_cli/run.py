@@ -95,7 +95,7 @@ class Run:
     def summary(self) -> str:
         """Return what it takes to understand the results later, and to repeat them."""
         origin = [f"Command: {self.command}", f"proxframe {version('proxframe')}"]
-        remarks = [f"{kind}: {m}" for kind in ("Note", "Warning") for m in self._remarked(kind)]
+        remarks = [f"{kind}: {self._for_files(message)}" for kind, message in self.remarks]
         return "\n\n".join("\n".join(part) for part in (origin, self.lines, remarks) if part) + "\n"
 
     def write_report(self, findings: Findings) -> None:
@@ -211,9 +211,10 @@ class Run:
             click.echo(f"{kind}: {message}", err=True)
 
     def _remarked(self, kind: str) -> tuple[str, ...]:
-        """Return the messages of one kind, as files may hold them."""
-        messages = (shareable(message) for each, message in self.remarks if each == kind)
-        return tuple(without_folders(each, inputs_of(self.flags)) for each in messages)
+        return tuple(self._for_files(message) for each, message in self.remarks if each == kind)
+
+    def _for_files(self, message: str) -> str:
+        return without_folders(shareable(message), inputs_of(self.flags))
 
     def _pick(self, *names: str) -> dict[str, Any]:
         return {name: self.flags[name] for name in names}

@@ -7,7 +7,7 @@ import numpy as np
 from proxframe._core.arrays import Array
 from proxframe._core.errors import InputError
 from proxframe._core.packing import unpack
-from proxframe._data.factors import Factors, require_room, rotated_factors
+from proxframe._data.factors import Factored, Factors, require_room, rotated_factors
 from proxframe._data.recipe import Origin, Recipe, Rows
 from proxframe._data.samples import Samples, require_samples
 from proxframe._networks import Naming
@@ -34,11 +34,12 @@ def covariances_record(covariances: Covariances, keep_rows: bool) -> Record:
     record |= {"notes": covariances.notes, "provenance": vars(source.provenance)}
     if keep_rows:
         return record | _rows(require_samples(covariances, "Keeping the rows"))
-    factors = source.factors if isinstance(source, Factors) else None
     if isinstance(source, Samples) and not source.is_whole:
-        factors = rotated_factors(source.factors, source.rank)
-    if factors and isinstance(source, Samples | Factors):
-        return record | {"factors": factors, "variances": source.variances, "rank": source.rank}
+        if factors := rotated_factors(source.factors, source.rank):
+            return record | _factors(source, factors)
+        require_room(4.0 * np.prod(source.shape, dtype=float))
+    elif isinstance(source, Factors):
+        return record | _factors(source, source.factors)
     return record | {"triangles": _triangles(source)}
 
 
@@ -58,10 +59,12 @@ def read_covariances(record: Record) -> Covariances:
     return found
 
 
+def _factors(source: Factored, factors: list[Array]) -> Record:
+    return {"factors": factors, "variances": source.variances, "rank": source.rank}
+
+
 def _triangles(source: Source) -> Array:
     n_classes, size, _ = source.shape
-    if isinstance(source, Samples) and not source.is_whole:
-        require_room(4.0 * n_classes * size**2)
     triangles, end = np.empty((n_classes, size * (size + 1) // 2)), size
     triangles[:, :size] = source.variances
     for start in range(0, size, _ROWS_AT_ONCE):

@@ -1,13 +1,31 @@
 """Certified joint estimation of related sparse networks, with pluggable regularizers."""
 
-from proxframe._check.check import check_regularizer
-from proxframe._core.arrays import Array, Operator
-from proxframe._core.compilation import kernel
-from proxframe._core.compiled import CompiledProx
-from proxframe._core.composite import CompositeRegularizer, Sum, Term, differences
-from proxframe._core.decomposition import Component, DecomposedRegularizer, Decomposition
-from proxframe._core.edgewise import EdgewiseRegularizer
-from proxframe._core.errors import (
+from proxframe._data.covariances import Covariances
+from proxframe._data.empirical import empirical_covariances
+from proxframe._data.labels import labelled
+from proxframe._inference.difference import DifferenceTest, difference_test
+from proxframe._inference.resample import Frequencies, resample
+from proxframe._io.files import load, save
+from proxframe._io.values import StoredRegularizer
+from proxframe._networks import Networks
+from proxframe._penalty.check.check import check_regularizer
+from proxframe._penalty.compiled import CompiledProx
+from proxframe._penalty.composite import CompositeRegularizer, Sum, Term, differences
+from proxframe._penalty.decomposition import Component, DecomposedRegularizer, Decomposition
+from proxframe._penalty.edgewise import EdgewiseRegularizer
+from proxframe._penalty.low_rank import LowRank
+from proxframe._penalty.protocol import (
+    AnyRegularizer,
+    EdgeBatch,
+    Edgewise,
+    Nodewise,
+    PositivelyHomogeneousRegularizer,
+)
+from proxframe._penalty.regularizer import Regularizer, strength
+from proxframe._report.page import Report, report
+from proxframe._runtime.arrays import Array, Operator
+from proxframe._runtime.compilation import kernel
+from proxframe._runtime.errors import (
     ConvergenceWarning,
     DataWarning,
     FontWarning,
@@ -16,34 +34,16 @@ from proxframe._core.errors import (
     RegularizerError,
     SelectionWarning,
 )
-from proxframe._core.labels import labelled
-from proxframe._core.protocol import (
-    AnyRegularizer,
-    EdgeBatch,
-    Edgewise,
-    Nodewise,
-    PositivelyHomogeneousRegularizer,
-)
-from proxframe._core.regularizer import Regularizer, strength
-from proxframe._data.empirical import empirical_covariances
-from proxframe._engine.monitor import Status, Step
-from proxframe._engine.tuning import Tuning
-from proxframe._low_rank import LowRank
-from proxframe._networks import Networks
-from proxframe._report.page import Report, report
 from proxframe._selection.compare import Comparison, compare
-from proxframe._selection.difference import DifferenceTest, difference_test
 from proxframe._selection.fit import Fit
 from proxframe._selection.path import Path, solve_path
-from proxframe._selection.resample import Frequencies, resample
 from proxframe._selection.select import select
 from proxframe._selection.selection import Selection
-from proxframe._solve.covariances import Covariances
 from proxframe._solve.progress import Iterate
 from proxframe._solve.result import Result
 from proxframe._solve.solve import solve
-from proxframe._storage.files import load, save
-from proxframe._storage.values import StoredRegularizer
+from proxframe._solvers.monitor import Status, Step
+from proxframe._solvers.options import Tuning
 
 __version__ = "0.2.0"
 

@@ -6,23 +6,23 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe._core.abilities import constructor_arguments
-from proxframe._core.arrays import Array, require_unmasked
-from proxframe._core.errors import InputError
-from proxframe._core.extras import optional
-from proxframe._core.protocol import AnyRegularizer, RegularizerOrClass
+from proxframe._data.covariances import Covariances
 from proxframe._data.empirical import empirical_covariances
 from proxframe._data.frames import is_categorical, ordered_categories, single_column
 from proxframe._data.ordering import plain_labels
 from proxframe._data.recipe import Rows
 from proxframe._data.samples import require_samples
 from proxframe._networks import Networks, whole_precision
-from proxframe._selection.criteria import log_determinants
-from proxframe._selection.family import instance_of
-from proxframe._selection.folds import Folds
-from proxframe._selection.held_out import log_densities
+from proxframe._penalty.abilities import constructor_arguments
+from proxframe._penalty.protocol import AnyRegularizer, RegularizerOrClass
+from proxframe._runtime.arrays import Array, require_unmasked
+from proxframe._runtime.errors import InputError
+from proxframe._runtime.extras import optional
+from proxframe._selection.criteria.folds import Folds
+from proxframe._selection.criteria.held_out import log_densities
+from proxframe._selection.criteria.information import log_determinants
+from proxframe._selection.search.family import instance_of
 from proxframe._selection.select import select
-from proxframe._solve.covariances import Covariances
 from proxframe._solve.result import Result
 from proxframe._solve.solve import solve
 

@@ -11,9 +11,16 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe._core.arrays import Array, Indices, Mask, nonnegative, require_choice, whole_number
-from proxframe._core.errors import InputError
-from proxframe._solve.covariances import Covariances
+from proxframe._data.covariances import Covariances
+from proxframe._runtime.arrays import (
+    Array,
+    Indices,
+    Mask,
+    nonnegative,
+    require_choice,
+    whole_number,
+)
+from proxframe._runtime.errors import InputError
 
 __all__ = ["change_point_networks", "nearest_neighbor_networks", "sample", "scale_free_networks"]
 

@@ -2,7 +2,7 @@
 
 import sys
 
-from proxframe._core.extras import optional
+from proxframe._runtime.extras import optional
 
 _NEEDED = (
     "click",
@@ -31,6 +31,6 @@ def main() -> None:
         cli(prog_name="proxframe")
     except Interrupted:
         print("\nAborted!", file=sys.stderr)
-        # Dying by the signal ends a shell's loop too, and waits for no call to LAPACK.
+        # Dying by the signal ends a shell's loop too.
         sys.excepthook = lambda *_: None
         raise KeyboardInterrupt from None

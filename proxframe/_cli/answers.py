@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from proxframe._cli import cells, scales
 from proxframe._cli.rows import Reading
 from proxframe._cli.sheet import Sheet
-from proxframe._core.errors import InputError, first_few
+from proxframe._runtime.errors import InputError, first_few
 
 _MOST_ANSWERS = 30
 

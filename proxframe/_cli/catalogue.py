@@ -7,11 +7,11 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import cast
 
-from proxframe._core.abilities import USUAL_STRENGTHS, strengths_of
-from proxframe._core.errors import InputError
-from proxframe._core.protocol import AnyRegularizer, Decomposed
-from proxframe._selection.family import Family, family_of, instance_of
-from proxframe._storage.registry import offered
+from proxframe._io.registry import offered
+from proxframe._penalty.abilities import USUAL_STRENGTHS, strengths_of
+from proxframe._penalty.protocol import AnyRegularizer, Decomposed
+from proxframe._runtime.errors import InputError
+from proxframe._selection.search.family import Family, family_of, instance_of
 
 _USUAL_INNER = "group"
 

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 from dateutil import parser
 
-from proxframe._core.arrays import Array
+from proxframe._runtime.arrays import Array
 
 # Text from a text file; a workbook also knows numbers and dates.
 Cell: TypeAlias = str | float | datetime.datetime

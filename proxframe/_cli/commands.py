@@ -10,18 +10,18 @@ from proxframe import plot
 from proxframe._cli.catalogue import descriptions
 from proxframe._cli.options import model_options, plot_options, shared_options
 from proxframe._cli.run import ARGUMENTS, Run, running
-from proxframe._core.errors import InputError
-from proxframe._core.protocol import AnyRegularizer
+from proxframe._data.covariances import Covariances
 from proxframe._data.samples import require_samples
+from proxframe._inference.difference import LEVEL, confirmed_pairs, difference_test
+from proxframe._inference.resample import resample
+from proxframe._penalty.protocol import AnyRegularizer
 from proxframe._report.findings import Findings
+from proxframe._runtime.errors import InputError
 from proxframe._selection.compare import compare
-from proxframe._selection.difference import LEVEL, confirmed_pairs, difference_test
-from proxframe._selection.family import Family
-from proxframe._selection.grid import named_values, with_values
-from proxframe._selection.resample import resample
+from proxframe._selection.search.family import Family
+from proxframe._selection.search.grid import named_values, with_values
 from proxframe._selection.select import select
 from proxframe._selection.selection import Selection
-from proxframe._solve.covariances import Covariances
 from proxframe._solve.result import Result
 from proxframe._solve.solve import solve
 

@@ -16,10 +16,10 @@ from proxframe._cli.matrices import from_matrices
 from proxframe._cli.roles import Choices
 from proxframe._cli.rows import Reading
 from proxframe._cli.variables import most_variable, without_bystanders
-from proxframe._core.arrays import Array
-from proxframe._core.errors import InputError, first_few
+from proxframe._data.covariances import Covariances
 from proxframe._data.empirical import empirical_covariances
-from proxframe._solve.covariances import Covariances
+from proxframe._runtime.arrays import Array
+from proxframe._runtime.errors import InputError, first_few
 
 MOST_VARIABLES = 50_000
 

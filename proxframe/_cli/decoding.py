@@ -15,10 +15,10 @@ from typing import IO, Any
 
 from charset_normalizer import from_bytes
 
-from proxframe._archive import unpacked_size
 from proxframe._cli.isolation import isolated
-from proxframe._core.errors import InputError
-from proxframe._core.messages import Confidential
+from proxframe._runtime.archive import unpacked_size
+from proxframe._runtime.errors import InputError
+from proxframe._runtime.messages import Confidential
 
 MOST_BYTES = 500 * 2**20
 

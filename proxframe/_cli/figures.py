@@ -12,8 +12,8 @@ import numpy as np
 from matplotlib import pyplot, rc_context
 
 from proxframe import plot
-from proxframe._core.errors import FontWarning, InputError
-from proxframe._networks import Networks, naming_of
+from proxframe._networks import Networks
+from proxframe._runtime.errors import FontWarning, InputError
 from proxframe._selection.compare import Comparison
 from proxframe._selection.selection import Selection
 from proxframe.plot._fonts import BUNDLED, installed_family
@@ -84,7 +84,7 @@ class Figures:
             heatmaps = partial(plot.heatmaps, classes=classes, variables=part.variables)
             self._write(folder / "networks", partial(networks, found, **graph))
             self._write(folder / "heatmaps", partial(heatmaps, found, **sizes))
-            if naming_of(found).nodes:
+            if found.naming.nodes:
                 self._write(folder / "nodes", partial(networks, found.by_node(), **sizes))
         if len(classes) > 1:
             draw = partial(plot.difference, found, classes[0], classes[-1], **graph)

@@ -15,8 +15,8 @@ import click
 
 from proxframe._cli import record
 from proxframe._cli.record import LOCK, RECORD
-from proxframe._core.errors import InputError, first_few
-from proxframe._core.replacing import take_permissions
+from proxframe._runtime.errors import InputError, first_few
+from proxframe._runtime.replacing import take_permissions
 
 _STAGING = ".partial-proxframe"
 _NEW, _OLD, _PENDING = (f"{_STAGING}/{name}" for name in ("new", "old", RECORD))

@@ -17,12 +17,12 @@ from numpy.typing import NDArray
 
 from proxframe._cli.cells import Cell, Column, text
 from proxframe._cli.isolation import ReaderError, isolated
-from proxframe._core.errors import InputError
-from proxframe._core.extras import optional
-from proxframe._core.labels import plain
 from proxframe._data.frames import ordered_categories
+from proxframe._data.labels import plain
 from proxframe._data.ordering import is_missing, natural_order
-from proxframe._solve.memory import require_memory
+from proxframe._runtime.errors import InputError
+from proxframe._runtime.extras import optional
+from proxframe._runtime.memory import require_memory
 
 Returned = TypeVar("Returned")
 

@@ -11,8 +11,8 @@ from proxframe._cli.roles import Choices, found_in, listed
 from proxframe._cli.rows import Reading
 from proxframe._cli.sample_sheet import join, read_sample_sheet
 from proxframe._cli.sheet import Sheet
-from proxframe._core.errors import InputError, first_few
 from proxframe._data.ordering import natural_order
+from proxframe._runtime.errors import InputError, first_few
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ import numpy as np
 from proxframe._cli import cells
 from proxframe._cli.orientation import looks_transposed
 from proxframe._cli.sheet import Sheet
-from proxframe._core.arrays import Array
-from proxframe._core.errors import DataWarning, InputError, first_few
-from proxframe._core.messages import Confidential
-from proxframe._core.warning import warn_the_user
+from proxframe._data.diagnostics import suspect_codes
 from proxframe._data.remarks import doubt_about_codes
-from proxframe._data.suspicions import suspect_codes
+from proxframe._runtime.arrays import Array
+from proxframe._runtime.errors import DataWarning, InputError, first_few
+from proxframe._runtime.messages import Confidential
+from proxframe._runtime.warning import warn_the_user
 
 
 def warn_if_transposed(sheet: Sheet) -> None:

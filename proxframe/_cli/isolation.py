@@ -15,9 +15,9 @@ from typing import IO, TypeVar, cast
 
 import psutil
 
-from proxframe._core.errors import InputError
-from proxframe._native.threads import fulfil
-from proxframe._solve.memory import fits
+from proxframe._runtime.errors import InputError
+from proxframe._runtime.memory import fits
+from proxframe._runtime.threads import fulfil
 
 Returned = TypeVar("Returned")
 

@@ -13,7 +13,7 @@ from proxframe._cli.scales import (
     is_usual_answer,
     spelling,
 )
-from proxframe._core.errors import InputError
+from proxframe._runtime.errors import InputError
 
 _MOST_TITLE_ROWS, _MOST_EXTRA_ROWS = 200, 4
 # The rows and columns by which the kind of a row is judged.

@@ -10,11 +10,11 @@ from proxframe._cli import cells
 from proxframe._cli.inputs import Inputs, combined
 from proxframe._cli.roles import listed
 from proxframe._cli.sheet import Sheet
-from proxframe._core.arrays import Array, Indices
-from proxframe._core.errors import InputError, first_few
-from proxframe._data.suspicions import is_covariance_matrix
-from proxframe._solve.covariances import Covariances
-from proxframe._solve.definite import as_correlations
+from proxframe._data.covariances import Covariances
+from proxframe._data.definite import as_correlations
+from proxframe._data.diagnostics import is_covariance_matrix
+from proxframe._runtime.arrays import Array, Indices
+from proxframe._runtime.errors import InputError, first_few
 
 # Beside its variables, a matrix may have columns of names and classes.
 _MOST_OTHERS = 3

@@ -13,9 +13,9 @@ from proxframe._cli.formats import Typed, read_typed
 from proxframe._cli.layout import extra_header_rows, header_and_records
 from proxframe._cli.rows import Grid, Reading, read_rows
 from proxframe._cli.sheet import Sheet
-from proxframe._core.errors import InputError, first_few
-from proxframe._core.labels import numbered_repeats
-from proxframe._core.messages import Confidential
+from proxframe._data.labels import numbered_repeats
+from proxframe._runtime.errors import InputError, first_few
+from proxframe._runtime.messages import Confidential
 
 _NO_NAME = re.compile(r"|Unnamed: 0|\.\.\.1")
 

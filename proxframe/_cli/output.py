@@ -11,15 +11,15 @@ import networkx
 import numpy as np
 import pandas
 
+from proxframe._data.covariances import Covariances
 from proxframe._data.samples import samples_of
-from proxframe._networks import Networks, factors_of, measured_edges, naming_of, partials_of
+from proxframe._inference.difference import DifferenceTest
+from proxframe._inference.resample import Frequencies
+from proxframe._io.files import save
+from proxframe._networks import Networks, measured_edges, partials_of
 from proxframe._selection.compare import Comparison
-from proxframe._selection.difference import DifferenceTest
-from proxframe._selection.resample import Frequencies
 from proxframe._selection.selection import Selection
-from proxframe._solve.covariances import Covariances
 from proxframe._solve.result import Result
-from proxframe._storage.files import save
 
 # A spreadsheet that splits at semicolons or tabs heeds no quotes that follow a comma.
 _BEFORE_A_FORMULA = re.compile(r'(?<![^;\t\r\n])(?=[ "]*(?:[=@]|[+-](?!\d+\.?\d*(?:;|\Z))))')
@@ -34,9 +34,9 @@ def write_result(folder: Path, result: Result, networks: Networks, keep_rows: bo
     _write_table(differing.where(differing.notna(), "NA"), folder / "differing_edges.csv")
     _write_table(networks.degrees(), folder / "degrees.csv")
     networkx.write_graphml(_union_graph(networks), folder / "network.graphml")
-    if factors_of(networks):
+    if networks.factors:
         _write_table(networks.loadings(), folder / "loadings.csv")
-    if naming_of(networks).nodes:
+    if networks.naming.nodes:
         between = networks.by_node().edges().drop(columns="precision")
         _write_table(between, folder / "node_edges.csv")
 

@@ -6,8 +6,8 @@ import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from proxframe._core.errors import InputError
-from proxframe._core.replacing import atomically
+from proxframe._runtime.errors import InputError
+from proxframe._runtime.replacing import atomically
 
 RECORD, LOCK = ".proxframe-run.json", ".proxframe-run.lock"
 # Tables and figures of these names come only with a saved result of the same name.

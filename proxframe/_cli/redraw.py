@@ -12,14 +12,14 @@ from proxframe._cli.figures import Excerpt
 from proxframe._cli.record import holds_tables, saved_in
 from proxframe._cli.roles import listed
 from proxframe._cli.run import Run
-from proxframe._core.errors import InputError, first_few
+from proxframe._io.files import load
 from proxframe._networks import Networks, partials_of
 from proxframe._report.findings import Findings
+from proxframe._runtime.errors import InputError, first_few
 from proxframe._selection.compare import Comparison
 from proxframe._selection.interpreted import as_networks
 from proxframe._selection.selection import Selection
 from proxframe._solve.result import Result
-from proxframe._storage.files import load
 from proxframe.plot._excerpt import chosen_variables
 from proxframe.plot._style import as_text
 

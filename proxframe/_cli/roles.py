@@ -10,9 +10,9 @@ import numpy as np
 from proxframe._cli import cells
 from proxframe._cli.rows import Reading
 from proxframe._cli.sheet import Sheet
-from proxframe._core.arrays import Array
-from proxframe._core.errors import InputError
 from proxframe._data.ordering import natural_order
+from proxframe._runtime.arrays import Array
+from proxframe._runtime.errors import InputError
 
 _ENDINGS = (
     r"(?i)(\.(csv|tsv|txt|xls[xb]?|ods|z?sav|por|dta|sas7bdat|xpt|parquet|feather|arrow|h5ad|"

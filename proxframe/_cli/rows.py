@@ -12,8 +12,8 @@ from pathlib import Path
 from proxframe._cli.cells import Cell, Row, is_number, trimmed
 from proxframe._cli.decoding import text_of
 from proxframe._cli.workbooks import is_workbook, workbook_rows
-from proxframe._core.errors import InputError
-from proxframe._solve.memory import require_memory
+from proxframe._runtime.errors import InputError
+from proxframe._runtime.memory import require_memory
 
 _BYTES_OF_A_CELL, _BYTES_OF_A_ROW = 100, 300
 

@@ -19,8 +19,13 @@ from proxframe._cli.folder import results_folder
 from proxframe._cli.privacy import command_line, inputs_of, without_folders
 from proxframe._cli.roles import Choices
 from proxframe._cli.rows import Reading
-from proxframe._core.abilities import describe
-from proxframe._core.errors import (
+from proxframe._data.covariances import Covariances
+from proxframe._data.samples import require_samples, samples_of
+from proxframe._networks import Networks, shared_of
+from proxframe._penalty.abilities import describe
+from proxframe._report.findings import Findings
+from proxframe._report.wording import CRITERIA
+from proxframe._runtime.errors import (
     ConvergenceWarning,
     DataWarning,
     FontWarning,
@@ -28,19 +33,14 @@ from proxframe._core.errors import (
     PlatformError,
     SelectionWarning,
 )
-from proxframe._core.messages import READER, Confidential, shareable
-from proxframe._core.replacing import atomically
-from proxframe._data.samples import require_samples, samples_of
-from proxframe._networks import Networks, factors_of, naming_of, shared_of
-from proxframe._report.findings import Findings
-from proxframe._report.wording import CRITERIA
-from proxframe._selection.family import Family
-from proxframe._selection.folds import Subjects
+from proxframe._runtime.messages import READER, Confidential, shareable
+from proxframe._runtime.replacing import atomically
+from proxframe._selection.criteria.folds import Subjects
 from proxframe._selection.interpreted import as_networks
+from proxframe._selection.search.family import Family
 from proxframe._selection.selection import Selection
 from proxframe._selection.study import UNEVEN_VARIANCES, variance_ratio
 from proxframe._selection.tuner import choose_criterion
-from proxframe._solve.covariances import Covariances, source_of
 from proxframe._solve.result import Result, hubs_of
 from proxframe.plot._layout import Layout
 
@@ -184,7 +184,7 @@ class Run:
         self.output.write_result(folder, result, networks, self.flags["keep_rows"])
         excerpt = dataclasses.replace(self.figures.excerpt, layout=layout)
         figures = dataclasses.replace(self.figures, excerpt=excerpt)
-        is_ordered = source_of(result.covariances).provenance.is_ordered
+        is_ordered = result.covariances.provenance.is_ordered
         figures.of_networks(folder, networks, is_ordered=is_ordered)
         self.converged &= result.converged
         if isinstance(found, Selection):
@@ -195,9 +195,9 @@ class Run:
 
     def _record(self, data: Covariances, descriptions: dict[str, str]) -> None:
         """Keep with the data what was said while they were read, for any later report."""
-        source, names = source_of(data), map(str, data.variable_names)
-        source.provenance = dataclasses.replace(
-            source.provenance,
+        names = map(str, data.variable_names)
+        data.provenance = dataclasses.replace(
+            data.provenance,
             is_ordered=self.flags["windows"] is not None or bool(self.flags["class_order"]),
             files=tuple(path.name for path in self.flags["files"]),
             descriptions=tuple(descriptions.get(name, "") for name in names) * bool(descriptions),
@@ -241,12 +241,12 @@ def _summary(
         f"class{' that measured them' * (not networks.measured.all())}, "
         f"{len(networks.rows) - shared} only in some."
     )
-    if factors_of(networks):
+    if networks.factors:
         yield (
             f"Hidden variables per class: {_some(list(map(str, networks.ranks)))}. The edges are "
             "those that they leave; see loadings.csv."
         )
-    if naming_of(networks).nodes:
+    if networks.naming.nodes:
         counts = _some(list(map(str, networks.by_node().edge_counts)))
         yield f"Edges between nodes per class: {counts}; see node_edges.csv."
     for name, hubs in hubs_of(result, describe(result.regularizer)).items():

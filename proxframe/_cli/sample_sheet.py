@@ -10,8 +10,8 @@ from proxframe._cli.cells import text
 from proxframe._cli.opening import open_sheet
 from proxframe._cli.rows import Reading
 from proxframe._cli.sheet import Sheet
-from proxframe._core.errors import InputError, first_few
-from proxframe._core.messages import Confidential
+from proxframe._runtime.errors import InputError, first_few
+from proxframe._runtime.messages import Confidential
 
 
 def read_sample_sheet(path: Path, reading: Reading, key: str | None) -> Sheet:

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import TypeAlias
 
 from proxframe._cli import cells
-from proxframe._core.errors import InputError
+from proxframe._runtime.errors import InputError
 
 # From an answer, as `spelling` gives it, to its place.
 Scale: TypeAlias = Mapping[str, float]

@@ -13,8 +13,8 @@ import numpy as np
 from proxframe._cli import cells
 from proxframe._cli.cells import MISSING_NUMBERS, Cell, Column, is_number, text
 from proxframe._cli.rows import Reading
-from proxframe._core.arrays import Array
-from proxframe._core.errors import InputError
+from proxframe._runtime.arrays import Array
+from proxframe._runtime.errors import InputError
 
 _NOT_PLAIN = {mark: re.compile(rf"[^0-9eE+\-\n{mark}]") for mark in ".,"}
 

@@ -9,10 +9,10 @@ from proxframe._cli import cells
 from proxframe._cli.rows import Reading
 from proxframe._cli.scales import is_usual_answer
 from proxframe._cli.sheet import Sheet
-from proxframe._core.arrays import Array, Indices
-from proxframe._core.errors import InputError, first_few
 from proxframe._data.compositions import log_ratios
 from proxframe._data.gaps import observed_variances
+from proxframe._runtime.arrays import Array, Indices
+from proxframe._runtime.errors import InputError, first_few
 
 # In a wide table, some column far from its ends will count upwards by chance.
 _ENDS = 25

@@ -13,7 +13,7 @@ from typing import Any
 from proxframe._cli.cells import Cell, Row, is_number, trimmed
 from proxframe._cli.decoding import is_zip
 from proxframe._cli.formats import cells_of, read_with
-from proxframe._core.errors import InputError
+from proxframe._runtime.errors import InputError
 
 _Sheets = tuple[dict[str, list[Row]], list[str]]
 

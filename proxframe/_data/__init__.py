@@ -1,1 +1,1 @@
-"""From tables of samples to covariances."""
+"""Covariances: given as matrices, or estimated from tables of samples."""

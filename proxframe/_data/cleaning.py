@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Flags, Indices, Mask
-from proxframe._core.errors import InputError, InputTypeError, first_few
-from proxframe._core.messages import either
 from proxframe._data.compositions import log_ratios
+from proxframe._data.diagnostics import is_covariance_matrix
 from proxframe._data.gaps import spans
 from proxframe._data.recipe import Recipe, Rows
 from proxframe._data.remarks import listed_names
 from proxframe._data.samples import Samples
-from proxframe._data.suspicions import is_covariance_matrix
 from proxframe._data.tables import Table
+from proxframe._runtime.arrays import Array, Flags, Indices, Mask
+from proxframe._runtime.errors import InputError, InputTypeError, first_few
+from proxframe._runtime.messages import either
 
 # `ordinal=True` takes the columns with at most so many values; a listed one may have more.
 _FEW_LEVELS, _MOST_LEVELS = 12, 50

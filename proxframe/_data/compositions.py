@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from proxframe._core.arrays import Array
-from proxframe._solve.definite import as_correlations
+from proxframe._data.definite import as_correlations
+from proxframe._runtime.arrays import Array
 
 _STEPS = 30
 # No part's own variance is taken to be less than this share of its log-ratio's.

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from proxframe._core.arrays import Array
 from proxframe._data.gaps import spans
+from proxframe._runtime.arrays import Array
 
 # A smaller share of a column's length is rounding.
 _ROUNDING = 1e-9

@@ -10,10 +10,10 @@ from math import lgamma, log
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices
+from proxframe._data.covariances import Covariances
 from proxframe._data.samples import Samples, samples_of
-from proxframe._native.threads import blas_limit
-from proxframe._solve.covariances import Covariances, source_of
+from proxframe._runtime.arrays import Array, Indices
+from proxframe._runtime.threads import blas_limit
 
 # A column is dependent if others leave less than `_NEAR` of its variance, and this is `_APART`
 # times less than is left of any column afterwards. Smooth spectra have no such gap.
@@ -101,7 +101,7 @@ class _View:
             return self._rows[rows] @ self._rows[columns].T
         k = self._class if k is None else k
         roots = np.sqrt(self._covariances.variances[k])
-        tile = source_of(self._covariances).tile(rows, columns, slice(k, k + 1))[0]
+        tile = self._covariances.tile(rows, columns, slice(k, k + 1))[0]
         return np.asarray(tile / roots[rows, None] / roots[columns])
 
     def is_beyond_chance(self, found: Dependence) -> bool:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from proxframe._core.arrays import Array, has_masked
-from proxframe._core.errors import InputError, InputTypeError
-from proxframe._core.labels import plain
 from proxframe._data.frames import by_index, column_names, is_categorical, items_of, numbers_of
+from proxframe._data.labels import plain
 from proxframe._data.ordering import is_missing
-from proxframe._solve.memory import require_memory
+from proxframe._runtime.arrays import Array, has_masked
+from proxframe._runtime.errors import InputError, InputTypeError
+from proxframe._runtime.memory import require_memory
 
 
 @dataclass(frozen=True)

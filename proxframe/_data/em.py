@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices, Mask
 from proxframe._data.gaps import by_count, observed_means, observed_variances, spans
+from proxframe._runtime.arrays import Array, Indices, Mask
 
 _MOST_ITERATIONS = 1000
 # On the changes of the filled values, in standard deviations: for the maximum of the likelihood,

@@ -7,19 +7,18 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe._core.arrays import Array, nonnegative, require_choice
-from proxframe._core.errors import DataWarning, InputError, InputTypeError
-from proxframe._core.messages import either
-from proxframe._core.warning import listening, warn_the_user
 from proxframe._data import remarks
 from proxframe._data.cleaning import Cleaning
+from proxframe._data.covariances import Covariances
 from proxframe._data.ordering import reordered
+from proxframe._data.provenance import Provenance
 from proxframe._data.recipe import Origin, Recipe
 from proxframe._data.samples import Samples
-from proxframe._data.tables import Roles, Table, n_cells, table_of
-from proxframe._native.interrupts import stoppable
-from proxframe._solve.covariances import Covariances, covariances_from
-from proxframe._solve.source import Provenance
+from proxframe._data.tables import Roles, Table, table_of
+from proxframe._runtime.arrays import Array, nonnegative, require_choice
+from proxframe._runtime.errors import DataWarning, InputError, InputTypeError
+from proxframe._runtime.messages import either
+from proxframe._runtime.warning import listening, warn_the_user
 
 
 def empirical_covariances(
@@ -120,19 +119,17 @@ def empirical_covariances(
     allowed = recipe.series, variables == "same", missing != "error"
     roles = Roles(groups, windows, times, covariates, variable_names, *allowed)
     with listening() as given:
-        table = stoppable([n_cells(X)], table_of, X, roles)
+        table = table_of(X, roles)
         if class_order is not None:
             table = replace(table, classes=reordered(table.classes, class_order))
-        n_rows, size = table.values.shape
-        choices = recipe, ordinal, variables, drop_constant
-        source, doubts = stoppable((n_rows + size, size), _prepared, table, *choices)
+        source, doubts = _prepared(table, recipe, ordinal, variables, drop_constant)
         for doubt in doubts:
             warn_the_user(doubt, DataWarning)
     counts, is_ordered = tuple(map(len, source.rows)), not (windows is None and class_order is None)
     source.provenance = Provenance(
         counts, remarks.steps_of(source), is_ordered, warnings=tuple(given)
     )
-    return covariances_from(source)
+    return source
 
 
 @np.errstate(over="ignore", invalid="ignore")  # where an overflow matters, it is refused by name
@@ -190,6 +187,6 @@ def _samples(
         return cleaning.samples(recipe, items)
     if constant.any() and recipe.ridge == 0:
         are_adjusted = bool((constant & ~cleaning.constant_values()).any())
-        are_adjusted &= any(worth.n_covariates for worth in source.worths)
+        are_adjusted &= any(own.n_covariates for own in source.effective_n)
         raise cleaning.refusal_of_constant(constant, are_adjusted=are_adjusted)
     return source

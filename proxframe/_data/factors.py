@@ -7,21 +7,21 @@ from math import comb
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe._core.arrays import Array, Indices, Mask
+from proxframe._data.covariances import Covariances
 from proxframe._data.ranks import from_spearman, from_tau, signs_of_pairs
-from proxframe._native.interrupts import stoppable
-from proxframe._solve.memory import require_memory
-from proxframe._solve.source import Source
+from proxframe._runtime.arrays import Array, Indices, Mask
+from proxframe._runtime.memory import require_memory
 
 
-class Factored(Source):
+class Factored(Covariances):
     """Off the diagonal, a class's covariances are FFᵀ, or follow from that rank correlation."""
 
     factors: list[Array]  # the F of each class, with one variable a row
     rank: str | None
 
+    @property
     def matrices(self) -> Array:
-        stack = stoppable(self.shape, self.of_factors)
+        stack = self.of_factors()
         stack.flags.writeable = False
         return stack
 
@@ -68,7 +68,7 @@ class Factors(Factored):
         measured: Mask | None = None,
     ) -> None:
         names = variable_names, class_labels
-        super().__init__(variances.shape, sample_sizes, *names, isolated, measured)
+        self.set_axes(variances.shape, sample_sizes, *names, isolated, measured)
         self.factors, self.variances, self.rank = list(factors), variances, rank
 
     def isolating(self, variables: Indices) -> "Factors":

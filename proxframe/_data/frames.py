@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from proxframe._core.arrays import Array, has_masked, real_array
-from proxframe._core.errors import DataWarning, InputError, InputTypeError
-from proxframe._core.extras import optional
-from proxframe._core.labels import column_labels, is_numbering, plain
-from proxframe._core.warning import warn_the_user
-from proxframe._native.interrupts import on_the_callers_thread
-from proxframe._solve.memory import require_memory
-from proxframe._solve.source import distinct_names
+from proxframe._data.labels import column_labels, is_numbering, plain
+from proxframe._data.names import distinct_names
+from proxframe._runtime.arrays import Array, has_masked, real_array
+from proxframe._runtime.errors import DataWarning, InputError, InputTypeError
+from proxframe._runtime.extras import optional
+from proxframe._runtime.memory import require_memory
+from proxframe._runtime.warning import warn_the_user
 
 # A table is held as it is given, by class, and as deviations and factors.
 _COPIES = 5
@@ -66,7 +65,7 @@ def on_rows(given: Any, wanted: Any, name: str) -> Any:
         f"{name} has the index of X in another order, and one of the two only counts its rows. "
         f"They are matched by {how}. To choose, pass {name}.loc[X.index] or {name}.to_numpy()."
     )
-    on_the_callers_thread(lambda: warn_the_user(message, DataWarning))
+    warn_the_user(message, DataWarning)
     return given if how == "position" else given.loc[wanted]
 
 

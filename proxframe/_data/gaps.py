@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices, Mask
+from proxframe._runtime.arrays import Array, Indices, Mask
 
 _ENTRIES_AT_ONCE = 2**21
 

@@ -4,17 +4,17 @@ from functools import cached_property
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Mask, real_array
-from proxframe._core.errors import InputError
 from proxframe._data.covariates import Basis, slopes_of, without
+from proxframe._data.definite import as_correlations
+from proxframe._data.effective_size import EffectiveSize
 from proxframe._data.em import filled_in
 from proxframe._data.gaps import observed_means, pairwise_correlations, spans
 from proxframe._data.ordinal import Latent
 from proxframe._data.ranks import centred_ranks, pairwise_rank_correlations
 from proxframe._data.recipe import Recipe, Rows
 from proxframe._data.series import autocorrelations
-from proxframe._data.worth import Worth
-from proxframe._solve.definite import as_correlations
+from proxframe._runtime.arrays import Array, Mask, real_array
+from proxframe._runtime.errors import InputError
 
 
 class Moments:
@@ -115,13 +115,13 @@ class Moments:
         matrix[np.ix_(measured, measured)] = (own + own.T) / 2
         return matrix
 
-    def worth(self, deviations: Array, *, as_series: bool) -> Worth:
+    def effective_size(self, deviations: Array, *, as_series: bool) -> EffectiveSize:
         """Return what the rows are worth."""
         lags: Array = np.empty((0, len(self.means)))
         if as_series:
             centred = np.where(self._gaps, 0.0, deviations - observed_means(deviations))
             lags = autocorrelations(centred * (spans(deviations) > 0), self._rows.steps)
-        return Worth(
+        return EffectiveSize(
             len(self.table),
             self.basis.rank,
             np.flatnonzero(self._measured),

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from proxframe._core.arrays import Indices
-from proxframe._core.errors import InputError, InputTypeError
-from proxframe._core.labels import is_in_nanoseconds, plain
-from proxframe._core.messages import either
 from proxframe._data.frames import items_of, ordered_categories, single_column
+from proxframe._data.labels import is_in_nanoseconds, plain
+from proxframe._runtime.arrays import Indices
+from proxframe._runtime.errors import InputError, InputTypeError
+from proxframe._runtime.messages import either
 
 
 def plain_labels(labels: Any, n_rows: int, name: str, *, may_lack: bool = False) -> list[Any]:

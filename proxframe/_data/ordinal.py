@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices
 from proxframe._data.gaps import observed_means, observed_variances, pairwise_correlations, spans
 from proxframe._data.polychoric import FAR, LARGEST, Crossed, cross
+from proxframe._runtime.arrays import Array, Indices
 
 _CELLS_AT_ONCE = 2**18
 # In held-out rows, one answer that the model all but forbids must not outweigh the rest.

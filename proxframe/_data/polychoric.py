@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices
-from proxframe._core.compilation import kernel
+from proxframe._runtime.arrays import Array, Indices
+from proxframe._runtime.compilation import kernel
 
 # This threshold stands for infinity.
 FAR = 9.0

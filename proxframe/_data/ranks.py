@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from proxframe._core.arrays import Array
 from proxframe._data.gaps import pairwise_correlations
+from proxframe._runtime.arrays import Array
 
 
 def centred_ranks(reference: Array, values: Array) -> Array:

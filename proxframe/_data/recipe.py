@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from proxframe._core.arrays import Array, Indices
+from proxframe._runtime.arrays import Array, Indices
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Flags, Mask
-from proxframe._core.errors import InputError, first_few
-from proxframe._core.messages import either
+from proxframe._data.definite import repair_notes
+from proxframe._data.diagnostics import has_constant_sum, suspect_codes
 from proxframe._data.samples import Samples
-from proxframe._data.suspicions import has_constant_sum, suspect_codes
-from proxframe._solve.definite import repair_notes
+from proxframe._runtime.arrays import Array, Flags, Mask
+from proxframe._runtime.errors import InputError, first_few
+from proxframe._runtime.messages import either
 
 _HOW = {
     "em": "All observed values were used, by Gaussian EM, which takes the others to be missing at "
@@ -57,16 +57,16 @@ def notes_on(data: Samples, covariates: Sequence[str]) -> Iterator[str]:
     if recipe.repair:
         yield from repair_notes(labels, data.least_eigenvalues)
     if recipe.series:
-        found = any(len(worth.autocorrelations) for worth in data.worths)
+        found = any(len(own.autocorrelations) for own in data.effective_n)
         yield (
             "Each class is a time series, so folds are contiguous and resamples are blocks. "
             + ("Autocorrelation lowers the effective n." if found else "No autocorrelation shows.")
         )
     sizes = [
-        f"{round(worth.size, 1):.10g} of {worth.n_rows} rows in class {label!r}"
-        for worth, label in zip(data.worths, labels, strict=True)
+        f"{round(own.size, 1):.10g} of {own.n_rows} rows in class {label!r}"
+        for own, label in zip(data.effective_n, labels, strict=True)
     ]
-    if any(worth.size != worth.n_rows for worth in data.worths):
+    if any(own.size != own.n_rows for own in data.effective_n):
         yield f"Criteria use an effective n of {first_few(sizes)}."
 
 
@@ -74,7 +74,7 @@ def steps_of(data: Samples) -> tuple[str, ...]:
     """Return the steps of the recipe, after those for any gaps and covariates."""
     pairs = zip(data.tables, data.measured, strict=True)
     has_gaps = data.recipe.missing in _HOW and any((np.isnan(t) & own).any() for t, own in pairs)
-    is_adjusted = any(worth.n_covariates for worth in data.worths)
+    is_adjusted = any(own.n_covariates for own in data.effective_n)
     return (data.recipe.missing,) * has_gaps + ("covariates",) * is_adjusted + data.recipe.steps
 
 
@@ -87,17 +87,17 @@ def doubts_about(data: Samples) -> Iterator[str]:
             "gives false edges. For counts or proportions of a whole, "
             + either("pass compositional=True.", "give --compositional.")
         )
-    for label, moments, worth in zip(data.class_labels, data.moments, data.worths, strict=True):
+    for label, moments, own in zip(data.class_labels, data.moments, data.effective_n, strict=True):
         if moments.filled and not moments.filled.converged:
             yield (
                 f"EM has not settled in class {label!r}, where too much is missing. Leave out "
                 "the columns with most gaps, or use "
                 + either('missing="pairwise".', "--missing pairwise.")
             )
-        if worth.n_rows / worth.memory < min(_FEW_ROWS, _SMALL_SHARE * worth.n_rows):
+        if own.n_rows / own.memory < min(_FEW_ROWS, _SMALL_SHARE * own.n_rows):
             yield (
-                f"The series of class {label!r} drift so slowly that its {worth.n_rows} rows are "
-                f"worth about {worth.n_rows / worth.memory:.0f}, and its edges may be trends. Use "
+                f"The series of class {label!r} drift so slowly that its {own.n_rows} rows are "
+                f"worth about {own.n_rows / own.memory:.0f}, and its edges may be trends. Use "
                 "differences or returns, or longer windows."
             )
             return
@@ -126,11 +126,11 @@ def doubts_about_values(values: Array, names: Sequence[Hashable]) -> Iterator[st
 
 def require_estimable(data: Samples) -> None:
     """Refuse covariates that leave nothing, and pairs that no row has."""
-    for label, worth in zip(data.class_labels, data.worths, strict=True):
-        if worth.n_covariates and worth.n_rows - worth.n_covariates < 3:
+    for label, own in zip(data.class_labels, data.effective_n, strict=True):
+        if own.n_covariates and own.n_rows - own.n_covariates < 3:
             raise InputError(
-                f"In class {label!r}, the covariates take {worth.n_covariates} degrees of freedom "
-                f"of {worth.n_rows} rows, and leave too few. Give fewer, or merge categories."
+                f"In class {label!r}, the covariates take {own.n_covariates} degrees of freedom "
+                f"of {own.n_rows} rows, and leave too few. Give fewer, or merge categories."
             )
     for k, moments in enumerate(data.moments):
         if moments.is_pairwise and not data.recipe.function:

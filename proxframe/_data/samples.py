@@ -5,19 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices
-from proxframe._core.errors import InputError
-from proxframe._core.messages import either
 from proxframe._data.compositions import completed
+from proxframe._data.covariances import Covariances, take_tile, with_stand_ins
+from proxframe._data.definite import repair_in_place
 from proxframe._data.factors import Factored
 from proxframe._data.moments import Moments
 from proxframe._data.ranks import from_kendall, normal_scores
 from proxframe._data.recipe import Origin, Recipe, Rows
-from proxframe._native.interrupts import stoppable
-from proxframe._solve.covariances import Covariances, source_of
-from proxframe._solve.definite import repair_in_place
-from proxframe._solve.memory import require_memory
-from proxframe._solve.source import take_tile, with_stand_ins
+from proxframe._runtime.arrays import Array, Indices
+from proxframe._runtime.errors import InputError
+from proxframe._runtime.memory import require_memory
+from proxframe._runtime.messages import either
 
 # Up to this many variables the matrices are computed once and kept.
 _KEPT_WHOLE = 1000
@@ -46,7 +44,7 @@ class Samples(Factored):
         self.tables, self.positions = [r.values for r in rows], [r.positions for r in rows]
         counts, size = [len(each) for each in rows], self.tables[0].shape[1]
         seen = parent.measured if parent else np.array([~np.isnan(t).all(0) for t in self.tables])
-        super().__init__((len(rows), size), counts, variable_names, class_labels, isolated, seen)
+        self.set_axes((len(rows), size), counts, variable_names, class_labels, isolated, seen)
         self.origin: Origin = parent.origin if parent else Origin(sum(counts), self.positions)
         self._weights = np.array(counts)[:, None] * self.measured
         if parent is None:
@@ -56,8 +54,8 @@ class Samples(Factored):
         deviations = [m.deviations(at) for m, at in zip(self.moments, self.locations, strict=True)]
         pairs = list(zip(self.moments, deviations, strict=True))
         self._find_variances(np.array([m.mean_squares(d) for m, d in pairs]), parent)
-        self.worths = [m.worth(d, as_series=recipe.series) for m, d in pairs]
-        self.sample_sizes = np.array([worth.size for worth in self.worths])
+        self.effective_n = [m.effective_size(d, as_series=recipe.series) for m, d in pairs]
+        self.sample_sizes = np.array([own.size for own in self.effective_n])
         self.factors = [
             np.divide(d.T, scale[:, None] * np.sqrt(m.freedom), order="C")
             for (m, d), scale in zip(pairs, self.scales, strict=True)
@@ -83,8 +81,9 @@ class Samples(Factored):
         recipe, is_pairwise = self.recipe, any(each.is_pairwise for each in self.moments)
         return bool(recipe.is_latent or recipe.function or is_pairwise) and not recipe.repair
 
+    @property
     def matrices(self) -> Array:
-        return super().matrices() if self._whole is None else self._whole
+        return super().matrices if self._whole is None else self._whole
 
     def tile(
         self, rows: Indices | slice, columns: Indices | slice, classes: slice = slice(None)
@@ -123,10 +122,7 @@ class Samples(Factored):
         return np.asarray(~self.constant[k] / np.where(self.constant[k], 1, units))
 
     def _child(self, rows: Sequence[Rows], recipe: Recipe, isolated: Sequence[int]) -> "Samples":
-        size, names = self.shape[1], (self.variable_names, self.class_labels)
-        return stoppable(
-            (sum(map(len, rows)) + size, size), Samples, rows, recipe, *names, self, isolated
-        )
+        return Samples(rows, recipe, self.variable_names, self.class_labels, self, isolated)
 
     def _require_room(self) -> None:
         pairs, recipe = zip(self.tables, self.measured, strict=True), self.recipe
@@ -185,7 +181,7 @@ class Samples(Factored):
                 self.least_eigenvalues.append(repair_in_place(matrix))
             if self.recipe.completes and (lost := self.lost_direction(k)).any():
                 parts = np.ix_(lost != 0, lost != 0)
-                matrix[parts] = completed(matrix[parts], lost[lost != 0], self.worths[k].size)
+                matrix[parts] = completed(matrix[parts], lost[lost != 0], self.effective_n[k].size)
                 self.variances[k] = matrix.diagonal()
         stack[:, self.isolated] = stack[:, :, self.isolated] = 0
         stack[:, self.isolated, self.isolated] = self.variances[:, self.isolated]
@@ -195,8 +191,7 @@ class Samples(Factored):
 
 def samples_of(covariances: Covariances) -> Samples | None:
     """Return the samples behind covariances, if they are still known."""
-    source = source_of(covariances)
-    return source if isinstance(source, Samples) else None
+    return covariances if isinstance(covariances, Samples) else None
 
 
 def require_samples(covariances: Covariances, purpose: str) -> Samples:

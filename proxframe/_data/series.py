@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices
+from proxframe._runtime.arrays import Array, Indices
 
 # The chance of finding a memory in independent rows.
 _FALSE_ALARM = 1e-3

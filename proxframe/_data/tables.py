@@ -1,6 +1,5 @@
 """The forms in which samples arrive, brought to one: a matrix with named columns, and classes."""
 
-import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -8,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.sparse import issparse
 
-from proxframe._core.arrays import Array, Indices, whole_number
-from proxframe._core.errors import InputError, first_few
-from proxframe._core.labels import plain, shuffle_of
 from proxframe._data.design import Design, columns_of, design_of
 from proxframe._data.frames import column_names, index_of, matrix_of, on_rows
+from proxframe._data.labels import plain, shuffle_of
+from proxframe._data.names import distinct_names
 from proxframe._data.ordering import (
     plain_labels,
     rows_by_class,
     rows_by_classes,
     rows_by_window,
 )
-from proxframe._solve.source import distinct_names
+from proxframe._runtime.arrays import Array, Indices, whole_number
+from proxframe._runtime.errors import InputError, first_few
 
 if TYPE_CHECKING:
     from pandas import Index
@@ -74,13 +73,6 @@ def table_of(data: Any, roles: Roles) -> Table:
     if roles.groups is not None or roles.windows is not None:
         raise InputError("X holds one table per class already. Leave out groups and windows.")
     return _of_many(dict(data) if isinstance(data, Mapping) else dict(enumerate(data)), roles)
-
-
-def n_cells(data: Any) -> int:
-    """Return how many numbers some tables hold, as far as their shapes tell."""
-    if not _is_collection(data) or hasattr(data, "shape"):
-        return math.prod(getattr(data, "shape", ()))
-    return sum(map(n_cells, data.values() if isinstance(data, Mapping) else data))
 
 
 def _is_collection(data: Any) -> bool:

@@ -11,16 +11,7 @@ from proxframe._networks.edges import (
 )
 from proxframe._networks.frequencies import difference_frequencies, edge_frequencies
 from proxframe._networks.naming import Naming
-from proxframe._networks.networks import (
-    Networks,
-    as_truth,
-    differing,
-    entries_of,
-    factors_of,
-    naming_of,
-    networks_from,
-    whole_precision,
-)
+from proxframe._networks.networks import Networks, as_truth, differing, whole_precision
 from proxframe._networks.side_by_side import on_common_edges
 from proxframe._networks.tables import edge_frame
 
@@ -34,13 +25,9 @@ __all__ = [
     "differing",
     "edge_frame",
     "edge_frequencies",
-    "entries_of",
-    "factors_of",
     "kinds_of_difference",
     "measured_edges",
     "measured_pairs",
-    "naming_of",
-    "networks_from",
     "on_common_edges",
     "partials_of",
     "shared_of",

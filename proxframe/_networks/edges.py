@@ -1,20 +1,68 @@
 """What is read off the edges of networks, as arrays."""
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from proxframe._contrasts import comparable
-from proxframe._core.arrays import Array, Indices, Mask
-from proxframe._core.errors import InputError
-
-if TYPE_CHECKING:
-    from proxframe._networks.networks import Networks
+from proxframe._networks.contrasts import comparable
+from proxframe._networks.naming import Naming
+from proxframe._runtime.arrays import Array, Indices, Mask
+from proxframe._runtime.errors import InputError
 
 
-def partials_of(networks: "Networks") -> Array:
+class EdgeList:
+    """The arrays behind `Networks`, which describes them.
+
+    Attributes:
+        factors: The F of each class, with the low-rank part FFᵀ. Without hidden variables, nothing.
+    """
+
+    @classmethod
+    def from_entries(
+        cls,
+        rows: Indices,
+        columns: Indices,
+        values: Array,
+        naming: Naming,
+        factors: Sequence[Array] = (),
+    ) -> Self:
+        """Undo `entries`."""
+        networks = cls.__new__(cls)
+        networks.set_entries(rows, columns, values, naming, factors)
+        return networks
+
+    def set_entries(
+        self,
+        rows: Indices,
+        columns: Indices,
+        values: Array,
+        naming: Naming,
+        factors: Sequence[Array],
+    ) -> None:
+        """Take entries with i ≤ j, in any order."""
+        order = np.lexsort((columns, rows))
+        on = rows[order] == columns[order]
+        self.rows, self.columns = rows[order[~on]], columns[order[~on]]
+        self.values, self.diagonal = values[:, order[~on]], values[:, order[on]]
+        self.variable_names, self.class_labels = naming.variable_names, naming.class_labels
+        self.naming, self.factors = naming, tuple(map(np.ascontiguousarray, factors))
+
+    def entries(self) -> tuple[Indices, Indices, Array]:
+        """Return the rows, columns and (K, n) values of the entries with i ≤ j, diagonal first."""
+        on = np.arange(len(self.variable_names))
+        values = np.concatenate([self.diagonal, self.values], axis=1)
+        return np.append(on, self.rows), np.append(on, self.columns), values
+
+    @property
+    def measured(self) -> Mask:
+        """Which variables each class has measured."""
+        known = self.naming.measured
+        return np.ones(self.diagonal.shape, bool) if known is None else known
+
+
+def partials_of(networks: EdgeList) -> Array:
     """Return the (K, n) partial correlations of the edges."""
     roots = np.sqrt(networks.diagonal)
     return np.asarray(
@@ -22,17 +70,17 @@ def partials_of(networks: "Networks") -> Array:
     )
 
 
-def measured_edges(networks: "Networks") -> Mask:
+def measured_edges(networks: EdgeList) -> Mask:
     """Return which classes have measured both ends of each of the n pairs."""
     return measured_pairs(networks, networks.rows, networks.columns)
 
 
-def measured_pairs(networks: "Networks", rows: Indices, columns: Indices) -> Mask:
+def measured_pairs(networks: EdgeList, rows: Indices, columns: Indices) -> Mask:
     """Return the same for any pairs."""
     return networks.measured[:, rows] & networks.measured[:, columns]
 
 
-def shared_of(networks: "Networks") -> Mask:
+def shared_of(networks: EdgeList) -> Mask:
     """Return the edges of all classes that have measured them, unless that is one of several."""
     known = measured_edges(networks)
     return np.asarray(
@@ -40,7 +88,7 @@ def shared_of(networks: "Networks") -> Mask:
     )
 
 
-def kinds_of_difference(networks: "Networks", classes: Indices) -> tuple[NDArray[np.str_], Array]:
+def kinds_of_difference(networks: EdgeList, classes: Indices) -> tuple[NDArray[np.str_], Array]:
     """Return in what each edge would differ between some classes, and its spread."""
     known = measured_edges(networks)[classes]
     values = comparable(networks.values[classes], known)
@@ -49,7 +97,7 @@ def kinds_of_difference(networks: "Networks", classes: Indices) -> tuple[NDArray
     return kinds, np.ptp(comparable(partials_of(networks)[classes], known), axis=0)
 
 
-def by_variable(networks: "Networks", values: Array | Mask) -> Array:
+def by_variable(networks: EdgeList, values: Array | Mask) -> Array:
     """Sum each row of (m, n) values over the edges of each variable."""
     totals = np.zeros((len(networks.variable_names), len(values)))
     for ends in (networks.rows, networks.columns):
@@ -57,7 +105,7 @@ def by_variable(networks: "Networks", values: Array | Mask) -> Array:
     return totals.T
 
 
-def class_numbers(networks: "Networks", labels: Sequence[Hashable] | None) -> Indices:
+def class_numbers(networks: EdgeList, labels: Sequence[Hashable] | None) -> Indices:
     """Return the numbers of some classes; None stands for all."""
     if labels is None:
         return np.arange(len(networks.class_labels))

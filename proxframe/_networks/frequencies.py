@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices
 from proxframe._networks.networks import Networks, differing
 from proxframe._networks.side_by_side import on_common_edges
+from proxframe._runtime.arrays import Array, Indices
 
 
 def edge_frequencies(many: Sequence[Networks]) -> tuple[tuple[Indices, Indices], Array]:

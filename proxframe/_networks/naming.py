@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Mask
-from proxframe._solve.covariances import Covariances
+from proxframe._data.covariances import Covariances
+from proxframe._runtime.arrays import Array, Mask
 
 
 @dataclass(frozen=True)

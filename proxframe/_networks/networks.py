@@ -8,14 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from proxframe._contrasts import comparable, differs, scatter, tied
-from proxframe._core.arrays import Array, Indices, Mask, nonnegative, require_choice
-from proxframe._core.errors import InputError
-from proxframe._core.extras import optional
-from proxframe._core.labels import Axis, arranged, is_numbering, positions
-from proxframe._hidden import canonical
-from proxframe._native.interrupts import stoppable
+from proxframe._data.covariances import Covariances
+from proxframe._data.labels import Axis, arranged, is_numbering, positions
+from proxframe._data.names import distinct_names
+from proxframe._networks.contrasts import comparable, differs, scatter, tied
 from proxframe._networks.edges import (
+    EdgeList,
     by_variable,
     class_numbers,
     kinds_of_difference,
@@ -23,20 +21,22 @@ from proxframe._networks.edges import (
     partials_of,
     shared_of,
 )
+from proxframe._networks.hidden import canonical
 from proxframe._networks.naming import Naming
 from proxframe._networks.side_by_side import recovery_of
 from proxframe._networks.tables import as_index, edge_frame
-from proxframe._nodes import numbered, strengths_between
-from proxframe._solve.covariances import Covariances
-from proxframe._solve.memory import require_memory
-from proxframe._solve.result import Result, solution_of, sparse_matrices
-from proxframe._solve.source import distinct_names
+from proxframe._penalty.nodes import numbered, strengths_between
+from proxframe._runtime.arrays import Array, Indices, Mask, nonnegative, require_choice
+from proxframe._runtime.errors import InputError
+from proxframe._runtime.extras import optional
+from proxframe._runtime.memory import require_memory
+from proxframe._solve.result import Result, sparse_matrices
 
 # The chance that noise alone makes any edge of an unfused estimate count as different.
 _FALSE_DIFFERENCE = 0.05
 
 
-class Networks:
+class Networks(EdgeList):
     """K networks on the same variables, stored sparsely. Tables need the extra `tables`.
 
     With hidden variables, Θ is the sparse part here, and the whole precision is Θ − `low_rank()`.
@@ -55,9 +55,6 @@ class Networks:
         diagonal: The diagonals, with shape (K, p).
     """
 
-    variable_names: tuple[Hashable, ...]
-    class_labels: tuple[Hashable, ...]
-
     def __init__(
         self,
         source: Result | ArrayLike,
@@ -68,7 +65,7 @@ class Networks:
         if isinstance(source, Result):
             if variable_names is not None or class_labels is not None:
                 raise InputError("A Result has its own names. Give them to its Covariances.")
-            solution = solution_of(source)
+            solution = source.solution
             naming = Naming.of(source.covariances, solution.nodes)
             entries, factors = solution.network_entries(), solution.factors()
         else:
@@ -78,22 +75,7 @@ class Networks:
             rows, columns = np.nonzero(np.triu(named.matrices.any(0)))
             entries = rows, columns, named.matrices[:, rows, columns]
             naming, factors = Naming(named.variable_names, named.class_labels), ()
-        self._set(*entries, naming, factors)
-
-    def _set(
-        self,
-        rows: Indices,
-        columns: Indices,
-        values: Array,
-        naming: Naming,
-        factors: Sequence[Array],
-    ) -> None:
-        order = np.lexsort((columns, rows))
-        on = rows[order] == columns[order]
-        self.rows, self.columns = rows[order[~on]], columns[order[~on]]
-        self.values, self.diagonal = values[:, order[~on]], values[:, order[on]]
-        self.variable_names, self.class_labels = naming.variable_names, naming.class_labels
-        self._naming, self._factors = naming, tuple(map(np.ascontiguousarray, factors))
+        self.set_entries(*entries, naming, factors)
 
     @property
     def measured(self) -> Mask:
@@ -101,8 +83,7 @@ class Networks:
 
         Elsewhere the precision has no edges, and partial correlations and tables have NaN.
         """
-        known = self._naming.measured
-        return np.ones(self.diagonal.shape, bool) if known is None else known
+        return super().measured
 
     @property
     def edge_counts(self) -> Indices:
@@ -112,12 +93,12 @@ class Networks:
     @property
     def ranks(self) -> Indices:
         """The number of hidden variables in each class."""
-        return np.array([each.shape[1] for each in self._factors] or [0] * len(self.diagonal))
+        return np.array([each.shape[1] for each in self.factors] or [0] * len(self.diagonal))
 
     def low_rank(self) -> Array:
         """Return the dense stack that the hidden variables take off the precision."""
         stack = self._dense(0 * self.values, 0 * self.diagonal)
-        for matrix, factor in zip(stack, self._factors, strict=False):
+        for matrix, factor in zip(stack, self.factors, strict=False):
             matrix[:] = factor @ factor.T
         return stack
 
@@ -129,7 +110,7 @@ class Networks:
         """
         pandas, size, ranks = optional("pandas", "tables"), len(self.variable_names), self.ranks
         both = [np.empty((2, size, 0))]
-        for sparse, factor in zip(self.sparse_precision(), self._factors, strict=False):
+        for sparse, factor in zip(self.sparse_precision(), self.factors, strict=False):
             both.append(np.array(canonical(sparse.toarray(), factor)))
         loading, correlation = np.concatenate(both, axis=2).transpose(0, 2, 1).reshape(2, -1)
         names, labels = as_index(self.variable_names), as_index(self.class_labels)
@@ -153,7 +134,7 @@ class Networks:
         Args:
             nodes: The node of each variable. By default, those of the regularizer.
         """
-        given, size = self._naming.nodes, self.diagonal.shape[1]
+        given, size = self.naming.nodes, self.diagonal.shape[1]
         if nodes is not None:
             ordered = arranged(nodes, "nodes", ["variables"], {"variables": self.variable_names})
             given = tuple(cast("Iterable[Hashable]", ordered))
@@ -167,11 +148,13 @@ class Networks:
         seen = np.array([np.bincount(numbers, own) > 0 for own in self.measured])
         named = distinct_names(names, len(on), "nodes"), self.class_labels
         naming = Naming(*named, np.zeros(len(values)), None, None if seen.all() else seen, False)
-        return networks_from(np.append(on, pairs[:, 0]), np.append(on, pairs[:, 1]), values, naming)
+        return Networks.from_entries(
+            np.append(on, pairs[:, 0]), np.append(on, pairs[:, 1]), values, naming
+        )
 
     def sparse_precision(self) -> list[csr_array]:
         """Return each class's precision as a SciPy sparse matrix."""
-        return sparse_matrices(*entries_of(self), len(self.variable_names))
+        return sparse_matrices(*self.entries(), len(self.variable_names))
 
     def precision(self) -> Array:
         """Return the dense stack Θ."""
@@ -179,8 +162,7 @@ class Networks:
 
     def covariances(self) -> Array:
         """Return the covariances that the model implies: the inverses of the whole precision."""
-        precision = whole_precision(self)
-        inverse = stoppable(precision.shape, np.linalg.inv, precision)
+        inverse = np.linalg.inv(whole_precision(self))
         return (inverse + inverse.transpose(0, 2, 1)) / 2
 
     def partial_correlations(self) -> Array:
@@ -290,11 +272,11 @@ class Networks:
             `squared_error` over i < j, and `true_changes`, `false_changes` and `change_f1` for
             the edges whose value differs between neighbouring classes.
         """
-        return recovery_of(self, as_truth(truth, self._naming))
+        return recovery_of(self, as_truth(truth, self.naming))
 
     def __repr__(self) -> str:
         low, high = self.ranks.min(), self.ranks.max()
-        hidden = f", {f'{low} to ' * int(low < high)}{high} hidden" if self._factors else ""
+        hidden = f", {f'{low} to ' * int(low < high)}{high} hidden" if self.factors else ""
         return (
             f"Networks({len(self.class_labels)} classes, {len(self.variable_names)} variables, "
             f"{len(self.rows)} edges in any class, {shared_of(self).sum()} in all{hidden})"
@@ -319,15 +301,6 @@ class Networks:
         return edge_frame(self, self.rows[edges], self.columns[edges], first | per_class, None)
 
 
-def networks_from(
-    rows: Indices, columns: Indices, values: Array, naming: Naming, factors: Sequence[Array] = ()
-) -> Networks:
-    """Undo `entries_of`."""
-    networks = Networks.__new__(Networks)
-    networks._set(rows, columns, values, naming, factors)  # noqa: SLF001
-    return networks
-
-
 def whole_precision(networks: Networks) -> Array:
     """Return the precision of the observed variables."""
     sparse = networks.precision()
@@ -347,34 +320,17 @@ def as_truth(given: Networks | ArrayLike, naming: Naming) -> Networks:
         found = None if is_numbering(own) else positions(own, wanted, "truth", axis)
         return found or list(range(len(own)))
 
-    rows, columns, values = entries_of(truth)
+    rows, columns, values = truth.entries()
     places = np.argsort(order(truth.variable_names, naming.variable_names, "variables"))
     first, second = np.sort([places[rows], places[columns]], axis=0)
     classes = order(truth.class_labels, naming.class_labels, "classes")
-    return networks_from(first, second, values[classes], naming)
-
-
-def naming_of(networks: Networks) -> Naming:
-    """Return what the networks are about."""
-    return networks._naming  # noqa: SLF001
-
-
-def factors_of(networks: Networks) -> tuple[Array, ...]:
-    """Return the F of each class; nothing unless the model has hidden variables."""
-    return networks._factors  # noqa: SLF001
-
-
-def entries_of(networks: Networks) -> tuple[Indices, Indices, Array]:
-    """Return the rows, columns and (K, n) values of the entries with i ≤ j, the diagonal first."""
-    on = np.arange(len(networks.variable_names))
-    values = np.concatenate([networks.diagonal, networks.values], axis=1)
-    return np.append(on, networks.rows), np.append(on, networks.columns), values
+    return Networks.from_entries(first, second, values[classes], naming)
 
 
 def differing(networks: Networks, classes: Indices, by: str | None) -> Mask:
     """Return which edges differ between some classes, as `differential_edges` defines it."""
     require_choice("by", by, ("value", "presence", "evidence", None))
-    sizes, known = naming_of(networks).sample_sizes, measured_edges(networks)[classes]
+    sizes, known = networks.naming.sample_sizes, measured_edges(networks)[classes]
     values = comparable(networks.values[classes], known)
     if by is None:
         by = "value" if sizes is None or tied(networks.values).any() else "evidence"

@@ -1,24 +1,20 @@
 """Several estimates of the same networks, side by side."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from proxframe._contrasts import comparable, confusion
-from proxframe._core.arrays import Array, Indices
-from proxframe._networks.edges import measured_pairs
-
-if TYPE_CHECKING:
-    from proxframe._networks.networks import Networks
+from proxframe._networks.contrasts import comparable, confusion
+from proxframe._networks.edges import EdgeList, measured_pairs
+from proxframe._runtime.arrays import Array, Indices
 
 
-def on_common_edges(many: Sequence["Networks"]) -> tuple[tuple[Indices, Indices], Iterable[Array]]:
+def on_common_edges(many: Sequence[EdgeList]) -> tuple[tuple[Indices, Indices], Iterable[Array]]:
     """Return the pairs that are an edge anywhere, and each member's (K, n) values on them."""
     size = len(many[0].variable_names)
     keys = np.unique(np.concatenate([each.rows * size + each.columns for each in many]))
 
-    def spread(networks: "Networks") -> Array:
+    def spread(networks: EdgeList) -> Array:
         values = np.zeros((len(networks.values), len(keys)))
         values[:, np.searchsorted(keys, networks.rows * size + networks.columns)] = networks.values
         return values
@@ -26,7 +22,7 @@ def on_common_edges(many: Sequence["Networks"]) -> tuple[tuple[Indices, Indices]
     return (keys // size, keys % size), map(spread, many)
 
 
-def recovery_of(estimate: "Networks", truth: "Networks") -> dict[str, float]:
+def recovery_of(estimate: EdgeList, truth: EdgeList) -> dict[str, float]:
     """Return the scores of `Networks.recovery`, for a truth in the same order."""
     (rows, columns), both = on_common_edges([estimate, truth])
     is_measured = measured_pairs(estimate, rows, columns)

@@ -1,17 +1,15 @@
 """Edges as DataFrames."""
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from proxframe._core.arrays import Indices
-from proxframe._core.extras import optional
-
-if TYPE_CHECKING:
-    from proxframe._networks.networks import Networks
+from proxframe._networks.edges import EdgeList
+from proxframe._runtime.arrays import Indices
+from proxframe._runtime.extras import optional
 
 
 def edge_frame(
-    named: "Networks",
+    named: EdgeList,
     rows: Indices,
     columns: Indices,
     data: dict[str, Any],

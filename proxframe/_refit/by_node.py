@@ -6,14 +6,14 @@ from math import comb
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from proxframe._core.arrays import Array, Indices, Mask
-from proxframe._native.threads import blas_limit
-from proxframe._nodes import members_of
+from proxframe._penalty.nodes import members_of
 from proxframe._refit.charges import Census, value_charge
+from proxframe._refit.data import Footing
 from proxframe._refit.evidence import Evidence
-from proxframe._refit.footing import Footing
 from proxframe._refit.pattern import ZERO, Pattern
 from proxframe._refit.prune import stepwise
+from proxframe._runtime.arrays import Array, Indices, Mask
+from proxframe._runtime.threads import blas_limit
 
 # About the chance that an idle edge pays its charges. An idle block is given the same.
 _TAIL = 1e-2

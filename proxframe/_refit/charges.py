@@ -6,10 +6,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Mask
-from proxframe._core.compilation import also_in_kernels
-from proxframe._refit.footing import Footing
+from proxframe._refit.data import Footing
 from proxframe._refit.pattern import Pattern
+from proxframe._runtime.arrays import Array, Mask
+from proxframe._runtime.compilation import also_in_kernels
 
 # The weight of the choice of classes, half that of the other choices. At the full weight it is
 # cheaper to give one class's own edge to all, with values near zero, than to name the class.

@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices, Mask
-from proxframe._core.compilation import inlined, lean_kernel
-from proxframe._refit.footing import Footing
+from proxframe._refit.data import Footing
 from proxframe._refit.pattern import Pattern
-from proxframe._solve.memory import SMALLER_BLOCKS, require_memory
+from proxframe._runtime.arrays import Array, Indices, Mask
+from proxframe._runtime.compilation import inlined, lean_kernel
+from proxframe._runtime.memory import SMALLER_BLOCKS, require_memory
 
 
 class Evidence(ABC):

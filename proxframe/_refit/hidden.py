@@ -12,17 +12,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from proxframe._core.arrays import Array, Indices
-from proxframe._engine.anderson import Anderson
-from proxframe._hidden import parameters_of
-from proxframe._native import lapack
-from proxframe._native.threads import blas_limit
+from proxframe._linalg import lapack
+from proxframe._linalg.anderson import Anderson
+from proxframe._networks.hidden import parameters_of
 from proxframe._refit.charges import value_charge
-from proxframe._refit.footing import Footing
+from proxframe._refit.data import Footing
 from proxframe._refit.likelihood import Refit, refit
 from proxframe._refit.pattern import Pattern
-from proxframe._solve.covariances import covariances_from, source_of
-from proxframe._solve.source import Stack
+from proxframe._runtime.arrays import Array, Indices
+from proxframe._runtime.threads import blas_limit
 
 # Where the pattern is so dense that the two parts cannot be told apart, the loss only creeps.
 _ROUNDS_PER_DIGIT, _CALM_ROUNDS = 4, 2
@@ -113,8 +111,7 @@ def _conditional(footing: Footing, given: Hidden, *, charged: bool) -> _Conditio
             s -= spread @ spread.T
             factors.append(root @ vectors * np.sqrt(1 - 1 / values))
             losses.append(loss - gains[:count].sum())
-    names = data.variable_names, data.class_labels
-    left = covariances_from(Stack(stack, footing.sizes, *names, source_of(data).isolated))
+    left = data.with_matrices(stack)
     return _Conditional(
         Footing(left, footing.sizes, 0 * footing.lifts, {}), tuple(factors), np.array(losses)
     )

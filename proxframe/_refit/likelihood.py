@@ -5,16 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices
-from proxframe._core.packing import sparse_packing
-from proxframe._engine.sparse import Factor
-from proxframe._native import lapack
-from proxframe._native.threads import Workers, blas_limit
-from proxframe._refit.footing import Footing
+from proxframe._linalg import lapack
+from proxframe._linalg.packing import sparse_packing
+from proxframe._linalg.sparse import Factor
+from proxframe._refit.data import Footing
 from proxframe._refit.pattern import Pattern
 from proxframe._refit.sweep import sweep
-from proxframe._solve.memory import SMALLER_BLOCKS, require_memory
-from proxframe._solve.solve import job_count
+from proxframe._runtime.arrays import Array, Indices
+from proxframe._runtime.memory import SMALLER_BLOCKS, require_memory
+from proxframe._runtime.threads import Workers, blas_limit, job_count
 
 _MOST_SWEEPS = 2000
 # Over-relaxation halves the sweeps on genes and collinear series. Beyond this it oscillates.

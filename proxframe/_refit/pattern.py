@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.sparse import coo_array
 
-from proxframe._core.arrays import Array, Indices, Mask
+from proxframe._runtime.arrays import Array, Indices, Mask
 from proxframe._solve.screening.components import components_of
 
 ZERO = -1

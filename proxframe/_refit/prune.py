@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices, Mask
-from proxframe._core.compilation import inlined, inner_kernel, lean_kernel
 from proxframe._refit.charges import Census, value_charge
+from proxframe._refit.data import Footing
 from proxframe._refit.evidence import Evidence, Regressions
-from proxframe._refit.footing import Footing
 from proxframe._refit.pattern import ZERO, Pattern
+from proxframe._runtime.arrays import Array, Indices, Mask
+from proxframe._runtime.compilation import inlined, inner_kernel, lean_kernel
 
 # Two edges can each look idle beside the other, so a variable makes one move at a time. Only
 # where it has many edges to drop does it drop a share of them at once.

@@ -12,8 +12,8 @@ unknown for each distinct value.
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices
-from proxframe._core.compilation import inlined, inner_kernel, lean_kernel
+from proxframe._runtime.arrays import Array, Indices
+from proxframe._runtime.compilation import inlined, inner_kernel, lean_kernel
 
 # Columns of W are written this many at a time, which fills whole cache lines.
 _BATCH = 16

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from proxframe._core.abilities import describe
-from proxframe._networks import class_numbers, differing, factors_of, naming_of, shared_of
+from proxframe._inference.difference import LEVEL, DifferenceTest, confirmed_pairs
+from proxframe._networks import class_numbers, differing, shared_of
+from proxframe._penalty.abilities import describe
 from proxframe._report.findings import Findings
 from proxframe._report.wording import (
     CRITERIA,
@@ -19,7 +20,6 @@ from proxframe._report.wording import (
     strengths_in,
 )
 from proxframe._selection.compare import Comparison
-from proxframe._selection.difference import LEVEL, DifferenceTest, confirmed_pairs
 from proxframe._solve.result import hubs_of
 from proxframe.plot._style import as_text
 
@@ -162,10 +162,10 @@ def _found(findings: Findings) -> Iterator[str]:
             f"{counted(len(networks.rows), 'linked pair')}, {shared:,} are linked in every "
             f"class{measured}, and {len(networks.rows) - shared:,} only in some."
         )
-    if factors_of(networks):
+    if networks.factors:
         ranks = listed(list(map(str, networks.ranks)))
         yield f"Hidden variables per class: {ranks}. The edges are those that they leave."
-    if naming_of(networks).nodes:
+    if networks.naming.nodes:
         between = listed([f"{n:,}" for n in networks.by_node().edge_counts])
         yield f"Edges between nodes of several variables: {between}."
     for name, hubs in hubs_of(result, describe(result.regularizer)).items():

@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from proxframe import plot
-from proxframe._core.errors import FontWarning
 from proxframe._report.findings import Findings
+from proxframe._runtime.errors import FontWarning
 from proxframe._selection.compare import Comparison
 from proxframe.plot._charts import SCORES, SYMBOLS
 from proxframe.plot._saving import write_figure

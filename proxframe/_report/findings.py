@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass
 
-from proxframe._core.errors import InputError, InputTypeError
+from proxframe._data.provenance import Provenance
+from proxframe._inference.difference import DifferenceTest
+from proxframe._inference.resample import Frequencies
 from proxframe._networks import Networks
+from proxframe._runtime.errors import InputError, InputTypeError
 from proxframe._selection.compare import Comparison
-from proxframe._selection.difference import DifferenceTest
 from proxframe._selection.interpreted import as_networks
-from proxframe._selection.resample import Frequencies
 from proxframe._selection.selection import Selection
-from proxframe._solve.covariances import source_of
 from proxframe._solve.result import Result
-from proxframe._solve.source import Provenance
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,7 @@ class Findings:
     @property
     def provenance(self) -> Provenance:
         """Where the data come from."""
-        return source_of(self.result.covariances).provenance
+        return self.result.covariances.provenance
 
     @property
     def warnings(self) -> list[str]:

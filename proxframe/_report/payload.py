@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe._core.arrays import Array, Indices
+from proxframe._inference.difference import LEVEL, DifferenceTest, confirmed_pairs
+from proxframe._inference.resample import Frequencies
 from proxframe._networks import (
     Networks,
     by_variable,
@@ -15,13 +16,11 @@ from proxframe._networks import (
     edge_frequencies,
     kinds_of_difference,
     measured_pairs,
-    naming_of,
     partials_of,
     shared_of,
 )
 from proxframe._report.findings import Findings
-from proxframe._selection.difference import LEVEL, DifferenceTest, by_pair_of, confirmed_pairs
-from proxframe._selection.resample import Frequencies
+from proxframe._runtime.arrays import Array, Indices
 from proxframe.plot._excerpt import FEW_VARIABLES, readable_count
 from proxframe.plot._layout import positions_of
 from proxframe.plot._style import as_text
@@ -36,7 +35,7 @@ def payload_of(findings: Findings) -> Record:
     """Return the classes, and a view of each estimate. Those of a comparison share one layout."""
     main, comparison = findings.networks, findings.comparison
     selections = list(comparison.selections.items()) if comparison else []
-    has_nodes = naming_of(main).nodes is not None
+    has_nodes = main.naming.nodes is not None
     n_rows = (max(len(selections), 1) + has_nodes) * len(main.class_labels)
     most, positions = min(MOST_PAIRS, max(MOST_VALUES // n_rows, 1)), positions_of(main)
     title = f"{comparison.best} (best)" if comparison else "between variables"
@@ -88,7 +87,7 @@ def _view(
     kinds, spread = kinds_of_difference(found, classes)
     view: Record = {
         "title": title,
-        "signed": bool(naming_of(found).is_signed),
+        "signed": bool(found.naming.is_signed),
         "names": list(map(as_text, found.variable_names)),
         "descriptions": [],
         "x": _listed(positions[:, 0]),
@@ -116,7 +115,7 @@ def _view(
         )
     if test:
         is_tested = known.all(0)
-        chances = np.where(is_tested, pairs.take(tested, by_pair_of(test)[1:], 1), np.nan)
+        chances = np.where(is_tested, pairs.take(tested, test.by_pair[1:], 1), np.nan)
         view |= {"p": _listed(chances[0]), "adjusted": _listed(chances[1]), "level": LEVEL}
     return view
 

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 from decimal import ROUND_UP, Context
 from numbers import Real
 
-from proxframe._core.abilities import (
+from proxframe._io.values import StoredRegularizer
+from proxframe._penalty.abilities import (
     USUAL_STRENGTHS,
     constructor_arguments,
     is_regularizer,
     marked_strengths,
 )
 from proxframe._report.findings import Findings
-from proxframe._storage.values import StoredRegularizer
 from proxframe.plot._charts import SYMBOLS
 
 CRITERIA = {

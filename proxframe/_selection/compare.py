@@ -10,33 +10,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe._core.arrays import Array
-from proxframe._core.errors import InputError, InputTypeError, SelectionWarning
-from proxframe._core.extras import optional
-from proxframe._core.protocol import RegularizerOrClass
-from proxframe._core.warning import keeps_warnings, listening, warn_the_user
+from proxframe._data.covariances import Covariances, as_covariances
 from proxframe._data.samples import require_samples, samples_of
-from proxframe._networks import (
-    Naming,
-    Networks,
-    as_truth,
-    class_numbers,
-    differing,
-    factors_of,
-    shared_of,
-)
-from proxframe._selection import criteria
-from proxframe._selection.family import Family, family_for
+from proxframe._networks import Naming, Networks, as_truth, class_numbers, differing, shared_of
+from proxframe._penalty.protocol import RegularizerOrClass
+from proxframe._runtime.arrays import Array
+from proxframe._runtime.errors import InputError, InputTypeError, SelectionWarning
+from proxframe._runtime.extras import optional
+from proxframe._runtime.warning import keeps_warnings, listening, warn_the_user
+from proxframe._selection.criteria import information as criteria
+from proxframe._selection.criteria.folds import Folds
 from proxframe._selection.fit import Fit
-from proxframe._selection.folds import Folds
-from proxframe._selection.grid import named_values, with_values
-from proxframe._selection.progress import JobBar
-from proxframe._selection.runner import held_out_score, report_failures
+from proxframe._selection.search.family import Family, family_for
+from proxframe._selection.search.grid import named_values, with_values
+from proxframe._selection.search.progress import JobBar
+from proxframe._selection.search.runner import held_out_score, report_failures
 from proxframe._selection.select import select
 from proxframe._selection.selection import Selection
 from proxframe._selection.study import examine
 from proxframe._selection.tuner import Criterion, Settings, Tuner, choose_criterion
-from proxframe._solve.covariances import Covariances, as_covariances
 
 _PRINTED = {
     "log_likelihood": ".4f", "standard_error": ".4f",
@@ -198,7 +190,7 @@ def _row(selection: Selection, truth: Networks | None) -> dict[str, float]:
         "unequal": int(differing(networks, class_numbers(networks, None), None).sum()),
         "gap": selection.result.gap,
     }
-    if factors_of(networks):
+    if networks.factors:
         row["hidden"] = int(networks.ranks.max())
     return row if truth is None else row | networks.recovery(truth)
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from proxframe._engine.monitor import Status
-from proxframe._hidden import joined, parted
-from proxframe._networks import Naming, Networks, entries_of, factors_of, networks_from
+from proxframe._networks import Naming, Networks
+from proxframe._networks.hidden import joined, parted
+from proxframe._solvers.monitor import Status
 
 _ENTRIES = ("rows", "columns", "values")
 _HIDDEN = ("factors", "ranks")
@@ -74,8 +74,8 @@ def fit_record(fit: Fit) -> dict[str, Any]:
     """Return a fit as numbers, text and arrays."""
     record = {name: value for name, value in vars(fit).items() if name != "networks"}
     if fit.networks is not None:
-        record |= dict(zip(_ENTRIES, entries_of(fit.networks), strict=True))
-        record |= joined(factors) if (factors := factors_of(fit.networks)) else {}
+        record |= dict(zip(_ENTRIES, fit.networks.entries(), strict=True))
+        record |= joined(factors) if (factors := fit.networks.factors) else {}
     return record | {"status": fit.status.name if fit.status else ""}
 
 
@@ -85,6 +85,6 @@ def fit_from_record(record: dict[str, Any], naming: Naming) -> Fit:
     if "values" in record:
         rows, columns, values = (record[name] for name in _ENTRIES)
         factors = parted(record["factors"], record["ranks"]) if "ranks" in record else ()
-        fields["networks"] = networks_from(rows, columns, values, naming, factors)
+        fields["networks"] = Networks.from_entries(rows, columns, values, naming, factors)
     fields["status"] = Status[record["status"]] if record["status"] else None
     return Fit(**fields)

@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe._core.errors import InputError, SelectionWarning
-from proxframe._core.extras import optional
-from proxframe._core.protocol import RegularizerOrClass
-from proxframe._core.warning import warn_the_user
-from proxframe._networks import factors_of
-from proxframe._selection.family import family_for
+from proxframe._data.covariances import Covariances, as_covariances
+from proxframe._penalty.protocol import RegularizerOrClass
+from proxframe._runtime.errors import InputError, SelectionWarning
+from proxframe._runtime.extras import optional
+from proxframe._runtime.warning import warn_the_user
 from proxframe._selection.fit import Fit, outcome_of
-from proxframe._selection.grid import grid_of, named_values, with_values
-from proxframe._selection.progress import JobBar
-from proxframe._selection.runner import Runner, report_failures
-from proxframe._solve.covariances import Covariances, as_covariances
+from proxframe._selection.search.family import family_for
+from proxframe._selection.search.grid import grid_of, named_values, with_values
+from proxframe._selection.search.progress import JobBar
+from proxframe._selection.search.runner import Runner, report_failures
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +59,7 @@ class Path:
 
 
 def _rank(fit: Fit) -> dict[str, int]:
-    is_latent = fit.networks is not None and factors_of(fit.networks)
+    is_latent = fit.networks is not None and fit.networks.factors
     return {"hidden": int(fit.networks.ranks.max())} if fit.networks and is_latent else {}
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from proxframe._contrasts import tied
-from proxframe._core.arrays import Array, Indices, Mask
-from proxframe._core.penalty import Penalty
-from proxframe._core.regularizer import Regularizer
-from proxframe._networks import Networks, entries_of
+from proxframe._networks import Networks
+from proxframe._networks.contrasts import tied
+from proxframe._penalty.penalty import Penalty
+from proxframe._penalty.regularizer import Regularizer
+from proxframe._runtime.arrays import Array, Indices, Mask
 
 _PROBES = 4000
 # Edges and steps range over this many decades either way, to show bounds and changes of regime.
@@ -26,7 +26,7 @@ def fusible(penalty: Penalty, networks: Networks, variances: Array) -> Mask:
 
     Equal values alone do not show that: among correlations, every isolated variable has them.
     """
-    rows, columns, values = entries_of(networks)
+    rows, columns, values = networks.entries()
     size, terms = variances.shape[1], penalty.leading.active_terms(len(values))
     if not terms:
         return np.zeros(len(rows), bool)
@@ -40,7 +40,7 @@ def fusible(penalty: Penalty, networks: Networks, variances: Array) -> Mask:
 
 def nearest_allowed(penalty: Penalty, networks: Networks) -> Array:
     """Return the (K, n) entries of the nearest networks that keep the penalty's constraints."""
-    rows, columns, values = entries_of(networks)
+    rows, columns, values = networks.entries()
     steps = np.full(len(rows), _VANISHING * np.abs(values[values != 0]).min() ** 2)
     size = len(networks.variable_names)
     return _prox_of_entries(penalty.parts[0], rows, columns, values.T, steps, size)
@@ -63,7 +63,7 @@ def is_allowed(penalty: Penalty, networks: Networks) -> bool:
         return True
     if not penalty.is_edgewise:
         return bool(penalty.value(networks.precision()) < np.inf)
-    rows, columns, values = entries_of(networks)
+    rows, columns, values = networks.entries()
     batch = penalty.on_edges(rows, columns, len(networks.variable_names))
     return not np.isinf(batch.value(np.ascontiguousarray(values.T))).any()
 

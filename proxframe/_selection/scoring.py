@@ -8,22 +8,22 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from proxframe._contrasts import tied
-from proxframe._core.arrays import Mask
-from proxframe._core.errors import RegularizerError
-from proxframe._core.penalty import Penalty
-from proxframe._core.protocol import CountsParameters
-from proxframe._hidden import parameters_of
-from proxframe._networks import Naming, Networks, entries_of, networks_from, whole_precision
-from proxframe._nodes import numbered
+from proxframe._networks import Naming, Networks, whole_precision
+from proxframe._networks.contrasts import tied
+from proxframe._networks.hidden import parameters_of
+from proxframe._penalty.nodes import numbered
+from proxframe._penalty.penalty import Penalty
+from proxframe._penalty.protocol import CountsParameters
 from proxframe._refit.by_node import Nodes
 from proxframe._refit.charges import charge, hub_charge, value_charge
-from proxframe._refit.footing import Footing
+from proxframe._refit.data import Footing
 from proxframe._refit.hidden import Hidden, pruned_hidden, refit_hidden
 from proxframe._refit.likelihood import Refit, refit
 from proxframe._refit.pattern import Pattern
 from proxframe._refit.prune import pruned
-from proxframe._selection.criteria import log_determinants
+from proxframe._runtime.arrays import Mask
+from proxframe._runtime.errors import RegularizerError
+from proxframe._selection.criteria.information import log_determinants
 from proxframe._selection.probes import fusible, is_allowed, nearest_allowed
 
 # Gaps per variable: for a score, and for the networks that are reported.
@@ -116,7 +116,7 @@ class Scorer:
     ) -> tuple[_Model, int]:
         """Return what to refit, and the number of values before pruning."""
         can_tie = fusible(penalty, networks, self.footing.covariances.variances)
-        found = Pattern.of(*entries_of(networks), can_tie)
+        found = Pattern.of(*networks.entries(), can_tie)
         hidden = Hidden(networks.precision(), networks.ranks) if networks.ranks.any() else None
         nodes = None if penalty.nodes is None else Nodes(numbered(penalty.nodes)[1])
         offered = _Model(found, hidden, nodes)
@@ -141,7 +141,7 @@ class Scorer:
         if not factors and any(each.is_latent for each in penalty.components):
             factors = (np.empty((pattern.size, 0)),) * len(fitted.values)
         naming = Naming.of(self.footing.covariances, penalty.nodes)
-        return networks_from(pattern.rows, pattern.columns, fitted.values, naming, factors)
+        return Networks.from_entries(pattern.rows, pattern.columns, fitted.values, naming, factors)
 
     def _by_own_count(self, networks: Networks, name: str, counter: CountsParameters) -> Scores:
         """The author's count describes the penalised estimate, so that is what is scored."""
@@ -179,7 +179,7 @@ class Scorer:
 
 def _narrowed(penalty: Penalty, refitted: Networks, model: _Model) -> _Model | None:
     """Return the zeros and ties that restore a sign or an order which a refit breaks, if any do."""
-    (rows, columns, values), nearest = entries_of(refitted), nearest_allowed(penalty, refitted)
+    (rows, columns, values), nearest = refitted.entries(), nearest_allowed(penalty, refitted)
     has_moved = ~np.isclose(nearest, values, rtol=1e-12, atol=0).all(0)
     can_tie = has_moved | (tied(values) & ((rows != columns) | model.pattern.has_ties))
     narrower = Pattern.of(rows, columns, np.where(has_moved, nearest, values), can_tie)

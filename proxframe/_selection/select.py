@@ -6,18 +6,18 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from proxframe._core.errors import SelectionWarning
-from proxframe._core.protocol import RegularizerOrClass
-from proxframe._core.warning import keeps_warnings, warn_the_user
-from proxframe._selection.family import family_for
-from proxframe._selection.folds import Folds
-from proxframe._selection.grid import named_values, with_values
-from proxframe._selection.progress import JobBar
-from proxframe._selection.runner import report_failures
+from proxframe._data.covariances import Covariances, as_covariances
+from proxframe._penalty.protocol import RegularizerOrClass
+from proxframe._runtime.errors import SelectionWarning
+from proxframe._runtime.warning import keeps_warnings, warn_the_user
+from proxframe._selection.criteria.folds import Folds
+from proxframe._selection.search.family import family_for
+from proxframe._selection.search.grid import named_values, with_values
+from proxframe._selection.search.progress import JobBar
+from proxframe._selection.search.runner import report_failures
 from proxframe._selection.selection import Selection
 from proxframe._selection.study import examine
 from proxframe._selection.tuner import Criterion, Settings, Tuner, choose_criterion
-from proxframe._solve.covariances import Covariances, as_covariances
 
 
 @keeps_warnings

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from proxframe._core.arrays import Array
-from proxframe._core.protocol import AnyRegularizer
 from proxframe._networks import Networks
+from proxframe._penalty.protocol import AnyRegularizer
+from proxframe._runtime.arrays import Array
 from proxframe._selection.path import Path
 from proxframe._solve.result import Result
 

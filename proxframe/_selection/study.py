@@ -7,15 +7,14 @@ from numbers import Integral
 
 import numpy as np
 
-from proxframe._core.arrays import Indices
-from proxframe._core.errors import first_few
-from proxframe._core.messages import either
+from proxframe._data.covariances import Covariances
+from proxframe._data.definite import NEGATIVE
 from proxframe._data.dependence import Dependence, dependent_columns
 from proxframe._data.samples import samples_of
-from proxframe._native.interrupts import stoppable
-from proxframe._refit.footing import Footing, footing_of, least_eigenvalue
-from proxframe._solve.covariances import Covariances, covariances_from, source_of
-from proxframe._solve.definite import NEGATIVE
+from proxframe._refit.data import Footing, footing_of, least_eigenvalue
+from proxframe._runtime.arrays import Indices
+from proxframe._runtime.errors import first_few
+from proxframe._runtime.messages import either
 
 # From this ratio of variances on, the choice of edges follows the units.
 UNEVEN_VARIANCES = 100.0
@@ -35,9 +34,8 @@ class Study:
     @cached_property
     def searched(self) -> Covariances:
         """The covariances in which those columns are independent, and log-ratios are completed."""
-        own = samples.for_search() if (samples := samples_of(self.given)) else source_of(self.given)
-        own = own.isolating(self.set_aside) if len(self.set_aside) else own
-        return self.given if own is source_of(self.given) else covariances_from(own)
+        own = samples.for_search() if (samples := samples_of(self.given)) else self.given
+        return own.isolating(self.set_aside) if len(self.set_aside) else own
 
     @cached_property
     def footing(self) -> Footing:
@@ -54,12 +52,6 @@ def examine(
     covariances: Covariances, keep_dependent: bool, folds: object
 ) -> tuple[Study, list[str]]:
     """Return the study, and the warnings that it calls for."""
-    return stoppable(covariances.shape, _examine, covariances, keep_dependent, folds)
-
-
-def _examine(
-    covariances: Covariances, keep_dependent: bool, folds: object
-) -> tuple[Study, list[str]]:
     found = [] if keep_dependent else dependent_columns(covariances)
     study = Study(covariances, np.array([each.column for each in found], np.intp))
     concerns = [_dependence(covariances, found)] if found else []
@@ -147,12 +139,14 @@ def _small_classes(covariances: Covariances) -> Iterator[str]:
 def _in_series(covariances: Covariances) -> Iterator[str]:
     if (data := samples_of(covariances)) is None or data.recipe.series:
         return
-    for label, moments, plain in zip(data.class_labels, data.moments, data.worths, strict=True):
-        worth = moments.worth(moments.deviations(moments.means), as_series=True)
-        if worth.size < _SERIAL * plain.size:
+    for label, moments, plain in zip(
+        data.class_labels, data.moments, data.effective_n, strict=True
+    ):
+        own = moments.effective_size(moments.deviations(moments.means), as_series=True)
+        if own.size < _SERIAL * plain.size:
             yield (
-                f"In class {label!r}, neighbouring rows are alike, so that {worth.n_rows} rows are "
-                f"worth about {worth.size:.0f}. That gives false edges. If they are a time series, "
+                f"In class {label!r}, neighbouring rows are alike, so that {own.n_rows} rows are "
+                f"worth about {own.size:.0f}. That gives false edges. If they are a time series, "
                 f"{either('pass series=True', 'give --series')}; if batches or subjects have "
                 "several rows, name those."
             )

@@ -3,36 +3,35 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from numbers import Integral
 from typing import Any, Literal, Self
 
-from proxframe._core.abilities import USUAL_STRENGTHS
-from proxframe._core.arrays import nonnegative, require_choice, whole_number
-from proxframe._core.errors import InputError
-from proxframe._core.messages import either
+from proxframe._data.covariances import Covariances
 from proxframe._data.samples import require_samples
-from proxframe._native.interrupts import stoppable
-from proxframe._native.pool import Pool
 from proxframe._networks import Networks
-from proxframe._selection import criteria
-from proxframe._selection.doubt import doubt_about
-from proxframe._selection.family import Family
+from proxframe._penalty.abilities import USUAL_STRENGTHS
+from proxframe._runtime.arrays import nonnegative, require_choice, whole_number
+from proxframe._runtime.errors import InputError
+from proxframe._runtime.messages import either
+from proxframe._runtime.pool import Pool
+from proxframe._selection.criteria import information as criteria
+from proxframe._selection.criteria.folds import Folding, Folds
+from proxframe._selection.criteria.splits import Split, subsamples
 from proxframe._selection.fit import Fit
-from proxframe._selection.folds import Folding, Folds
-from proxframe._selection.grid import grid_of
-from proxframe._selection.latent import descend_with_hidden, has_one_latent_strength
 from proxframe._selection.path import Path
 from proxframe._selection.probes import has_distinct_values, same_model
-from proxframe._selection.progress import JobBar
-from proxframe._selection.runner import Runner, report_failures
 from proxframe._selection.scoring import Scorer
-from proxframe._selection.search import Rule, Search, Solved
+from proxframe._selection.search.boundary import doubt_about
+from proxframe._selection.search.family import Family
+from proxframe._selection.search.grid import grid_of
+from proxframe._selection.search.hidden import descend_with_hidden, has_one_latent_strength
+from proxframe._selection.search.progress import JobBar
+from proxframe._selection.search.runner import Runner, report_failures
+from proxframe._selection.search.search import Rule, Search, Solved
+from proxframe._selection.search.strategy import descend, refine
 from proxframe._selection.selection import Selection
-from proxframe._selection.splits import Split, subsamples
-from proxframe._selection.strategy import descend, refine
 from proxframe._selection.study import Study
-from proxframe._solve.covariances import Covariances
 from proxframe._solve.solve import resolve_weights, solve
 
 Criterion = Literal["joint", "ebic", "bic", "aic", "cv", "stars"]
@@ -149,8 +148,7 @@ class Tuner:
         chosen, member = fits[points.index(best)], penalty.regularizer
         result, networks = solve(self.study.given, member, n_jobs=n_jobs, **self.options), None
         if self._scorer and chosen.networks and not chosen.shrunken:
-            refitted = partial(self._scorer.refitted, chosen.networks, penalty, n_jobs)
-            networks = stoppable(self.study.given.shape, refitted)
+            networks = self._scorer.refitted(chosen.networks, penalty, n_jobs)
             if networks is None:
                 doubts.append(
                     f"{member!r} has a constraint that its refit would break, so the networks are "

@@ -4,16 +4,16 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from proxframe._core.abilities import on_nodes
-from proxframe._core.arrays import Array, Mask
-from proxframe._core.errors import InputError, RegularizerError
-from proxframe._core.messages import either
-from proxframe._core.packing import unpack
-from proxframe._core.penalty import Penalty
-from proxframe._engine.problem import Problem
-from proxframe._native import lapack
-from proxframe._nodes import members_of, numbered
-from proxframe._solve.covariances import Covariances, source_of
+from proxframe._data.covariances import Covariances
+from proxframe._linalg import lapack
+from proxframe._linalg.packing import unpack
+from proxframe._penalty.abilities import on_nodes
+from proxframe._penalty.nodes import members_of, numbered
+from proxframe._penalty.penalty import Penalty
+from proxframe._runtime.arrays import Array, Mask
+from proxframe._runtime.errors import InputError, RegularizerError
+from proxframe._runtime.messages import either
+from proxframe._solvers.splitting.scaled import Problem
 
 # A power of two, so that a multiple is exact.
 _FAR = 2.0**100
@@ -60,7 +60,7 @@ def require_definite_nodes(covariances: Covariances, penalty: Penalty) -> None:
     on_nodes(leading, np.arange(size), size)
     names, numbers = numbered(leading.nodes)
     for name, members in zip(names, members_of(numbers), strict=True):
-        stack = source_of(covariances).tile(members, members)
+        stack = covariances.tile(members, members)
         roots = np.sqrt(np.where((own := covariances.variances[:, members]) > 0, own, 1.0))
         values, vectors = np.linalg.eigh(stack / roots[:, None] / roots[:, :, None])
         for k in np.flatnonzero(values[:, 0] <= _SINGULAR * len(members)):

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from proxframe._core.arrays import Array, inner
-from proxframe._core.penalty import Penalty
-from proxframe._engine.logdet import positive_root
-from proxframe._engine.residual import kkt_squares
-from proxframe._native import lapack
-from proxframe._native.threads import Workers
-from proxframe._solve.covariances import Covariances
-from proxframe._solve.memory import require_memory
+from proxframe._data.covariances import Covariances
+from proxframe._linalg import lapack
+from proxframe._penalty.penalty import Penalty
+from proxframe._runtime.arrays import Array, inner
+from proxframe._runtime.memory import require_memory
+from proxframe._runtime.threads import Workers
 from proxframe._solve.parts import part_of
-from proxframe._solve.solved import SolvedBlock
-from proxframe._solve.start import unscaled_problem
+from proxframe._solvers.certificate.kkt import kkt_squares
+from proxframe._solvers.estimate import SolvedBlock
+from proxframe._solvers.splitting.logdet import positive_root
+from proxframe._solvers.splitting.start import unscaled_problem
 
 
 def block_squares(

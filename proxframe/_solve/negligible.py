@@ -10,16 +10,17 @@ from functools import cached_property
 
 import numpy as np
 
-from proxframe._core.arrays import Indices
-from proxframe._core.errors import first_few
-from proxframe._core.messages import either
-from proxframe._engine.columns.state import State
-from proxframe._engine.edges import Edges
-from proxframe._engine.monitor import Status, Step
-from proxframe._native import lapack
-from proxframe._native.threads import Workers
-from proxframe._solve import memory
-from proxframe._solve.job import Job, Task
+from proxframe._linalg import lapack
+from proxframe._runtime import memory
+from proxframe._runtime.arrays import Indices
+from proxframe._runtime.errors import first_few
+from proxframe._runtime.messages import either
+from proxframe._runtime.threads import Workers
+from proxframe._solvers import budget
+from proxframe._solvers.block import Job, Task
+from proxframe._solvers.edges import Edges
+from proxframe._solvers.monitor import Status, Step
+from proxframe._solvers.sweeps.state import State
 
 # Below this share of the variances, a strength makes solves slow or hopeless.
 _NEGLIGIBLE = 1e-6
@@ -56,7 +57,7 @@ class Diagnosis:
         sparsity = next(iter(job.penalty.parts), job.penalty)
         if part.diagonal or size < 2 or not sparsity.is_edgewise:
             return None
-        fits = memory.fits(memory.of_dense_methods(sparsity, len(job.weights), size) / 4)
+        fits = memory.fits(budget.of_dense_methods(sparsity, len(job.weights), size) / 4)
         return _find(part.edges(sparsity, job.weights)) if fits else None
 
 

@@ -5,16 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices
-from proxframe._solve.covariances import Covariances, source_of
-from proxframe._solve.job import Part
-from proxframe._solve.source import take_tile
+from proxframe._data.covariances import Covariances, take_tile
+from proxframe._runtime.arrays import Array, Indices
+from proxframe._solvers.block import Part
 
 
 def part_of(covariances: Covariances, variables: Indices, *, diagonal: bool = False) -> Part:
     """Return a view of some sorted variables."""
     variances = covariances.variances.take(variables, axis=1)
-    return Part(variables, diagonal, covariances.shape[1], variances, source_of(covariances).tile)
+    return Part(variables, diagonal, covariances.shape[1], variances, covariances.tile)
 
 
 def detached(part: Part) -> Part:

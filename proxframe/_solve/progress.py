@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices
-from proxframe._engine.columns.certificate import SparseCertificate
-from proxframe._engine.monitor import Candidate, Step
-from proxframe._native.interrupts import on_the_callers_thread
-from proxframe._solve.block import solved_block
-from proxframe._solve.job import Part
-from proxframe._solve.solved import SolvedBlock
+from proxframe._runtime.arrays import Array, Indices
+from proxframe._solve.driver import solved_block
+from proxframe._solvers.block import Part
+from proxframe._solvers.estimate import SolvedBlock
+from proxframe._solvers.monitor import Candidate, Step
+from proxframe._solvers.sweeps.certify import SparseCertificate
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +58,7 @@ def listen(
     if callback is None or found is None:
         return False
     iterate = Iterate(**vars(step), variables=part.variables, _found=found, _part=part)
-    return on_the_callers_thread(lambda: callback(iterate))
+    return callback(iterate)
 
 
 class Bar:

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from proxframe._core.arrays import Array, Indices, Mask
-from proxframe._core.penalty import Penalty
-from proxframe._core.protocol import AnyRegularizer
-from proxframe._engine.monitor import Status, Step
-from proxframe._solve.covariances import Covariances
-from proxframe._solve.memory import require_memory
+from proxframe._data.covariances import Covariances
+from proxframe._penalty.penalty import Penalty
+from proxframe._penalty.protocol import AnyRegularizer
+from proxframe._runtime.arrays import Array, Indices, Mask
+from proxframe._runtime.memory import require_memory
 from proxframe._solve.solution import Solution
+from proxframe._solvers.monitor import Status, Step
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +41,7 @@ class Result:
     covariances: Covariances
     class_weights: Array
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
-    _solution: Solution = field(kw_only=True)
+    solution: Solution = field(kw_only=True)
 
     @property
     def converged(self) -> bool:
@@ -52,12 +52,12 @@ class Result:
     def precision(self) -> Array:
         """The stack Θ, of shape (K, p, p): exactly symmetric, with exact zeros and ties."""
         self._require_dense("precision")
-        return self._solution.precision(np.arange(self.covariances.shape[1]))
+        return self.solution.precision(np.arange(self.covariances.shape[1]))
 
     @cached_property
     def components(self) -> dict[str, Array]:
         """The stacks of a decomposition by name, before their signs; empty for other penalties."""
-        shares, (n_classes, size, _) = self._solution.blocks[0].shares, self.covariances.shape
+        shares, (n_classes, size, _) = self.solution.blocks[0].shares, self.covariances.shape
         self._require_dense("component", stacks=len(shares))
         return {share.name: share.stack(n_classes, size) for share in shares}
 
@@ -68,12 +68,12 @@ class Result:
         A large sparse answer stores Y only near its edges. The rest takes dense work to fill in.
         """
         self._require_dense("dual", stacks=2)
-        return self._solution.whole_dual()
+        return self.solution.whole_dual()
 
     @cached_property
     def kkt_residual(self) -> float:
         """The paper's relative KKT residual η_P. Unlike the gap, it depends on units."""
-        return self._solution.kkt_residual()
+        return self.solution.kkt_residual()
 
     @property
     def sweeps(self) -> int:
@@ -102,7 +102,7 @@ class Result:
 
     def sparse_precision(self) -> list[csr_array]:
         """Return each class's precision as a SciPy sparse matrix, without a dense one."""
-        return sparse_matrices(*self._solution.entries(), self.covariances.shape[1])
+        return sparse_matrices(*self.solution.entries(), self.covariances.shape[1])
 
     def _require_dense(self, name: str, stacks: int = 1) -> None:
         n_bytes = 8 * stacks * np.prod(self.covariances.shape, dtype=float)
@@ -111,7 +111,7 @@ class Result:
 
     def __repr__(self) -> str:
         n_classes, size, _ = self.covariances.shape
-        blocks = [block.network for block in self._solution.blocks]
+        blocks = [block.network for block in self.solution.blocks]
         counts = sum(np.count_nonzero(b.theta[:, len(b.variables) :], axis=1) for b in blocks)
         counts = np.atleast_1d(counts)
         edges = ", ".join(map(str, counts)) if n_classes <= 8 else f"{min(counts)} to {max(counts)}"
@@ -122,11 +122,6 @@ class Result:
             f"  {self.sweeps} sweeps, {self.admm_iterations} ADMM iterations, "
             f"{self.newton_steps} Newton steps, {self.seconds:.2g} s"
         )
-
-
-def solution_of(result: Result) -> Solution:
-    """Return the blocks behind a result."""
-    return result._solution  # noqa: SLF001
 
 
 def hubs_of(result: Result, penalty: Penalty) -> dict[str, Mask]:

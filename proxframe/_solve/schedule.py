@@ -7,19 +7,19 @@ from functools import partial
 
 import numpy as np
 
-from proxframe._core.arrays import Indices
-from proxframe._engine.columns.sweeps import SINGLE_TOLERANCE
-from proxframe._engine.monitor import Status
-from proxframe._native.interrupts import stoppable
-from proxframe._native.pool import Pool
-from proxframe._native.stopwatch import Stopwatch
-from proxframe._solve import memory
-from proxframe._solve.block import Outcome, solve_block
-from proxframe._solve.covariances import Covariances
-from proxframe._solve.job import Job, Task
+from proxframe._data.covariances import Covariances
+from proxframe._runtime import memory
+from proxframe._runtime.arrays import Indices
+from proxframe._runtime.pool import Pool
+from proxframe._runtime.stopwatch import Stopwatch
+from proxframe._solve.driver import Outcome, solve_block
 from proxframe._solve.parts import detached, part_of
 from proxframe._solve.progress import Bar, Iterate, listen
 from proxframe._solve.warm import WarmStart
+from proxframe._solvers import budget
+from proxframe._solvers.block import Job, Task
+from proxframe._solvers.monitor import Status
+from proxframe._solvers.sweeps.sweeps import SINGLE_TOLERANCE
 
 # Starting joblib takes as long as solving blocks whose sizes cubed add up to this.
 _WORTH_JOBLIB = 2e5
@@ -66,7 +66,7 @@ def run_blocks(
         for index in range(n_first):
             task = plan.task(index, job)
             listener = partial(listen, task.part, bar, callback)
-            outcomes.append(stoppable(task.shape, solve_block, job, task, n_jobs, listener))
+            outcomes.append(solve_block(job, task, n_jobs, listener))
             bar.finish(len(task.names))
             if outcomes[-1].status is Status.STOPPED:
                 job, callback = replace(job, goal=replace(job.goal, max_iterations=0)), None
@@ -94,14 +94,14 @@ def _solve_sent(job: Job, task: Task, clock: Stopwatch) -> Outcome:
 
 def _require_room(job: Job, plan: Plan, n_first: int, n_jobs: int) -> None:
     sizes, n_classes = [len(block) for block in plan.blocks] or [0], len(job.weights)
-    needed = partial(memory.of_dense_methods, job.penalty, n_classes)
+    needed = partial(budget.of_dense_methods, job.penalty, n_classes)
     if job.may_sweep and plan.blocks:
         edges = part_of(plan.covariances, plan.blocks[0]).edges(job.penalty, job.weights)
         # The radius and λ2, and λ1 once or for each class.
         n_tables = 0 if edges.uniform else 2 + (job.penalty.n_classes or 1)
         n_tables += 2 * (job.penalty.stand_in is not None)  # which classes measured an edge
         single = job.tuning.single_precision and job.goal.tol >= SINGLE_TOLERANCE
-        needed = partial(memory.of_sweeps, n_classes, single=single, n_tables=n_tables)
+        needed = partial(budget.of_sweeps, n_classes, single=single, n_tables=n_tables)
     at_once = max(needed(sizes[0]), sum(map(needed, sizes[n_first : n_first + n_jobs])))
     others = 8.0 * n_classes * sum(size**2 for size in sizes[1:])
     what = f"Solving a block of {sizes[0]} linked variables"

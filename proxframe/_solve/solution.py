@@ -6,16 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices
-from proxframe._core.penalty import Penalty
-from proxframe._engine.residual import kkt_residual
-from proxframe._hidden import factor_of
-from proxframe._native.interrupts import stoppable
-from proxframe._native.threads import blas_limit
-from proxframe._solve.covariances import Covariances, source_of
+from proxframe._data.covariances import Covariances
+from proxframe._networks.hidden import factor_of
+from proxframe._penalty.penalty import Penalty
+from proxframe._runtime.arrays import Array, Indices
+from proxframe._runtime.threads import blas_limit
 from proxframe._solve.kkt import block_squares
 from proxframe._solve.parts import part_of
-from proxframe._solve.solved import SolvedBlock
+from proxframe._solvers.certificate.kkt import kkt_residual
+from proxframe._solvers.estimate import SolvedBlock
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,7 @@ class Solution:
         stacks = [each.stack(n_classes, size) for each in self.blocks[0].shares if each.is_latent]
         with blas_limit.hold():
             matrices = np.sum(stacks, axis=0) if stacks else ()
-            return stoppable(np.shape(matrices), lambda: tuple(map(factor_of, matrices)))
+            return tuple(map(factor_of, matrices))
 
     def precision(self, variables: Indices) -> Array:
         """Return the precision on sorted variables."""
@@ -61,7 +60,7 @@ class Solution:
     def stored_dual(self, variables: Indices) -> Array:
         """Return the dual on sorted variables, except for what sparse blocks do not store."""
         # Between blocks the inverse of Θ is zero.
-        tile = source_of(self.covariances).tile(variables, variables)
+        tile = self.covariances.tile(variables, variables)
         stack = -self.weights[:, None, None] * tile
         for block in self.blocks:
             block.write(block.dual, variables, stack)
@@ -73,7 +72,7 @@ class Solution:
         for block in self.blocks:
             if block.is_sparse:
                 edges = part_of(self.covariances, block.variables).edges(*self._model)
-                whole = stoppable(stack.shape, block.whole_dual, edges)
+                whole = block.whole_dual(edges)
                 stack[:, block.variables[:, None], block.variables] = whole
         return stack
 
@@ -96,7 +95,7 @@ class Solution:
     def _kkt_squares(self, *, sparse: bool) -> Array:
         chosen = [block for block in self.blocks if block.is_sparse == sparse]
         squares = (block_squares(block, self.covariances, *self._model) for block in chosen)
-        return stoppable(self.covariances.shape, lambda: sum(squares, np.zeros(3)))
+        return sum(squares, np.zeros(3))
 
 
 def _entries(blocks: Sequence[SolvedBlock]) -> tuple[Indices, Indices, Array]:

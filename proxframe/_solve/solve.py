@@ -9,32 +9,33 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe._core.abilities import describe
-from proxframe._core.alignment import aligned, require_aligned
-from proxframe._core.arrays import Array, nonnegative, require_choice, whole_number
-from proxframe._core.compilation import require_compiler
-from proxframe._core.errors import ConvergenceWarning, InputError, InputTypeError, RegularizerError
-from proxframe._core.measured import on_measured
-from proxframe._core.messages import either
-from proxframe._core.penalty import Penalty
-from proxframe._core.protocol import AnyRegularizer
-from proxframe._core.warning import keeps_warnings, warn_the_user
-from proxframe._engine.monitor import Goal, Status
-from proxframe._engine.tuning import Tuning
-from proxframe._native.interrupts import stoppable
-from proxframe._native.stopwatch import Stopwatch
-from proxframe._native.threads import Workers, blas_limit, within_quota
-from proxframe._solve.block import Outcome
-from proxframe._solve.covariances import Covariances, as_covariances, names_of
+from proxframe._data.covariances import Covariances, as_covariances, names_of
+from proxframe._data.names import per_class
+from proxframe._penalty.abilities import describe
+from proxframe._penalty.alignment import aligned, require_aligned
+from proxframe._penalty.measured import on_measured
+from proxframe._penalty.penalty import Penalty
+from proxframe._penalty.protocol import AnyRegularizer
+from proxframe._runtime.arrays import Array, nonnegative, require_choice, whole_number
+from proxframe._runtime.compilation import require_compiler
+from proxframe._runtime.errors import (
+    ConvergenceWarning,
+    InputError,
+    InputTypeError,
+    RegularizerError,
+)
+from proxframe._runtime.messages import either
+from proxframe._runtime.stopwatch import Stopwatch
+from proxframe._runtime.threads import Workers, blas_limit, job_count
+from proxframe._runtime.warning import keeps_warnings, warn_the_user
+from proxframe._solve.driver import Outcome
 from proxframe._solve.existence import (
     require_definite_nodes,
     require_positive_diagonal,
     require_variance,
 )
-from proxframe._solve.job import Job, Part
 from proxframe._solve.parts import part_of
 from proxframe._solve.progress import Iterate
-from proxframe._solve.refusal import allowance, refusal
 from proxframe._solve.result import Result
 from proxframe._solve.schedule import Plan, run_blocks
 from proxframe._solve.screening.components import Screened
@@ -42,8 +43,11 @@ from proxframe._solve.screening.edgewise import screen
 from proxframe._solve.screening.nodewise import screen_nodes
 from proxframe._solve.screening.terms import Terms
 from proxframe._solve.solution import Solution
-from proxframe._solve.source import per_class
 from proxframe._solve.warm import PathStart, guesses
+from proxframe._solvers.audit.refusal import allowance, refusal
+from proxframe._solvers.block import Job, Part
+from proxframe._solvers.monitor import Goal, Status
+from proxframe._solvers.options import Tuning
 
 # Searches report all their failures at once. A warnings filter would not be thread-safe.
 _QUIET = ContextVar("quiet", default=False)
@@ -151,7 +155,7 @@ def solve(
         # The KKT residual is relative to the whole, so blocks could not each answer for it.
         found = None
         if screening and not goal.by_kkt:
-            found = stoppable(covariances.shape, _screened, job, whole, terms, n_jobs)
+            found = _screened(job, whole, terms, n_jobs)
         blocks, isolated, fault = found or ([whole.variables], np.arange(0), None)
         if fault:
             raise refusal(fault, dict(enumerate(covariances.variable_names)))
@@ -230,19 +234,6 @@ def _require_capable(penalty: Penalty, method: str) -> None:
         )
 
 
-def job_count(n_jobs: int | None, allowed: int) -> int:
-    """Return the `n_jobs` argument as a number of threads. None stands for what is `allowed`."""
-    if n_jobs is None:
-        return allowed
-    if whole_number(n_jobs, "n_jobs", least=-1024) == 0:
-        raise InputError("n_jobs is 0. Give a positive number, or -1 for all cores.")
-    if n_jobs > 0:
-        return n_jobs
-    from joblib import cpu_count
-
-    return within_quota(int(cpu_count()) + 1 + n_jobs, spare=-1 - n_jobs)
-
-
 def _assemble(job: Job, outcomes: list[Outcome], source: Covariances) -> Result:
     sizes = np.array([len(outcome.block.variables) for outcome in outcomes])
     # Shares come first, so that a single block keeps its gap to the last digit.
@@ -265,5 +256,5 @@ def _assemble(job: Job, outcomes: list[Outcome], source: Covariances) -> Result:
         job.penalty.regularizer,
         source,
         job.weights,
-        _solution=Solution(blocks, source, job.penalty, job.weights),
+        solution=Solution(blocks, source, job.penalty, job.weights),
     )

@@ -8,16 +8,16 @@ from typing import TypeAlias
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Mask, real_array
-from proxframe._core.errors import InputError, InputTypeError
-from proxframe._core.packing import unpack
-from proxframe._engine.columns.start import Inverse, Start
-from proxframe._engine.sparse import Factor, SparseStack
-from proxframe._solve.covariances import Covariances, source_of
-from proxframe._solve.job import Job, Part
-from proxframe._solve.result import Result, solution_of
-from proxframe._solve.solved import SolvedBlock
-from proxframe._solve.start import Guess
+from proxframe._data.covariances import Covariances
+from proxframe._linalg.packing import unpack
+from proxframe._linalg.sparse import Factor, SparseStack
+from proxframe._runtime.arrays import Array, Mask, real_array
+from proxframe._runtime.errors import InputError, InputTypeError
+from proxframe._solve.result import Result
+from proxframe._solvers.block import Job, Part
+from proxframe._solvers.estimate import SolvedBlock
+from proxframe._solvers.splitting.start import Guess
+from proxframe._solvers.sweeps.start import Inverse, Start
 
 # It returns a `Guess` for the dense methods, and a `Start` for sweeps.
 WarmStart: TypeAlias = Callable[[Part, Job], Guess | Start | None]
@@ -49,7 +49,7 @@ class PathStart:
             and not (block.inverse or block.pattern or block.is_diagonal)
             and np.isin(block.variables, part.variables).all()
             for _, result in self.trail[-1:]
-            for block in solution_of(result).blocks
+            for block in result.solution.blocks
         )
 
     @cached_property
@@ -66,7 +66,7 @@ class _Earlier:
 
     def blocks_in(self, inside: Mask) -> list[SolvedBlock]:
         """Return the blocks that hold any of some variables."""
-        return [block for block in solution_of(self.result).blocks if inside[block.variables].any()]
+        return [block for block in self.result.solution.blocks if inside[block.variables].any()]
 
     def inverse(self, block: SolvedBlock) -> Inverse:
         """Return the W of a block that has edges."""
@@ -78,7 +78,7 @@ class _Earlier:
         variables, size = block.variables, len(block.variables)
         if not block.is_sparse:
             matrices = unpack(block.dual / self.result.class_weights[:, None], size)
-            matrices += source_of(self.result.covariances).tile(variables, variables)
+            matrices += self.result.covariances.tile(variables, variables)
             return Inverse(variables, np.ones(matrices.shape[:2]), matrices)
         deviations = block.theta[:, :size] ** -0.5
         matrices = np.empty((len(deviations), size, size), np.float32)
@@ -158,16 +158,16 @@ def _guess_from(result: Result, part: Part) -> Guess:
     variables = part.variables
     if part.diagonal:
         both = np.empty((2, *result.covariances.shape[:2]))
-        for block in solution_of(result).blocks:
+        for block in result.solution.blocks:
             size = len(block.variables)
             both[:, :, block.variables] = block.theta[:, :size], block.dual[:, :size]
         theta, dual = both.take(variables, axis=2)
         return Guess(theta, dual, dual)
-    for block in solution_of(result).blocks:
+    for block in result.solution.blocks:
         if not block.is_diagonal and np.array_equal(block.variables, variables):
             unknowns = block.unknowns if block.shares else None
             return Guess(block.theta, block.dual, block.term_duals, unknowns)
-    stacks = solution_of(result).precision(variables), solution_of(result).stored_dual(variables)
+    stacks = result.solution.precision(variables), result.solution.stored_dual(variables)
     theta, dual = map(part.site.packing.entries, stacks)
     return Guess(theta, dual)
 

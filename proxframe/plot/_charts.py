@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from proxframe._core.errors import InputError
-from proxframe._core.extras import optional
+from proxframe._runtime.errors import InputError
+from proxframe._runtime.extras import optional
 from proxframe._selection.compare import Comparison
 from proxframe._selection.interpreted import Source, as_networks
 from proxframe._selection.selection import Selection

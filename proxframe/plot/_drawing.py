@@ -9,8 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 
-from proxframe._core.arrays import Array, Mask
 from proxframe._networks import Networks, by_variable
+from proxframe._runtime.arrays import Array, Mask
 from proxframe.plot._labels import Names, Placer
 from proxframe.plot._style import (
     BLUE,

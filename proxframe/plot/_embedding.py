@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array, triu
 from scipy.sparse.csgraph import dijkstra
 
-from proxframe._core.arrays import Array, Indices
+from proxframe._runtime.arrays import Array, Indices
 
 Points: TypeAlias = NDArray[np.complex128]
 

@@ -5,9 +5,9 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Mask, nonnegative, whole_number
-from proxframe._core.errors import InputError
 from proxframe._networks import Networks
+from proxframe._runtime.arrays import Array, Mask, nonnegative, whole_number
+from proxframe._runtime.errors import InputError
 
 # More edges than this for each linked variable are a tangle.
 READABLE_DEGREE = 3

@@ -10,8 +10,8 @@ from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.ft2font import FT2Font
 from matplotlib.textpath import text_to_path
 
-from proxframe._core.errors import FontWarning, InputError, first_few
-from proxframe._core.warning import warn_the_user
+from proxframe._runtime.errors import FontWarning, InputError, first_few
+from proxframe._runtime.warning import warn_the_user
 
 # It comes with matplotlib, and has Greek letters and mathematical signs.
 BUNDLED = "DejaVu Sans"

@@ -5,16 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Mask
-from proxframe._core.extras import optional
-from proxframe._networks import (
-    Networks,
-    by_variable,
-    class_numbers,
-    differing,
-    naming_of,
-    partials_of,
-)
+from proxframe._networks import Networks, by_variable, class_numbers, differing, partials_of
+from proxframe._runtime.arrays import Array, Mask
+from proxframe._runtime.extras import optional
 from proxframe._selection.interpreted import Source, as_networks
 from proxframe.plot._excerpt import FEW_VARIABLES, chosen_variables, shown_edges
 from proxframe.plot._layout import Layout, positions_of
@@ -66,7 +59,7 @@ def networks(
     drawing = _drawing(found, values * shown, layout, drawn, drawn, titles)
     panels = drawing.new_axes(width) if axes is None else given_panels(axes, len(numbers))
     drawing.draw(panels, measured)
-    signs = ["positive", "negative"] if naming_of(found).is_signed else []
+    signs = ["positive", "negative"] if found.naming.is_signed else []
     drawing.add_key(panels[0], signs, "partial correlation", is_own=axes is None)
     return panels
 

@@ -12,7 +12,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
-from proxframe._core.arrays import Array, Indices, Mask
+from proxframe._runtime.arrays import Array, Indices, Mask
 from proxframe.plot._fonts import size_of
 from proxframe.plot._style import PLAIN, frame_of, ink_and_paper
 

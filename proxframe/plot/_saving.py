@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from proxframe._core.errors import InputError
-from proxframe._core.extras import optional
-from proxframe._core.replacing import atomically, require_free
+from proxframe._runtime.errors import InputError
+from proxframe._runtime.extras import optional
+from proxframe._runtime.replacing import atomically, require_free
 from proxframe.plot._style import fixed_settings
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 
-from proxframe._core.arrays import Array, nonnegative
-from proxframe._core.errors import InputError
-from proxframe._core.extras import optional
+from proxframe._runtime.arrays import Array, nonnegative
+from proxframe._runtime.errors import InputError
+from proxframe._runtime.extras import optional
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

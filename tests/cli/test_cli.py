@@ -261,7 +261,8 @@ def test_the_example_data_of_jgl():
 def test_ctrl_c_ends_the_command_by_its_signal():
     script = """
 import signal
-from proxframe._cli import commands, main
+from proxframe._cli import commands
+from proxframe._cli import main
 signal.signal(signal.SIGINT, signal.default_int_handler)
 commands.solve = lambda *_, **options: signal.raise_signal(signal.SIGINT)
 main()

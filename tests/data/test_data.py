@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from proxframe import InputError, empirical_covariances
-from proxframe._solve.covariances import source_of
 
 X = np.random.default_rng(0).standard_normal((30, 4)) * [1, 2, 30, 0.1] + 5
 GROUPS = np.array(list("bab") * 10)
@@ -152,10 +151,8 @@ def test_the_remedies_work():
 def test_tiles_equal_the_matrices(options):
     wide = np.random.default_rng(1).standard_normal((2, 6, 1001))
     rows, columns = np.array([3, 5, 9]), np.array([0, 5, 7, 9])
-    expected = source_of(empirical_covariances(wide[:, :, :10], **options)).tile(rows, columns)
-    assert np.allclose(
-        source_of(empirical_covariances(wide, **options)).tile(rows, columns), expected
-    )
+    expected = empirical_covariances(wide[:, :, :10], **options).tile(rows, columns)
+    assert np.allclose(empirical_covariances(wide, **options).tile(rows, columns), expected)
 
 
 def test_values_whose_squares_overflow_are_named():

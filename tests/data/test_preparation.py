@@ -21,7 +21,7 @@ from proxframe import (
     solve,
 )
 from proxframe._data.compositions import completed
-from proxframe._data.suspicions import suspect_codes
+from proxframe._data.diagnostics import suspect_codes
 from regularizers import SeparateLasso, SequentialFusedLasso
 
 RNG = np.random.default_rng(0)

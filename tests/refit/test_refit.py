@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from benchmarks.studies import banded, random_graphs
 from proxframe import Covariances, Networks, Sum, empirical_covariances, select, solve
-from proxframe._core.abilities import describe
+from proxframe._penalty.abilities import describe
 from proxframe._refit.charges import charge, hub_charge
+from proxframe._refit.data import footing_of
 from proxframe._refit.evidence import Regressions
-from proxframe._refit.footing import footing_of
 from proxframe._refit.likelihood import refit
 from proxframe._refit.pattern import ZERO, Pattern
 from proxframe._refit.prune import pruned

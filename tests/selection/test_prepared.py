@@ -20,10 +20,10 @@ from proxframe import (
     solve,
 )
 from proxframe._data.samples import samples_of
-from proxframe._selection.criteria import log_determinants
-from proxframe._selection.held_out import log_densities
-from proxframe._selection.permutations import Design
-from proxframe._selection.splits import block_length, stratified_folds, subsamples
+from proxframe._inference.permutations import Design
+from proxframe._selection.criteria.held_out import log_densities
+from proxframe._selection.criteria.information import log_determinants
+from proxframe._selection.criteria.splits import block_length, stratified_folds, subsamples
 from regularizers import GroupGraphicalLasso, LatentVariables, SeparateLasso
 
 pytestmark = pytest.mark.filterwarnings("ignore::proxframe.SelectionWarning")

@@ -23,7 +23,7 @@ from proxframe import (
     solve_path,
 )
 from proxframe._data.samples import samples_of
-from proxframe._selection.splits import stratified_folds, subsamples
+from proxframe._selection.criteria.splits import stratified_folds, subsamples
 from regularizers import (
     ColumnFusedLasso,
     GroupGraphicalLasso,

@@ -9,7 +9,8 @@ import pytest
 from scipy.sparse.csgraph import connected_components
 
 from proxframe import Covariances, empirical_covariances, solve
-from proxframe._solve import memory
+from proxframe._runtime import memory
+from proxframe._solvers import budget
 from regularizers import GroupGraphicalLasso, SequentialFusedLasso
 from tests.helpers import DIAGONAL, EDGEWISE, assert_certified, connected, covariances, make
 
@@ -119,7 +120,7 @@ def test_sweeps_stay_within_their_memory_estimate():
     kept, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert result.converged
-    assert 0.6 < peak / memory.of_sweeps(3, 1500, single=True, n_tables=0) <= 1
+    assert 0.6 < peak / budget.of_sweeps(3, 1500, single=True, n_tables=0) <= 1
     assert kept < 0.05 * stack.matrices.nbytes
 
 
@@ -129,4 +130,4 @@ def test_sweeps_in_double_precision_are_budgeted_as_such(monkeypatch):
     for tol, single in ((1e-10, True), (1e-13, False)):
         asked.clear()
         solve(covariances(2, 8), GroupGraphicalLasso(0.01, 0.01), tol=tol, method="columns")
-        assert asked[0] == memory.of_sweeps(2, 8, single=single, n_tables=0)
+        assert asked[0] == budget.of_sweeps(2, 8, single=single, n_tables=0)

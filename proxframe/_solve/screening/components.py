@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from proxframe._core.arrays import Indices, Mask
-from proxframe._core.compilation import lean_kernel
-from proxframe._engine.audit.claim import Fault
+from proxframe._runtime.arrays import Indices, Mask
+from proxframe._runtime.compilation import lean_kernel
+from proxframe._solvers.audit.claim import Fault
 
 # Up to this size a solve is mostly overhead, so small components are solved together.
 _BATCH_SIZE = 32

@@ -4,11 +4,11 @@ import threading
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices
-from proxframe._engine.edges import outside
-from proxframe._native.threads import Workers
+from proxframe._runtime.arrays import Array, Indices
+from proxframe._runtime.threads import Workers
 from proxframe._solve.screening.components import Screened, components_of, merge
 from proxframe._solve.screening.terms import Terms
+from proxframe._solvers.edges import outside
 
 
 @np.errstate(all="ignore")

@@ -5,14 +5,14 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from proxframe._core.abilities import on_nodes
-from proxframe._core.arrays import Array, Indices
-from proxframe._core.packing import packing_of
-from proxframe._core.penalty import Penalty
-from proxframe._engine.audit.claim import Fault
-from proxframe._engine.terms import Site, packed_term
-from proxframe._solve.job import Part
+from proxframe._linalg.packing import packing_of
+from proxframe._penalty.abilities import on_nodes
+from proxframe._penalty.penalty import Penalty
+from proxframe._runtime.arrays import Array, Indices
 from proxframe._solve.screening.components import Screened, batched, merge
+from proxframe._solvers.audit.claim import Fault
+from proxframe._solvers.block import Part
+from proxframe._solvers.splitting.terms import Site, packed_term
 
 _ENTRIES_IN_A_TILE = 150_000
 # The audit looks at the nodes of this many pairs: those with the largest correlations left at zero.

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices, Mask
-from proxframe._core.penalty import Penalty, is_identity
-from proxframe._engine.audit.claim import Fault
-from proxframe._engine.edges import Edges
-from proxframe._solve.job import Part
+from proxframe._penalty.penalty import Penalty, is_identity
+from proxframe._runtime.arrays import Array, Indices, Mask
 from proxframe._solve.screening.zeros import Zeros
+from proxframe._solvers.audit.claim import Fault
+from proxframe._solvers.block import Part
+from proxframe._solvers.edges import Edges
 
 _ROUNDS, _STEPS_IN_A_ROUND = 12, 10
 # The ascent shares out this much more, so that what is left lies well inside each term's set.

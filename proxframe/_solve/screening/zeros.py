@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from proxframe._core.arrays import Array, Indices
-from proxframe._engine.audit.claim import Fault
-from proxframe._engine.edges import Edges
+from proxframe._runtime.arrays import Array, Indices
+from proxframe._solvers.audit.claim import Fault
+from proxframe._solvers.edges import Edges
 
 # Of each tile's zeros, this many are kept for the audit.
 _ZEROS_KEPT = 32

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from proxframe import Covariances, RegularizerError, Sum, Term, differences, solve
-from proxframe._core.abilities import describe
+from proxframe._penalty.abilities import describe
 from proxframe._solve.parts import part_of
 from proxframe._solve.screening.terms import Terms
 from regularizers import (

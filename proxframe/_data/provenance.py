@@ -1,0 +1,16 @@
+"""Where covariances come from."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a report says of the data. In a file it outlasts the samples."""
+
+    n_rows: tuple[int, ...] = ()  # of each class; nothing for given matrices
+    steps: tuple[str, ...] = ()  # those of `Recipe.steps`
+    is_ordered: bool = False  # the classes are windows, or their order was given
+    files: tuple[str, ...] = ()
+    descriptions: tuple[str, ...] = ()  # of each variable, if its file has any
+    reading: tuple[str, ...] = ()  # notes on how the files were understood
+    warnings: tuple[str, ...] = ()

@@ -1,1 +1,0 @@
-"""PPDNA, ADMM and the certificate. Works on arrays, through the protocol alone."""

@@ -1,0 +1,60 @@
+"""A model at fixed strengths, for methods that fit it to many versions of the data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from proxframe._data.covariances import Covariances, as_covariances
+from proxframe._data.samples import Samples, require_samples, samples_of
+from proxframe._penalty.protocol import AnyRegularizer
+from proxframe._runtime.errors import InputError
+from proxframe._selection.search.family import Family, Point, family_for
+from proxframe._selection.selection import Selection
+from proxframe._selection.study import Study
+
+
+@dataclass(frozen=True)
+class FixedModel:
+    """The samples, the family and its point, and the options of `solve`."""
+
+    data: Covariances
+    samples: Samples
+    family: Family
+    point: Point
+    options: dict[str, Any]
+    selection: Selection | None
+
+
+def fixed_model(
+    covariances: object,
+    model: AnyRegularizer | Selection | None,
+    options: dict[str, Any],
+    caller: str,
+) -> FixedModel:
+    """Read a regularizer, or a `Selection` with its class weights and the columns it set aside."""
+    if isinstance(covariances, Selection) and model is None:
+        model, covariances = covariances, covariances.result.covariances
+        if samples_of(covariances) is None:
+            raise InputError(
+                f"This selection does not hold the samples. Call {caller}(data, selection), with "
+                "data from empirical_covariances; or save it with keep_rows=True."
+            )
+    if model is None or isinstance(model, type):
+        raise InputError(f"{caller} needs strengths. Pass a Selection, or a regularizer instance.")
+    data, selection = as_covariances(covariances), None
+    require_samples(data, caller)
+    if isinstance(model, Selection):
+        selection, result = model, model.result
+        if (data.variable_names, data.class_labels) != (result.variable_names, result.class_labels):
+            raise InputError(
+                "The selection was made for other variables or classes. Pass the same data, or "
+                "selection.regularizer."
+            )
+        model = result.regularizer
+        if options.get("class_weights") is None:
+            options = options | {"class_weights": result.class_weights}
+        aside = np.array([data.variable_names.index(name) for name in selection.set_aside], np.intp)
+        data = Study(data, aside).searched
+    family = family_for(model, data)
+    return FixedModel(data, require_samples(data, caller), family, family.own, options, selection)

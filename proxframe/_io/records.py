@@ -1,0 +1,230 @@
+"""Each kind of result as a dict of plain values and arrays, and back."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from proxframe._inference.difference import DifferenceTest
+from proxframe._inference.resample import Frequencies
+from proxframe._io.covariances import (
+    Record,
+    covariances_record,
+    names_record,
+    read_covariances,
+)
+from proxframe._io.values import ForClasses
+from proxframe._linalg.packing import sparse_packing
+from proxframe._networks import Naming, Networks
+from proxframe._networks.hidden import joined, parted
+from proxframe._penalty.abilities import describe
+from proxframe._penalty.measured import on_measured
+from proxframe._runtime.errors import RegularizerError
+from proxframe._selection.compare import Comparison
+from proxframe._selection.criteria.information import INFORMATION_CRITERIA
+from proxframe._selection.fit import fit_from_record, fit_record
+from proxframe._selection.path import Path
+from proxframe._selection.selection import Selection
+from proxframe._solve.result import Result
+from proxframe._solve.solution import Solution
+from proxframe._solvers.estimate import Share, SolvedBlock
+from proxframe._solvers.monitor import Status, Step
+
+_STEP_FIELDS = [field.name for field in dataclasses.fields(Step)]
+_NOT_KEPT = "This result was saved by a release that kept no warnings, so none can be listed."
+
+
+def _warnings(record: Record) -> tuple[str, ...]:
+    return tuple(record.get("warnings", [_NOT_KEPT]))
+
+
+def _block(block: SolvedBlock) -> Record:
+    record: Record = {"variables": block.variables, "precision": block.theta, "dual": block.dual}
+    if block.term_duals is not block.dual:
+        record["term_duals"] = block.term_duals
+    if block.pattern is not None:
+        record |= {"rows": block.pattern.rows, "columns": block.pattern.columns}
+    if block.shares:
+        record["components"] = [vars(share) for share in block.shares]
+    return record
+
+
+def _read_block(record: Record) -> SolvedBlock:
+    variables, theta, dual = record["variables"], record["precision"], record["dual"]
+    pattern = None
+    if "rows" in record:
+        rows, columns = record["rows"], record["columns"]
+        in_range = (rows >= 0) & (rows <= columns) & (columns < len(variables))
+        if not in_range.all() or in_range.shape != theta.shape[1:] or dual.shape != theta.shape:
+            raise ValueError("the entries of a block do not match its variables")
+        pattern = sparse_packing(len(variables), rows.astype(np.intp), columns.astype(np.intp))
+    term_duals = record["term_duals" if "term_duals" in record else "dual"]
+    shares = tuple(Share(**each) for each in record.get("components", []))
+    if any(
+        each.values.shape not in (theta.shape, (2 * len(theta), *theta.shape[1:]))
+        for each in shares
+    ):
+        raise ValueError("the components of a block do not match its precision")
+    return SolvedBlock(variables, theta, dual, term_duals, pattern, shares=shares)
+
+
+def _result(result: Result, keep_rows: bool = False) -> Record:
+    solution = result.solution
+    # For a sparse block the residual costs far more than the solve, and needs no regularizer.
+    is_deferred = any(block.is_sparse for block in solution.blocks)
+    return {
+        "status": result.status.name,
+        "objective": result.objective,
+        "gap": result.gap,
+        "kkt_residual": solution.dense_kkt_squares if is_deferred else result.kkt_residual,
+        "seconds": result.seconds,
+        "regularizer": ForClasses(result.regularizer, len(result.class_labels)),
+        "class_weights": result.class_weights,
+        "covariances": covariances_record(result.covariances, keep_rows),
+        "history": {
+            name: np.array([getattr(step, name) for step in result.history])
+            for name in _STEP_FIELDS
+        },
+        "warnings": result.warnings,
+        "blocks": [_block(block) for block in solution.blocks],
+    } | ({"nodes": solution.nodes} if solution.nodes else {})
+
+
+def _read_result(record: Record) -> Result:
+    steps = zip(*(record["history"][name].tolist() for name in _STEP_FIELDS), strict=True)
+    covariances, weights = read_covariances(record["covariances"]), record["class_weights"]
+    blocks = tuple(_read_block(block) for block in record["blocks"])
+    penalty, saved = describe(record["regularizer"]), (record["kkt_residual"], record.get("nodes"))
+    with suppress(RegularizerError):  # one that is not installed is never called
+        penalty = on_measured(penalty, covariances.measured)
+    return Result(
+        Status[record["status"]],
+        record["objective"],
+        record["gap"],
+        record["seconds"],
+        tuple(Step(*step) for step in steps),
+        record["regularizer"],
+        covariances,
+        weights,
+        warnings=_warnings(record),
+        solution=Solution(blocks, covariances, penalty, weights, *saved),
+    )
+
+
+def _path(path: Path) -> Record:
+    names = next((names_record(fit.networks.naming) for fit in path if fit.networks), {})
+    return {"names": names, "fits": [fit_record(fit) for fit in path]}
+
+
+def _read_path(record: Record) -> Path:
+    naming = Naming(**record["names"]) if record["names"] else Naming((), ())
+    return Path(tuple(fit_from_record(fit, naming) for fit in record["fits"]))
+
+
+def _selection(selection: Selection, keep_rows: bool = False) -> Record:
+    return {
+        "result": _result(selection.result, keep_rows),
+        "criterion": selection.criterion,
+        "path": _path(selection.path),
+        "scores": selection.scores,
+        "best": selection.best,
+        "set_aside": selection.set_aside,
+        "refitted": selection.refitted,
+        "settings": selection.settings,
+        "warnings": selection.warnings,
+        "networks": _networks([selection.networks]),
+    }
+
+
+def _read_selection(record: Record) -> Selection:
+    was_refitted = "networks" in record and record["criterion"] in INFORMATION_CRITERIA
+    return Selection(
+        _read_result(record["result"]),
+        record["criterion"],
+        _read_path(record["path"]),
+        record["scores"],
+        record["best"],
+        set_aside=record.get("set_aside", ()),
+        refitted=record.get("refitted", was_refitted),
+        settings=record.get("settings", {}),
+        warnings=_warnings(record),
+        _reported=_read_networks(record["networks"])[0] if "networks" in record else None,
+    )
+
+
+def _difference_test(test: DifferenceTest) -> Record:
+    return {
+        "p_value": test.p_value,
+        "n_permutations": test.n_permutations,
+        "regularizer": ForClasses(test.regularizer, len(test.networks.class_labels)),
+        "networks": _networks([test.networks]),
+        "by_pair": test.by_pair,
+        "warnings": test.warnings,
+    }
+
+
+def _read_difference_test(record: Record) -> DifferenceTest:
+    (networks,), by_pair = _read_networks(record["networks"]), record["by_pair"]
+    if by_pair.shape != (3, len(networks.rows)):
+        raise ValueError("the p-values do not match the edges")
+    numbers = record["p_value"], record["n_permutations"]
+    return DifferenceTest(
+        *numbers, record["regularizer"], networks, warnings=_warnings(record), by_pair=by_pair
+    )
+
+
+def _comparison(comparison: Comparison, keep_rows: bool = False) -> Record:
+    return {
+        "selections": {name: _selection(s, keep_rows) for name, s in comparison.selections.items()},
+        "rows": comparison.rows,
+        "settings": comparison.settings,
+        "warnings": comparison.warnings,
+    }
+
+
+def _read_comparison(record: Record) -> Comparison:
+    return Comparison(
+        {name: _read_selection(s) for name, s in record["selections"].items()},
+        record["rows"],
+        settings=record.get("settings", {}),
+        warnings=_warnings(record),
+    )
+
+
+def _networks(many: Sequence[Networks]) -> Record:
+    record = {
+        "names": names_record(many[0].naming),
+        "entries": [each.entries() for each in many],
+    }
+    return record | ({"hidden": [joined(n.factors) for n in many]} if many[0].factors else {})
+
+
+def _read_networks(record: Record) -> tuple[Networks, ...]:
+    naming, entries = Naming(**record["names"]), record["entries"]
+    hidden = [parted(**each) for each in record.get("hidden", [])] or [()] * len(entries)
+    return tuple(
+        Networks.from_entries(rows, columns, values, naming, factors)
+        for (rows, columns, values), factors in zip(entries, hidden, strict=True)
+    )
+
+
+def _frequencies(found: Frequencies) -> Record:
+    return _networks(found.networks) | {"settings": found.settings, "warnings": found.warnings}
+
+
+def _read_frequencies(record: Record) -> Frequencies:
+    settings = record.get("settings", {})
+    return Frequencies(_read_networks(record), settings=settings, warnings=_warnings(record))
+
+
+KINDS: dict[str, tuple[type, Callable[..., Record], Callable[[Record], Any]]] = {
+    "result": (Result, _result, _read_result),
+    "path": (Path, _path, _read_path),
+    "selection": (Selection, _selection, _read_selection),
+    "comparison": (Comparison, _comparison, _read_comparison),
+    "frequencies": (Frequencies, _frequencies, _read_frequencies),
+    "difference_test": (DifferenceTest, _difference_test, _read_difference_test),
+    "networks": (Networks, lambda n: _networks([n]), lambda r: _read_networks(r)[0]),
+}

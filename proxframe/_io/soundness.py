@@ -1,0 +1,137 @@
+"""What must hold of a loaded result, since kernels index its arrays without checking bounds."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from numbers import Integral, Real
+
+import numpy as np
+
+from proxframe._data.factors import Factors
+from proxframe._inference.difference import DifferenceTest
+from proxframe._inference.resample import Frequencies
+from proxframe._networks import Networks
+from proxframe._selection.compare import Comparison
+from proxframe._selection.path import Path
+from proxframe._selection.selection import Selection
+from proxframe._solve.result import Result
+
+
+def require_sound(item: object) -> None:
+    """Raise a `ValueError` unless the parts of an item fit together."""
+    if isinstance(item, Selection | Comparison | Frequencies):
+        _numbers(*item.settings.values())
+    _texts(*getattr(item, "warnings", ()))
+    match item:
+        case Networks():
+            _networks(item)
+        case Result():
+            _result(item)
+        case Path():
+            for fit in item:
+                _numbers(fit.objective, fit.gap, fit.seconds, *fit.strengths.values())
+                _all_sound([fit.networks] if fit.networks else [])
+        case Selection():
+            _all_sound([item.result, item.path, item.networks])
+            _require(isinstance(item.best, Integral) and 0 <= item.best < len(item.path), "winner")
+            _require(item.scores[item.criterion].ndim == 1, "criterion")
+            for scores in item.scores.values():
+                _array(scores, "f", (len(item.path), *scores.shape[1:]), "scores")
+        case Comparison():
+            _all_sound(item.selections.values())
+            _require(bool(item.rows) and item.rows.keys() == item.selections.keys(), "rows")
+            _require(bool(repr(item)), "rows")  # it formats every number
+        case Frequencies():
+            _require(bool(item.networks), "subsamples")
+            _all_sound(item.networks)
+        case DifferenceTest():
+            _numbers(item.p_value, item.n_permutations)
+            _networks(item.networks)
+
+
+def _all_sound(items: Iterable[object]) -> None:
+    for item in items:
+        require_sound(item)
+
+
+def _networks(networks: Networks) -> None:
+    naming, count = networks.naming, len(networks.rows)
+    shape = n_classes, size = _count(naming.class_labels), _count(naming.variable_names)
+    _array(networks.diagonal, "f", shape, "diagonals")
+    _array(networks.values, "f", (n_classes, count), "edges")
+    for ends in (networks.rows, networks.columns):
+        _array(ends, "i", (count,), "edges")
+    rows, columns = networks.rows, networks.columns
+    _require(bool(((rows >= 0) & (rows < columns) & (columns < size)).all()), "edges")
+    _array(networks.measured, "b", shape, "measured variables")
+    if naming.sample_sizes is not None:
+        _array(naming.sample_sizes, "f", (n_classes,), "sample sizes")
+    _require(naming.nodes is None or len(naming.nodes) == size, "nodes")
+    _require(len(networks.factors) in (0, n_classes), "hidden variables")
+    for factor in networks.factors:
+        _array(factor, "f", (size, factor.shape[-1]), "hidden variables")
+
+
+def _result(result: Result) -> None:
+    solution, (n_classes, size, _) = result.solution, result.covariances.shape
+    _numbers(result.objective, result.gap, result.seconds)
+    if isinstance(source := result.covariances, Factors):
+        _factors(source)
+    about = source.provenance
+    _texts(*result.covariances.notes, *about.steps, *about.files, *about.reading, *about.warnings)
+    _texts(*about.descriptions)
+    _numbers(*about.n_rows)
+    _require(len(about.descriptions) in (0, size), "descriptions")
+    _require(len(about.n_rows) in (0, n_classes), "numbers of rows")
+    _numbers(*(n for step in result.history for n in (step.admm_iterations, step.cg_iterations)))
+    _array(result.class_weights, "f", (n_classes,), "class weights")
+    if not isinstance(solution.saved_kkt, float):
+        _array(solution.saved_kkt, "f", (3,), "residuals")
+    _require(solution.nodes is None or len(solution.nodes) == size, "nodes")
+    for block in solution.blocks:
+        _array(block.variables, "i", (count := len(block.variables),), "blocks")
+        _require(bool((np.diff(block.variables) > 0).all()), "blocks")
+        dense = count if block.is_diagonal else count * (count + 1) // 2
+        shape = n_classes, len(block.pattern.rows) if block.pattern else dense
+        _array(block.theta, "f", shape, "precisions")
+        _array(block.dual, "f", shape, "duals")
+        _array(block.term_duals, "f", (len(block.term_duals), shape[1]), "duals")
+        _require(not (block.shares and block.shares[0].is_latent), "components")
+        for share in block.shares:
+            _require(share.sign in (1, -1) and isinstance(share.name, str), "components")
+            _array(share.values, "f", share.values.shape, "components")
+    covered = np.sort(np.concatenate([block.variables for block in solution.blocks]))
+    _require(np.array_equal(covered, np.arange(size)), "blocks")
+
+
+def _factors(source: Factors) -> None:
+    _array(source.variances, "f", source.shape[:2], "variances")
+    _array(source.measured, "b", source.shape[:2], "measured variables")
+    _require(bool(((source.variances >= 0) & (source.variances < np.inf)).all()), "variances")
+    _require(len(source.factors) == source.shape[0] and not source.isolated, "factors")
+    _require(source.rank in (None, "spearman", "kendall"), "factors")
+    for factor in source.factors:
+        _array(factor, "f", (source.shape[1], factor.shape[-1]), "factors")
+        _require(bool(np.isfinite(factor).all()), "factors")
+
+
+def _count(names: tuple[Hashable, ...]) -> int:
+    _require(isinstance(names, tuple) and max(Counter(names).values()) == 1, "names")
+    return len(names)
+
+
+def _array(value: object, kind: str, shape: tuple[int, ...], what: str) -> None:
+    is_right = isinstance(value, np.ndarray) and (value.dtype.kind, value.shape) == (kind, shape)
+    _require(is_right, what)
+
+
+def _numbers(*values: object) -> None:
+    _require(all(isinstance(each, Real) for each in values), "numbers")
+
+
+def _texts(*values: object) -> None:
+    _require(all(isinstance(each, str) for each in values), "texts")
+
+
+def _require(holds: bool, what: str) -> None:
+    if not holds:
+        raise ValueError(f"its {what} and the rest do not match")

@@ -1,0 +1,1 @@
+"""Linear algebra on stacks of symmetric matrices. Nothing here knows the problem."""

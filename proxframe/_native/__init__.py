@@ -1,1 +1,0 @@
-"""Threads, BLAS and LAPACK: how the work reaches the machine. Nothing here knows the problem."""

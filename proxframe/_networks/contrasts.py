@@ -1,0 +1,39 @@
+"""How the (K, n) values of n edges compare between classes."""
+
+import numpy as np
+
+from proxframe._runtime.arrays import Array, Mask
+
+
+def differs(values: Array, by: str) -> Mask:
+    """Return which edges are not the same in all classes, by value or presence."""
+    compared = values if by == "value" else values != 0
+    return np.asarray((compared != compared[0]).any(0))
+
+
+def tied(values: Array) -> Mask:
+    """Return which entries have one non-zero value in at least two classes."""
+    ordered = np.sort(values, axis=0)
+    return np.asarray(((ordered[1:] == ordered[:-1]) & (ordered[1:] != 0)).any(0))
+
+
+def comparable(values: Array, known: Mask) -> Array:
+    """Give a class whose value is not known the last one that is, or else the first."""
+    if known.all():
+        return values
+    classes = np.where(known, np.arange(len(values))[:, None], known.argmax(0))
+    return np.take_along_axis(values, np.maximum.accumulate(classes), 0)
+
+
+def scatter(partials: Array, sizes: Array, known: Mask | bool = True) -> Array:
+    """Return how far apart the known partial correlations are, as a χ² of their number less 1."""
+    z = np.arctanh(partials.clip(-1 + 1e-15, 1 - 1e-15))
+    weights = np.broadcast_to(np.maximum(sizes - 3, 0.5)[:, None] * known, z.shape)
+    means = (weights * z).sum(0) / np.maximum(weights.sum(0), 0.5)
+    return np.asarray((weights * (z - means) ** 2).sum(0))
+
+
+def confusion(found: Mask, known: Mask) -> tuple[int, int, float]:
+    """Return the true and false findings, and F1."""
+    true, total = int(np.sum(found & known)), int(found.sum() + known.sum())
+    return true, int(np.sum(found & ~known)), 2 * true / total if total else 1.0

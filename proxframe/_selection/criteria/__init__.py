@@ -1,0 +1,1 @@
+"""The criteria that choose strengths. The default is in `joint`."""

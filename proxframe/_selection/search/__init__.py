@@ -1,0 +1,1 @@
+"""Which strengths a search tries, and how their solves are run."""

@@ -1,0 +1,224 @@
+"""Running rows of a grid, each warm-started along lambda1, on the data or on splits of it."""
+
+import inspect
+import os
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from operator import or_
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from proxframe._data.covariances import Covariances
+from proxframe._data.samples import require_samples
+from proxframe._networks import Naming, Networks
+from proxframe._penalty.penalty import Penalty
+from proxframe._refit.data import Footing, footing_of
+from proxframe._runtime.errors import (
+    InputError,
+    InputTypeError,
+    PlatformError,
+    RegularizerError,
+    SelectionWarning,
+)
+from proxframe._runtime.fingerprint import OpaqueError
+from proxframe._runtime.pool import Pool
+from proxframe._runtime.threads import blas_limit
+from proxframe._runtime.warning import warn_the_user
+from proxframe._selection.criteria.held_out import log_densities
+from proxframe._selection.criteria.information import log_determinants
+from proxframe._selection.criteria.splits import Split
+from proxframe._selection.fit import Fit, outcome_of
+from proxframe._selection.scoring import Scorer
+from proxframe._selection.search.checkpoint import Checkpoint, checkpoint_for
+from proxframe._selection.search.family import Family, Point
+from proxframe._selection.search.progress import JobBar
+from proxframe._solve.result import Result, hubs_of
+from proxframe._solve.solve import resolve_weights, solve, solve_quietly
+from proxframe._solve.warm import PathStart
+
+_OWN = {"covariances", "regularizer", "warm_start", "n_jobs", "progress"}
+SOLVE_OPTIONS = inspect.signature(solve).parameters.keys() - _OWN
+
+
+@dataclass(frozen=True)
+class Runner:
+    """What stays the same over all solves of a search.
+
+    With a `scorer`, a fit on all the data gets its scores, and a fit on a split is replaced by the
+    networks that the criterion would report.
+    """
+
+    covariances: Covariances
+    family: Family
+    options: dict[str, Any]
+    n_jobs: int | None
+    bar: JobBar | None
+    checkpoint: str | os.PathLike[str] | None
+    scorer: Scorer | None = None
+    pool: Pool = field(default_factory=Pool)
+
+    def __post_init__(self) -> None:
+        if unknown := sorted(self.options.keys() - SOLVE_OPTIONS):
+            raise InputTypeError(f"{unknown[0]!r} is not an argument here, nor one of solve's.")
+        # The rules that go by name depend on each split's sizes. Labels are matched once.
+        if not isinstance(given := self.options.get("class_weights"), str | None):
+            weights = {"class_weights": resolve_weights(given, self.covariances)}
+            object.__setattr__(self, "options", self.options | weights)
+
+    def run(self, points: Sequence[Point], splits: Sequence[Split | None]) -> list[list[Fit]]:
+        """Return, for each split, the fit at each point. None stands for all the data."""
+        stores = [self._store and self._store.on(split) for split in splits]
+        naming = Naming.of(self.covariances, self.family.penalty(self.family.example).nodes)
+        done = {
+            (index, point): replace(fit, strengths=self.family.named(point))
+            for index, store in enumerate(stores)
+            for point in points
+            if store and (fit := store.load(point, naming))
+        }
+        grouped: dict[tuple[int, Point], list[Point]] = {}
+        for index in range(len(splits)):
+            for point in sorted(set(points), reverse=True):
+                if (index, point) not in done:
+                    grouped.setdefault((index, point[1:]), []).append(point)
+        indices = [index for index, _ in grouped]
+        rows = [_Row(splits[i], stores[i], own) for (i, _), own in grouped.items()]
+        with closing(self._solved(rows)) as finished:
+            for number, fits in finished:
+                for point, fit in zip(rows[number].points, fits, strict=True):
+                    done[indices[number], point] = fit
+                    if store := rows[number].store:
+                        store.store(point, fit)
+                    if self.bar:
+                        self.bar.advance()
+        return [[done[index, point] for point in points] for index in range(len(splits))]
+
+    def _solved(self, rows: list["_Row"]) -> Generator[tuple[int, Iterable[Fit]], None, None]:
+        # One row alone is best served by threads within each solve.
+        if len(rows) > 1 and self.pool.size(self.n_jobs) > 1:
+            scoring = (self.scorer.footing, self.scorer.prunes) if self.scorer else (None, False)
+            shared = (self.covariances, *scoring), (self.family, self.options)
+            yield from self.pool.run(_whole_row, shared, zip(rows), self.n_jobs)
+        else:
+            yield from enumerate(_row(self, *row) for row in rows)
+
+    @cached_property
+    def _store(self) -> Checkpoint | None:
+        if self.checkpoint is None:
+            return None
+        search = self.covariances, self.family, self.options, self.scorer
+        try:
+            return checkpoint_for(self.checkpoint, *search)
+        except OpaqueError as error:
+            warn_the_user(
+                "The checkpoint is not used, since a change to the regularizer or the covariance "
+                f"function could go unseen: {error}. Let it hold only values that pickle.",
+                SelectionWarning,
+            )
+            return None
+
+
+class _Row(NamedTuple):
+    split: Split | None
+    store: Checkpoint | None
+    points: list[Point]
+
+
+def _whole_row(
+    data: Covariances,
+    footing: Footing | None,
+    prunes: bool,
+    family: Family,
+    options: dict[str, object],
+    row: _Row,
+) -> list[Fit]:
+    scorer = Scorer(footing, prunes) if footing else None
+    runner = Runner(data, family, options, 1, None, None, scorer)
+    with blas_limit.hold():
+        return list(_row(runner, *row))
+
+
+def _row(
+    runner: Runner, split: Split | None, store: Checkpoint | None, points: list[Point]
+) -> Iterator[Fit]:
+    data, scorer = runner.covariances, runner.scorer
+    options = runner.options | {"n_jobs": runner.n_jobs}
+    if split is not None:
+        data = split.fitted(require_samples(data, "Resampling"))
+        scorer = scorer and Scorer(footing_of(data), scorer.prunes)
+    trail: list[tuple[float, Result]] = []
+    for point in points:
+        fit = Fit(point[0], point[1], strengths=runner.family.named(point))
+        try:
+            penalty, start = runner.family.penalty(point), PathStart(trail, point[0])
+            result = solve_quietly(data, penalty.regularizer, warm_start=start, **options)
+            found = replace(
+                fit,
+                networks=Networks(result),
+                status=result.status,
+                objective=result.objective,
+                gap=result.gap,
+                seconds=result.seconds,
+            )
+            if found.converged:
+                found = _scored(runner, scorer, split, result, penalty, found)
+        except (RegularizerError, PlatformError):  # no other point could be trusted
+            raise
+        except Exception as error:  # a failed point must not cost the others
+            found = replace(fit, error=f"{type(error).__name__}: {error}")
+        if found.converged:
+            trail = [*trail[-2:], (point[0], result)]
+        if store:
+            store.store(point, found)
+        yield found
+
+
+def _scored(
+    runner: Runner,
+    scorer: Scorer | None,
+    split: Split | None,
+    result: Result,
+    penalty: Penalty,
+    fit: Fit,
+) -> Fit:
+    networks, data = cast("Networks", fit.networks), result.covariances
+    if split is not None:
+        refitted = scorer.refitted(networks, penalty, runner.n_jobs) if scorer else None
+        networks = refitted or networks
+        score = held_out_score(runner.covariances, split, data, networks)
+        return replace(fit, networks=networks, held_out=score)
+    if scorer is None:
+        return fit
+    hubs = reduce(or_, hubs_of(result, penalty).values(), np.zeros(data.shape[1], bool))
+    return replace(fit, **vars(scorer.scores(networks, hubs, penalty, runner.n_jobs)))
+
+
+def held_out_score(
+    whole: Covariances, split: Split, training: Covariances, networks: Networks
+) -> float:
+    """Return the mean log-likelihood of a split's test rows, or NaN if it has none."""
+    if split.test is None:
+        return np.nan
+    given, fitted = (require_samples(each, "Cross-validation") for each in (whole, training))
+    classes = [rows.take(own) for rows, own in zip(given.rows, split.test, strict=True)]
+    densities = log_densities(fitted, networks, log_determinants(networks), classes)
+    return float(np.concatenate(densities).mean())
+
+
+def report_failures(fits: Sequence[Fit]) -> None:
+    """Warn once about all fits that failed. If every solve raised an error, raise the first."""
+    failed = [fit for fit in fits if not fit.converged]
+    if not failed:
+        return
+    first = failed[0]
+    reason = outcome_of(first)
+    if all(fit.error for fit in fits):
+        raise InputError(f"Every solve failed. The first said: {reason}")
+    where = ", ".join(f"{name}={value:.3g}" for name, value in first.strengths.items())
+    warn_the_user(
+        f"{len(failed)} of {len(fits)} solves failed and are left out, the first at {where}: "
+        f"{reason}",
+        SelectionWarning,
+    )

@@ -1,0 +1,1 @@
+"""ADMM: `plain` for one term, and `consensus` for several."""

@@ -1,0 +1,1 @@
+"""The duality gap that certifies an estimate, whichever solver found it."""

@@ -1,0 +1,181 @@
+"""Sweeps with a compiled prox: the columns of a batch on threads, without returning to Python."""
+
+import time
+from typing import cast
+
+import numpy as np
+
+from proxframe._penalty.batch import compiled_form
+from proxframe._penalty.compiled import CompiledEdges
+from proxframe._runtime.arrays import Indices
+from proxframe._runtime.compilation import lean_kernel
+from proxframe._runtime.intrinsics import (
+    fetch_add,
+    short_loops,
+    yield_core,
+)
+from proxframe._runtime.threads import Contention, Workers
+from proxframe._solvers.edges import Edges
+from proxframe._solvers.sweeps import effort
+from proxframe._solvers.sweeps.arrays import Columns, Matrices, Pace, Units
+from proxframe._solvers.sweeps.regression import (
+    LONGEST_VISIT,
+    Scratch,
+    Strengths,
+    new_scratch,
+    regress,
+    weigh,
+)
+from proxframe._solvers.sweeps.rows import (
+    MOST_ROUNDS,
+    admit,
+    commit,
+    find_suspects,
+    finish,
+    predict,
+    settle_batch,
+)
+
+# Below this effort, waking a thread costs more than it saves.
+_WORTH_A_THREAD = 1e6
+# The rows of a batch are written in strips of at most this many entries, one task each.
+_STRIP = 1024
+# Most waits are far shorter than the time slice that yielding to another process would lose.
+_POLLS_BEFORE_YIELDING = 10_000
+# The effort of yielding a core that nothing else wants.
+_YIELD = 400.0
+# A thread may wait for this share of a call, beyond the time that it has worked.
+_PATIENCE = 0.25
+# The counters that threads share, a cache line apart.
+_TAKEN, _DONE, _END, _MAY_LEAVE = 0, 8, 16, 24
+
+
+class Descent:
+    """Visits columns with a compiled prox."""
+
+    largest_batch = 32
+    columns_per_batch_member = 24
+
+    def __init__(self, edges: Edges, workers: Workers) -> None:
+        everyone = np.arange(edges.size)
+        self._edges = _compiled(edges, everyone, everyone)
+        if edges.uniform:
+            table = _compiled(edges, everyone[:1], everyone[-1:]).strengths[None]
+        else:
+            table = np.empty((edges.size, edges.size, self._edges.strengths.shape[1]))
+            for corner in edges.corners():
+                i, j = np.mgrid[corner].reshape(2, -1)
+                table[i, j] = table[j, i] = _compiled(edges, i, j).strengths
+        self._strengths = Strengths(*map(np.ascontiguousarray, (table, self._edges.strengths)))
+        self._workers, self._contention = workers, Contention()
+        self._scratch: list[Scratch] = []
+
+    def run(
+        self, matrices: Matrices, columns: Columns, units: Units, pace: Pace, start: int, stop: int
+    ) -> int:
+        """Visit the batches from column `start` to `stop`. Return the first column not done."""
+        n_classes, size = len(units.weights), len(columns.counts)
+        least = (stop - start) * effort.of_a_visit(n_classes, size, columns.counts.mean() + 8)
+        alone = least < _WORTH_A_THREAD or self._contention.is_high
+        n_threads = 1 if alone else min(self._workers.n_threads, pace.batch)
+        layout = columns.members.shape[1], matrices.inverse.dtype
+        self._scratch = [s for s in self._scratch if (len(s.entries), s.row.dtype) == layout]
+        while len(self._scratch) < n_threads:
+            self._scratch.append(new_scratch(matrices, columns, self._edges))
+        board, n_tasks = np.zeros(_MAY_LEAVE + 1, np.intp), pace.batch + 3 + size // _STRIP
+        board[_END], board[_MAY_LEAVE] = -(-(stop - start) // pace.batch) * n_tasks, n_threads - 1
+        # The longest lists of a batch go first, so that the threads finish together.
+        turns = np.lexsort((-columns.counts, np.arange(size) // pace.batch))
+        shared = self._edges.address, matrices, columns, units, self._strengths, pace
+        plan = board, turns, start, n_tasks, _PATIENCE * least
+        began, before = time.perf_counter(), columns.effort.sum()
+        self._workers.run(
+            lambda scratch: _work(*shared, scratch, *plan), self._scratch[:n_threads], n_threads
+        )
+        self._contention.note(
+            n_threads, (time.perf_counter() - began) / (columns.effort.sum() - before)
+        )
+        return min(stop, start + int(board[_END]) // n_tasks * pace.batch)
+
+
+def is_compiled(edges: Edges) -> bool:
+    """Whether the penalty has a compiled prox of one edge."""
+    first = np.zeros(1, np.intp)
+    return compiled_form(edges.batch(first, first), len(edges.weights)) is not None
+
+
+def _compiled(edges: Edges, rows: Indices, columns: Indices) -> CompiledEdges:
+    return cast("CompiledEdges", compiled_form(edges.batch(rows, columns), len(edges.weights)))
+
+
+@lean_kernel
+def _work(
+    prox: int,
+    matrices: Matrices,
+    columns: Columns,
+    units: Units,
+    strengths: Strengths,
+    pace: Pace,
+    scratch: Scratch,
+    board: Indices,
+    turns: Indices,
+    start: int,
+    n_tasks: int,
+    patience: float,
+) -> None:
+    """Take numbered tasks, `n_tasks` for each batch, until none is left.
+
+    A batch has two stages: its visits, which all read the same W, and then the writing of its
+    rows. No task depends on another of its stage, so the result does not depend on the threads,
+    and one thread alone does everything if no other arrives.
+
+    A thread leaves once it has waited longer than it has worked, by more than `patience`. Virtual
+    cores may share a real one, and then its waiting keeps the others from running.
+    """
+    short_loops()
+    size, n_classes = len(columns.counts), len(units.weights)
+    n_strips = n_tasks - pace.batch - 1
+    while True:
+        ticket = fetch_add(board, _TAKEN, 1)
+        first, slot = start + ticket // n_tasks * pace.batch, ticket % n_tasks
+        count = pace.batch if first + pace.batch <= size else size - first
+        stage = ticket - slot + (pace.batch if slot >= pace.batch else 0)
+        polls = 0
+        while fetch_add(board, _DONE, 0) < stage and ticket < fetch_add(board, _END, 0):
+            polls += 1
+            if polls > _POLLS_BEFORE_YIELDING:
+                yield_core()
+                patience -= _YIELD
+        if ticket >= fetch_add(board, _END, 0):
+            return
+        if slot < count:
+            j, spent, paused = turns[first + slot], 0.0, False
+            rows = matrices.fresh[j - first]
+            columns.held[j, 1] = 0.0
+            for _ in range(MOST_ROUNDS):
+                spent += regress(prox, matrices, columns, units, strengths, pace, scratch, j)
+                used = predict(matrices.inverse, columns, j, rows, scratch.row)
+                suspects = find_suspects(matrices, columns, j, rows, scratch.row, scratch.order)
+                weigh(prox, matrices, columns, units, strengths, scratch, j, rows, suspects)
+                gain, fitted = admit(columns, j, scratch.order, scratch.gains, suspects)
+                spent += effort.of_a_row(n_classes, size, used, suspects)
+                if columns.infeasible[j] or not gain > pace.tolerance * n_classes:
+                    break
+                paused = not fitted or spent > LONGEST_VISIT
+                if paused:
+                    break
+            finish(matrices, columns, units, pace, j, scratch.row)
+            columns.effort[j] += spent
+            patience += spent
+            if paused or not fitted:
+                board[_END] = stage + pace.batch  # the batch is not written, but visited again
+        elif slot == pace.batch:
+            settle_batch(matrices, columns, pace, first, count)
+        elif slot > pace.batch:
+            strip = slot - pace.batch - 1
+            low, high = size * strip // n_strips, size * (strip + 1) // n_strips
+            commit(matrices, first, count, low, high if high < first else first)
+            commit(matrices, first, count, low if low > first + count else first + count, high)
+        fetch_add(board, _DONE, 1)
+        if patience < 0 and fetch_add(board, _MAY_LEAVE, -1) > 0:
+            return

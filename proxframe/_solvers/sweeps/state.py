@@ -1,0 +1,248 @@
+"""The iterate of the sweeps: how it starts, how it grows, and what it says in the user's units."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from proxframe._linalg.packing import Packing, sparse_packing
+from proxframe._linalg.sparse import SparseStack
+from proxframe._runtime.arrays import Array, Indices
+from proxframe._runtime.compilation import lean_kernel
+from proxframe._runtime.threads import Workers
+from proxframe._solvers.edges import Edges
+from proxframe._solvers.sweeps.arrays import (
+    Columns,
+    Matrices,
+    Units,
+    aligned_zeros,
+    empty_columns,
+    padded,
+)
+from proxframe._solvers.sweeps.diagonal import solve_diagonal
+from proxframe._solvers.sweeps.start import Inverse, Start
+
+_FIRST_CAPACITY = 64
+# A warm start is taken as it is if the penalty allows this share of its dual.
+_FEASIBLE_ENOUGH = 0.98
+_ENTRIES_IN_A_STRIP = 200_000
+
+
+class State:
+    """W, and the regression of every column.
+
+    Attributes:
+        order: The block's variables in the order of the sweep, in which neighbours are far apart.
+        edges: The block in that order.
+    """
+
+    def __init__(
+        self,
+        edges: Edges,
+        batch: int,
+        dtype: type[np.floating],
+        workers: Workers,
+        reserve: Callable[[float], None],
+    ) -> None:
+        """Read the block. `reserve` is told of further bytes before they are taken."""
+        size, self.workers, self._reserve = edges.size, workers, reserve
+        self.order = np.argsort(np.arange(size) % -(-size // batch), kind="stable")
+        self.edges = edges = edges.reordered(self.order)
+        homogeneous = edges.penalty.is_homogeneous
+        deviations = np.ascontiguousarray(solve_diagonal(edges)[0].T ** -0.5)
+        self.units = Units(deviations, np.array(edges.weights), edges.entrywise, homogeneous)
+        self._trusts_radius = True
+        self.matrices = self._read(batch, dtype)
+        self.columns = self._empty_columns()
+
+    def start_cold(self) -> None:
+        """Start without edges, from W = A S A with its diagonal restored.
+
+        That is definite if S is semidefinite. The diagonal matrix A shrinks each variable as far
+        as the penalty allows on all its edges.
+        """
+        self.columns = self._empty_columns()
+        s, w, spread, radius = self.matrices[:4]
+        size, factors = self.edges.size, np.zeros_like(spread)
+
+        def measure(rows: slice) -> None:
+            pressure = np.abs(s[:, rows]) * spread[:, None]
+            pressure /= radius[rows if len(radius) > 1 else slice(1)]
+            pressure[:, np.arange(rows.stop - rows.start), np.arange(rows.start, rows.stop)] = 0
+            largest = np.fmax.reduce(pressure, axis=2) * spread[:, rows]
+            factors[:, rows] = np.sqrt(1 - 1 / np.maximum(largest, 1))
+
+        def shrink(rows: slice) -> None:
+            np.multiply(factors[:, rows, None], factors[:, None], out=w[:, rows])
+            w[:, rows] *= s[:, rows]
+
+        for task in (measure, shrink):
+            self.workers.run(task, self._strips(), self.workers.n_threads)
+        everyone = np.arange(size)
+        w[:, everyone, everyone] = np.maximum(s[:, everyone, everyone], 1)
+
+    def start_at(self, start: Start) -> None:
+        """Start from earlier answers. Nothing proves that their combination is definite."""
+        numbers, size = np.argsort(self.order), self.edges.size
+        entries = np.r_[self.order, size : start.theta.values.shape[1]]
+        rows, columns = start.theta.packing.rows[entries], start.theta.packing.columns[entries]
+        packing = sparse_packing(size, numbers[rows], numbers[columns])
+        theta = SparseStack(packing, start.theta.values[:, entries])
+        (s, w), deviations = self.matrices[:2], self.units.deviations.T
+        start.write_inverse(self.edges.variables, deviations, w)
+        self._fill_lists(packing, theta.values * packing.outer(deviations))
+        if start.is_extrapolated:
+            self.columns.ridge[:] = (w.diagonal(0, 1, 2) - s.diagonal(0, 1, 2)).T
+        else:
+            self._approach_feasibility(theta)
+
+    def shift(self, change: Array, deviations: Array) -> None:
+        """Add to S and W alike. `change` is in the block's order, for variables of these scales."""
+        ratios = deviations[:, self.order] / self.units.deviations.T
+        _shift(change, self.order, np.ascontiguousarray(ratios), *self.matrices[:2])
+
+    def inverse(self) -> Inverse:
+        """Return W, for a later start."""
+        return Inverse(self.edges.variables, self.units.deviations.T, self.matrices.inverse)
+
+    def use_double(self) -> None:
+        """Go on in double precision."""
+        inverse, batch = self.matrices.inverse, len(self.matrices.fresh)
+        if inverse.dtype == np.float64:
+            return
+        self._reserve(3 * inverse.nbytes)
+        del self.matrices
+        self.matrices = self._read(batch, np.float64)
+        self.matrices.inverse[:] = inverse
+
+    @property
+    def entry_rounding(self) -> float:
+        """The squared rounding error of a typical entry of W, which is well below its diagonal."""
+        return (0.1 * float(np.finfo(self.matrices.inverse.dtype).eps)) ** 2
+
+    def rounding(self) -> float:
+        """Return about the change of a sweep that only rounds W anew."""
+        d = self.columns.diagonal
+        return float(np.mean(d.sum(0) * d.mean(0))) * self.entry_rounding
+
+    def suspect_all_edges(self) -> bool:
+        """Stop relying on a radius that is only a guess. False if there was none."""
+        is_a_guess = self._trusts_radius and not self.edges.proven_radius
+        if is_a_guess:
+            self._trusts_radius, self.matrices.radius[:] = False, 0
+        return is_a_guess
+
+    def make_room(self, longest: int = 0) -> None:
+        """Let the longest list, or one of this length, grow by half."""
+        old, size = self.columns, self.edges.size
+        needed = int(1.5 * max(longest, old.counts.max())) + 16
+        have, capacity = old.members.shape[1], min(padded(needed), size)
+        if capacity > have:
+            grams = self.workers.n_threads * capacity * self.matrices.inverse.itemsize
+            self._reserve(len(self.units.weights) * capacity * (10.0 * size + grams))
+            members = np.zeros((size, capacity), np.uint32)
+            slopes = np.zeros((size, capacity, old.slopes.shape[2]))
+            members[:, :have], slopes[:, :have] = old.members, old.slopes
+            self.columns = old._replace(members=members, slopes=slopes)
+
+    def precision(self) -> SparseStack:
+        """Return Θ, in the order of the sweep: for each edge, the mean of its two regressions."""
+        columns, everyone = self.columns, np.arange(self.edges.size)
+        capacity, n_classes = columns.slopes.shape[1:]
+        listed = np.flatnonzero(np.arange(capacity) < columns.counts[:, None])
+        rows, others = listed // capacity, columns.members.take(listed)
+        halves = columns.slopes.reshape(-1, n_classes).take(listed, axis=0)
+        halves *= (columns.diagonal / -2).take(rows, axis=0)
+        values = np.concatenate([columns.diagonal, halves]).T
+        theta = SparseStack.of(
+            len(everyone), np.r_[everyone, rows], np.r_[everyone, others], values
+        )
+        unit = theta.packing.outer(self.units.deviations.T)
+        return SparseStack(theta.packing, theta.values / unit)
+
+    def dense_inverse(self) -> Array:
+        """Return W as a stack, in the order of the block."""
+        numbers, deviations = np.argsort(self.order), self.units.deviations.T
+        w = self.matrices.inverse[:, :, : len(numbers)] * deviations[:, None]
+        w *= deviations[:, :, None]
+        return np.asarray(w.take(numbers, axis=1).take(numbers, axis=2))
+
+    def packed(self, packing: Packing) -> tuple[Array, Array]:
+        """Return Θ and W, packed in the order of the block."""
+        theta, numbers = self.precision().renumbered(self.order).packed(), np.argsort(self.order)
+        w = self.matrices.inverse
+        places = numbers[packing.rows] * w.shape[2] + numbers[packing.columns]
+        unit = packing.outer(self.units.deviations[numbers].T)
+        return theta, w.reshape(len(w), -1).take(places, axis=1) * unit
+
+    def _read(self, batch: int, dtype: type[np.floating]) -> Matrices:
+        edges, deviations = self.edges, self.units.deviations.T
+        (n_classes, size), width = deviations.shape, padded(edges.size)
+        covariance, inverse = (aligned_zeros((n_classes, size, width), dtype) for _ in range(2))
+        spread, precision = (aligned_zeros((n_classes, width), dtype) for _ in range(2))
+        spreads = deviations * np.sqrt(edges.weights)[:, None]
+        typical = np.exp(np.log(spreads).mean())
+        spread[:, :size] = spreads / typical
+        radius = aligned_zeros((1 if edges.uniform else size, width), dtype)
+        radius[:] = self._trusts_radius * edges.uniform_radius / typical**2
+
+        def read(corner: tuple[slice, slice]) -> None:
+            rows, columns = corner
+            unit = deviations[:, rows, None] * deviations[:, None, columns]
+            np.divide(edges.tile(rows, columns), unit, out=covariance[:, rows, columns])
+            covariance[:, columns, rows] = covariance[:, rows, columns].transpose(0, 2, 1)
+            if self._trusts_radius and not edges.uniform:
+                i, j = np.mgrid[rows, columns].reshape(2, -1)
+                radius[i, j] = radius[j, i] = edges.reach(i, j) * edges.dead_share / typical**2
+
+        self.workers.run(read, edges.corners(), self.workers.n_threads)
+        fresh = aligned_zeros((batch, n_classes, width), dtype)
+        return Matrices(covariance, inverse, spread, radius, precision, fresh)
+
+    def _empty_columns(self) -> Columns:
+        ridge = 1 - self.edges.variances.T / self.units.deviations**2
+        return empty_columns(ridge, min(_FIRST_CAPACITY, self.edges.size))
+
+    def _fill_lists(self, packing: Packing, scaled: Array) -> None:
+        size = packing.size
+        ends = packing.rows[size:], packing.columns[size:]
+        rows, others = np.append(*ends), np.append(*ends[::-1])
+        order, counts = np.argsort(rows, kind="stable"), np.bincount(rows, minlength=size)
+        self.make_room(counts.max())
+        rows, columns = rows[order], self.columns
+        places = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+        columns.counts[:], columns.diagonal[:] = counts, scaled[:, :size].T
+        columns.members[rows, places] = others[order]
+        values = scaled.T[size + order % max(len(ends[0]), 1)]
+        columns.slopes[rows, places] = -values / columns.diagonal[rows]
+
+    def _approach_feasibility(self, theta: SparseStack) -> None:
+        """Move W towards S, if the start belongs to a stronger penalty. It stays definite."""
+        edges, (s, w) = self.edges, self.matrices[:2]
+        size, rows, columns = edges.size, theta.packing.rows, theta.packing.columns
+        unit = edges.weights[:, None] * theta.packing.outer(self.units.deviations.T)
+        dual = unit * (w[:, rows, columns] - s[:, rows, columns])
+        step = edges.allowed(theta.packing.outer(theta.values[:, :size]) / edges.weights[:, None])
+        x = theta.values + step * dual
+        allowed = (x - edges.prox(edges.batch(rows, columns), x, step)) / step
+        self.columns.ridge[:] = (allowed / unit)[:, :size].T
+        share = np.sum((step * allowed * dual)[:, size:]) / np.sum((step * dual**2)[:, size:])
+        if not share > _FEASIBLE_ENOUGH:
+            kept = float(share) if share > 0 else 0.0
+            for strip in self._strips():
+                w[:, strip] = kept * w[:, strip] + (1 - kept) * s[:, strip]
+
+    def _strips(self) -> list[slice]:
+        n_classes, size, width = self.matrices.inverse.shape
+        height = max(1, _ENTRIES_IN_A_STRIP // (n_classes * width))
+        return [slice(start, min(start + height, size)) for start in range(0, size, height)]
+
+
+@lean_kernel
+def _shift(change: Array, order: Indices, ratios: Array, s: Array, w: Array) -> None:
+    for k in range(len(change)):
+        for i in range(len(order)):
+            source, ratio = change[k, order[i]], ratios[k]
+            for j in range(len(order)):
+                amount = source[np.uintp(order[j])] * ratio[i] * ratio[j]
+                s[k, i, j] += amount
+                w[k, i, j] += amount

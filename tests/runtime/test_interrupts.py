@@ -1,0 +1,50 @@
+"""An error or a time limit leaves no work running. Nothing here is timed."""
+
+import itertools
+import pickle
+import threading
+import time
+from contextlib import closing
+
+import pytest
+
+from proxframe import solve
+from proxframe._runtime import stopwatch
+from proxframe._runtime.threads import Workers
+from regularizers import GroupGraphicalLasso
+from tests.selection.test_selection import DATA
+
+
+@pytest.mark.parametrize("failing", ["MainThread", "proxframe"])
+def test_after_an_error_on_any_thread_the_others_stop(failing):
+    count, both = itertools.count(), threading.Barrier(2)
+
+    def task(item):
+        if next(count) < 2:
+            both.wait(30)
+        if threading.current_thread().name == failing:
+            raise KeyError(item)
+        time.sleep(0.01)
+
+    with pytest.raises(KeyError), closing(Workers(2)) as workers:
+        workers.run(task, range(1000), 2)
+    assert next(count) < 1000
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_stopwatch_goes_on_by_any_clock(monkeypatch):
+    now = 100.0
+    monkeypatch.setattr(stopwatch.time, "perf_counter", lambda: now)
+    watch = stopwatch.Stopwatch()
+    now += 3
+    first, queued = pickle.dumps(watch), pickle.dumps(watch)
+    now = -5e6  # on another machine
+    assert pickle.loads(first).seconds == 3
+    now += 4
+    assert pickle.loads(queued).seconds == 7
+
+
+def test_the_time_of_day_plays_no_part(monkeypatch):
+    hours = itertools.count(1e9, 3600)
+    monkeypatch.setattr(time, "time", lambda: next(hours))
+    assert solve(DATA, GroupGraphicalLasso(0.1, 0.1), time_limit=3000).converged

@@ -44,6 +44,7 @@ from proxframe._solve.result import Result
 from proxframe._solve.solve import solve
 from proxframe._solvers.monitor import Status, Step
 from proxframe._solvers.options import Tuning
+from proxframe._solvers.problem import Problem
 
 __version__ = "0.2.0"
 
@@ -74,6 +75,7 @@ __all__ = [
     "Operator",
     "Path",
     "PositivelyHomogeneousRegularizer",
+    "Problem",
     "ProblemTooLargeError",
     "Regularizer",
     "RegularizerError",

@@ -29,7 +29,7 @@ from proxframe._selection.path import Path
 from proxframe._selection.selection import Selection
 from proxframe._solve.result import Result
 from proxframe._solve.solution import Solution
-from proxframe._solvers.estimate import Share, SolvedBlock
+from proxframe._solvers.estimate import ComponentValues, Estimate
 from proxframe._solvers.monitor import Status, Step
 
 _STEP_FIELDS = [field.name for field in dataclasses.fields(Step)]
@@ -40,18 +40,18 @@ def _warnings(record: Record) -> tuple[str, ...]:
     return tuple(record.get("warnings", [_NOT_KEPT]))
 
 
-def _block(block: SolvedBlock) -> Record:
+def _block(block: Estimate) -> Record:
     record: Record = {"variables": block.variables, "precision": block.theta, "dual": block.dual}
     if block.term_duals is not block.dual:
         record["term_duals"] = block.term_duals
     if block.pattern is not None:
         record |= {"rows": block.pattern.rows, "columns": block.pattern.columns}
-    if block.shares:
-        record["components"] = [vars(share) for share in block.shares]
+    if block.components:
+        record["components"] = [vars(share) for share in block.components]
     return record
 
 
-def _read_block(record: Record) -> SolvedBlock:
+def _read_block(record: Record) -> Estimate:
     variables, theta, dual = record["variables"], record["precision"], record["dual"]
     pattern = None
     if "rows" in record:
@@ -61,13 +61,13 @@ def _read_block(record: Record) -> SolvedBlock:
             raise ValueError("the entries of a block do not match its variables")
         pattern = sparse_packing(len(variables), rows.astype(np.intp), columns.astype(np.intp))
     term_duals = record["term_duals" if "term_duals" in record else "dual"]
-    shares = tuple(Share(**each) for each in record.get("components", []))
+    shares = tuple(ComponentValues(**each) for each in record.get("components", []))
     if any(
         each.values.shape not in (theta.shape, (2 * len(theta), *theta.shape[1:]))
         for each in shares
     ):
         raise ValueError("the components of a block do not match its precision")
-    return SolvedBlock(variables, theta, dual, term_duals, pattern, shares=shares)
+    return Estimate(variables, theta, dual, term_duals, pattern, components=shares)
 
 
 def _result(result: Result, keep_rows: bool = False) -> Record:

@@ -95,8 +95,8 @@ def _result(result: Result) -> None:
         _array(block.theta, "f", shape, "precisions")
         _array(block.dual, "f", shape, "duals")
         _array(block.term_duals, "f", (len(block.term_duals), shape[1]), "duals")
-        _require(not (block.shares and block.shares[0].is_latent), "components")
-        for share in block.shares:
+        _require(not (block.components and block.components[0].is_latent), "components")
+        for share in block.components:
             _require(share.sign in (1, -1) and isinstance(share.name, str), "components")
             _array(share.values, "f", share.values.shape, "components")
     covered = np.sort(np.concatenate([block.variables for block in solution.blocks]))

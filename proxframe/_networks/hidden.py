@@ -6,9 +6,20 @@ import numpy as np
 
 from proxframe._linalg import lapack
 from proxframe._runtime.arrays import Array, Indices
+from proxframe._runtime.threads import blas_limit
+from proxframe._solve.result import Result
 
 # On the scale of correlations, an eigenvalue below this is the rounding of a product.
 _ROUNDING = 1e-11
+
+
+def factors_in(result: Result) -> tuple[Array, ...]:
+    """Return each class's factor of the latent components, if there are any."""
+    latent = [each.name for each in result.estimates[0].components if each.is_latent]
+    if not latent:
+        return ()
+    with blas_limit.hold():
+        return tuple(map(factor_of, np.sum([result.components[name] for name in latent], axis=0)))
 
 
 def factor_of(matrix: Array) -> Array:

@@ -21,7 +21,7 @@ from proxframe._networks.edges import (
     partials_of,
     shared_of,
 )
-from proxframe._networks.hidden import canonical
+from proxframe._networks.hidden import canonical, factors_in
 from proxframe._networks.naming import Naming
 from proxframe._networks.side_by_side import recovery_of
 from proxframe._networks.tables import as_index, edge_frame
@@ -31,6 +31,7 @@ from proxframe._runtime.errors import InputError
 from proxframe._runtime.extras import optional
 from proxframe._runtime.memory import require_memory
 from proxframe._solve.result import Result, sparse_matrices
+from proxframe._solvers.estimate import nonzeros_of
 
 # The chance that noise alone makes any edge of an unfused estimate count as different.
 _FALSE_DIFFERENCE = 0.05
@@ -65,9 +66,8 @@ class Networks(EdgeList):
         if isinstance(source, Result):
             if variable_names is not None or class_labels is not None:
                 raise InputError("A Result has its own names. Give them to its Covariances.")
-            solution = source.solution
-            naming = Naming.of(source.covariances, solution.nodes)
-            entries, factors = solution.network_entries(), solution.factors()
+            naming, factors = Naming.of(source.covariances, source.nodes), factors_in(source)
+            entries = nonzeros_of([each.network for each in source.estimates])
         else:
             named = Covariances(source, variable_names=variable_names, class_labels=class_labels)
             if not (named.variances > 0).all():

@@ -21,6 +21,8 @@ from proxframe._runtime.errors import InputError, RegularizerError
 
 LinearMap: TypeAlias = ArrayLike | Callable[[int], ArrayLike] | None
 
+# A value at zero below this share of a typical one is a floor against division by zero.
+FLOOR = 1e-5
 # Of the numbers that a row of a map combines, this share may be left when they cancel.
 _CANCELLED = 64 * float(np.finfo(float).eps)
 

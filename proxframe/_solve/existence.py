@@ -1,24 +1,15 @@
 """The ordinary reasons for a problem to have no solution, found before iterating."""
 
-from collections.abc import Hashable, Sequence
-
 import numpy as np
 
 from proxframe._data.covariances import Covariances
-from proxframe._linalg import lapack
-from proxframe._linalg.packing import unpack
 from proxframe._penalty.abilities import on_nodes
 from proxframe._penalty.nodes import members_of, numbered
 from proxframe._penalty.penalty import Penalty
-from proxframe._runtime.arrays import Array, Mask
+from proxframe._runtime.arrays import Mask
 from proxframe._runtime.errors import InputError, RegularizerError
 from proxframe._runtime.messages import either
-from proxframe._solvers.splitting.scaled import Problem
-
-# A power of two, so that a multiple is exact.
-_FAR = 2.0**100
-# Relative to the largest, an eigenvalue of a correlation matrix below this is rounding.
-_SINGULAR = 1e-14
+from proxframe._solvers.unpenalized import FAR, SINGULAR
 
 
 def require_variance(covariances: Covariances, penalty: Penalty) -> None:
@@ -44,7 +35,7 @@ def require_positive_diagonal(covariances: Covariances, penalty: Penalty) -> Non
         return
     first, (n_classes, size, _) = np.zeros(1, np.intp), covariances.shape
     x = np.full((1, n_classes), 1 / (covariances.variances.max() or 1.0))
-    nearest = penalty.on_edges(first, first, size).prox(x, x[:, :1] ** 2 / _FAR)
+    nearest = penalty.on_edges(first, first, size).prox(x, x[:, :1] ** 2 / FAR)
     if (penalty.checked(nearest, x.shape) <= 0).any():
         raise RegularizerError(
             f"The prox of {penalty.name} allows no positive diagonal, so no precision is possible. "
@@ -63,7 +54,7 @@ def require_definite_nodes(covariances: Covariances, penalty: Penalty) -> None:
         stack = covariances.tile(members, members)
         roots = np.sqrt(np.where((own := covariances.variances[:, members]) > 0, own, 1.0))
         values, vectors = np.linalg.eigh(stack / roots[:, None] / roots[:, :, None])
-        for k in np.flatnonzero(values[:, 0] <= _SINGULAR * len(members)):
+        for k in np.flatnonzero(values[:, 0] <= SINGULAR * len(members)):
             ray = np.zeros((n_classes, len(members), len(members)))
             ray[k] = np.outer(*[vectors[k, :, 0] / roots[k]] * 2)
             if leading.has_value and not on_nodes(leading, members, size).value(ray) > 0:
@@ -84,42 +75,3 @@ def _diagonal_penalty(penalty: Penalty, edge: Mask, i: int, shape: tuple[int, in
     ray = np.zeros(shape)
     ray[:, i, i] = edge
     return float(penalty.value(ray))
-
-
-def unpenalized_solution(
-    problem: Problem, names: Sequence[Hashable], labels: Sequence[Hashable]
-) -> Array | None:
-    """Return S⁻¹, packed, if there is no penalty. Refuse a singular S that nothing holds down.
-
-    Pure fusion is free along rays that all classes share, so then the pooled S must be definite.
-    """
-    n_classes, n_entries = problem.covariance.shape
-    shared = np.tile(2 + np.sin(np.arange(n_entries)), (n_classes, 1))
-    penalty = problem.splitting.penalty
-    # A constraint may show on one side alone, or only far out.
-    if problem.packing.is_diagonal or any(penalty(far * shared) != 0 for far in (_FAR, -_FAR)):
-        return None
-    stack = unpack(problem.covariance, problem.packing.size)
-    if penalty(_FAR * shared * (2 + np.sin(np.arange(n_classes)))[:, None]) > 0:
-        pooled = np.tensordot(problem.log_det.weights[:, 0], stack, 1)
-        _inverse(pooled, "Pooled over the classes", names)
-        return None
-    pairs = zip(stack, labels, strict=True)
-    return problem.packing.entries(
-        np.array([_inverse(s, f"In class {c!r}", names) for s, c in pairs])
-    )
-
-
-def _inverse(matrix: Array, where: str, names: Sequence[Hashable]) -> Array:
-    scale = np.outer(*[np.diag(matrix) ** -0.5] * 2)
-    basis = (matrix * scale)[None]
-    values, vectors = lapack.eigendecompose(basis)[0], basis[0]
-    if not values[0] > _SINGULAR * values[-1] * np.sqrt(len(values)):
-        first, second = np.argsort(-np.abs(vectors[0]))[:2]
-        raise InputError(
-            f"{where}, the covariance is singular or indefinite, and there is no penalty to make "
-            f"up for it: variable {names[first]!r} depends on others, such as {names[second]!r}. "
-            "The problem is unbounded. Use lambda1 > 0, drop variables, or "
-            + either("add a ridge.", "give --ridge.")
-        )
-    return np.asarray((vectors.T / values) @ vectors * scale)

@@ -17,9 +17,9 @@ from proxframe._runtime.errors import first_few
 from proxframe._runtime.messages import either
 from proxframe._runtime.threads import Workers
 from proxframe._solvers import budget
-from proxframe._solvers.block import Job, Task
-from proxframe._solvers.edges import Edges
+from proxframe._solvers.edge_problem import EdgeProblem
 from proxframe._solvers.monitor import Status, Step
+from proxframe._solvers.problem import Job, Task
 from proxframe._solvers.sweeps.state import State
 
 # Below this share of the variances, a strength makes solves slow or hopeless.
@@ -42,7 +42,7 @@ class Diagnosis:
     def is_hopeless(self, iterations: int) -> bool:
         """Whether to give up after so many iterations without any certificate."""
         cause = self._cause if iterations >= _SHORT_PATIENCE else None
-        return cause is not None and iterations >= cause.patience(self._job.goal.tol)
+        return cause is not None and iterations >= cause.patience(self._job.options.tol)
 
     def explain(self, status: Status, history: Sequence[Step]) -> str:
         """Return why a solve has not converged, if that is the reason."""
@@ -53,12 +53,12 @@ class Diagnosis:
 
     @cached_property
     def _cause(self) -> "_Negligible | None":
-        job, part, size = self._job, self._task.part, len(self._task.names)
+        job, block, size = self._job, self._task.block, len(self._task.names)
         sparsity = next(iter(job.penalty.parts), job.penalty)
-        if part.diagonal or size < 2 or not sparsity.is_edgewise:
+        if block.diagonal or size < 2 or not sparsity.is_edgewise:
             return None
         fits = memory.fits(budget.of_dense_methods(sparsity, len(job.weights), size) / 4)
-        return _find(part.edges(sparsity, job.weights)) if fits else None
+        return _find(block.edges(sparsity, job.weights)) if fits else None
 
 
 @dataclass(frozen=True)
@@ -85,9 +85,9 @@ class _Negligible:
         )
 
 
-def _find(edges: Edges) -> _Negligible | None:
+def _find(edges: EdgeProblem) -> _Negligible | None:
     """Look at the smallest eigenvalues of S, once it is shrunk as far as the penalty allows."""
-    state = State(edges, 1, np.float64, Workers(1), reserve=lambda n_bytes: None)
+    state = State(edges, 1, np.float64, Workers(1))
     state.start_cold()
     bases = np.ascontiguousarray(state.matrices.inverse[:, :, : edges.size])
     values = lapack.eigendecompose(bases)

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from proxframe._runtime.arrays import Array, Indices
-from proxframe._solve.driver import solved_block
-from proxframe._solvers.block import Part
-from proxframe._solvers.estimate import SolvedBlock
-from proxframe._solvers.monitor import Candidate, Step
-from proxframe._solvers.sweeps.certify import SparseCertificate
+from proxframe._solvers.certificate.completion import whole_dual
+from proxframe._solvers.certificate.sparse import SparseCertificate
+from proxframe._solvers.estimate import Estimate
+from proxframe._solvers.monitor import Certificate, Step
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,42 +22,40 @@ class Iterate(Step):
     """
 
     variables: Indices
-    _found: Candidate = field(repr=False)
-    _part: Part = field(repr=False)
+    _found: Certificate = field(repr=False)
 
     @property
     def precision(self) -> Array:
         """The block's current precision, as a stack."""
-        block = solved_block(self._found, self._part)
-        return self._stack(block, block.theta)
+        estimate = self._found.estimate()
+        return self._stack(estimate, estimate.theta)
 
     @property
     def dual(self) -> Array:
         """The block's current dual, as a stack."""
-        block = solved_block(self._found, self._part)
+        estimate = self._found.estimate()
         if isinstance(self._found, SparseCertificate):
-            return block.whole_dual(self._found.edges)
-        return self._stack(block, block.dual)
+            return whole_dual(estimate, self._found.edges)
+        return self._stack(estimate, estimate.dual)
 
-    def _stack(self, block: SolvedBlock, packed: Array) -> Array:
+    def _stack(self, estimate: Estimate, packed: Array) -> Array:
         stack = np.zeros((len(packed), len(self.variables), len(self.variables)))
-        block.write(packed, self.variables, stack)
+        estimate.write(packed, self.variables, stack)
         return stack
 
 
 def listen(
-    part: Part,
+    variables: Indices,
     bar: "Bar",
     callback: Callable[[Iterate], object] | None,
     step: Step,
-    found: Candidate | None,
+    found: Certificate | None,
 ) -> object:
     """Pass a step on to the bar and the callback, and return the latter's wish to stop."""
-    bar.show(len(part.variables), step)
+    bar.show(len(variables), step)
     if callback is None or found is None:
         return False
-    iterate = Iterate(**vars(step), variables=part.variables, _found=found, _part=part)
-    return callback(iterate)
+    return callback(Iterate(**vars(step), variables=variables, _found=found))
 
 
 class Bar:

@@ -12,7 +12,11 @@ from proxframe._penalty.penalty import Penalty
 from proxframe._penalty.protocol import AnyRegularizer
 from proxframe._runtime.arrays import Array, Indices, Mask
 from proxframe._runtime.memory import require_memory
-from proxframe._solve.solution import Solution
+from proxframe._solve.kkt import block_squares
+from proxframe._solvers.block import block_of
+from proxframe._solvers.certificate.completion import whole_dual
+from proxframe._solvers.certificate.kkt import kkt_residual
+from proxframe._solvers.estimate import Estimate, nonzeros_of
 from proxframe._solvers.monitor import Status, Step
 
 
@@ -41,7 +45,12 @@ class Result:
     covariances: Covariances
     class_weights: Array
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
-    solution: Solution = field(kw_only=True)
+    estimates: tuple[Estimate, ...] = field(kw_only=True)  # one for each block
+    penalty: Penalty = field(kw_only=True)
+    # A file's regularizer may not be installed, so what only that could say is kept: the nodes, and
+    # the KKT residual or else the squares that all but the sparse blocks add to it.
+    nodes: tuple[Hashable, ...] | None = field(kw_only=True)
+    saved_kkt: float | Array | None = field(default=None, kw_only=True)
 
     @property
     def converged(self) -> bool:
@@ -52,14 +61,17 @@ class Result:
     def precision(self) -> Array:
         """The stack Θ, of shape (K, p, p): exactly symmetric, with exact zeros and ties."""
         self._require_dense("precision")
-        return self.solution.precision(np.arange(self.covariances.shape[1]))
+        stack, everyone = np.zeros(self.covariances.shape), np.arange(self.covariances.shape[1])
+        for each in self.estimates:
+            each.write(each.theta, everyone, stack)
+        return stack
 
     @cached_property
     def components(self) -> dict[str, Array]:
         """The stacks of a decomposition by name, before their signs; empty for other penalties."""
-        shares, (n_classes, size, _) = self.solution.blocks[0].shares, self.covariances.shape
-        self._require_dense("component", stacks=len(shares))
-        return {share.name: share.stack(n_classes, size) for share in shares}
+        components, (n_classes, size, _) = self.estimates[0].components, self.covariances.shape
+        self._require_dense("component", stacks=len(components))
+        return {each.name: each.stack(n_classes, size) for each in components}
 
     @cached_property
     def dual(self) -> Array:
@@ -68,12 +80,29 @@ class Result:
         A large sparse answer stores Y only near its edges. The rest takes dense work to fill in.
         """
         self._require_dense("dual", stacks=2)
-        return self.solution.whole_dual()
+        everyone, weights = np.arange(self.covariances.shape[1]), self.class_weights
+        # Between blocks the inverse of Θ is zero.
+        stack = -weights[:, None, None] * self.covariances.tile(everyone, everyone)
+        for each in self.estimates:
+            if each.is_sparse:
+                edges = block_of(self.covariances, each.variables).edges(self.penalty, weights)
+                stack[:, each.variables[:, None], each.variables] = whole_dual(each, edges)
+            else:
+                each.write(each.dual, everyone, stack)
+        return stack
 
     @cached_property
     def kkt_residual(self) -> float:
         """The paper's relative KKT residual η_P. Unlike the gap, it depends on units."""
-        return self.solution.kkt_residual()
+        if isinstance(self.saved_kkt, float):
+            return self.saved_kkt
+        return kkt_residual(self.dense_kkt_squares + self._kkt_squares(sparse=True))
+
+    @cached_property
+    def dense_kkt_squares(self) -> Array:
+        """What all but the sparse blocks add to η_P."""
+        saved = self.saved_kkt
+        return saved if isinstance(saved, np.ndarray) else self._kkt_squares(sparse=False)
 
     @property
     def sweeps(self) -> int:
@@ -102,7 +131,12 @@ class Result:
 
     def sparse_precision(self) -> list[csr_array]:
         """Return each class's precision as a SciPy sparse matrix, without a dense one."""
-        return sparse_matrices(*self.solution.entries(), self.covariances.shape[1])
+        return sparse_matrices(*nonzeros_of(self.estimates), self.covariances.shape[1])
+
+    def _kkt_squares(self, *, sparse: bool) -> Array:
+        problem = self.covariances, self.penalty, self.class_weights
+        chosen = (each for each in self.estimates if each.is_sparse == sparse)
+        return sum((block_squares(each, *problem) for each in chosen), np.zeros(3))
 
     def _require_dense(self, name: str, stacks: int = 1) -> None:
         n_bytes = 8 * stacks * np.prod(self.covariances.shape, dtype=float)
@@ -111,16 +145,21 @@ class Result:
 
     def __repr__(self) -> str:
         n_classes, size, _ = self.covariances.shape
-        blocks = [block.network for block in self.solution.blocks]
+        blocks = [each.network for each in self.estimates]
         counts = sum(np.count_nonzero(b.theta[:, len(b.variables) :], axis=1) for b in blocks)
         counts = np.atleast_1d(counts)
         edges = ", ".join(map(str, counts)) if n_classes <= 8 else f"{min(counts)} to {max(counts)}"
+        work = (
+            f"{self.sweeps} sweeps, {self.admm_iterations} ADMM iterations, "
+            f"{self.newton_steps} Newton steps"
+        )
+        if submitted := sum(step.phase == "user" for step in self.history):
+            work = f"{submitted} iterations of your solver"
         return (
             f"Result: {self.status.value}, gap {self.gap:.1e} per variable\n"
             f"  {self.regularizer!r} on {n_classes} × {size} × {size}\n"
             f"  objective {self.objective:.10g}; edges per class: {edges}\n"
-            f"  {self.sweeps} sweeps, {self.admm_iterations} ADMM iterations, "
-            f"{self.newton_steps} Newton steps, {self.seconds:.2g} s"
+            f"  {work}, {self.seconds:.2g} s"
         )
 
 

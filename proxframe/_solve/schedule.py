@@ -1,6 +1,6 @@
 """Running the blocks: a dominant one with all threads, the rest side by side through joblib."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,13 +13,12 @@ from proxframe._runtime.arrays import Indices
 from proxframe._runtime.pool import Pool
 from proxframe._runtime.stopwatch import Stopwatch
 from proxframe._solve.driver import Outcome, solve_block
-from proxframe._solve.parts import detached, part_of
-from proxframe._solve.progress import Bar, Iterate, listen
+from proxframe._solve.progress import Bar, listen
 from proxframe._solve.warm import WarmStart
-from proxframe._solvers import budget
-from proxframe._solvers.block import Job, Task
+from proxframe._solvers.block import block_of
+from proxframe._solvers.choose import bytes_by_size
 from proxframe._solvers.monitor import Status
-from proxframe._solvers.sweeps.sweeps import SINGLE_TOLERANCE
+from proxframe._solvers.problem import Job, Task
 
 # Starting joblib takes as long as solving blocks whose sizes cubed add up to this.
 _WORTH_JOBLIB = 2e5
@@ -32,49 +31,47 @@ class Plan:
     covariances: Covariances
     blocks: list[Indices]
     isolated: Indices
-    guess_for: WarmStart | None
+    warm: WarmStart | None
 
     def __len__(self) -> int:
         return len(self.blocks) + bool(len(self.isolated))
 
-    def task(self, index: int, job: Job, *, to_send: bool = False) -> Task:
+    def task(self, index: int, *, to_send: bool = False) -> Task:
         """Gather the data of one block."""
         diagonal = index == len(self.blocks)
         variables = self.isolated if diagonal else self.blocks[index]
-        part = part_of(self.covariances, variables, diagonal=diagonal)
+        block = block_of(self.covariances, variables, diagonal=diagonal)
         names = [self.covariances.variable_names[i] for i in variables]
-        is_needed = not (diagonal and job.may_sweep)
-        guess = self.guess_for(part, job) if self.guess_for and is_needed else None
-        return Task(index, detached(part) if to_send else part, names, guess)
+        start = self.warm.of(block) if self.warm else None
+        gave_way = self.warm is not None and self.warm.sweeps_gave_way(block)
+        return Task(index, block.detached() if to_send else block, names, start, gave_way)
 
 
-def run_blocks(
-    job: Job,
-    plan: Plan,
-    n_jobs: int,
-    callback: Callable[[Iterate], object] | None,
-    progress: bool,
-) -> list[Outcome]:
+def run_blocks(job: Job, plan: Plan, n_jobs: int, progress: bool) -> list[Outcome]:
     """Solve every block. With a callback they run in turn, so that it is called in order."""
     work = np.array([float(len(block)) ** 3 for block in plan.blocks] + [0.0])
     remaining = np.cumsum(work[::-1])[::-1]
     in_turn = (work * n_jobs > 1.3 * remaining) | (remaining * len(job.weights) < _WORTH_JOBLIB)
-    n_first = len(plan) if callback or n_jobs == 1 or in_turn.all() else int(np.argmin(in_turn))
+    n_first = (
+        len(plan)
+        if job.options.callback or n_jobs == 1 or in_turn.all()
+        else int(np.argmin(in_turn))
+    )
     _require_room(job, plan, n_first, n_jobs)
     outcomes: list[Outcome] = []
-    with closing(Bar(plan.covariances.shape[1], job.goal.tol, progress)) as bar:
+    with closing(Bar(plan.covariances.shape[1], job.options.tol, progress)) as bar:
         for index in range(n_first):
-            task = plan.task(index, job)
-            listener = partial(listen, task.part, bar, callback)
+            task = plan.task(index)
+            listener = partial(listen, task.block.variables, bar, job.options.callback)
             outcomes.append(solve_block(job, task, n_jobs, listener))
             bar.finish(len(task.names))
             if outcomes[-1].status is Status.STOPPED:
-                job, callback = replace(job, goal=replace(job.goal, max_iterations=0)), None
+                job = replace(job, options=replace(job.options, max_iterations=0, callback=None))
         later = {}
         with closing(_side_by_side(job, plan, n_first, n_jobs)) as finished:
             for number, outcome in finished:
                 later[number] = outcome
-                bar.finish(len(outcome.block.variables))
+                bar.finish(len(outcome.estimate.variables))
     return outcomes + [later[number] for number in sorted(later)]
 
 
@@ -82,26 +79,21 @@ def _side_by_side(
     job: Job, plan: Plan, first: int, n_jobs: int
 ) -> Generator[tuple[int, Outcome], None, None]:
     if first < len(plan):
-        tasks = (plan.task(index, job, to_send=True) for index in range(first, len(plan)))
+        tasks = (plan.task(index, to_send=True) for index in range(first, len(plan)))
         # Each task brings the time along, since the job may have been sent long ago.
-        items = ((task, job.goal.clock) for task in tasks)
+        items = ((task, job.clock) for task in tasks)
         yield from Pool(prefer="threads").run(_solve_sent, [(job,)], items, n_jobs)
 
 
 def _solve_sent(job: Job, task: Task, clock: Stopwatch) -> Outcome:
-    return solve_block(replace(job, goal=replace(job.goal, clock=clock)), task)
+    return solve_block(replace(job, clock=clock), task)
 
 
 def _require_room(job: Job, plan: Plan, n_first: int, n_jobs: int) -> None:
-    sizes, n_classes = [len(block) for block in plan.blocks] or [0], len(job.weights)
-    needed = partial(budget.of_dense_methods, job.penalty, n_classes)
-    if job.may_sweep and plan.blocks:
-        edges = part_of(plan.covariances, plan.blocks[0]).edges(job.penalty, job.weights)
-        # The radius and λ2, and λ1 once or for each class.
-        n_tables = 0 if edges.uniform else 2 + (job.penalty.n_classes or 1)
-        n_tables += 2 * (job.penalty.stand_in is not None)  # which classes measured an edge
-        single = job.tuning.single_precision and job.goal.tol >= SINGLE_TOLERANCE
-        needed = partial(budget.of_sweeps, n_classes, single=single, n_tables=n_tables)
+    if not plan.blocks:
+        return
+    sizes, n_classes = [len(block) for block in plan.blocks], len(job.weights)
+    needed = bytes_by_size(job, block_of(plan.covariances, plan.blocks[0]))
     at_once = max(needed(sizes[0]), sum(map(needed, sizes[n_first : n_first + n_jobs])))
     others = 8.0 * n_classes * sum(size**2 for size in sizes[1:])
     what = f"Solving a block of {sizes[0]} linked variables"

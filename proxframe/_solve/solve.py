@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 from contextlib import closing
-from contextvars import ContextVar
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,13 +15,11 @@ from proxframe._penalty.alignment import aligned, require_aligned
 from proxframe._penalty.measured import on_measured
 from proxframe._penalty.penalty import Penalty
 from proxframe._penalty.protocol import AnyRegularizer
-from proxframe._runtime.arrays import Array, nonnegative, require_choice, whole_number
+from proxframe._runtime.arrays import Array, require_choice
 from proxframe._runtime.compilation import require_compiler
 from proxframe._runtime.errors import (
     ConvergenceWarning,
     InputError,
-    InputTypeError,
-    RegularizerError,
 )
 from proxframe._runtime.messages import either
 from proxframe._runtime.stopwatch import Stopwatch
@@ -34,7 +31,6 @@ from proxframe._solve.existence import (
     require_positive_diagonal,
     require_variance,
 )
-from proxframe._solve.parts import part_of
 from proxframe._solve.progress import Iterate
 from proxframe._solve.result import Result
 from proxframe._solve.schedule import Plan, run_blocks
@@ -42,15 +38,13 @@ from proxframe._solve.screening.components import Screened
 from proxframe._solve.screening.edgewise import screen
 from proxframe._solve.screening.nodewise import screen_nodes
 from proxframe._solve.screening.terms import Terms
-from proxframe._solve.solution import Solution
-from proxframe._solve.warm import PathStart, guesses
+from proxframe._solve.warm import WarmStart, as_warm_start
 from proxframe._solvers.audit.refusal import allowance, refusal
-from proxframe._solvers.block import Job, Part
-from proxframe._solvers.monitor import Goal, Status
-from proxframe._solvers.options import Tuning
-
-# Searches report all their failures at once. A warnings filter would not be thread-safe.
-_QUIET = ContextVar("quiet", default=False)
+from proxframe._solvers.block import Block, block_of
+from proxframe._solvers.choose import require_capable
+from proxframe._solvers.monitor import Status
+from proxframe._solvers.options import Options, Tuning
+from proxframe._solvers.problem import Job, Solver
 
 
 @keeps_warnings
@@ -59,7 +53,7 @@ def solve(
     regularizer: AnyRegularizer,
     *,
     class_weights: ArrayLike | Literal["equal", "root_sample_size", "sample_size"] | None = None,
-    method: Literal["ppdna", "admm", "columns"] = "ppdna",
+    method: Literal["ppdna", "admm", "columns"] | Solver = "ppdna",
     tol: float = 1e-10,
     admm_iterations: int | None = None,
     stop_on: Literal["gap", "kkt"] = "gap",
@@ -84,7 +78,8 @@ def solve(
         method: "ppdna" begins with column sweeps or with ADMM, whichever suits the problem, and
             leaves to Newton what converges slowly. "admm" is ADMM alone. "columns" is sweeps alone,
             for an edgewise regularizer; only where they cannot go on does ADMM take over. Both
-            accept a homogeneous penalty's prox without a value, on trust.
+            accept a homogeneous penalty's prox without a value, on trust. A function of a
+            `Problem` is a solver of your own, and is certified like the others.
         tol: The bound on `Result.gap`.
         admm_iterations: Make "ppdna" run at most this many ADMM iterations and then Newton,
             without sweeps. 0 is Newton alone.
@@ -109,75 +104,57 @@ def solve(
         InputError: An argument cannot be used, or the problem plainly has no solution.
         RegularizerError: The prox and the value disagree at the answer.
     """
-    clock = Stopwatch()
-    require_compiler()
     covariances = as_covariances(covariances)
-    require_choice("method", method, ("ppdna", "admm", "columns"))
-    require_choice("stop_on", stop_on, ("gap", "kkt"))
-    if callback is not None and not callable(callback):
-        raise InputTypeError("callback must be a function of one argument.")
-    if not isinstance(tuning, Tuning | None):
-        raise InputTypeError("tuning must be a proxframe.Tuning.")
-    goal = Goal(
-        nonnegative(tol, "tol", zero=False),
-        stop_on == "kkt",
-        whole_number(max_iterations, "max_iterations"),
-        np.inf if time_limit in (None, np.inf) else nonnegative(time_limit, "time_limit"),
-        clock,
-        watched=callback is not None,
+    options = Options(
+        method=method,
+        tol=tol,
+        admm_iterations=admm_iterations,
+        stop_on=stop_on,
+        max_iterations=max_iterations,
+        time_limit=time_limit,
+        screening=screening,
+        callback=callback,
+        tuning=tuning,
     )
-    penalty = describe(aligned(regularizer, names := names_of(covariances)))
-    require_aligned(penalty, names)
-    penalty = on_measured(penalty, covariances.measured)
-    _require_capable(penalty, method)
-    job = Job(
-        penalty,
+    weights, warm = (
         resolve_weights(class_weights, covariances),
-        covariances.class_labels,
-        goal,
-        method,
-        None if admm_iterations is None else whole_number(admm_iterations, "admm_iterations"),
-        tuning or Tuning(),
-        on_a_path=isinstance(warm_start, PathStart),
+        as_warm_start(warm_start, covariances),
     )
-    guess_for = guesses(warm_start, covariances)
-    require_variance(covariances, penalty)
-    require_positive_diagonal(covariances, penalty)
-    require_definite_nodes(covariances, penalty)
-
-    with blas_limit.hold() as allowed:
-        n_jobs = job_count(n_jobs, allowed)
-        whole = part_of(covariances, np.arange(covariances.shape[1]))
-        terms = Terms.of(penalty, whole, job.weights)
-        if terms and penalty.is_edgewise:
-            with np.errstate(all="ignore"):
-                job = replace(job, radius=terms.lead.uniform_radius)
-        # The KKT residual is relative to the whole, so blocks could not each answer for it.
-        found = None
-        if screening and not goal.by_kkt:
-            found = _screened(job, whole, terms, n_jobs)
-        blocks, isolated, fault = found or ([whole.variables], np.arange(0), None)
-        if fault:
-            raise refusal(fault, dict(enumerate(covariances.variable_names)))
-        plan = Plan(covariances, blocks, isolated, guess_for)
-        outcomes = run_blocks(job, plan, n_jobs, callback, progress)
-
-    result = _assemble(job, outcomes, covariances)
-    if not (result.converged or _QUIET.get()) and (usual := _remedy(result.status)):
-        what = "The problem is" if result.status is Status.UNBOUNDED else "The solve"
-        message = f"{what} {result.status.value}, with gap {result.gap:.1e} (tol {tol:.1e})."
-        remedy = next((each.cause for each in outcomes if each.cause), usual)
-        warn_the_user(f"{message} {remedy}", ConvergenceWarning)
+    result, warning = solve_checked(
+        covariances, regularizer, weights, options, warm, n_jobs, progress
+    )
+    if warning:
+        warn_the_user(warning, ConvergenceWarning)
     return result
 
 
-def solve_quietly(covariances: Covariances, regularizer: AnyRegularizer, **options: Any) -> Result:
-    """Solve without the warning, for callers that report the status themselves."""
-    token = _QUIET.set(True)
-    try:
-        return solve(covariances, regularizer, **options)
-    finally:
-        _QUIET.reset(token)
+def solve_checked(
+    covariances: Covariances,
+    regularizer: AnyRegularizer,
+    weights: Array,
+    options: Options,
+    warm: WarmStart | None,
+    n_jobs: int | None,
+    progress: bool = False,
+) -> tuple[Result, str]:
+    """Return the result, and the warning that it calls for. A search gives one for all points."""
+    clock = Stopwatch()
+    require_compiler()
+    penalty = _penalty_for(covariances, regularizer, options)
+    job = Job(penalty, weights, covariances.class_labels, options, clock)
+    with blas_limit.hold() as allowed:
+        n_jobs = job_count(n_jobs, allowed)
+        whole = block_of(covariances, np.arange(covariances.shape[1]))
+        terms = Terms.of(penalty, whole, weights)
+        if terms and penalty.is_edgewise:
+            with np.errstate(all="ignore"):
+                job = replace(job, radius=terms.lead.uniform_radius)
+        blocks, isolated, fault = _screened(job, whole, terms, n_jobs)
+        if fault:
+            raise refusal(fault, dict(enumerate(covariances.variable_names)))
+        outcomes = run_blocks(job, Plan(covariances, blocks, isolated, warm), n_jobs, progress)
+    result = _assemble(job, outcomes, covariances)
+    return result, _warning(result, outcomes, options)
 
 
 def resolve_weights(class_weights: ArrayLike | None, covariances: Covariances) -> Array:
@@ -198,63 +175,75 @@ def resolve_weights(class_weights: ArrayLike | None, covariances: Covariances) -
     return np.asarray(sizes / sizes.sum())
 
 
-def _remedy(status: Status) -> str | None:
+def _penalty_for(
+    covariances: Covariances, regularizer: AnyRegularizer, options: Options
+) -> Penalty:
+    """Read a regularizer, and refuse what plainly has no solution or does not suit the method."""
+    penalty = describe(aligned(regularizer, names := names_of(covariances)))
+    require_aligned(penalty, names)
+    penalty = on_measured(penalty, covariances.measured)
+    require_capable(penalty, options.method, covariances.shape[0])
+    require_variance(covariances, penalty)
+    require_positive_diagonal(covariances, penalty)
+    require_definite_nodes(covariances, penalty)
+    return penalty
+
+
+def _screened(job: Job, whole: Block, terms: Terms | None, n_jobs: int) -> Screened:
+    excess = allowance(job.options.tol, whole.n_variables * job.weights.sum())
+    # The KKT residual is relative to the whole, so blocks could not each answer for it.
+    may_screen = job.options.screening and not job.options.by_kkt
+    if may_screen and terms:
+        with closing(Workers(n_jobs)) as workers:
+            return screen(terms, workers, excess)
+    if may_screen and job.penalty.nodes is not None and not job.penalty.components:
+        return screen_nodes(job.penalty, whole, job.weights, excess)
+    return Screened([whole.variables], np.arange(0), None)
+
+
+def _warning(result: Result, outcomes: list[Outcome], options: Options) -> str:
     resume = ", or continue with warm_start=result"
-    return {
+    remedy = {
         Status.STALLED: "Rounding may forbid this tolerance: raise tol or lambda1, or standardise "
         "the data. Run check_regularizer on a regularizer of your own.",
         Status.ITERATION_LIMIT: f"Raise {either(f'max_iterations{resume}', '--max-iterations')}.",
         Status.TIME_LIMIT: f"Raise {either(f'time_limit{resume}', '--time-limit')}.",
         Status.UNBOUNDED: "It has no solution, because a covariance is singular or indefinite "
         f"where the penalty is too weak. Raise lambda1 or {either('add a ridge', 'give --ridge')}.",
-    }.get(status)
-
-
-def _screened(job: Job, whole: Part, terms: Terms | None, n_jobs: int) -> Screened | None:
-    excess = allowance(job.goal.tol, whole.n_variables * job.weights.sum())
-    if terms:
-        with closing(Workers(n_jobs)) as workers:
-            return screen(terms, workers, excess)
-    if job.penalty.nodes is not None and not job.penalty.components:
-        return screen_nodes(job.penalty, whole, job.weights, excess)
-    return None
-
-
-def _require_capable(penalty: Penalty, method: str) -> None:
-    admm = either('method="admm"', "--method admm")
-    if method == "ppdna":
-        penalty.require_value(f", or use {admm}, which takes the prox on trust")
-    elif not penalty.is_homogeneous:
-        penalty.require_value(": only homogeneity gives it from the prox")
-    if method == "columns" and not penalty.is_edgewise:
-        raise RegularizerError(
-            either('method="columns"', "--method columns")
-            + f" needs an edgewise regularizer, and {penalty.name} is not one. Leave the method "
-            f"out, or use {admm}."
-        )
+    }.get(result.status)
+    if remedy is None:
+        return ""
+    remedy = next((each.cause for each in outcomes if each.cause), remedy)
+    if callable(options.method) and result.status is Status.STALLED:
+        remedy = "Your solver returned early. Let it submit iterates until problem.is_done."
+    what = "The problem is" if result.status is Status.UNBOUNDED else "The solve"
+    return (
+        f"{what} {result.status.value}, with gap {result.gap:.1e} (tol {options.tol:.1e}). {remedy}"
+    )
 
 
 def _assemble(job: Job, outcomes: list[Outcome], source: Covariances) -> Result:
-    sizes = np.array([len(outcome.block.variables) for outcome in outcomes])
+    sizes = np.array([len(outcome.estimate.variables) for outcome in outcomes])
     # Shares come first, so that a single block keeps its gap to the last digit.
     gap = float(sizes / sizes.sum() @ [outcome.gap for outcome in outcomes])
     # Statuses are declared from the best to the worst.
     status = max((outcome.status for outcome in outcomes), key=list(Status).index)
     if status is Status.CONVERGED:
-        gap = min(gap, job.goal.tol)  # rounding in the mean of gaps that each meet it
-    elif gap <= job.goal.tol and not job.goal.by_kkt:
+        gap = min(gap, job.options.tol)  # rounding in the mean of gaps that each meet it
+    elif gap <= job.options.tol and not job.options.by_kkt:
         status = Status.CONVERGED
-    blocks = tuple(outcome.block for outcome in outcomes)
     classes, absent = np.nonzero(~source.measured)
     stand_ins = float(job.weights[classes] @ (1 + np.log(source.variances[classes, absent])))
     return Result(
         status,
         sum(outcome.objective for outcome in outcomes) - stand_ins,
         gap,
-        job.goal.clock.seconds,
+        job.clock.seconds,
         tuple(step for outcome in outcomes for step in outcome.history),
         job.penalty.regularizer,
         source,
         job.weights,
-        solution=Solution(blocks, source, job.penalty, job.weights),
+        estimates=tuple(outcome.estimate for outcome in outcomes),
+        penalty=job.penalty,
+        nodes=job.penalty.nodes,
     )

@@ -1,7 +1,7 @@
 """The memory that the solvers need for a block."""
 
 from proxframe._penalty.penalty import Penalty
-from proxframe._solvers.splitting.habits import habits_of
+from proxframe._solvers.ppdna.edge_matrices import suits_edge_matrices
 
 # The peak of the dense methods in units of a block's covariance stack: measured, and rounded up.
 _STACKS_AT_PEAK, _STACKS_FOR_NODES = 25, 5
@@ -12,7 +12,7 @@ _LISTS = 4000
 def of_dense_methods(penalty: Penalty, n_classes: int, size: int) -> float:
     """Return the bytes that ADMM and Newton need for a block."""
     copies = 2 * len(penalty.parts) - 1  # further terms bring their own rows
-    matrices = n_classes / 2 * habits_of(penalty, n_classes, is_split=copies > 1).edge_matrices
+    matrices = n_classes / 2 * suits_edge_matrices(penalty, n_classes)
     copies += sum(not each.is_symmetric for each in penalty.components)
     turned = _STACKS_FOR_NODES * (penalty.nodes is not None)
     return 8.0 * n_classes * size**2 * (copies * _STACKS_AT_PEAK + matrices + turned)

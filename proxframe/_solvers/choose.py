@@ -1,181 +1,206 @@
-"""Which methods work on a block, and in which order."""
+"""Which solvers work on a block, and in which order. No other module decides that."""
 
-from functools import cached_property
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
+from proxframe._penalty.penalty import Penalty, is_identity
 from proxframe._runtime import memory
-from proxframe._runtime.threads import Workers
-from proxframe._solve.existence import unpenalized_solution
+from proxframe._runtime.errors import RegularizerError
+from proxframe._runtime.messages import either
 from proxframe._solvers import budget
-from proxframe._solvers.block import Job, Task
-from proxframe._solvers.edges import Edges
-from proxframe._solvers.monitor import Candidate, Monitor
-from proxframe._solvers.ppdna.proximal_point import admm_alone, ppdna
-from proxframe._solvers.splitting.pair import Pair
-from proxframe._solvers.splitting.scaled import Problem
-from proxframe._solvers.splitting.start import (
-    Guess,
-    dense_guess,
-    diagonal_guess,
-    in_node_basis,
-    starting_pair,
-    unscaled_problem,
-)
+from proxframe._solvers.admm.admm import admm
+from proxframe._solvers.block import Block
+from proxframe._solvers.monitor import SETTLED, Monitor
+from proxframe._solvers.options import Tuning
+from proxframe._solvers.ppdna.edge_matrices import suits_edge_matrices
+from proxframe._solvers.ppdna.proximal_point import ppdna
+from proxframe._solvers.problem import Job, Problem, Solver
 from proxframe._solvers.sweeps import effort
-from proxframe._solvers.sweeps.certify import certify
 from proxframe._solvers.sweeps.descent import is_compiled
-from proxframe._solvers.sweeps.diagonal import solve_diagonal
-from proxframe._solvers.sweeps.hidden.sweeps import HiddenSweeps, trace_strengths
-from proxframe._solvers.sweeps.start import Inverse, Start
-from proxframe._solvers.sweeps.state import State
-from proxframe._solvers.sweeps.sweeps import Ending, Means, Sweeps
+from proxframe._solvers.sweeps.hidden.sweeps import hidden_sweeps, trace_strengths
+from proxframe._solvers.sweeps.sweeps import column_sweeps, diagonal_steps, starts_in_single
 
-# Up to this size, or from this share of edges on, whole matrices are the cheaper form.
-_SMALL, _FULL = 128, 1 / 3
+# With a second component, ADMM costs about this many times as much.
+_SLOWER_WITH_HIDDEN = 3
+# When ADMM takes over again, it divides the gap by this.
+_GAIN_OF_A_ROUND = 100
+# If it stalls below this share of the gap that it was given, Newton tries again.
+_WORTH_A_ROUND = 0.5
+# Within this factor of the tolerance, a change of method never pays.
+_NEARLY_THERE = 100
+# The usual number of ADMM iterations. Beyond it, the gap of the hand-over grows with their square.
+_USUAL_ADMM = 20
+# Above this gap the support moves so much that Newton creeps, however slow ADMM is.
+_LARGEST_HANDOVER = 0.1
+# With a Jacobian on whole stacks, Newton's finish costs about this many iterations of ADMM.
+_NEWTON_ON_STACKS = 30
+# After this many iterations of ADMM, Newton pays even with a poor preconditioner.
+_VERY_SLOW_ADMM = 600
+# Variances within this factor of each other cost CG less than Newton gains.
+_EVEN_SCALES = 1.5
 
 
-class Phases:
-    """The methods of one block, up to the monitor's verdict."""
+def solvers_for(problem: Problem) -> Iterator[Solver]:
+    """Yield the next solver, for as long as the problem is not done and one can still help."""
+    job, monitor, method = problem.job, problem.monitor, problem.job.options.method
+    has_edges = problem.size > 1 and not problem.task.block.diagonal
+    if callable(method) and has_edges:
+        yield Problem.start_dense
+        yield method
+        return
 
-    def __init__(self, job: Job, task: Task, monitor: Monitor, workers: Workers) -> None:
-        self._job, self._task, self._monitor, self._workers = job, task, monitor, workers
-        self._size = len(task.part.variables)
-        self._has_dense_start = False
-        self.inverse: Inverse | None = None
+    # Sweeps come first, for as long as they are cheaper than the dense methods.
+    dense_effort = math.inf
+    if method == "ppdna" and problem.dense_fits:
+        dense_effort = effort.of_dense_methods(len(job.weights), problem.size)
+    if _sweeps_come_first(job) and not has_edges:
+        yield diagonal_steps
+    elif _sweeps_come_first(job) and _sweeps_may_pay(problem, dense_effort):
+        if _may_be_unpenalized(problem):
+            yield Problem.start_dense
+        yield partial(column_sweeps, most_effort=dense_effort)
+        if not problem.dense_fits and monitor.is_certified:
+            return
+        what = f"Column sweeps fail on a block of {problem.size} linked variables, and ADMM"
+        memory.require_memory(problem.dense_bytes, what, memory.SMALLER_BLOCKS)
+    elif has_edges and _hidden_sweeps_may_pay(problem, dense_effort):
+        yield partial(hidden_sweeps, most_effort=_SLOWER_WITH_HIDDEN * dense_effort)
 
-    def run(self) -> None:
-        """Sweep where that is allowed, and leave the rest to ADMM and Newton."""
-        job, monitor, guess = self._job, self._monitor, self._task.guess
-        if job.may_sweep and (self._task.part.diagonal or self._size == 1):
-            self._start(Guess(*solve_diagonal(self._edges)))
-        elif (hidden := self._hidden_sweeps()) and not isinstance(guess, Start):
-            guess = hidden.run(guess, self._means)
-            if not monitor.status:
-                self._start(guess)
-        elif not job.may_sweep or isinstance(guess, Guess) or self._is_too_small():
-            self._start(guess)
-        else:
-            if self._may_be_unpenalized():
-                self._start(guess)
-            if monitor.status or not self._sweep():
-                return
-        if not monitor.status and job.method == "ppdna":
-            ppdna(monitor, job.tuning, job.admm_iterations)
-        elif not monitor.status:
-            admm_alone(monitor, job.tuning)
+    yield Problem.start_dense
+    if method in ("admm", "columns"):
+        yield admm
+        return
 
-    def _sweep(self) -> bool:
-        """Run sweeps. Return whether the dense methods take over, and give them their start."""
-        job, monitor, guess = self._job, self._monitor, self._task.guess
-        sweeps = Sweeps(self._edges, monitor, self._means)
-        ending = sweeps.run(guess if isinstance(guess, Start) else None)
-        if ending is Ending.DONE:
-            is_kept = job.on_a_path and memory.fits(8 * sweeps.state.matrices.inverse.nbytes)
-            self.inverse = sweeps.state.inverse() if is_kept else None
-            return False
-        is_certified = monitor.answer is not None and np.isfinite(monitor.answer.gap)
-        if ending is Ending.STALLED and is_certified and job.method == "columns":
-            return False
-        if not self._dense_fits:
-            if is_certified:
-                return False
-            what = f"Column sweeps fail on a block of {self._size} linked variables, and ADMM"
-            memory.require_memory(self._dense_bytes, what, memory.SMALLER_BLOCKS)
-        is_sound = sweeps.count > 0 and ending is not Ending.BROKEN
-        if is_sound and not self._is_dense(sweeps.state):
-            guess, self._has_dense_start = self._guess_at(sweeps.state), False
-        elif is_sound:  # the last sweep's certificate is the start
-            self._has_dense_start = True
-        del sweeps
-        if not self._has_dense_start:
-            self._start(guess)
-        return True
+    # ADMM finds the support, and Newton the digits. If Newton stalls, they take turns.
+    cost, warm_up = _cost_of_newton(problem), job.options.admm_iterations
+    handover = partial(_handover_gap, monitor, cost)
+    is_ready = monitor.best.gap <= SETTLED and cost <= _NEWTON_ON_STACKS
+    if warm_up != 0 and not is_ready:
+        yield partial(admm, most_iterations=warm_up or math.inf, target=handover)
+    yield partial(ppdna, is_last=warm_up is not None)
+    while warm_up is None:
+        before = monitor.best.gap
+        yield partial(admm, target=partial(handover, ceiling=before / _GAIN_OF_A_ROUND))
+        if not monitor.best.gap < _WORTH_A_ROUND * before:
+            return
+        yield ppdna
 
-    def _hidden_sweeps(self) -> HiddenSweeps | None:
-        """Return the sweeps of a latent model, if this is one that they suit."""
-        strengths = trace_strengths(self._job.penalty, len(self._job.weights))
-        if strengths is None or not self._job.wants_sweeps or self._size == 1:
-            return None
-        if self._is_too_small() or self._may_be_unpenalized():
-            return None
-        return HiddenSweeps(self._problem, self._edges, strengths, self._monitor)
 
-    def _start(self, guess: Guess | Start | None) -> None:
-        """Certify a starting point of the dense methods."""
-        problem = self._problem
-        inverse = unpenalized_solution(problem, self._task.names, self._job.labels)
-        if isinstance(guess, Start):
-            guess = dense_guess(self._given, self._task.part.variables, guess)
-        if inverse is not None:
-            guess = Guess(inverse, np.zeros_like(inverse))
-        elif guess and problem.basis:
-            guess = guess.turned(problem.basis)
-        self._monitor.observe(*self._pair(guess or diagonal_guess(problem)), "start", 1.0)
-        self._has_dense_start = True
+def require_capable(penalty: Penalty, method: object, n_classes: int) -> None:
+    """Refuse a method that cannot solve a penalty."""
+    by_admm = either('method="admm"', "--method admm")
+    if method not in ("admm", "columns"):
+        penalty.require_value(f", or use {by_admm}, which takes the prox on trust")
+    elif not penalty.is_homogeneous:
+        penalty.require_value(": only homogeneity gives it from the prox")
+    if method == "columns" and not penalty.is_edgewise:
+        raise RegularizerError(
+            either('method="columns"', "--method columns")
+            + f" needs an edgewise regularizer, and {penalty.name} is not one. Leave the method "
+            f"out, or use {by_admm}."
+        )
+    if callable(method) and not _has_one_prox(penalty, n_classes):
+        raise RegularizerError(
+            f"A solver of your own needs the prox of the whole penalty, and {penalty.name} has only "
+            "those of its parts. Leave the method out, or write it as one regularizer."
+        )
 
-    def _is_dense(self, state: State) -> bool:
-        """For a small or dense answer, the exact gap of the dense methods is also the cheaper."""
-        dense = self._size <= _SMALL or state.columns.counts.mean() >= _FULL * self._size
-        return (dense and self._dense_fits) or self._job.goal.by_kkt
 
-    def _certify(self, state: State) -> Candidate:
-        if not self._is_dense(state):
-            return certify(state)
-        problem, pair = self._pair(self._guess_at(state))
-        return problem.certify(pair)
+def bytes_by_size(job: Job, largest: Block) -> Callable[[int], float]:
+    """Return the memory that the first solver needs for a block of some size."""
+    n_classes = len(job.weights)
+    if not _sweeps_come_first(job):
+        return partial(budget.of_dense_methods, job.penalty, n_classes)
+    # The radius and λ2, and λ1 once or for each class.
+    is_uniform = largest.edges(job.penalty, job.weights).uniform
+    n_tables = 0 if is_uniform else 2 + (job.penalty.n_classes or 1)
+    n_tables += 2 * (job.penalty.stand_in is not None)  # which classes measured an edge
+    single = starts_in_single(job.options)
+    return partial(budget.of_sweeps, n_classes, single=single, n_tables=n_tables)
 
-    def _guess_at(self, state: State) -> Guess:
-        theta, inverse = state.packed(self._problem.packing)
-        return Guess(theta, self._job.weights[:, None] * (inverse - self._problem.covariance))
 
-    def _pair(self, guess: Guess) -> tuple[Problem, Pair]:
-        return starting_pair(self._problem, guess, rescale=self._job.tuning.rescale)
+def _allows_sweeps(job: Job) -> bool:
+    """An option that concerns PPDNA asks for PPDNA."""
+    options, tuning = job.options, job.options.tuning or Tuning()
+    is_plain = tuning == Tuning(single_precision=tuning.single_precision)
+    is_free = is_plain and options.admm_iterations is None and not options.by_kkt
+    return options.method == "columns" or (options.method == "ppdna" and is_free)
 
-    def _is_too_small(self) -> bool:
-        """Whether the dense methods would be done before sweeps with a prox in NumPy."""
-        return self._rival < effort.NUMPY_SOLVE and not is_compiled(self._edges)
 
-    def _may_be_unpenalized(self) -> bool:
-        """Whether equal values in all classes cost nothing on a chain of edges."""
-        chain = np.arange(self._size - 1)
-        return not self._edges.is_penalized(chain, chain + 1).any() and self._dense_fits
+def _sweeps_come_first(job: Job) -> bool:
+    return job.penalty.is_edgewise and _allows_sweeps(job)
 
-    def _reserve(self, n_bytes: float) -> None:
-        what = f"Going on with a block of {self._size} linked variables"
-        memory.require_memory(n_bytes, what, memory.SMALLER_BLOCKS)
 
-    @property
-    def _means(self) -> Means:
-        single = self._job.tuning.single_precision
-        return Means(self._workers, self._certify, self._reserve, self._rival, single)
+def _sweeps_may_pay(problem: Problem, dense_effort: float) -> bool:
+    """On a small block, the dense methods are done before sweeps with a prox in NumPy."""
+    if problem.task.sweeps_gave_way and dense_effort < math.inf:
+        return False
+    return dense_effort >= effort.NUMPY_SOLVE or is_compiled(problem.edges)
 
-    @cached_property
-    def _rival(self) -> float:
-        """The effort of the dense methods, if the default may choose them."""
-        if self._job.method == "ppdna" and self._dense_fits:
-            return effort.of_dense_methods(len(self._job.weights), self._size)
+
+def _hidden_sweeps_may_pay(problem: Problem, dense_effort: float) -> bool:
+    job = problem.job
+    if trace_strengths(job.penalty, len(job.weights)) is None or not _allows_sweeps(job):
+        return False
+    is_large = dense_effort >= effort.NUMPY_SOLVE
+    return (is_large or is_compiled(problem.edges)) and not _may_be_unpenalized(problem)
+
+
+def _may_be_unpenalized(problem: Problem) -> bool:
+    """Whether equal values in all classes cost nothing on a chain of edges."""
+    chain = np.arange(problem.size - 1)
+    return not problem.edges.is_penalized(chain, chain + 1).any() and problem.dense_fits
+
+
+def _has_one_prox(penalty: Penalty, n_classes: int) -> bool:
+    active = penalty.active_terms(n_classes)
+    is_plain = all(term.penalty.is_symmetric and is_identity(matrix) for term, matrix in active)
+    return len(active) <= 1 and is_plain and not penalty.components
+
+
+def _cost_of_newton(problem: Problem) -> float:
+    """Return what Newton's finish costs, in iterations of ADMM. Infinite: only if ADMM stalls.
+
+    Newton beats ADMM only with a preconditioner that gives every entry its own scale.
+    """
+    dense, penalty, n_classes = problem.dense, problem.job.penalty, len(problem.job.weights)
+    active = [term.penalty for term, _ in penalty.active_terms(n_classes)]
+    if not active or suits_edge_matrices(penalty, n_classes):
+        return 0
+    if dense.splitting.is_split or not active[0].has_jacobian:
+        return math.inf
+    if active[0].entrywise_steps:
+        return _NEWTON_ON_STACKS if active[0].nodes else 0
+    logs = np.log(dense.covariance[:, : problem.size])
+    is_even = np.exp(np.ptp(logs - dense.allowed_steps(logs))) <= _EVEN_SCALES
+    return 0 if is_even else _VERY_SLOW_ADMM
+
+
+def _handover_gap(
+    monitor: Monitor, cost: float, iterations: int, *, ceiling: float = math.inf
+) -> float:
+    """Return the gap at which Newton should take over, after this many ADMM iterations.
+
+    Newton is costly while the support still moves, but the slower ADMM is, the sooner that pays.
+    """
+    tol = monitor.options.tol
+    if cost and (iterations < cost or _iterations_left(monitor, iterations // 2) < cost):
+        return tol
+    gap = min(SETTLED * max(1, iterations / _USUAL_ADMM) ** 2, _LARGEST_HANDOVER, ceiling)
+    return gap if gap > _NEARLY_THERE * tol else tol
+
+
+def _iterations_left(monitor: Monitor, window: int) -> float:
+    """Return the iterations that ADMM still needs, at the rate of about so many recent ones."""
+    count, now, earlier = 0, monitor.best.gap, np.inf
+    for step in reversed(monitor.history):
+        if count >= window:
+            earlier = step.gap
+            break
+        count += step.admm_iterations
+    if not now < earlier < np.inf:
         return np.inf
-
-    @cached_property
-    def _edges(self) -> Edges:
-        return self._task.part.edges(self._job.penalty.leading, self._job.weights, self._job.radius)
-
-    @cached_property
-    def _problem(self) -> Problem:
-        if not self._job.tuning.rescale:
-            return self._given
-        return in_node_basis(self._given, self._job.penalty, self._task.part.variables)
-
-    @cached_property
-    def _given(self) -> Problem:
-        job, part = self._job, self._task.part
-        return unscaled_problem(job.penalty, job.weights, part.site, part.packed(), self._workers)
-
-    @cached_property
-    def _dense_bytes(self) -> float:
-        return budget.of_dense_methods(self._job.penalty, len(self._job.weights), self._size)
-
-    @cached_property
-    def _dense_fits(self) -> bool:
-        return memory.fits(self._dense_bytes)
+    return float(count * np.log(now / monitor.options.tol) / np.log(earlier / now))

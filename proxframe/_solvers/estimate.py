@@ -1,18 +1,18 @@
-"""The answer for one block, as a result keeps it."""
+"""An iterate in the user's units: what solvers start from, hand over, and return."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from proxframe._linalg.packing import Packing, packing_of, unpack
+from proxframe._linalg.sparse import SparseStack
+from proxframe._penalty.penalty import Penalty
 from proxframe._runtime.arrays import Array, Indices
-from proxframe._solvers.certificate.completion import complete
-from proxframe._solvers.edges import Edges, outside
-from proxframe._solvers.sweeps.start import Inverse
 
 
 @dataclass(frozen=True, eq=False)
-class Share:
+class ComponentValues:
     """One component of a block's precision, packed. If not symmetric, it has 2K triangles."""
 
     name: str
@@ -29,27 +29,26 @@ class Share:
 
 
 @dataclass(frozen=True, eq=False)
-class SolvedBlock:
-    """The packed precision and dual of some variables that are independent of all others."""
+class Estimate:
+    """The packed precision and dual of a block."""
 
     variables: Indices
     theta: Array
     dual: Array
-    term_duals: Array  # the dual split over the terms of a composite; otherwise `dual` again
+    term_duals: Array | None = None  # the dual split over the terms of a sum
     pattern: Packing | None = None  # the stored entries, if those are not all of them
-    inverse: Inverse | None = None  # kept only along a path
-    shares: tuple[Share, ...] = ()  # of a decomposition
+    components: tuple[ComponentValues, ...] = ()  # of a decomposition
 
     @property
     def unknowns(self) -> Array:
-        """The engine's X."""
-        return np.concatenate([each.values for each in self.shares] or [self.theta])
+        """The components one below the other, or else the precision."""
+        return np.concatenate([each.values for each in self.components] or [self.theta])
 
     @property
-    def network(self) -> "SolvedBlock":
+    def network(self) -> "Estimate":
         """The block without its latent components."""
-        seen = [each for each in self.shares if not each.is_latent]
-        if len(seen) == len(self.shares):
+        seen = [each for each in self.components if not each.is_latent]
+        if len(seen) == len(self.components):
             return self
         shape = -1, *self.theta.shape
         signed = [each.sign * each.values.reshape(shape).sum(0) for each in seen]
@@ -94,30 +93,25 @@ class SolvedBlock:
             whole = unpack(packed, len(self.variables))
             out[:, there[:, None], there] = whole[:, here[:, None], here]
 
-    @np.errstate(all="ignore")
-    def whole_dual(self, edges: Edges) -> Array:
-        """Return the dual of a sparse block as a stack, which takes dense work."""
-        rows, columns = self.packing.rows, self.packing.columns
-        dual = np.array(edges.read(self.variables, self.variables))
-        for s, theta, stored, weight in zip(
-            dual, self.theta, self.dual, edges.weights, strict=True
-        ):
-            s[:] = weight * (complete(self.packing, theta, s[rows, columns] + stored / weight) - s)
-        dual[:, rows, columns] = dual[:, columns, rows] = 0
-        if edges.penalty.is_edgewise:  # a saved one may not be installed
-            _make_feasible(dual, edges)
-        dual[:, rows, columns] = dual[:, columns, rows] = self.dual
-        return dual
+
+def components_of(penalty: Penalty, unknowns: Array, n_classes: int) -> tuple[ComponentValues, ...]:
+    """Undo `Estimate.unknowns`."""
+    ends = np.cumsum(
+        [n_classes * (2 - each.is_symmetric) for each in penalty.components], dtype=int
+    )
+    return tuple(
+        ComponentValues(each.name, each.sign, each.is_latent, values)
+        for each, values in zip(penalty.components, np.split(unknowns, ends), strict=False)
+    )
 
 
-def _make_feasible(dual: Array, edges: Edges) -> None:
-    """Project on the subgradients at zero. The margin of a certified answer leaves little to do."""
-    bounds = np.full(len(dual), edges.proven_radius)
-    for down, across in edges.corners():
-        i, j = np.nonzero(outside(dual[:, down, across], bounds, upper_only=down == across))
-        i, j = i + down.start, j + across.start
-        # A short step, so that the part of a penalty that curves has no say.
-        step = edges.allowed(1e-6 / (edges.weights[:, None] * edges.variances.max()) ** 2)
-        step = step.repeat(len(i), axis=1)
-        dual[:, i, j] -= edges.prox(edges.batch(i, j), step * dual[:, i, j], step) / step
-        dual[:, j, i] = dual[:, i, j]
+def nonzeros_of(estimates: Sequence[Estimate]) -> tuple[Indices, Indices, Array]:
+    """Return the `nonzeros` of several blocks."""
+    rows, columns, values = zip(*(each.nonzeros() for each in estimates), strict=True)
+    return np.concatenate(rows), np.concatenate(columns), np.concatenate(values, axis=1)
+
+
+def sparse_of(packing: Packing, packed: Array) -> SparseStack:
+    """Return packed matrices without the entries that are zero in all classes."""
+    kept = packed.any(0)
+    return SparseStack.of(packing.size, packing.rows[kept], packing.columns[kept], packed[:, kept])

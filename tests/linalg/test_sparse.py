@@ -12,9 +12,9 @@ from proxframe._linalg import sparse
 from proxframe._linalg.sparse import Factor, SparseStack
 from proxframe._penalty.abilities import describe
 from proxframe._runtime.threads import Workers
-from proxframe._solve.parts import part_of
 from proxframe._solve.screening.edgewise import screen
 from proxframe._solve.screening.terms import Terms
+from proxframe._solvers.block import block_of
 from proxframe._solvers.certificate.completion import complete
 from regularizers import SeparateLasso
 from tests.helpers import EDGEWISE, make, symmetric
@@ -56,7 +56,7 @@ def test_the_completion_is_the_closest_to_the_inverse(seed):
 @given(seeds, st.integers(2, 400), st.sampled_from([1, 3, 12]), st.floats(0.3, 3))
 def test_screening_finds_the_components(seed, size, n_classes, strength):
     stack = symmetric((n_classes, size, size), seed) + 9 * np.eye(size)
-    edges = part_of(Covariances(stack), np.arange(size)).edges(
+    edges = block_of(Covariances(stack), np.arange(size)).edges(
         describe(SeparateLasso(strength + 1)), np.ones(n_classes)
     )
     blocks, isolated, fault = screen(Terms(edges, []), Workers(1), 1e-12)
@@ -74,7 +74,7 @@ def test_screening_finds_the_components(seed, size, n_classes, strength):
 @given(seeds, st.integers(1, 9))
 def test_edges_within_the_proven_radius_vanish(kind, seed, n_classes):
     regularizer, stack = make(kind, 0.2, 0.3), np.tile(np.eye(30), (n_classes, 1, 1))
-    edges = part_of(Covariances(stack), np.arange(30)).edges(
+    edges = block_of(Covariances(stack), np.arange(30)).edges(
         describe(regularizer), np.ones(n_classes)
     )
     x = np.clip(symmetric(stack.shape, seed), -edges.proven_radius, edges.proven_radius)

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from proxframe._penalty.penalty import Penalty
+from proxframe._penalty.penalty import FLOOR, Penalty
 from proxframe._runtime.arrays import Array, Mask, Operator, norm
-from proxframe._solvers.audit.claim import FLOOR
 
 
 class Violation(Exception):

@@ -8,7 +8,7 @@ from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.threads import Workers
 from proxframe._solve.screening.components import Screened, components_of, merge
 from proxframe._solve.screening.terms import Terms
-from proxframe._solvers.edges import outside
+from proxframe._solvers.edge_problem import outside
 
 
 @np.errstate(all="ignore")

@@ -11,7 +11,7 @@ from proxframe._penalty.penalty import Penalty
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._solve.screening.components import Screened, batched, merge
 from proxframe._solvers.audit.claim import Fault
-from proxframe._solvers.block import Part
+from proxframe._solvers.block import Block
 from proxframe._solvers.splitting.terms import Site, packed_term
 
 _ENTRIES_IN_A_TILE = 150_000
@@ -20,17 +20,17 @@ _PAIRS_AUDITED = 8
 
 
 @np.errstate(all="ignore")
-def screen_nodes(penalty: Penalty, part: Part, weights: Array, allowed: float) -> Screened:
+def screen_nodes(penalty: Penalty, block: Block, weights: Array, allowed: float) -> Screened:
     """Split the variables into blocks of whole nodes."""
-    size, firsts = part.n_variables, dict[Hashable, int]()
+    size, firsts = block.n_variables, dict[Hashable, int]()
     nodes = np.array([firsts.setdefault(node, i) for i, node in enumerate(penalty.nodes or ())])
     labels, closest = nodes.copy(), []
-    deviations = np.sqrt(np.where(part.variances > 0, part.variances, np.inf))
+    deviations = np.sqrt(np.where(block.variances > 0, block.variances, np.inf))
     for one, other in combinations_with_replacement(_chunks(nodes, len(weights)), 2):
         variables = np.union1d(one, other)
         if np.ptp(labels[variables]) == 0:
             continue
-        dual = _dual(part, weights, nodes, variables)
+        dual = _dual(block, weights, nodes, variables)
         own = on_nodes(penalty, variables, size)
         alive = np.asarray(own.checked(own.prox(dual, 1.0), dual.shape).any(0))
         rows, columns = np.nonzero(np.triu(alive))
@@ -42,7 +42,7 @@ def screen_nodes(penalty: Penalty, part: Part, weights: Array, allowed: float) -
         closest.append((sizes[i, j], variables[i], variables[j]))
     apart = [ends for _, *ends in sorted(closest)[::-1] if np.ptp(labels[ends])][:_PAIRS_AUDITED]
     audited = np.flatnonzero(np.isin(nodes, nodes[np.array(apart, np.intp)]))
-    fault = _audit(penalty, part, weights, nodes, audited, allowed) if penalty.has_value else None
+    fault = _audit(penalty, block, weights, nodes, audited, allowed) if penalty.has_value else None
     members = np.argsort(labels, kind="stable")
     blocks = np.split(members, np.flatnonzero(np.diff(labels[members])) + 1)
     return Screened(batched(blocks), np.arange(0), fault)
@@ -56,22 +56,27 @@ def _chunks(nodes: Indices, n_classes: int) -> list[Indices]:
     return [np.flatnonzero(chunk == each) for each in np.unique(chunk)]
 
 
-def _dual(part: Part, weights: Array, nodes: Indices, variables: Indices) -> Array:
+def _dual(block: Block, weights: Array, nodes: Indices, variables: Indices) -> Array:
     """Return −wS between different nodes."""
     is_between = nodes[variables, None] != nodes[variables]
-    return np.asarray(-weights[:, None, None] * part.read(variables, variables) * is_between)
+    return np.asarray(-weights[:, None, None] * block.read(variables, variables) * is_between)
 
 
 def _audit(
-    penalty: Penalty, part: Part, weights: Array, nodes: Indices, variables: Indices, allowed: float
+    penalty: Penalty,
+    block: Block,
+    weights: Array,
+    nodes: Indices,
+    variables: Indices,
+    allowed: float,
 ) -> Fault | None:
     if not len(variables):
         return None
-    packing, variances = packing_of(len(variables)), part.variances[:, variables]
-    term = packed_term(penalty, Site(packing, variables, part.n_variables))
+    packing, variances = packing_of(len(variables)), block.variances[:, variables]
+    term = packed_term(penalty, Site(packing, variables, block.n_variables))
     variances = np.where(variances > 0, variances, variances.max() or 1.0)
     unit = packing.outer((variances * np.sqrt(weights)[:, None]) ** -0.5)
     step = np.full((1, 1), unit.min() ** 2)
-    x = step * packing.entries(_dual(part, weights, nodes, variables))
+    x = step * packing.entries(_dual(block, weights, nodes, variables))
     theta = term.proxes(len(x))[0][1](x, step)
     return term.find_fault(theta, (x - theta) / step, step, unit, allowed)

@@ -13,8 +13,8 @@ from proxframe._penalty.penalty import Penalty, is_identity
 from proxframe._runtime.arrays import Array, Indices, Mask
 from proxframe._solve.screening.zeros import Zeros
 from proxframe._solvers.audit.claim import Fault
-from proxframe._solvers.block import Part
-from proxframe._solvers.edges import Edges
+from proxframe._solvers.block import Block
+from proxframe._solvers.edge_problem import EdgeProblem
 
 _ROUNDS, _STEPS_IN_A_ROUND = 12, 10
 # The ascent shares out this much more, so that what is left lies well inside each term's set.
@@ -23,7 +23,7 @@ _MARGIN = 1.001
 
 @dataclass(frozen=True)
 class _Term:
-    edges: Edges
+    edges: EdgeProblem
     matrix: Array  # times its weight, as a share of the lead's
     zeros: Zeros
 
@@ -34,7 +34,7 @@ class _Term:
 class Terms:
     """The lead, whose class weights are divided by its own weight, and any other terms."""
 
-    def __init__(self, lead: Edges, others: list[tuple[Penalty, Array]]) -> None:
+    def __init__(self, lead: EdgeProblem, others: list[tuple[Penalty, Array]]) -> None:
         self.lead = lead
         self._all = [_Term(lead, np.eye(len(lead.weights)), Zeros(lead))]
         for penalty, matrix in others:
@@ -42,7 +42,7 @@ class Terms:
             self._all.append(_Term(edges, matrix, Zeros(edges, matrix)))
 
     @classmethod
-    def of(cls, penalty: Penalty, part: Part, weights: Array) -> "Terms | None":
+    def of(cls, penalty: Penalty, block: Block, weights: Array) -> "Terms | None":
         """Return the terms of a penalty, if all are edgewise and one has no map."""
         active = penalty.active_terms(len(weights))
         leads = [i for i, (_, matrix) in enumerate(active) if is_identity(matrix)]
@@ -50,7 +50,7 @@ class Terms:
             return None
         lead = active.pop(leads[0])[0]
         others = [(term.penalty, matrix * (term.weight / lead.weight)) for term, matrix in active]
-        return cls(part.edges(lead.penalty, weights / lead.weight), others)
+        return cls(block.edges(lead.penalty, weights / lead.weight), others)
 
     @property
     def proven_radius(self) -> float:

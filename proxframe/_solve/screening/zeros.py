@@ -4,7 +4,7 @@ import numpy as np
 
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._solvers.audit.claim import Fault
-from proxframe._solvers.edges import Edges
+from proxframe._solvers.edge_problem import EdgeProblem
 
 # Of each tile's zeros, this many are kept for the audit.
 _ZEROS_KEPT = 32
@@ -13,7 +13,7 @@ _ZEROS_KEPT = 32
 class Zeros:
     """The edges that the prox leaves at zero most narrowly, as the value judges it."""
 
-    def __init__(self, edges: Edges, matrix: Array | None = None) -> None:
+    def __init__(self, edges: EdgeProblem, matrix: Array | None = None) -> None:
         """The penalty of `edges` may come after a map."""
         self._edges, self._matrix = edges, matrix
         self._kept = list[tuple[Indices, Indices, Array]]()

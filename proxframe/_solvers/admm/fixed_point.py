@@ -7,11 +7,10 @@ import numpy as np
 
 from proxframe._linalg.anderson import Anderson
 from proxframe._runtime.arrays import Array
-from proxframe._solvers.monitor import Monitor, Status
+from proxframe._solvers.monitor import PROGRESS, Monitor
 from proxframe._solvers.options import Tuning
-from proxframe._solvers.splitting.habits import PROGRESS
 from proxframe._solvers.splitting.pair import Pair
-from proxframe._solvers.splitting.scaled import Problem
+from proxframe._solvers.splitting.scaled import ScaledProblem
 
 # Over-relaxation converges below 2, and is fastest just short of it.
 RELAXATION = 1.8
@@ -42,14 +41,14 @@ class FixedPoint(ABC):
         self._last_progress = 0
 
     def run(self, limit: float, target: Callable[[int], float]) -> None:
-        """Iterate until the monitor ends the solve, or up to `limit`, or to the gap `target`.
+        """Iterate until the monitor ends the solve, or to `limit`, the gap `target` or a stall.
 
         A certificate costs a third of an iteration, so one is computed only when the residual
         predicts success, and often enough to keep that prediction and the history fresh.
         """
         monitor, certified_at = self._monitor, 0
         gap_per_square = 0.5 / monitor.best.problem.total_weight
-        while self.iterations <= monitor.goal.max_iterations:
+        while self.iterations <= monitor.options.max_iterations:
             self.iterations += 1
             monitor.count_iteration()
             self.iterate()
@@ -66,10 +65,8 @@ class FixedPoint(ABC):
             ).gap
             if gap < PROGRESS * best:
                 self._last_progress = self.iterations
-            if not monitor.status and self._is_stalled():
-                monitor.status = Status.STALLED
-            handed_over = wanted > monitor.goal.tol and gap <= wanted
-            if monitor.status or self.iterations >= limit or handed_over:
+            handed_over = wanted > monitor.options.tol and gap <= wanted
+            if monitor.status or self.iterations >= limit or handed_over or self._is_stalled():
                 return
             certified_at = self.iterations
             measured = gap / max(self.residual**2, 1e-300)
@@ -89,7 +86,7 @@ class FixedPoint(ABC):
         """Apply the proxes at a point."""
 
     @abstractmethod
-    def candidate(self) -> tuple[Problem, Pair]:
+    def candidate(self) -> tuple[ScaledProblem, Pair]:
         """Return the iterate, for a certificate."""
 
     def advance(self, image: Array, residual: Array) -> None:

@@ -9,7 +9,7 @@ from proxframe._solvers.monitor import Monitor
 from proxframe._solvers.options import Tuning
 from proxframe._solvers.splitting.logdet import Spectrum
 from proxframe._solvers.splitting.pair import Pair
-from proxframe._solvers.splitting.scaled import Problem
+from proxframe._solvers.splitting.scaled import ScaledProblem
 
 # A rebalancing discards the mixer's memory, so it comes ever more rarely: first after this many
 # iterations, then after half as many again, until that exceeds the second number plus a twentieth.
@@ -19,9 +19,12 @@ _EARLY_GROWTH, _LATE_GROWTH = 1 / 2, 1 / 20
 _SCALES_SETTLED, _STEP_SETTLED = 0.15, 0.4
 # Where Z or Y stands still, the ratio of their moves is noise. It is kept within this factor of 1.
 _WIDEST_RATIO = 1e6
+# The step is share · ratio^power, where the ratio makes Z and step · Y move alike. With one term it
+# is best to go only halfway to that ratio, from the step that suits balanced diagonals.
+_STEP, _STEP_WITH_SEVERAL = (0.85, 0.5), (0.6, 1.0)
 
 
-class Admm(FixedPoint):
+class PlainAdmm(FixedPoint):
     """The prox of the loss and that of the penalty, in turns."""
 
     def __init__(self, monitor: Monitor, tuning: Tuning) -> None:
@@ -49,7 +52,7 @@ class Admm(FixedPoint):
     def move_to(self, point: Array) -> None:
         self._pair = self._problem.prox(point, self._pair.step)
 
-    def candidate(self) -> tuple[Problem, Pair]:
+    def candidate(self) -> tuple[ScaledProblem, Pair]:
         return self._problem, self._pair
 
     def _rebalance(self, spectrum: Spectrum, image: Array) -> bool:
@@ -67,8 +70,9 @@ class Admm(FixedPoint):
         moved = norm(pair.primal - earlier.primal), norm(pair.dual - earlier.dual)
         neutral = 1.0 if self.tuning.rescale else pair.step
         ratio = level * moved[0] / moved[1] / neutral if min(moved) > 0 else 1.0
-        ratio, habits = np.clip(ratio, 1 / _WIDEST_RATIO, _WIDEST_RATIO), old.splitting.habits
-        step = neutral * float(habits.step_share * ratio**habits.step_power)
+        ratio = np.clip(ratio, 1 / _WIDEST_RATIO, _WIDEST_RATIO)
+        share, power = _STEP_WITH_SEVERAL if old.splitting.is_split else _STEP
+        step = neutral * float(share * ratio**power)
         scales_settled = np.abs(shifts - shifts.mean()).max() < _SCALES_SETTLED
         step_settled = abs(np.log(step / level / pair.step)) < _STEP_SETTLED
         if not np.isfinite(step) or (scales_settled and step_settled):

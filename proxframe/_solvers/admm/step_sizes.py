@@ -9,7 +9,7 @@ import numpy as np
 from proxframe._linalg.packing import Packing, unpack
 from proxframe._runtime.arrays import Array
 from proxframe._runtime.compilation import lean_kernel
-from proxframe._solvers.splitting.split_terms import Block
+from proxframe._solvers.splitting.summands import Summand
 from proxframe._solvers.splitting.terms import Steps
 
 # The step of the loss, for balanced diagonals, is share · ratio^power, where the ratio makes Z and
@@ -21,26 +21,26 @@ _MIXING_STIFFNESS = 12.0
 _WIDEST_FACTOR = 2e3
 
 
-class Units:
-    """The roots of the steps, for the loss and the blocks below it."""
+class StepSizes:
+    """The roots of the steps, for the loss and the summands below it."""
 
-    def __init__(self, packing: Packing, blocks: list[Block], n_classes: int) -> None:
-        self._packing, self._blocks, self._loss = packing, blocks, slice(0, n_classes)
-        self._gains = np.ones((blocks[-1].rows.stop, len(packing.rows)))
+    def __init__(self, packing: Packing, summands: list[Summand], n_classes: int) -> None:
+        self._packing, self._summands, self._loss = packing, summands, slice(0, n_classes)
+        self._gains = np.ones((summands[-1].rows.stop, len(packing.rows)))
         self._step = _STEP_SHARE
 
     def roots(self, scale: Array) -> Array:
         """Return them in the user's units, given the (K, p) scale that balances the loss."""
         logs = [np.log(scale * self._step**0.25)]
-        for block in self._blocks:
-            squares = block.matrix**2
+        for summand in self._summands:
+            squares = summand.matrix**2
             totals = squares.sum(1, keepdims=True)
             totals[totals == 0] = 1
             own = squares / totals @ np.tile(logs[0], (squares.shape[1] // len(scale), 1))
             mixes = np.count_nonzero(squares, axis=1, keepdims=True) > 1
             own += np.log(totals / _MIXING_STIFFNESS**mixes) / 4
-            if block.term.steps < Steps.PER_ENTRY:
-                own[:] = own.mean(0 if block.term.steps == Steps.PER_EDGE else None)
+            if summand.term.steps < Steps.PER_ENTRY:
+                own[:] = own.mean(0 if summand.term.steps == Steps.PER_EDGE else None)
             logs.append(own)
         roots = self._packing.outer(np.exp(np.concatenate(logs)))
         return np.multiply(roots, self._gains, out=roots)
@@ -48,17 +48,17 @@ class Units:
     def learn(self, primal_move: Array, dual_move: Array) -> None:
         """Adapt to recent moves, which are used up."""
         moved, pushed = (np.square(each, out=each) for each in (primal_move, dual_move))
-        for block in self._blocks:
-            self._learn_block(block, moved[block.rows], pushed[block.rows])
+        for summand in self._summands:
+            self._learn_summand(summand, moved[summand.rows], pushed[summand.rows])
         sums = float(moved[self._loss].sum()), float(pushed[self._loss].sum())
         if min(sums) > 0 and np.isfinite(ratio := self._step * np.sqrt(sums[0] / sums[1])):
             self._step = (
                 _STEP_SHARE * np.clip(ratio, 1 / _WIDEST_RATIO, _WIDEST_RATIO) ** _STEP_POWER
             )
 
-    def _learn_block(self, block: Block, moved: Array, pushed: Array) -> None:
+    def _learn_summand(self, summand: Summand, moved: Array, pushed: Array) -> None:
         """Entries that must share a factor pool their moves."""
-        term, gains, size = block.term, self._gains[block.rows], self._packing.size
+        term, gains, size = summand.term, self._gains[summand.rows], self._packing.size
         if term.products_only:
             by_variable = gains[:, :size].copy()
             _learn(unpack(moved, size).sum(2), unpack(pushed, size).sum(2), by_variable)
@@ -66,16 +66,19 @@ class Units:
         elif term.steps == Steps.PER_ENTRY:
             _learn(moved, pushed, gains)
         else:
-            axis, shared = 0 if term.steps == Steps.PER_EDGE else None, compact(block, gains).copy()
+            axis, shared = (
+                0 if term.steps == Steps.PER_EDGE else None,
+                compact(summand, gains).copy(),
+            )
             _learn(moved.sum(axis, keepdims=True), pushed.sum(axis, keepdims=True), shared)
             gains[:] = shared
 
 
-def compact(block: Block, by_entry: Array) -> Array:
-    """Return steps in the shape that a block's term takes."""
-    if block.term.steps == Steps.PER_ENTRY:
+def compact(summand: Summand, by_entry: Array) -> Array:
+    """Return steps in the shape that a summand's term takes."""
+    if summand.term.steps == Steps.PER_ENTRY:
         return by_entry
-    return by_entry[:1] if block.term.steps == Steps.PER_EDGE else by_entry[:1, :1]
+    return by_entry[:1] if summand.term.steps == Steps.PER_EDGE else by_entry[:1, :1]
 
 
 @lean_kernel

@@ -7,6 +7,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
+from proxframe._penalty.penalty import FLOOR
 from proxframe._runtime.arrays import Array, Indices
 
 # The lengths of the first moves, as shares of an entry's unit. The shorter one stays inside the
@@ -15,8 +16,6 @@ SHORT, LONG = 1e-10, 1e-6
 _ALL_LENGTHS = np.geomspace(1e-11, 1, 23)
 # A constraint that is this near counts as active: values allow for rounding at a boundary.
 _BOUNDARY = 1e-5
-# A value at zero below this share of a typical one is a floor against division by zero.
-FLOOR = 1e-5
 _ROUNDING = 8 * float(np.finfo(float).eps)
 
 Valuation: TypeAlias = Callable[[Array], Array]

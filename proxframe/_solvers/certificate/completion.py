@@ -12,9 +12,38 @@ from proxframe._linalg.packing import Packing
 from proxframe._linalg.sparse import Factor, parts_of
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.compilation import lean_kernel
+from proxframe._solvers.edge_problem import EdgeProblem, outside
+from proxframe._solvers.estimate import Estimate
 
 _ACCURACY = 1e-7
 _MOST_ITERATIONS = 300
+
+
+@np.errstate(all="ignore")
+def whole_dual(estimate: Estimate, edges: EdgeProblem) -> Array:
+    """Return the dual of a sparse estimate as a stack, which takes dense work."""
+    packing, variables = estimate.packing, estimate.variables
+    rows, columns, dual = packing.rows, packing.columns, np.array(edges.read(variables, variables))
+    for s, theta, stored, w in zip(dual, estimate.theta, estimate.dual, edges.weights, strict=True):
+        s[:] = w * (complete(packing, theta, s[rows, columns] + stored / w) - s)
+    dual[:, rows, columns] = dual[:, columns, rows] = 0
+    if edges.penalty.is_edgewise:  # a saved one may not be installed
+        _make_feasible(dual, edges)
+    dual[:, rows, columns] = dual[:, columns, rows] = estimate.dual
+    return dual
+
+
+def _make_feasible(dual: Array, edges: EdgeProblem) -> None:
+    """Project on the subgradients at zero. The margin of a certified answer leaves little to do."""
+    bounds = np.full(len(dual), edges.proven_radius)
+    for down, across in edges.corners():
+        i, j = np.nonzero(outside(dual[:, down, across], bounds, upper_only=down == across))
+        i, j = i + down.start, j + across.start
+        # A short step, so that the part of a penalty that curves has no say.
+        step = edges.allowed(1e-6 / (edges.weights[:, None] * edges.variances.max()) ** 2)
+        step = step.repeat(len(i), axis=1)
+        dual[:, i, j] -= edges.prox(edges.batch(i, j), step * dual[:, i, j], step) / step
+        dual[:, j, i] = dual[:, i, j]
 
 
 def complete(packing: Packing, theta: Array, known: Array) -> Array:

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from proxframe._runtime.arrays import Array, inner
-from proxframe._solvers.splitting.scaled import Problem
+from proxframe._solvers.splitting.scaled import ScaledProblem
 
 
-def kkt_squares(problem: Problem, unknowns: Array, term_duals: Array) -> Array:
+def kkt_squares(problem: ScaledProblem, unknowns: Array, term_duals: Array) -> Array:
     """Return the squares of the two residuals and of ‖Θ‖, which add up over blocks."""
     problem, splitting = replace(problem, scale=np.ones((1, 1))), problem.splitting
     omega, dual = splitting.precision(unknowns) / problem.unit, term_duals / problem.dual_unit

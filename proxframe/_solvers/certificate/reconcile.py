@@ -13,7 +13,7 @@ from proxframe._penalty.penalty import is_identity
 from proxframe._runtime.arrays import Array, inner, norm
 from proxframe._solvers.splitting.components import Components, Member
 from proxframe._solvers.splitting.pair import Pair
-from proxframe._solvers.splitting.split_terms import ScaledBlock, repeated
+from proxframe._solvers.splitting.summands import ScaledSummand, repeated
 
 # A prox with this step projects its Y on the domain of the conjugate, to rounding.
 _FAR = 2.0**60
@@ -27,23 +27,23 @@ _MARGIN, _MOST_TRIES = 2.0, 8
 
 @dataclass(frozen=True)
 class _Subgradient:
-    """A Y of one block, with the Z at which it is a subgradient: rescaled, and as the user's."""
+    """A Y of one summand, with the Z at which it is a subgradient: rescaled, and as the user's."""
 
-    scaled: ScaledBlock
+    scaled: ScaledSummand
     dual: Array
     primal: Array
     argument: Array
 
     @classmethod
-    def by_prox(cls, scaled: ScaledBlock, point: Array, step: float) -> "_Subgradient":
+    def by_prox(cls, scaled: ScaledSummand, point: Array, step: float) -> "_Subgradient":
         primal, argument = np.empty_like(point), np.empty_like(point)
-        for piece in scaled.block.proxes:
+        for piece in scaled.summand.proxes:
             scaled.write_prox(piece, point, step, primal, argument)
         return cls(scaled, (point - primal) / step, primal, argument)
 
     def conjugate(self, share: float = 1.0) -> float:
         """Bound the conjugate of the penalty at share · Y, by convexity."""
-        whole = inner(self.dual, self.primal) - self.scaled.block.value(self.argument)
+        whole = inner(self.dual, self.primal) - self.scaled.summand.value(self.argument)
         if share == 1:
             return whole
         return (
@@ -54,39 +54,42 @@ class _Subgradient:
 class _Side:
     """One component. Its `lead`, a term without a map, takes up any change in Y."""
 
-    def __init__(self, member: Member, blocks: list[ScaledBlock], pair: Pair) -> None:
+    def __init__(self, member: Member, summands: list[ScaledSummand], pair: Pair) -> None:
         self._member = member
         self.others = [
-            _Subgradient(each, pair.dual[each.block.rows], pair.primal[each.block.rows], argument)
+            _Subgradient(
+                each, pair.dual[each.summand.rows], pair.primal[each.summand.rows], argument
+            )
             for each, argument in zip(
-                blocks[member.blocks], pair.arguments[member.blocks], strict=True
+                summands[member.summands], pair.arguments[member.summands], strict=True
             )
         ]
-        leads = [i for i, each in enumerate(self.others) if is_identity(each.scaled.block.matrix)]
+        leads = [i for i, each in enumerate(self.others) if is_identity(each.scaled.summand.matrix)]
         self.lead = self.others.pop(leads[0]) if leads else None
         self._rest = sum(
-            each.scaled.block.gain * each.scaled.block.matrix.T @ each.dual for each in self.others
+            each.scaled.summand.gain * each.scaled.summand.matrix.T @ each.dual
+            for each in self.others
         )
 
     def total(self, lead: _Subgradient | None) -> Array:
         """Return the Y of Θ that goes with this one of the lead."""
-        own = self._rest + (lead.scaled.block.gain * lead.dual if lead else 0)
+        own = self._rest + (lead.scaled.summand.gain * lead.dual if lead else 0)
         return self._member.folded(np.asarray(own)) / self._member.copies
 
     def wanted(self, lead: _Subgradient, dual: Array) -> Array:
         """Undo `total`."""
-        return np.asarray((self._member.unfolded(dual) - self._rest) / lead.scaled.block.gain)
+        return np.asarray((self._member.unfolded(dual) - self._rest) / lead.scaled.summand.gain)
 
 
 def reconcile(
-    splitting: Components, blocks: list[ScaledBlock], pair: Pair, noise: Array, enough: float
+    splitting: Components, summands: list[ScaledSummand], pair: Pair, noise: Array, enough: float
 ) -> tuple[Array, float]:
     """Return Y, and a bound on the sum of all terms' conjugates there.
 
     Y may miss a domain by `noise`, the rounding of each entry of S. The rounds end once shrinking
     would add less than `enough` to the gap.
     """
-    first, *rest = (_Side(member, blocks, pair) for member in splitting.members)
+    first, *rest = (_Side(member, summands, pair) for member in splitting.members)
     lead = _alternate(first, rest, enough)
     dual, share = first.total(lead), 1.0
     leads = [(side.lead, side.wanted(side.lead, dual)) for side in rest if side.lead]
@@ -129,5 +132,5 @@ def _excess(found: _Subgradient) -> float:
     """Return the share of Y that must go at least, as the direction in which it escapes shows."""
     direction = found.primal / _FAR
     slope = inner(found.dual + direction, direction)
-    share = 1 - found.scaled.block.value(found.argument) / _FAR / slope if slope > 0 else 1.0
+    share = 1 - found.scaled.summand.value(found.argument) / _FAR / slope if slope > 0 else 1.0
     return share if share > 1e-15 else 1e-15

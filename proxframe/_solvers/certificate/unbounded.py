@@ -9,12 +9,12 @@ import numpy as np
 from proxframe._linalg import lapack
 from proxframe._linalg.packing import unpack
 from proxframe._runtime.arrays import Array, inner
-from proxframe._solvers.splitting.scaled import Certificate
+from proxframe._solvers.certificate.dense import DenseCertificate
 
 _ROUNDING = 1e-13
 
 
-def is_unbounded(found: Certificate) -> bool:
+def is_unbounded(found: DenseCertificate) -> bool:
     """Whether the iterate reveals such a ray."""
     problem = found.problem
     if not np.isfinite(found.theta).all():
@@ -32,7 +32,7 @@ def is_unbounded(found: Certificate) -> bool:
     )
 
 
-def _descends(found: Certificate, ray: Array) -> bool:
+def _descends(found: DenseCertificate, ray: Array) -> bool:
     problem, far = found.problem, 1e12
     penalty = problem.splitting.penalty(far * ray) / far
     if np.isnan(penalty):  # there is only a prox
@@ -42,7 +42,7 @@ def _descends(found: Certificate, ray: Array) -> bool:
     return bool(ray.any() and terms.sum() + penalty <= slack < np.inf)
 
 
-def _null_ray(found: Certificate) -> Array:
+def _null_ray(found: DenseCertificate) -> Array:
     """Return the null space of S among the variables whose precision has blown up."""
     packing, covariance = found.problem.packing, found.problem.covariance
     variances, ray = covariance[:, : packing.size], np.zeros_like(covariance)

@@ -1,4 +1,4 @@
-"""The dual semismooth Newton method (paper, Algorithm 1)."""
+"""Algorithm 1 of the paper: the dual semismooth Newton method. It is `DualNewton.solve`."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -7,14 +7,14 @@ import numpy as np
 
 from proxframe._linalg.cg import conjugate_gradient
 from proxframe._runtime.arrays import Array, Operator, inner, norm
-from proxframe._solvers.monitor import Monitor
+from proxframe._solvers.monitor import PROGRESS, Monitor
 from proxframe._solvers.options import Tuning
 from proxframe._solvers.ppdna.subproblem import DualPoint, Subproblem
-from proxframe._solvers.splitting.habits import PROGRESS
 from proxframe._solvers.splitting.pair import Pair
 
-# Steps without a smaller gap after which it gives up, if ADMM may not take over again.
-_PATIENCE_ALONE = 100
+# Steps without a smaller gap after which it gives up: with one term, with several, whose dual is
+# degenerate, and if no solver follows.
+_PATIENCE, _PATIENCE_WITH_SEVERAL, _PATIENCE_ALONE = 6, 25, 100
 _ARMIJO = 1e-4
 _MAX_STEPS = 30
 _MAX_CG_ITERATIONS = 500
@@ -33,10 +33,10 @@ class _Direction:
 class DualNewton:
     """Solves one subproblem after another, certifying every step on the way."""
 
-    def __init__(self, monitor: Monitor, tuning: Tuning, patience: int | None) -> None:
-        """ADMM takes over after `patience` steps without progress. With None, it may not."""
-        self._monitor, self._tuning = monitor, tuning
-        self._patience, self._is_alone = patience or _PATIENCE_ALONE, patience is None
+    def __init__(self, monitor: Monitor, tuning: Tuning, *, is_last: bool) -> None:
+        self._monitor, self._tuning, self._is_alone = monitor, tuning, is_last
+        usual = _PATIENCE_WITH_SEVERAL if monitor.best.problem.splitting.is_split else _PATIENCE
+        self._patience = _PATIENCE_ALONE if is_last else usual
         self._gap = self._least_gap = monitor.best.gap
         self._idle_steps = 0
 
@@ -91,7 +91,7 @@ class DualNewton:
             return min(0.1 / max(gradient, 1e-300), float(gradient**0.2), 0.5)
         forcing = min(0.05, float(self._gap**0.25))
         # The gap is quadratic in the error. Aim just past the tolerance once that is in reach.
-        enough = 0.3 * float(np.sqrt(self._monitor.goal.tol / max(self._gap, 1e-300)))
+        enough = 0.3 * float(np.sqrt(self._monitor.options.tol / max(self._gap, 1e-300)))
         return min(enough, 0.3) if enough > 0.1 * forcing else max(forcing, 1e-5)
 
     def _along_arc(self, sub: Subproblem, at: DualPoint, step: _Direction, length: float) -> Pair:

@@ -13,11 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxframe._runtime.arrays import Array, Indices, Operator, inner, norm
-from proxframe._solvers.ppdna.edge_matrices import EdgeMatrices
+from proxframe._solvers.ppdna.edge_matrices import EdgeMatrices, suits_edge_matrices
 from proxframe._solvers.splitting.logdet import Minimiser
 from proxframe._solvers.splitting.pair import Pair
-from proxframe._solvers.splitting.scaled import Problem
-from proxframe._solvers.splitting.split_terms import repeated
+from proxframe._solvers.splitting.scaled import ScaledProblem
+from proxframe._solvers.splitting.summands import repeated
+
+# In units of step² / σ.
+_DAMPING = 0.03
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class DualPoint:
 class Subproblem:
     """The data of one outer iteration."""
 
-    problem: Problem
+    problem: ScaledProblem
     center: Array
     anchor: Array
     sigma: float
@@ -47,10 +50,10 @@ class Subproblem:
 
     @classmethod
     def around(
-        cls, problem: Problem, pair: Pair, sigma: float, step: float, *, exact: bool
+        cls, problem: ScaledProblem, pair: Pair, sigma: float, step: float, *, exact: bool
     ) -> "Subproblem":
         """Return the subproblem centred at a pair."""
-        damping = problem.splitting.habits.damping * step**2 / sigma
+        damping = _DAMPING * step**2 / sigma if problem.splitting.is_split else 0.0
         return cls(problem, pair.primal, pair.dual, sigma, step, damping, exact)
 
     def at_multiplier(self, multiplier: Array) -> DualPoint:
@@ -74,11 +77,11 @@ class Subproblem:
     def penalty_hessian(self, at: DualPoint) -> tuple[Callable[[Array, Array], None], Operator]:
         """Return what adds σW[direction] to an array, and a preconditioner for the whole."""
         problem, live = self.problem, self.problem.live_entries(at.pair)
-        habits, step = problem.splitting.habits, self.sigma
-        if self.exact or not habits.edge_matrices:
+        step = self.sigma
+        if self.exact or not suits_edge_matrices(problem.penalty, len(problem.covariance)):
             add = problem.jacobian(at.pair, live, step)
             return add, (lambda residual: residual) if self.exact else self.preconditioner(at, live)
-        if habits.derived:
+        if not problem.penalty.has_jacobian:
             step = min(step, self.short_step)
         matrices = EdgeMatrices.of(problem.jacobian(at.pair, live, step), live[0], at.multiplier)
         if step < self.sigma:
@@ -93,7 +96,7 @@ class Subproblem:
         """
         problem = self.problem
         diagonal = problem.allowed_steps(self._smooth_diagonal(at))
-        if any(block.term.products_only for block in problem.splitting.blocks):
+        if any(summand.term.products_only for summand in problem.splitting.summands):
             diagonal = diagonal.mean(1, keepdims=True)
         inverse = 1 / (diagonal + self.damping)
         add_jacobian = problem.jacobian(at.pair, live, 1 / (inverse + 1 / self.sigma), inverse)
@@ -138,7 +141,7 @@ class Subproblem:
         parts = [
             inner(slope, smooth.omega),
             smooth.value,
-            splitting.block_penalty(pair.arguments),
+            splitting.summand_penalty(pair.arguments),
             -inner(multiplier, pair.primal),
             distance / (2 * self.sigma),
         ]

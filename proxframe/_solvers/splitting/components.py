@@ -12,21 +12,20 @@ import numpy as np
 from proxframe._penalty.penalty import DescribedComponent, Penalty, is_identity
 from proxframe._runtime.arrays import Array, Operator
 from proxframe._runtime.errors import RegularizerError
-from proxframe._solvers.splitting.habits import habits_of
-from proxframe._solvers.splitting.split_terms import Block
 from proxframe._solvers.splitting.splitting import OneTerm, Splitting, splitting_of
+from proxframe._solvers.splitting.summands import Summand
 from proxframe._solvers.splitting.terms import Site, packed_term
 
 
 @dataclass(frozen=True)
 class Member:
-    """One component, and where it lies among the rows of X, the rows of Z and the blocks."""
+    """One component, and where it lies among the rows of X, the rows of Z and the summands."""
 
     addend: DescribedComponent
     splitting: Splitting
     source: slice
     rows: slice
-    blocks: slice
+    summands: slice
 
     @property
     def copies(self) -> int:
@@ -50,12 +49,12 @@ class Components(Splitting):
         splittings = [_splitting_of(each, site, n_classes) for each in penalty.components]
         places = zip(
             _slices([each.mixing.shape[1] for each in splittings]),
-            _slices([each.blocks[-1].rows.stop for each in splittings]),
-            _slices([len(each.blocks) for each in splittings]),
+            _slices([each.summands[-1].rows.stop for each in splittings]),
+            _slices([len(each.summands) for each in splittings]),
             strict=True,
         )
         for addend, splitting in list(zip(penalty.components, splittings, strict=True))[1:]:
-            if not any(is_identity(block.matrix) for block in splitting.blocks):
+            if not any(is_identity(summand.matrix) for summand in splitting.summands):
                 raise RegularizerError(
                     f"Every term of the component {addend.name!r} has a map, so its answer could "
                     "not be certified. Add a term without one, such as a weak SeparateLasso."
@@ -66,18 +65,19 @@ class Components(Splitting):
         ]
         self.mixing = np.hstack([each.unfolded(np.eye(n_classes)).T for each in self.members])
         self._gain = float(np.sqrt(sum(each.copies for each in self.members)))
-        self.blocks = [
+        self.summands = [
             replace(
-                block,
-                rows=slice(block.rows.start + each.rows.start, block.rows.stop + each.rows.start),
-                gain=block.gain * self._gain,
+                summand,
+                rows=slice(
+                    summand.rows.start + each.rows.start, summand.rows.stop + each.rows.start
+                ),
+                gain=summand.gain * self._gain,
                 source=each.source,
             )
             for each in self.members
-            for block in each.splitting.blocks
+            for summand in each.splitting.summands
         ]
         self.steps = min(each.steps for each in splittings)
-        self.habits = habits_of(penalty, n_classes, is_split=True)
 
     def lift(self, theta: Array) -> Array:
         share = theta / self._gain
@@ -107,7 +107,7 @@ class Components(Splitting):
         return np.pad(theta, ((0, self.mixing.shape[1] - len(theta)), (0, 0)))
 
     def estimate(self, arguments: list[Array]) -> Array:
-        return np.concatenate([m.splitting.estimate(arguments[m.blocks]) for m in self.members])
+        return np.concatenate([m.splitting.estimate(arguments[m.summands]) for m in self.members])
 
 
 def _splitting_of(addend: DescribedComponent, site: Site, n_classes: int) -> Splitting:
@@ -115,8 +115,10 @@ def _splitting_of(addend: DescribedComponent, site: Site, n_classes: int) -> Spl
     if addend.is_symmetric:
         return splitting_of(penalty, site, n_classes, is_semidefinite=addend.is_latent)
     weight = penalty.terms[0].weight if penalty.terms else 1.0
-    block = Block(packed_term(penalty.parts[0], site), slice(0, n_rows), np.eye(n_rows), 1, weight)
-    return OneTerm(block, habits_of(penalty, n_classes, is_split=True))
+    summand = Summand(
+        packed_term(penalty.parts[0], site), slice(0, n_rows), np.eye(n_rows), 1, weight
+    )
+    return OneTerm(summand)
 
 
 def _slices(lengths: list[int]) -> list[slice]:

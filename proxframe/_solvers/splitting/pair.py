@@ -13,7 +13,7 @@ class Pair:
     primal: Array
     point: Array  # the input, Z + step · Y
     step: float
-    arguments: list[Array]  # the blocks of Z in the user's units
+    arguments: list[Array]  # the summands of Z in the user's units
     known_dual: Array | None = None  # where the difference below would lose digits
 
     @cached_property

@@ -1,7 +1,7 @@
 """A regularizer written as Σ_j Q_j(Z_j) with Z = AX, where A mixes classes and AᵀA = I.
 
 The unknown X is Θ, or else the components of a decomposition. With one term, A is the identity and
-costs nothing. With several, each term's matrix is scaled down and a block without penalty completes
+costs nothing. With several, each term's matrix is scaled down and a summand without penalty completes
 A to an isometry. The prox of f(Θ) + δ(Z = AΘ) is then A prox_f(AᵀZ), so ADMM and Newton run on the
 taller array Z as they do on Θ.
 """
@@ -14,10 +14,9 @@ import numpy as np
 
 from proxframe._penalty.penalty import Penalty, is_identity, mapped
 from proxframe._runtime.arrays import Array, Operator, inner
-from proxframe._solvers.splitting.habits import Habits, habits_of
 from proxframe._solvers.splitting.pair import Pair
-from proxframe._solvers.splitting.split_terms import Block
 from proxframe._solvers.splitting.structure import Structure
+from proxframe._solvers.splitting.summands import Summand
 from proxframe._solvers.splitting.terms import PackedTerm, Site, Steps, ZeroTerm, packed_term
 
 # Terms that mix classes are the slower ones to settle, so they get the larger share of A.
@@ -29,11 +28,11 @@ _RETREATS = np.geomspace(1e-15, 0.1, 32)
 
 
 class Splitting(ABC):
-    """The blocks of a regularizer, and the maps between Θ, X and Z."""
+    """The summands of a regularizer, and the maps between Θ, X and Z."""
 
-    blocks: list[Block]
+    summands: list[Summand]
     steps: Steps
-    habits: Habits
+    is_split = True  # Z is not simply Θ
     mixing: Array  # Θ = mixing · X
 
     @abstractmethod
@@ -46,7 +45,7 @@ class Splitting(ABC):
 
     @abstractmethod
     def estimate(self, arguments: list[Array]) -> Array:
-        """Return an X that has the exact zeros and ties of the blocks' proxes."""
+        """Return an X that has the exact zeros and ties of the summands' proxes."""
 
     def embed(self, unknowns: Array) -> Array:
         """Return AX."""
@@ -69,8 +68,8 @@ class Splitting(ABC):
         return lambda d: self.lift(apply(self.adjoint(d))) + damping * d
 
     def arguments(self, unknowns: Array) -> list[Array]:
-        """Return what each block's term sees of X."""
-        return [mapped(block.matrix, unknowns[block.source]) for block in self.blocks]
+        """Return what each summand's term sees of X."""
+        return [mapped(summand.matrix, unknowns[summand.source]) for summand in self.summands]
 
     def rescaled(self, theta: Array, unit: Array, pair: Pair) -> Array:
         """Return a pair's estimate in the engine's units."""
@@ -80,16 +79,16 @@ class Splitting(ABC):
         """Return what the gap gains because the estimate is not the pair's own Z."""
         # Y is a subgradient at Z, which AX only approaches. This is the Fenchel-Young remainder.
         mismatch = inner(pair.dual, self.embed(rescaled) - pair.primal)
-        whole = self.block_penalty(self.arguments(unknowns))
-        return max(0.0, whole - self.block_penalty(pair.arguments) - mismatch)
+        whole = self.summand_penalty(self.arguments(unknowns))
+        return max(0.0, whole - self.summand_penalty(pair.arguments) - mismatch)
 
     def penalty(self, theta: Array) -> float:
         """Return P at packed entries in the user's units; for a decomposition, a bound on it."""
-        return self.block_penalty(self.arguments(self.unknowns_for(theta)))
+        return self.summand_penalty(self.arguments(self.unknowns_for(theta)))
 
-    def block_penalty(self, arguments: list[Array]) -> float:
+    def summand_penalty(self, arguments: list[Array]) -> float:
         """Return Σ Q_j(Z_j)."""
-        return sum(block.value(x) for block, x in zip(self.blocks, arguments, strict=True))
+        return sum(summand.value(x) for summand, x in zip(self.summands, arguments, strict=True))
 
 
 def splitting_of(
@@ -102,18 +101,19 @@ def splitting_of(
     ]
     term, matrix, weight = parts[0] if parts else (ZeroTerm(), np.eye(n_classes), 1.0)
     is_split = len(parts) > 1 or term.copies > 1 or not is_identity(matrix)
-    habits = habits_of(penalty, n_classes, is_split=is_split)
     if is_split:
-        return _SeveralTerms(_isometric_blocks(parts, n_classes), habits, not is_semidefinite)
-    return OneTerm(Block(term, slice(0, n_classes), matrix, weight=weight), habits)
+        return _SeveralTerms(_isometric_summands(parts, n_classes), not is_semidefinite)
+    return OneTerm(Summand(term, slice(0, n_classes), matrix, weight=weight))
 
 
 class OneTerm(Splitting):
     """A is the identity."""
 
-    def __init__(self, block: Block, habits: Habits) -> None:
-        self.blocks, self.steps, self.habits = [block], block.term.steps, habits
-        self.mixing = block.matrix
+    is_split = False
+
+    def __init__(self, summand: Summand) -> None:
+        self.summands, self.steps = [summand], summand.term.steps
+        self.mixing = summand.matrix
 
     def lift(self, theta: Array) -> Array:
         return theta
@@ -138,15 +138,15 @@ class OneTerm(Splitting):
 
 
 class _SeveralTerms(Splitting):
-    """A stacks the matrices of the blocks."""
+    """A stacks the matrices of the summands."""
 
-    def __init__(self, blocks: list[Block], habits: Habits, imposes: bool) -> None:
-        self.blocks, self.habits, self._imposes = blocks, habits, imposes
-        self._map = np.concatenate([block.gain * block.matrix for block in blocks])
+    def __init__(self, summands: list[Summand], imposes: bool) -> None:
+        self.summands, self._imposes = summands, imposes
+        self._map = np.concatenate([summand.gain * summand.matrix for summand in summands])
         self.mixing = np.eye(self._map.shape[1])
         # Classes that a map mixes must share their scale.
-        self.steps = min(Steps.PER_EDGE, *(block.term.steps for block in blocks))
-        self._n_terms = len(blocks) - blocks[-1].is_slack
+        self.steps = min(Steps.PER_EDGE, *(summand.term.steps for summand in summands))
+        self._n_terms = len(summands) - summands[-1].is_slack
 
     def lift(self, theta: Array) -> Array:
         return self._map @ theta
@@ -155,10 +155,10 @@ class _SeveralTerms(Splitting):
         return self._map.T @ z
 
     def estimate(self, arguments: list[Array]) -> Array:
-        pairs = list(zip(self.blocks, arguments, strict=True))
-        plain = next((x for block, x in pairs if is_identity(block.matrix)), None)
+        pairs = list(zip(self.summands, arguments, strict=True))
+        plain = next((x for summand, x in pairs if is_identity(summand.matrix)), None)
         if plain is None:
-            plain = self.adjoint(np.concatenate([block.gain * x for block, x in pairs]))
+            plain = self.adjoint(np.concatenate([summand.gain * x for summand, x in pairs]))
         if not self._imposes:
             return plain
         candidates = self._candidates(plain, np.concatenate(arguments[: self._n_terms]))
@@ -188,23 +188,27 @@ class _SeveralTerms(Splitting):
 
     @cached_property
     def _structure(self) -> Structure:
-        return Structure(np.concatenate([block.matrix for block in self.blocks[: self._n_terms]]))
+        return Structure(
+            np.concatenate([summand.matrix for summand in self.summands[: self._n_terms]])
+        )
 
 
-def _isometric_blocks(parts: list[tuple[PackedTerm, Array, float]], n_classes: int) -> list[Block]:
+def _isometric_summands(
+    parts: list[tuple[PackedTerm, Array, float]], n_classes: int
+) -> list[Summand]:
     matrices = [np.tile(matrix, (term.copies, 1)) for term, matrix, _ in parts]
     gains = [
         (1.0 if is_identity(m) else _MIXING_GAIN) / float(np.linalg.norm(m, 2)) for m in matrices
     ]
     covered = sum(g**2 * m.T @ m for g, m in zip(gains, matrices, strict=True))
     levels, directions = np.linalg.eigh(covered)
-    blocks, start = [], 0
+    summands, start = [], 0
     for (term, _, weight), matrix, gain in zip(parts, matrices, gains, strict=True):
         rows = slice(start, start + len(matrix))
-        blocks.append(Block(term, rows, matrix, gain / np.sqrt(levels[-1]), weight))
+        summands.append(Summand(term, rows, matrix, gain / np.sqrt(levels[-1]), weight))
         start = rows.stop
     missing = 1 - levels / levels[-1]
     slack = (np.sqrt(missing) * directions).T[missing > 1e-14]
     if len(slack):
-        blocks.append(Block(ZeroTerm(), slice(start, start + len(slack)), slack, is_slack=True))
-    return blocks
+        summands.append(Summand(ZeroTerm(), slice(start, start + len(slack)), slack, is_slack=True))
+    return summands

@@ -47,7 +47,7 @@ class Columns(NamedTuple):
     infeasible: Mask  # (p,): no row both met the constraints and kept W definite
 
 
-class Units(NamedTuple):
+class Scaling(NamedTuple):
     """What leads from the scaled problem to the user's."""
 
     deviations: Array  # σ, (p, K)
@@ -56,7 +56,7 @@ class Units(NamedTuple):
     homogeneous: bool
 
 
-class Pace(NamedTuple):
+class SweepSettings(NamedTuple):
     """The settings of one sweep."""
 
     tolerance: float  # a regression is solved once a pass changes it by less

@@ -5,7 +5,6 @@ the eigenvalues x of E = TZ − I. If T is definite they are real, and e² = tr(
 their squares. For e < 1, Z is definite too, and the sum is at most e²/2 + e³ / (3(1 − e)).
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +14,8 @@ from proxframe._linalg.packing import Packing, sparse_packing
 from proxframe._linalg.sparse import Factor, SparseStack, parts_of
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.compilation import inner_kernel, lean_kernel
-from proxframe._solvers.audit.claim import Fault
-from proxframe._solvers.edges import Edges, outside
+from proxframe._solvers.certificate.sparse import SparseCertificate
+from proxframe._solvers.edge_problem import outside
 from proxframe._solvers.sweeps.state import State
 
 # An edge is stored if its Y is within this share of making it non-zero. The others then stay
@@ -24,34 +23,6 @@ from proxframe._solvers.sweeps.state import State
 _MARGIN = 0.02
 # E is formed in square tiles of this width, which stay in cache.
 _WIDTH = 192
-
-
-@dataclass(frozen=True)
-class SparseCertificate:
-    """A candidate in the user's units: T, and Y on the edges that are non-zero or nearly so."""
-
-    edges: Edges
-    packing: Packing
-    theta: Array
-    dual: Array
-    gap: float  # per variable
-    loss: float  # the objective without the penalty; infinite unless T is positive definite
-
-    def objective(self) -> float:
-        """Return the objective at T."""
-        edges, packing = self.edges, self.packing
-        if edges.penalty.has_value:
-            values = edges.value(edges.batch(packing.rows, packing.columns), self.theta)
-        else:  # homogeneity gives P(T) = ⟨Y, T⟩
-            values = np.sum(self.theta * self.dual, axis=0)
-        return self.loss + float(values @ packing.multiplicity)
-
-    def find_fault(self, allowed: float) -> Fault | None:
-        """Test the stored subgradients against the value."""
-        edges, packing = self.edges, self.packing
-        squares = packing.outer(self.theta[:, : edges.size]) / edges.weights[:, None]
-        audit, step = edges.audit(packing.rows, packing.columns), edges.allowed(squares)
-        return audit.find_fault(self.theta, self.dual, step, np.sqrt(squares), allowed)
 
 
 class _Pairs(NamedTuple):
@@ -64,10 +35,10 @@ class _Pairs(NamedTuple):
     covariance: Array
 
 
-def certify(state: State) -> SparseCertificate:
+def certify_sparse(state: State) -> SparseCertificate:
     """Bound the error of the precision that the sweeps have reached."""
     pairs, edges = _exact_pairs(state), state.edges
-    size, weights, deviations = edges.size, edges.weights, state.units.deviations.T
+    size, weights, deviations = edges.size, edges.weights, state.scaling.deviations.T
     # In the order of the block, which is that of the answer, variable i is `numbers[i]` here.
     values, numbers = np.concatenate(pairs[2:]), np.argsort(state.order)
     entries = SparseStack.of(size, state.order[pairs.rows], state.order[pairs.columns], values)
@@ -95,7 +66,7 @@ def certify(state: State) -> SparseCertificate:
 
 def _exact_pairs(state: State) -> _Pairs:
     """Apply the prox at Θ + τY, to every edge that is not proven to stay zero."""
-    edges, guess, deviations = state.edges, state.precision(), state.units.deviations.T
+    edges, guess, deviations = state.edges, state.precision(), state.scaling.deviations.T
     weights, precisions = edges.weights[:, None], guess.values[:, : edges.size]
     bounds = (1 - _MARGIN) * edges.proven_radius / edges.weights
     by_row = np.argsort(guess.packing.rows, kind="stable")

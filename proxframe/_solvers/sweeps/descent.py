@@ -15,9 +15,9 @@ from proxframe._runtime.intrinsics import (
     yield_core,
 )
 from proxframe._runtime.threads import Contention, Workers
-from proxframe._solvers.edges import Edges
+from proxframe._solvers.edge_problem import EdgeProblem
 from proxframe._solvers.sweeps import effort
-from proxframe._solvers.sweeps.arrays import Columns, Matrices, Pace, Units
+from proxframe._solvers.sweeps.arrays import Columns, Matrices, Scaling, SweepSettings
 from proxframe._solvers.sweeps.regression import (
     LONGEST_VISIT,
     Scratch,
@@ -56,7 +56,7 @@ class Descent:
     largest_batch = 32
     columns_per_batch_member = 24
 
-    def __init__(self, edges: Edges, workers: Workers) -> None:
+    def __init__(self, edges: EdgeProblem, workers: Workers) -> None:
         everyone = np.arange(edges.size)
         self._edges = _compiled(edges, everyone, everyone)
         if edges.uniform:
@@ -71,22 +71,31 @@ class Descent:
         self._scratch: list[Scratch] = []
 
     def run(
-        self, matrices: Matrices, columns: Columns, units: Units, pace: Pace, start: int, stop: int
+        self,
+        matrices: Matrices,
+        columns: Columns,
+        scaling: Scaling,
+        settings: SweepSettings,
+        start: int,
+        stop: int,
     ) -> int:
         """Visit the batches from column `start` to `stop`. Return the first column not done."""
-        n_classes, size = len(units.weights), len(columns.counts)
+        n_classes, size = len(scaling.weights), len(columns.counts)
         least = (stop - start) * effort.of_a_visit(n_classes, size, columns.counts.mean() + 8)
         alone = least < _WORTH_A_THREAD or self._contention.is_high
-        n_threads = 1 if alone else min(self._workers.n_threads, pace.batch)
+        n_threads = 1 if alone else min(self._workers.n_threads, settings.batch)
         layout = columns.members.shape[1], matrices.inverse.dtype
         self._scratch = [s for s in self._scratch if (len(s.entries), s.row.dtype) == layout]
         while len(self._scratch) < n_threads:
             self._scratch.append(new_scratch(matrices, columns, self._edges))
-        board, n_tasks = np.zeros(_MAY_LEAVE + 1, np.intp), pace.batch + 3 + size // _STRIP
-        board[_END], board[_MAY_LEAVE] = -(-(stop - start) // pace.batch) * n_tasks, n_threads - 1
+        board, n_tasks = np.zeros(_MAY_LEAVE + 1, np.intp), settings.batch + 3 + size // _STRIP
+        board[_END], board[_MAY_LEAVE] = (
+            -(-(stop - start) // settings.batch) * n_tasks,
+            n_threads - 1,
+        )
         # The longest lists of a batch go first, so that the threads finish together.
-        turns = np.lexsort((-columns.counts, np.arange(size) // pace.batch))
-        shared = self._edges.address, matrices, columns, units, self._strengths, pace
+        turns = np.lexsort((-columns.counts, np.arange(size) // settings.batch))
+        shared = self._edges.address, matrices, columns, scaling, self._strengths, settings
         plan = board, turns, start, n_tasks, _PATIENCE * least
         began, before = time.perf_counter(), columns.effort.sum()
         self._workers.run(
@@ -95,16 +104,16 @@ class Descent:
         self._contention.note(
             n_threads, (time.perf_counter() - began) / (columns.effort.sum() - before)
         )
-        return min(stop, start + int(board[_END]) // n_tasks * pace.batch)
+        return min(stop, start + int(board[_END]) // n_tasks * settings.batch)
 
 
-def is_compiled(edges: Edges) -> bool:
+def is_compiled(edges: EdgeProblem) -> bool:
     """Whether the penalty has a compiled prox of one edge."""
     first = np.zeros(1, np.intp)
     return compiled_form(edges.batch(first, first), len(edges.weights)) is not None
 
 
-def _compiled(edges: Edges, rows: Indices, columns: Indices) -> CompiledEdges:
+def _compiled(edges: EdgeProblem, rows: Indices, columns: Indices) -> CompiledEdges:
     return cast("CompiledEdges", compiled_form(edges.batch(rows, columns), len(edges.weights)))
 
 
@@ -113,9 +122,9 @@ def _work(
     prox: int,
     matrices: Matrices,
     columns: Columns,
-    units: Units,
+    scaling: Scaling,
     strengths: Strengths,
-    pace: Pace,
+    settings: SweepSettings,
     scratch: Scratch,
     board: Indices,
     turns: Indices,
@@ -133,13 +142,13 @@ def _work(
     cores may share a real one, and then its waiting keeps the others from running.
     """
     short_loops()
-    size, n_classes = len(columns.counts), len(units.weights)
-    n_strips = n_tasks - pace.batch - 1
+    size, n_classes = len(columns.counts), len(scaling.weights)
+    n_strips = n_tasks - settings.batch - 1
     while True:
         ticket = fetch_add(board, _TAKEN, 1)
-        first, slot = start + ticket // n_tasks * pace.batch, ticket % n_tasks
-        count = pace.batch if first + pace.batch <= size else size - first
-        stage = ticket - slot + (pace.batch if slot >= pace.batch else 0)
+        first, slot = start + ticket // n_tasks * settings.batch, ticket % n_tasks
+        count = settings.batch if first + settings.batch <= size else size - first
+        stage = ticket - slot + (settings.batch if slot >= settings.batch else 0)
         polls = 0
         while fetch_add(board, _DONE, 0) < stage and ticket < fetch_add(board, _END, 0):
             polls += 1
@@ -153,26 +162,26 @@ def _work(
             rows = matrices.fresh[j - first]
             columns.held[j, 1] = 0.0
             for _ in range(MOST_ROUNDS):
-                spent += regress(prox, matrices, columns, units, strengths, pace, scratch, j)
+                spent += regress(prox, matrices, columns, scaling, strengths, settings, scratch, j)
                 used = predict(matrices.inverse, columns, j, rows, scratch.row)
                 suspects = find_suspects(matrices, columns, j, rows, scratch.row, scratch.order)
-                weigh(prox, matrices, columns, units, strengths, scratch, j, rows, suspects)
+                weigh(prox, matrices, columns, scaling, strengths, scratch, j, rows, suspects)
                 gain, fitted = admit(columns, j, scratch.order, scratch.gains, suspects)
                 spent += effort.of_a_row(n_classes, size, used, suspects)
-                if columns.infeasible[j] or not gain > pace.tolerance * n_classes:
+                if columns.infeasible[j] or not gain > settings.tolerance * n_classes:
                     break
                 paused = not fitted or spent > LONGEST_VISIT
                 if paused:
                     break
-            finish(matrices, columns, units, pace, j, scratch.row)
+            finish(matrices, columns, scaling, settings, j, scratch.row)
             columns.effort[j] += spent
             patience += spent
             if paused or not fitted:
-                board[_END] = stage + pace.batch  # the batch is not written, but visited again
-        elif slot == pace.batch:
-            settle_batch(matrices, columns, pace, first, count)
-        elif slot > pace.batch:
-            strip = slot - pace.batch - 1
+                board[_END] = stage + settings.batch  # the batch is not written, but visited again
+        elif slot == settings.batch:
+            settle_batch(matrices, columns, settings, first, count)
+        elif slot > settings.batch:
+            strip = slot - settings.batch - 1
             low, high = size * strip // n_strips, size * (strip + 1) // n_strips
             commit(matrices, first, count, low, high if high < first else first)
             commit(matrices, first, count, low if low > first + count else first + count, high)

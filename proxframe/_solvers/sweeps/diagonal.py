@@ -11,8 +11,8 @@ import numpy as np
 from proxframe._runtime.arrays import Array
 from proxframe._runtime.compilation import inner_kernel
 from proxframe._runtime.intrinsics import short_loops
-from proxframe._solvers.edges import Edges
-from proxframe._solvers.sweeps.arrays import Columns, Matrices, Units
+from proxframe._solvers.edge_problem import EdgeProblem
+from proxframe._solvers.sweeps.arrays import Columns, Matrices, Scaling
 
 # One step changes d by at most about this factor.
 _REACH = 4.0
@@ -24,7 +24,13 @@ _MOST_ITERATIONS = 200
 
 @inner_kernel
 def propose_diagonal(
-    matrices: Matrices, columns: Columns, units: Units, j: int, fit: Array, x: Array, step: Array
+    matrices: Matrices,
+    columns: Columns,
+    scaling: Scaling,
+    j: int,
+    fit: Array,
+    x: Array,
+    step: Array,
 ) -> None:
     """Take the step that the classes share, and set the arguments of the prox for the rest.
 
@@ -34,7 +40,7 @@ def propose_diagonal(
     d, ridge, weights, held = (
         columns.diagonal[j],
         columns.ridge[j],
-        units.weights,
+        scaling.weights,
         columns.held[j, 0],
     )
     total, mass, slope, penalty = 0.0, 0.0, 0.0, 0.0
@@ -46,27 +52,27 @@ def propose_diagonal(
     # That is the slope of the objective, far out along the ray of this column of Θ.
     columns.infeasible[j] = not slope > 0
     total = total if total > mass / _REACH else mass / _REACH
-    shared = 1 + (mass - total) / (total if units.homogeneous else total + penalty)
+    shared = 1 + (mass - total) / (total if scaling.homogeneous else total + penalty)
     shortest = np.inf
     for k in range(len(d)):
         # Where the dual has no feasible row, d would grow without bound.
         d[k] = matrices.precision[k, j] if columns.infeasible[j] else shared * d[k]
         variance = held * (matrices.covariance[k, j, j] - fit[1, k]) + (1 - held) * fit[0, k]
-        square, floor = units.deviations[j, k] ** 2, 0.5 / d[k]
+        square, floor = scaling.deviations[j, k] ** 2, 0.5 / d[k]
         curvature = variance + ridge[k] if variance + ridge[k] > floor else floor
         curvature = (curvature + 2 * held * abs(fit[1, k])) / d[k]
         step[k] = 1 / (curvature * weights[k] * square * square)
         x[k] = weights[k] * square * (variance - 1 / d[k])
         shortest = step[k] if step[k] < shortest else shortest
     for k in range(len(d)):
-        columns.stretch[j, k] = 1.0 if units.entrywise else step[k] / shortest
+        columns.stretch[j, k] = 1.0 if scaling.entrywise else step[k] / shortest
         step[k] /= columns.stretch[j, k]
-        x[k] = d[k] / units.deviations[j, k] ** 2 - step[k] * x[k]
+        x[k] = d[k] / scaling.deviations[j, k] ** 2 - step[k] * x[k]
 
 
 @inner_kernel
 def accept_diagonal(
-    columns: Columns, units: Units, j: int, fit: Array, x: Array, step: Array, theta: Array
+    columns: Columns, scaling: Scaling, j: int, fit: Array, x: Array, step: Array, theta: Array
 ) -> float:
     """Take the prox's value for d, and return the squared change, summed over the classes.
 
@@ -81,8 +87,8 @@ def accept_diagonal(
     )
     moved, overlap, before, damping = 0.0, 0.0, 0.0, 0.0
     for k in range(len(d)):
-        square = units.deviations[j, k] ** 2
-        unit = step[k] * units.weights[k] * square
+        square = scaling.deviations[j, k] ** 2
+        unit = step[k] * scaling.weights[k] * square
         ridge, change = (x[k] - theta[k]) / unit, theta[k] * square / d[k] - 1
         if abs(ridge - columns.ridge[j, k]) * unit * square <= _STEADY * abs(change) * d[k]:
             change *= columns.stretch[j, k]
@@ -113,7 +119,7 @@ def scale_slopes(
         gradient[i] += (factor - 1) * (gradient[i] + covariance[members[i]])
 
 
-def solve_diagonal(edges: Edges) -> tuple[Array, Array]:
+def solve_diagonal(edges: EdgeProblem) -> tuple[Array, Array]:
     """Return the precisions and duals of the network without edges, by proximal Newton steps."""
     variances, weights, everyone = edges.variances, edges.weights[:, None], np.arange(edges.size)
     batch, typical = edges.batch(everyone, everyone), variances.mean(0)

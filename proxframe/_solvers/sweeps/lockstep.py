@@ -13,9 +13,9 @@ from proxframe._runtime.arrays import Array, Indices, Mask
 from proxframe._runtime.compilation import inner_kernel, lean_kernel
 from proxframe._runtime.intrinsics import add_multiple, short_loops
 from proxframe._runtime.threads import Workers
-from proxframe._solvers.edges import Edges
+from proxframe._solvers.edge_problem import EdgeProblem
 from proxframe._solvers.sweeps import effort
-from proxframe._solvers.sweeps.arrays import Columns, Matrices, Pace, Units, padded
+from proxframe._solvers.sweeps.arrays import Columns, Matrices, Scaling, SweepSettings, padded
 from proxframe._solvers.sweeps.diagonal import accept_diagonal, propose_diagonal, scale_slopes
 from proxframe._solvers.sweeps.rows import (
     MOST_ROUNDS,
@@ -61,29 +61,42 @@ class Lockstep:
     largest_batch = 128
     columns_per_batch_member = 8
 
-    def __init__(self, edges: Edges, workers: Workers) -> None:
+    def __init__(self, edges: EdgeProblem, workers: Workers) -> None:
         self._edges, self._workers = edges, workers
 
     def run(
-        self, matrices: Matrices, columns: Columns, units: Units, pace: Pace, start: int, stop: int
+        self,
+        matrices: Matrices,
+        columns: Columns,
+        scaling: Scaling,
+        settings: SweepSettings,
+        start: int,
+        stop: int,
     ) -> int:
         """Visit the batches from column `start` to `stop`. Return the first column not done."""
-        for first in range(start, stop, pace.batch):
-            owners = batch = np.arange(first, min(first + pace.batch, self._edges.size))
+        for first in range(start, stop, settings.batch):
+            owners = batch = np.arange(first, min(first + settings.batch, self._edges.size))
             columns.held[batch, 1] = 0.0
             for _ in range(MOST_ROUNDS):
-                self._regress(matrices, columns, units, pace, owners)
-                gains, fitted = self._extend(matrices, columns, units, first, owners)
+                self._regress(matrices, columns, scaling, settings, owners)
+                gains, fitted = self._extend(matrices, columns, scaling, first, owners)
                 if not fitted:
                     return first
-                wanting = gains > pace.tolerance * len(units.weights)
+                wanting = gains > settings.tolerance * len(scaling.weights)
                 if not len(owners := owners[wanting & ~columns.infeasible[owners]]):
                     break
-            _close(matrices, columns, units, pace, first, len(batch), matrices.spread[0].copy())
+            _close(
+                matrices, columns, scaling, settings, first, len(batch), matrices.spread[0].copy()
+            )
         return stop
 
     def _regress(
-        self, matrices: Matrices, columns: Columns, units: Units, pace: Pace, owners: Indices
+        self,
+        matrices: Matrices,
+        columns: Columns,
+        scaling: Scaling,
+        settings: SweepSettings,
+        owners: Indices,
     ) -> None:
         """Solve the regressions of some columns on their lists."""
         edges, n_steps, price = self._edges, 0, effort.of_a_number_in_numpy(self._edges.size)
@@ -94,19 +107,19 @@ class Lockstep:
             members = columns.members[rows, np.minimum(places, columns.members.shape[1] - 1)]
             batch = edges.batch(rows, np.where(places == columns.counts[rows], rows, members))
             step = problems.step if edges.entrywise else problems.step[:1]
-            _advance(matrices, columns, units, pace, problems, problems.x, True)
+            _advance(matrices, columns, scaling, settings, problems, problems.x, True)
             per_step = effort.NUMPY_CALL / len(owners) + price * len(problems.x) * sizes
             while n_steps < _MOST_STEPS and ~problems.solved @ sizes > _WORTH_A_NEW_BATCH * len(
                 rows
             ):
                 theta = np.require(edges.prox(batch, problems.x, step), requirements=["C", "W"])
-                _advance(matrices, columns, units, pace, problems, theta, False)
+                _advance(matrices, columns, scaling, settings, problems, theta, False)
                 columns.effort[owners] += per_step
                 n_steps += 1
             owners = owners[~problems.solved]
 
     def _extend(
-        self, matrices: Matrices, columns: Columns, units: Units, first: int, owners: Indices
+        self, matrices: Matrices, columns: Columns, scaling: Scaling, first: int, owners: Indices
     ) -> tuple[Array, bool]:
         """Form new rows and add the edges they call for. Return the gains, and whether all fit."""
         edges, workers = self._edges, self._workers
@@ -120,8 +133,8 @@ class Lockstep:
         workers.run(survey, range(0, len(owners), _COLUMNS_IN_A_TASK), workers.n_threads)
         rows = owners.repeat(counts)
         listed = np.concatenate([each[:n] for each, n in zip(suspects, counts, strict=True)])
-        others, weights = listed.astype(np.intp), units.weights[:, None]
-        unit = (units.deviations[rows] * units.deviations[others]).T
+        others, weights = listed.astype(np.intp), scaling.weights[:, None]
+        unit = (scaling.deviations[rows] * scaling.deviations[others]).T
         excess = matrices.fresh[rows - first, :, others].T - matrices.covariance[:, rows, others]
         step = edges.allowed(columns.diagonal[rows].T / (weights * unit**2))
         theta = edges.prox(edges.batch(rows, others), step * weights * unit * excess, step)
@@ -155,8 +168,8 @@ def _problems(matrices: Matrices, columns: Columns, owners: Indices) -> _Problem
 def _advance(
     matrices: Matrices,
     columns: Columns,
-    units: Units,
-    pace: Pace,
+    scaling: Scaling,
+    settings: SweepSettings,
     problems: _Problems,
     theta: Array,
     begin: bool,
@@ -170,15 +183,15 @@ def _advance(
             continue
         j = problems.owners[c]
         own = problems.starts[c] + columns.counts[j]
-        error = _move(matrices, columns, units, problems, theta, c, begin)
+        error = _move(matrices, columns, scaling, problems, theta, c, begin)
         total = error
         for k in range(len(theta)):
             own_x[k], own_step[k] = problems.x[k, own], problems.step[k, own]
             own_theta[k], d = theta[k, own], columns.diagonal[j, k]
             total += (d * (fit[0, k] + columns.ridge[j, k]) - 1) ** 2 / (1 + d * abs(fit[1, k]))
         if problems.proposed[c]:
-            total += accept_diagonal(columns, units, j, fit, own_x, own_step, own_theta)
-            settled = is_solved(matrices, columns, pace, j, fit[1], total)
+            total += accept_diagonal(columns, scaling, j, fit, own_x, own_step, own_theta)
+            settled = is_solved(matrices, columns, settings, j, fit[1], total)
             problems.solved[c] = settled or columns.infeasible[j] or np.isnan(total)
             if problems.solved[c]:
                 continue
@@ -187,20 +200,20 @@ def _advance(
                 scale_slopes(matrices, columns, j, k, own_theta[k], gradient)
                 fit[1, k], fit[2, k] = fit[1, k] * own_theta[k] ** 2, fit[2, k] * own_theta[k]
         # A long step can raise the error for a while, and d must not follow it there.
-        problems.proposed[c] = not error > 2 * problems.errors[c] + pace.tolerance
+        problems.proposed[c] = not error > 2 * problems.errors[c] + settings.tolerance
         if problems.proposed[c]:
             problems.errors[c] = np.inf if begin else error
-            propose_diagonal(matrices, columns, units, j, fit, own_x, own_step)
+            propose_diagonal(matrices, columns, scaling, j, fit, own_x, own_step)
             for k in range(len(theta)):
                 problems.x[k, own], problems.step[k, own] = own_x[k], own_step[k]
-        _aim(columns, units, problems, c)
+        _aim(columns, scaling, problems, c)
 
 
 @inner_kernel
 def _move(
     matrices: Matrices,
     columns: Columns,
-    units: Units,
+    scaling: Scaling,
     problems: _Problems,
     theta: Array,
     c: int,
@@ -210,7 +223,7 @@ def _move(
     short_loops()
     j, start, fit = problems.owners[c], problems.starts[c], problems.edge[3:]
     count, members, slopes = columns.counts[j], columns.members[j], columns.slopes[j]
-    width, sigma = padded(count), units.deviations
+    width, sigma = padded(count), scaling.deviations
     shifts, before = problems.listed[0], problems.listed[1]
     error, curvature, length = 0.0, 0.0, 0.0
     for k in range(len(theta)):
@@ -235,12 +248,12 @@ def _move(
             pull += slopes[i, k] * gradient[i]
             overlap += slopes[i, k] * s[members[i]]
             if not begin and (shifts[i] != 0 or slopes[i, k] != 0):
-                to_dual = units.weights[k] * sigma[j, k] * sigma[members[i], k]
+                to_dual = scaling.weights[k] * sigma[j, k] * sigma[members[i], k]
                 step, rise = problems.step[k, start + i], gradient[i] - before[i]
                 dual = (problems.x[k, start + i] - theta[k, start + i]) / (step * to_dual)
                 penalty -= 2 * slopes[i, k] * dual
                 error += d * (gradient[i] - dual) ** 2
-                curvature += units.weights[k] * d * shifts[i] * rise
+                curvature += scaling.weights[k] * d * shifts[i] * rise
                 length += step * (to_dual * rise) ** 2
         # Before the first prox there is no subgradient, so take d to be right.
         wanted = 1 / d - columns.ridge[j, k]
@@ -252,21 +265,21 @@ def _move(
 
 
 @inner_kernel
-def _aim(columns: Columns, units: Units, problems: _Problems, c: int) -> None:
+def _aim(columns: Columns, scaling: Scaling, problems: _Problems, c: int) -> None:
     """Set the points and the steps of a gradient step on the edges of one regression."""
     short_loops()
-    j, x, step, sigma = problems.owners[c], problems.x, problems.step, units.deviations
+    j, x, step, sigma = problems.owners[c], problems.x, problems.step, scaling.deviations
     d, first = columns.diagonal[j], problems.gradient_starts[c]
     for i in range(columns.counts[j]):
         e, member, shortest = problems.starts[c] + i, columns.members[j, i], np.inf
         for k in range(len(x)):
             unit = sigma[j, k] * sigma[member, k]
-            step[k, e] = problems.lengths[c] * d[k] / (units.weights[k] * unit * unit)
+            step[k, e] = problems.lengths[c] * d[k] / (scaling.weights[k] * unit * unit)
             shortest = step[k, e] if step[k, e] < shortest else shortest
         for k in range(len(x)):
             unit = sigma[j, k] * sigma[member, k]
-            step[k, e] = step[k, e] if units.entrywise else shortest
-            pull = units.weights[k] * unit * problems.gradient[k, first + i]
+            step[k, e] = step[k, e] if scaling.entrywise else shortest
+            pull = scaling.weights[k] * unit * problems.gradient[k, first + i]
             x[k, e] = step[k, e] * pull - columns.slopes[j, i, k] * d[k] / unit
 
 
@@ -308,14 +321,14 @@ def _admit_all(
 def _close(
     matrices: Matrices,
     columns: Columns,
-    units: Units,
-    pace: Pace,
+    scaling: Scaling,
+    settings: SweepSettings,
     first: int,
     count: int,
     row: Array,
 ) -> None:
     for j in range(first, first + count):
-        finish(matrices, columns, units, pace, j, row)
-    settle_batch(matrices, columns, pace, first, count)
+        finish(matrices, columns, scaling, settings, j, row)
+    settle_batch(matrices, columns, settings, first, count)
     # Numba would compile `commit` once more for a literal 0.
     commit(matrices, first, count, first - first, len(columns.counts))

@@ -14,7 +14,14 @@ from proxframe._runtime.intrinsics import (
     short_loops,
 )
 from proxframe._solvers.sweeps import effort
-from proxframe._solvers.sweeps.arrays import Columns, Matrices, Pace, Units, aligned_zeros, padded
+from proxframe._solvers.sweeps.arrays import (
+    Columns,
+    Matrices,
+    Scaling,
+    SweepSettings,
+    aligned_zeros,
+    padded,
+)
 from proxframe._solvers.sweeps.diagonal import accept_diagonal, propose_diagonal, scale_slopes
 from proxframe._solvers.sweeps.rows import (
     gather,
@@ -84,16 +91,16 @@ def _call(prox: int, strengths: Array, scratch: Scratch) -> None:
 
 
 @inlined
-def _load(matrices: Matrices, columns: Columns, units: Units, scratch: Scratch, j: int) -> int:
+def _load(matrices: Matrices, columns: Columns, scaling: Scaling, scratch: Scratch, j: int) -> int:
     """Gather what the regression of a column needs. Return the number of its non-zero slopes."""
     count, members, slopes = columns.counts[j], columns.members[j], columns.slopes[j]
     width, used = padded(count), 0
-    for k in range(len(units.weights)):
+    for k in range(len(scaling.weights)):
         gradient, w = scratch.gradient[k], matrices.inverse[k]
         gather(matrices.covariance[k, j], members, count, gradient)
         for i in range(count):
             entry, member = scratch.entries[i, k], members[i]
-            entry[0], entry[1] = units.deviations[member, k], 1 / units.deviations[member, k]
+            entry[0], entry[1] = scaling.deviations[member, k], 1 / scaling.deviations[member, k]
             entry[2], entry[3] = 1 / w[member, member], gradient[i]
             gradient[i], scratch.order[i] = -gradient[i], i
         for i in range(count):
@@ -111,9 +118,9 @@ def regress(
     prox: int,
     matrices: Matrices,
     columns: Columns,
-    units: Units,
+    scaling: Scaling,
     strengths: Strengths,
-    pace: Pace,
+    settings: SweepSettings,
     scratch: Scratch,
     j: int,
 ) -> float:
@@ -123,13 +130,13 @@ def regress(
     x, step, theta, residual, explained = edge[0], edge[1], edge[2], edge[3], edge[4]
     fit, to_user, from_user, own_step, reach = edge[3:6], edge[6], edge[7], edge[8], edge[9]
     d, n_classes, width = columns.diagonal[j], len(x), padded(count)
-    uniform, random = len(strengths.edges) == 1, np.uint64(pace.seed + j)
-    spent: float = effort.GATHERED * count * _load(matrices, columns, units, scratch, j)
+    uniform, random = len(strengths.edges) == 1, np.uint64(settings.seed + j)
+    spent: float = effort.GATHERED * count * _load(matrices, columns, scaling, scratch, j)
     for _ in range(_MOST_PASSES):
         for k in range(n_classes):
-            to_user[k], residual[k] = -d[k] / units.deviations[j, k], matrices.covariance[k, j, j]
+            to_user[k], residual[k] = -d[k] / scaling.deviations[j, k], matrices.covariance[k, j, j]
             from_user[k] = 1 / to_user[k]
-            own_step[k] = d[k] / (units.weights[k] * units.deviations[j, k] ** 2)
+            own_step[k] = d[k] / (scaling.weights[k] * scaling.deviations[j, k] ** 2)
         moved, updates = 0.0, 0
         for t in range(count):
             # A new order in each pass: with a common factor, a fixed one is several times slower.
@@ -143,7 +150,7 @@ def regress(
                 step[k] = own_step[k] * entries[i, k, 1] ** 2 * reach[k]
                 shortest = step[k] if step[k] < shortest else shortest
             for k in range(n_classes):
-                if not units.entrywise:
+                if not scaling.entrywise:
                     reach[k], step[k] = reach[k] * shortest / step[k], shortest
                 x[k] = to_user[k] * entries[i, k, 1] * (slopes[i, k] - reach[k] * gradient[k, i])
             _call(prox, strengths.edges[0 if uniform else j, 0 if uniform else members[i]], scratch)
@@ -168,13 +175,13 @@ def regress(
                 pull += slopes[i, k] * gradient[k, i]
                 fit[2, k] += slopes[i, k] * entries[i, k, 3]
             residual[k], explained[k] = residual[k] + pull, fit[2, k] + pull
-        propose_diagonal(matrices, columns, units, j, fit, x, step)
+        propose_diagonal(matrices, columns, scaling, j, fit, x, step)
         _call(prox, strengths.diagonal[j], scratch)
-        moved += accept_diagonal(columns, units, j, fit, x, step, theta)
+        moved += accept_diagonal(columns, scaling, j, fit, x, step, theta)
         spent += effort.PROX * n_classes * (count + 4) + effort.STREAMED * width * updates
         if columns.infeasible[j] or spent > LONGEST_VISIT or np.isnan(moved):
             break
-        if is_solved(matrices, columns, pace, j, explained, moved):
+        if is_solved(matrices, columns, settings, j, explained, moved):
             break
         for k in range(n_classes):
             scale_slopes(matrices, columns, j, k, theta[k], gradient[k])
@@ -186,7 +193,7 @@ def weigh(
     prox: int,
     matrices: Matrices,
     columns: Columns,
-    units: Units,
+    scaling: Scaling,
     strengths: Strengths,
     scratch: Scratch,
     j: int,
@@ -199,15 +206,15 @@ def weigh(
     for t in range(count):
         i, shortest = scratch.order[t], np.inf
         for k in range(len(x)):
-            unit = units.deviations[i, k] * units.deviations[j, k]
-            x[k] = units.weights[k] * unit * (rows[k, i] - matrices.covariance[k, j, i])
-            step[k] = d[k] / (units.weights[k] * unit * unit)
+            unit = scaling.deviations[i, k] * scaling.deviations[j, k]
+            x[k] = scaling.weights[k] * unit * (rows[k, i] - matrices.covariance[k, j, i])
+            step[k] = d[k] / (scaling.weights[k] * unit * unit)
             shortest = step[k] if step[k] < shortest else shortest
         for k in range(len(x)):
-            step[k] = step[k] if units.entrywise else shortest
+            step[k] = step[k] if scaling.entrywise else shortest
             x[k] *= step[k]
         _call(prox, strengths.edges[0 if uniform else j, 0 if uniform else i], scratch)
         scratch.gains[t] = 0.0
         for k in range(len(x)):
             if theta[k] != 0:
-                scratch.gains[t] += theta[k] ** 2 / (step[k] * units.weights[k])
+                scratch.gains[t] += theta[k] ** 2 / (step[k] * scaling.weights[k])

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from proxframe._runtime.arrays import Array
 from proxframe._runtime.compilation import inner_kernel
 from proxframe._runtime.intrinsics import add_multiple, short_loops
-from proxframe._solvers.sweeps.arrays import Columns, Matrices, Pace, Units, padded
+from proxframe._solvers.sweeps.arrays import Columns, Matrices, Scaling, SweepSettings, padded
 
 # A visit solves its regression and extends its list at most this often.
 MOST_ROUNDS = 30
@@ -29,7 +29,12 @@ def gather(row: Array, members: NDArray[np.uint32], count: int, out: Array) -> N
 
 @inner_kernel
 def is_solved(
-    matrices: Matrices, columns: Columns, pace: Pace, j: int, explained: Array, error: float
+    matrices: Matrices,
+    columns: Columns,
+    settings: SweepSettings,
+    j: int,
+    explained: Array,
+    error: float,
 ) -> bool:
     """Whether a regression's error is small, and it leaves about the variance that d promises."""
     short_loops()
@@ -39,7 +44,9 @@ def is_solved(
         left = matrices.covariance[k, j, j] + columns.ridge[j, k] - explained[k]
         sound &= left * d > (1 + _LEAST_RESIDUAL) / 2
         # Steps that the gradient is too coarse to register would be repeated, and add up.
-        allowed += pace.tolerance + pace.rounding * d * ((columns.counts[j] / 2) ** 2 + d * d)
+        allowed += settings.tolerance + settings.rounding * d * (
+            (columns.counts[j] / 2) ** 2 + d * d
+        )
     return sound and error <= allowed
 
 
@@ -147,27 +154,32 @@ def admit(
 
 @inner_kernel
 def finish(
-    matrices: Matrices, columns: Columns, units: Units, pace: Pace, j: int, factors: Array
+    matrices: Matrices,
+    columns: Columns,
+    scaling: Scaling,
+    settings: SweepSettings,
+    j: int,
+    factors: Array,
 ) -> None:
     """Give the new rows of a column their diagonal and their overshoot, and measure the change."""
-    members, slopes, first = columns.members[j], columns.slopes[j], j - j % pace.batch
+    members, slopes, first = columns.members[j], columns.slopes[j], j - j % settings.batch
     rows, total, mass = matrices.fresh[j - first], 0.0, 0.0
     for k in range(len(rows)):
         row, old, precision = rows[k], matrices.inverse[k, j], matrices.precision[k]
         explained, coupling, d = 0.0, 0.0, columns.diagonal[j, k]
         for i in range(columns.counts[j]):
             explained += slopes[i, k] * row[members[i]]
-            coupling += abs(slopes[i, k]) * (first <= members[i] < first + pace.batch)
+            coupling += abs(slopes[i, k]) * (first <= members[i] < first + settings.batch)
         variance = matrices.covariance[k, j, j] + columns.ridge[j, k]
         if not variance >= explained + _LEAST_RESIDUAL / d:
             variance, columns.infeasible[j] = explained + _LEAST_RESIDUAL / d, True
         row[j], change = variance, precision[j] * row.dtype.type(0)
         for i in range(len(row)):
             change += (row[i] - old[i]) * (row[i] - old[i]) * precision[i]
-        total, mass = total + units.weights[k] * d * change, mass + units.weights[k]
-        if pace.overshoot > 0 and pace.overshoot**2 * d * change < _SAFE_OVERSHOOT:
+        total, mass = total + scaling.weights[k] * d * change, mass + scaling.weights[k]
+        if settings.overshoot > 0 and settings.overshoot**2 * d * change < _SAFE_OVERSHOOT:
             # Neighbours in one batch both correct the same error, which overshoots already.
-            factors[0] = (1 + pace.overshoot) / (1 + coupling) - 1
+            factors[0] = (1 + settings.overshoot) / (1 + coupling) - 1
             factor = factors[0]
             for i in range(len(row)):
                 row[i] += factor * (row[i] - old[i])
@@ -191,7 +203,9 @@ def commit(matrices: Matrices, first: int, count: int, start: int, stop: int) ->
 
 
 @inner_kernel
-def settle_batch(matrices: Matrices, columns: Columns, pace: Pace, first: int, count: int) -> None:
+def settle_batch(
+    matrices: Matrices, columns: Columns, settings: SweepSettings, first: int, count: int
+) -> None:
     """Settle the entries between two columns of a batch, for which each has a value.
 
     Without an edge, the later column gets the value that it would have found after the earlier
@@ -207,7 +221,7 @@ def settle_batch(matrices: Matrices, columns: Columns, pace: Pace, first: int, c
                     slope = columns.slopes[first + a, i, k]
                     value += slope * earlier[members[i]]
                     linked |= (members[i] == first + b) & (slope != 0)
-                value += pace.overshoot * (value - earlier[first + a])
+                value += settings.overshoot * (value - earlier[first + a])
                 if linked:
                     value = (later[first + b] + earlier[first + a]) / 2
                 later[first + b] = earlier[first + a] = value

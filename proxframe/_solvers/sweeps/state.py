@@ -1,25 +1,23 @@
 """The iterate of the sweeps: how it starts, how it grows, and what it says in the user's units."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from proxframe._linalg.packing import Packing, sparse_packing
-from proxframe._linalg.sparse import SparseStack
+from proxframe._linalg.packing import Packing
+from proxframe._linalg.sparse import Factor, SparseStack
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.compilation import lean_kernel
+from proxframe._runtime.memory import SMALLER_BLOCKS, require_memory
 from proxframe._runtime.threads import Workers
-from proxframe._solvers.edges import Edges
+from proxframe._solvers.edge_problem import EdgeProblem
 from proxframe._solvers.sweeps.arrays import (
     Columns,
     Matrices,
-    Units,
+    Scaling,
     aligned_zeros,
     empty_columns,
     padded,
 )
 from proxframe._solvers.sweeps.diagonal import solve_diagonal
-from proxframe._solvers.sweeps.start import Inverse, Start
 
 _FIRST_CAPACITY = 64
 # A warm start is taken as it is if the penalty allows this share of its dual.
@@ -37,19 +35,17 @@ class State:
 
     def __init__(
         self,
-        edges: Edges,
+        edges: EdgeProblem,
         batch: int,
         dtype: type[np.floating],
         workers: Workers,
-        reserve: Callable[[float], None],
     ) -> None:
-        """Read the block. `reserve` is told of further bytes before they are taken."""
-        size, self.workers, self._reserve = edges.size, workers, reserve
+        size, self.workers = edges.size, workers
         self.order = np.argsort(np.arange(size) % -(-size // batch), kind="stable")
         self.edges = edges = edges.reordered(self.order)
         homogeneous = edges.penalty.is_homogeneous
         deviations = np.ascontiguousarray(solve_diagonal(edges)[0].T ** -0.5)
-        self.units = Units(deviations, np.array(edges.weights), edges.entrywise, homogeneous)
+        self.scaling = Scaling(deviations, np.array(edges.weights), edges.entrywise, homogeneous)
         self._trusts_radius = True
         self.matrices = self._read(batch, dtype)
         self.columns = self._empty_columns()
@@ -80,29 +76,28 @@ class State:
         everyone = np.arange(size)
         w[:, everyone, everyone] = np.maximum(s[:, everyone, everyone], 1)
 
-    def start_at(self, start: Start) -> None:
-        """Start from earlier answers. Nothing proves that their combination is definite."""
-        numbers, size = np.argsort(self.order), self.edges.size
-        entries = np.r_[self.order, size : start.theta.values.shape[1]]
-        rows, columns = start.theta.packing.rows[entries], start.theta.packing.columns[entries]
-        packing = sparse_packing(size, numbers[rows], numbers[columns])
-        theta = SparseStack(packing, start.theta.values[:, entries])
-        (s, w), deviations = self.matrices[:2], self.units.deviations.T
-        start.write_inverse(self.edges.variables, deviations, w)
-        self._fill_lists(packing, theta.values * packing.outer(deviations))
-        if start.is_extrapolated:
-            self.columns.ridge[:] = (w.diagonal(0, 1, 2) - s.diagonal(0, 1, 2)).T
-        else:
+    def start_at(self, start: SparseStack) -> bool:
+        """Start from a precision, with its inverse for W. False unless it is definite."""
+        theta, w = start.renumbered(np.argsort(self.order)), self.matrices.inverse
+        packing = theta.packing
+        scaled = theta.values * packing.outer(self.scaling.deviations.T)
+        matrices, is_definite = list(map(packing.matrix, scaled)), np.zeros(len(w), bool)
+
+        def invert(k: int) -> None:
+            if np.isfinite((factor := Factor(matrices[k])).log_det):
+                factor.invert_into(w[k])
+                is_definite[k] = True
+
+        self.workers.over_factors(invert, len(w), packing.size)
+        if is_definite.all():
+            self._fill_lists(packing, scaled)
             self._approach_feasibility(theta)
+        return bool(is_definite.all())
 
     def shift(self, change: Array, deviations: Array) -> None:
         """Add to S and W alike. `change` is in the block's order, for variables of these scales."""
-        ratios = deviations[:, self.order] / self.units.deviations.T
+        ratios = deviations[:, self.order] / self.scaling.deviations.T
         _shift(change, self.order, np.ascontiguousarray(ratios), *self.matrices[:2])
-
-    def inverse(self) -> Inverse:
-        """Return W, for a later start."""
-        return Inverse(self.edges.variables, self.units.deviations.T, self.matrices.inverse)
 
     def use_double(self) -> None:
         """Go on in double precision."""
@@ -138,7 +133,7 @@ class State:
         have, capacity = old.members.shape[1], min(padded(needed), size)
         if capacity > have:
             grams = self.workers.n_threads * capacity * self.matrices.inverse.itemsize
-            self._reserve(len(self.units.weights) * capacity * (10.0 * size + grams))
+            self._reserve(len(self.scaling.weights) * capacity * (10.0 * size + grams))
             members = np.zeros((size, capacity), np.uint32)
             slopes = np.zeros((size, capacity, old.slopes.shape[2]))
             members[:, :have], slopes[:, :have] = old.members, old.slopes
@@ -156,12 +151,12 @@ class State:
         theta = SparseStack.of(
             len(everyone), np.r_[everyone, rows], np.r_[everyone, others], values
         )
-        unit = theta.packing.outer(self.units.deviations.T)
+        unit = theta.packing.outer(self.scaling.deviations.T)
         return SparseStack(theta.packing, theta.values / unit)
 
     def dense_inverse(self) -> Array:
         """Return W as a stack, in the order of the block."""
-        numbers, deviations = np.argsort(self.order), self.units.deviations.T
+        numbers, deviations = np.argsort(self.order), self.scaling.deviations.T
         w = self.matrices.inverse[:, :, : len(numbers)] * deviations[:, None]
         w *= deviations[:, :, None]
         return np.asarray(w.take(numbers, axis=1).take(numbers, axis=2))
@@ -171,11 +166,15 @@ class State:
         theta, numbers = self.precision().renumbered(self.order).packed(), np.argsort(self.order)
         w = self.matrices.inverse
         places = numbers[packing.rows] * w.shape[2] + numbers[packing.columns]
-        unit = packing.outer(self.units.deviations[numbers].T)
+        unit = packing.outer(self.scaling.deviations[numbers].T)
         return theta, w.reshape(len(w), -1).take(places, axis=1) * unit
 
+    def _reserve(self, n_bytes: float) -> None:
+        what = f"Going on with a block of {self.edges.size} linked variables"
+        require_memory(n_bytes, what, SMALLER_BLOCKS)
+
     def _read(self, batch: int, dtype: type[np.floating]) -> Matrices:
-        edges, deviations = self.edges, self.units.deviations.T
+        edges, deviations = self.edges, self.scaling.deviations.T
         (n_classes, size), width = deviations.shape, padded(edges.size)
         covariance, inverse = (aligned_zeros((n_classes, size, width), dtype) for _ in range(2))
         spread, precision = (aligned_zeros((n_classes, width), dtype) for _ in range(2))
@@ -199,7 +198,7 @@ class State:
         return Matrices(covariance, inverse, spread, radius, precision, fresh)
 
     def _empty_columns(self) -> Columns:
-        ridge = 1 - self.edges.variances.T / self.units.deviations**2
+        ridge = 1 - self.edges.variances.T / self.scaling.deviations**2
         return empty_columns(ridge, min(_FIRST_CAPACITY, self.edges.size))
 
     def _fill_lists(self, packing: Packing, scaled: Array) -> None:
@@ -219,7 +218,7 @@ class State:
         """Move W towards S, if the start belongs to a stronger penalty. It stays definite."""
         edges, (s, w) = self.edges, self.matrices[:2]
         size, rows, columns = edges.size, theta.packing.rows, theta.packing.columns
-        unit = edges.weights[:, None] * theta.packing.outer(self.units.deviations.T)
+        unit = edges.weights[:, None] * theta.packing.outer(self.scaling.deviations.T)
         dual = unit * (w[:, rows, columns] - s[:, rows, columns])
         step = edges.allowed(theta.packing.outer(theta.values[:, :size]) / edges.weights[:, None])
         x = theta.values + step * dual

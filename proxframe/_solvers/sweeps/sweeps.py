@@ -1,21 +1,22 @@
 """The loop of sweeps: how hard each one tries, when to certify, and when to give way to ADMM."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Protocol
 
 import numpy as np
 
-from proxframe._runtime.threads import Workers
-from proxframe._solvers.edges import Edges
-from proxframe._solvers.monitor import Candidate, Monitor
+from proxframe._linalg.sparse import SparseStack
+from proxframe._solvers.edge_problem import EdgeProblem
+from proxframe._solvers.estimate import Estimate, sparse_of
+from proxframe._solvers.monitor import Certificate, Status
+from proxframe._solvers.options import Options
+from proxframe._solvers.problem import Problem
 from proxframe._solvers.sweeps import effort
-from proxframe._solvers.sweeps.arrays import Pace
+from proxframe._solvers.sweeps.arrays import SweepSettings
+from proxframe._solvers.sweeps.certify import certify_sparse
 from proxframe._solvers.sweeps.descent import Descent, is_compiled
+from proxframe._solvers.sweeps.diagonal import solve_diagonal
 from proxframe._solvers.sweeps.lockstep import Lockstep
-from proxframe._solvers.sweeps.start import Start
 from proxframe._solvers.sweeps.state import State
 from proxframe._solvers.sweeps.trend import PATIENCE, Trend
 
@@ -43,10 +44,10 @@ _NEAR_ROUNDING = 30
 _MAY_BE_ROUNDING = 1e5
 # A gap this many times the estimate means that the sweeps have overlooked some edges.
 _SURPRISE = 1e3
-# From this many times, their partner may have overlooked something.
-_DOUBT = 30
+# Up to this size, or from this share of edges on, whole matrices are the cheaper form.
+_SMALL, _FULL = 128, 1 / 3
 # Single precision hardly ever reaches a smaller gap.
-SINGLE_TOLERANCE = 1e-12
+_SINGLE_TOLERANCE = 1e-12
 # Below this effort the dense methods finish as soon, and the kernels need no second compilation.
 _WORTH_DOUBLE_PRECISION = 3e8
 
@@ -60,26 +61,23 @@ class Ending(Enum):
     BROKEN = auto()  # W is not definite, or has no feasible row
 
 
-class Partner(Protocol):
-    """What changes S between the sweeps."""
-
-    def follow(self, state: State) -> float:
-        """Change it, and return how much, in the measure of a sweep's change."""
-
-    def doubt(self) -> None:
-        """Take note that a gap was much larger than the changes suggested."""
+def column_sweeps(problem: Problem, *, most_effort: float) -> None:
+    """Sweep until the problem is done, or would cost more than the effort of another solver."""
+    start = problem.next_start
+    if isinstance(start, Estimate):
+        start = sparse_of(start.packing, start.theta)
+    Sweeps(problem, problem.edges, most_effort).run(start)
 
 
-@dataclass(frozen=True)
-class Means:
-    """What the sweeps get from their caller."""
+def diagonal_steps(problem: Problem) -> None:
+    """Solve for the diagonal of variables without edges, and leave that as the next start."""
+    problem.next_start = Estimate(problem.task.block.variables, *solve_diagonal(problem.edges))
 
-    workers: Workers
-    certify: Callable[[State], Candidate]
-    reserve: Callable[[float], None]  # raises if this many more bytes do not fit
-    rival: float  # the effort of the dense methods; infinite if they are no option
-    single_precision: bool
-    partner: Partner | None = None
+
+def starts_in_single(options: Options) -> bool:
+    """Whether W and S are held in single precision at first."""
+    is_allowed = options.tuning is None or options.tuning.single_precision
+    return is_allowed and options.tol >= _SINGLE_TOLERANCE
 
 
 class Sweeps:
@@ -90,84 +88,114 @@ class Sweeps:
         count: The number of whole sweeps since the last start.
     """
 
-    def __init__(self, edges: Edges, monitor: Monitor, means: Means) -> None:
-        self._monitor, self._means = monitor, means
+    # Whether `follow` changes S between the sweeps.
+    alternates = False
+
+    def __init__(self, problem: Problem, edges: EdgeProblem, most_effort: float) -> None:
+        self.problem, self._monitor, self._most_effort = problem, problem.monitor, most_effort
         kind = Descent if is_compiled(edges) else Lockstep
         fitting = max(edges.size // kind.columns_per_batch_member, 1)
         self._batch = min(kind.largest_batch, 2 ** int(np.log2(fitting)))
-        single = means.single_precision and monitor.goal.tol >= SINGLE_TOLERANCE
-        dtype = np.float32 if single else np.float64
-        self.state = State(edges, self._batch, dtype, means.workers, means.reserve)
-        self._visitor = kind(self.state.edges, means.workers)
+        dtype = np.float32 if starts_in_single(problem.job.options) else np.float64
+        self.state = State(edges, self._batch, dtype, problem.workers)
+        self._visitor = kind(self.state.edges, problem.workers)
         self.count = 0
 
-    def run(self, start: Start | None) -> Ending:
+    def run(self, start: SparseStack | None) -> None:
         """Sweep from a warm start, or else from a cold one, or else with every precaution."""
-        if start is not None:
-            self.state.start_at(start)
-            if (ending := self._attempt(_INNER_ACCURACY, warm=True)) is not Ending.BROKEN:
-                return ending
-        self.state.start_cold()
-        if (ending := self._attempt(_INNER_ACCURACY, warm=False)) is not Ending.BROKEN:
-            return ending
-        if np.isfinite(self._means.rival):
-            return ending
-        self._batch = 1
-        self.state.use_double()
-        self.state.start_cold()
-        return self._attempt(_INNER_ACCURACY**2, warm=False)
+        ending, is_alone = Ending.BROKEN, math.isinf(self._most_effort)
+        if start is not None and self.state.start_at(start):
+            ending = self._attempt(_INNER_ACCURACY, warm=True)
+        if ending is Ending.BROKEN:
+            self.state.start_cold()
+            ending = self._attempt(_INNER_ACCURACY, warm=False)
+        if ending is Ending.BROKEN and is_alone:
+            self._batch = 1
+            self.state.use_double()
+            self.state.start_cold()
+            ending = self._attempt(_INNER_ACCURACY**2, warm=False)
+        if ending is Ending.STALLED and is_alone and self._monitor.is_certified:
+            self._monitor.status = Status.STALLED
+        elif ending in (Ending.SLOW, Ending.STALLED) and self.count and self.problem.dense_fits:
+            self.problem.next_start = self.estimate()
+
+    def estimate(self) -> Estimate:
+        """Return the iterate in its dense form."""
+        dense = self.problem.dense
+        theta, inverse = self.state.packed(dense.packing)
+        return Estimate(
+            dense.variables, theta, dense.log_det.weights * (inverse - dense.covariance)
+        )
+
+    def certify(self) -> Certificate:
+        """For a small or dense answer, the exact gap of the dense methods is also the cheaper."""
+        problem = self.problem
+        is_dense = (
+            problem.size <= _SMALL or self.state.columns.counts.mean() >= _FULL * problem.size
+        )
+        if (is_dense and problem.dense_fits) or self._monitor.options.by_kkt:
+            return problem.certify(self.estimate())
+        return certify_sparse(self.state)
+
+    def follow(self) -> float:
+        """Change S after a sweep, and return how much, in the measure of a sweep's change."""
+        return 0.0
+
+    def note_gap(self, gap: float, expected: float) -> None:
+        """Learn from a certificate that has not met the tolerance."""
 
     def _attempt(self, accuracy: float, *, warm: bool) -> Ending:
         monitor, state, self.count = self._monitor, self.state, 0
         if not monitor.history:
             self._record("start", np.nan, needed=False)
-        trend, partner = Trend(warm=warm), self._means.partner
+        trend = Trend(warm=warm)
         while not monitor.status:
             spent = effort.SWEEP - state.columns.effort.sum()
-            if ending := self._sweep(self._pace(trend, accuracy)):
+            if ending := self._sweep(self._settings(trend, accuracy)):
                 return ending
             self.count += 1
             monitor.count_iteration()
             is_infeasible = bool(state.columns.infeasible.any())
-            moved = partner.follow(state) if partner else 0.0
+            moved = self.follow()
             trend.add(float(state.columns.change.mean()) + moved, infeasible=is_infeasible)
             ending = self._judge(trend, spent + state.columns.effort.sum())
             if ending is Ending.BROKEN:
                 return ending
-            is_hopeful = trend.gap <= monitor.goal.tol
+            is_hopeful = trend.gap <= monitor.options.tol
             gap = self._record("columns", trend.gap, needed=is_hopeful or ending is not None)
             if ending and not monitor.status:
                 return ending
             if is_hopeful and not monitor.status:
-                if partner and gap > _DOUBT * trend.gap:
-                    partner.doubt()
+                self.note_gap(gap, trend.gap)
                 if gap > _SURPRISE * trend.gap and state.suspect_all_edges():
                     trend = Trend(warm=True)
                 else:
                     trend.calibrate(gap)
         return Ending.DONE
 
-    def _pace(self, trend: Trend, accuracy: float) -> Pace:
+    def _settings(self, trend: Trend, accuracy: float) -> SweepSettings:
         rounding = self.state.entry_rounding
         tolerance = accuracy * trend.least_change + _FINEST_REGRESSION * rounding
         seed = self.count * self.state.edges.size
-        overshoot = 0.0 if self._means.partner else trend.overshoot  # it would mislead the mixing
-        return Pace(tolerance, rounding, overshoot, self._batch, seed)
+        overshoot = 0.0 if self.alternates else trend.overshoot  # it would mislead the mixing
+        return SweepSettings(tolerance, rounding, overshoot, self._batch, seed)
 
-    def _sweep(self, pace: Pace) -> Ending | None:
+    def _sweep(self, settings: SweepSettings) -> Ending | None:
         """Visit every column once, unless time runs out or the first ones show it is too slow."""
         state, size = self.state, self.state.edges.size
         state.matrices.precision[:, :size] = state.columns.diagonal.T
         before, done, pauses = state.columns.effort.sum(), 0, 0
         span = _EFFORT_IN_A_CALL * self.count * size / before if self.count else _FIRST_LOOK * size
         while done < size:
-            stop = min(done + math.ceil(span / pace.batch) * pace.batch, size)
-            done = self._visitor.run(state.matrices, state.columns, state.units, pace, done, stop)
-            visited = min(done + pace.batch, stop)
+            stop = min(done + math.ceil(span / settings.batch) * settings.batch, size)
+            done = self._visitor.run(
+                state.matrices, state.columns, state.scaling, settings, done, stop
+            )
+            visited = min(done + settings.batch, stop)
             if done < stop:
                 state.make_room()
                 pauses += 1
-            is_stuck = pauses > _MOST_PAUSES + done // pace.batch
+            is_stuck = pauses > _MOST_PAUSES + done // settings.batch
             if is_stuck or not np.isfinite(state.columns.change).all():
                 return Ending.BROKEN
             if done < size and self._monitor.out_of_time():
@@ -175,20 +203,20 @@ class Sweeps:
                 return Ending.DONE
             per_column = (state.columns.effort.sum() - before) / visited
             span, in_all = _EFFORT_IN_A_CALL / per_column, _FIRST_SWEEPS_IN_ALL * per_column * size
-            if self.count == 0 and done < size / 2 and in_all > self._means.rival:
+            if self.count == 0 and done < size / 2 and in_all > self._most_effort:
                 return Ending.SLOW
         return None
 
     def _judge(self, trend: Trend, spent: float) -> Ending | None:
         """Decide whether to go on, and in which precision."""
-        state, tol = self.state, self._monitor.goal.tol
+        state, tol = self.state, self._monitor.options.tol
         if trend.is_broken:
             return Ending.BROKEN
         single, rounding = state.matrices.inverse.dtype == np.float32, state.rounding()
         patience = 1 if trend.change < _MAY_BE_ROUNDING * rounding else PATIENCE // 2
         near_rounding = trend.change < _NEAR_ROUNDING * rounding
         if single and (trend.idle >= patience or near_rounding) and trend.gap > tol:
-            if self._means.rival < _WORTH_DOUBLE_PRECISION and not self._means.partner:
+            if self._most_effort < _WORTH_DOUBLE_PRECISION and not self.alternates:
                 return Ending.SLOW
             state.use_double()
             trend.idle = 0
@@ -197,14 +225,14 @@ class Sweeps:
             return Ending.STALLED
         remaining = trend.sweeps_to(tol)
         is_endless = self.count > _MANY_SWEEPS and remaining > _TOO_MANY_SWEEPS
-        finishing = _COST_OF_FINISHING * self._means.rival
+        finishing = _COST_OF_FINISHING * self._most_effort
         costs_more = spent * remaining > finishing and spent * self.count > _FAIR_TRIAL * finishing
         return Ending.SLOW if trend.idle >= PATIENCE or is_endless or costs_more else None
 
     def _record(self, phase: str, estimate: float, *, needed: bool) -> float:
         """Record a step, and return its certified gap. A certificate costs about a sweep."""
         monitor = self._monitor
-        needed = needed or monitor.goal.by_kkt or monitor.limit_reached() is not None
-        found = self._means.certify(self.state) if needed or monitor.goal.watched else None
+        needed = needed or monitor.options.by_kkt or monitor.limit_reached() is not None
+        found = self.certify() if needed or monitor.options.callback else None
         monitor.record(found, phase, residual=float(np.sqrt(estimate)), for_show=not needed)
         return monitor.history[-1].gap

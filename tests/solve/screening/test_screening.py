@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from proxframe import Covariances, RegularizerError, Sum, Term, differences, solve
 from proxframe._penalty.abilities import describe
-from proxframe._solve.parts import part_of
 from proxframe._solve.screening.terms import Terms
+from proxframe._solvers.block import block_of
 from regularizers import (
     FunctionalGraphicalLasso,
     GroupGraphicalLasso,
@@ -58,7 +58,7 @@ def test_sums_of_edgewise_terms(others):
 def test_a_sum_is_split_as_finely_as_its_exact_prox_would(seed, lambda1, lambda2):
     stack = covariances(4, 12, seed=seed)
     composed = Sum([SeparateLasso(lambda1), Term(SeparateLasso(lambda2), differences)])
-    part = part_of(Covariances(stack), np.arange(12))
+    part = block_of(Covariances(stack), np.arange(12))
     rows, columns = np.triu_indices(12, 1)
     terms = Terms.of(describe(composed), part, np.ones(4))
     alive = terms.survivors(rows, columns, -stack[:, rows, columns])

@@ -117,7 +117,7 @@ def test_error_bound_is_above_the_gap_of_the_subproblem():
     z = point.pair.primal
     value = np.vdot(problem.cost, z) - WEIGHTS @ np.linalg.slogdet(full(z))[1]
     value += (
-        problem.splitting.block_penalty(point.pair.arguments)
+        problem.splitting.summand_penalty(point.pair.arguments)
         + np.sum((z - sub.center) ** 2) / sub.sigma
     )
     assert 0 < value - point.value <= sub.error_bound(point) <= 2 * (value - point.value)

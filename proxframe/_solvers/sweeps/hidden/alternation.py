@@ -10,7 +10,7 @@ from proxframe._linalg.sparse import SparseStack
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.threads import Workers
 from proxframe._solvers.admm.fixed_point import MIXING_DEPTH
-from proxframe._solvers.edges import Edges
+from proxframe._solvers.edge_problem import EdgeProblem
 from proxframe._solvers.sweeps.diagonal import solve_diagonal
 from proxframe._solvers.sweeps.hidden.eigenpairs import Tracker
 from proxframe._solvers.sweeps.state import State
@@ -26,7 +26,7 @@ class Alternation:
         strengths: The μ of each class.
     """
 
-    def __init__(self, edges: Edges, strengths: Array, workers: Workers) -> None:
+    def __init__(self, edges: EdgeProblem, strengths: Array, workers: Workers) -> None:
         self.strengths, self._edges = strengths, edges
         self._deviations = solve_diagonal(edges)[0] ** -0.5
         self._unit = self._deviations[:, :, None] * self._deviations[:, None]
@@ -36,7 +36,7 @@ class Alternation:
         self._common: Array = np.zeros_like(self._unit)
         self._mixer = Anderson(MIXING_DEPTH, self._common.shape)
 
-    def start(self, common: Array | None) -> Edges:
+    def start(self, common: Array | None) -> EdgeProblem:
         """Begin at a C, or near that of the network without edges. Return the current S − C."""
         if common is not None:
             self._common = common / self._unit
@@ -65,7 +65,7 @@ class Alternation:
         squares = diagonal[:, None] @ residual**2 @ diagonal[:, :, None]
         return float(weights @ squares[:, 0, 0] / (self._edges.size * weights.sum()))
 
-    def doubt(self) -> None:
+    def search_anew(self) -> None:
         """Look for hidden variables that may have been missed."""
         self._tracker.forget()
 

@@ -15,9 +15,10 @@ from proxframe._linalg.cg import conjugate_gradient
 from proxframe._linalg.packing import Packing, packed_index, sparse_packing
 from proxframe._linalg.sparse import SparseStack
 from proxframe._runtime.arrays import Array, inner
-from proxframe._solvers.edges import Edges, outside
-from proxframe._solvers.splitting.scaled import Certificate, Problem
-from proxframe._solvers.sweeps.certify import SparseCertificate
+from proxframe._solvers.certificate.dense import DenseCertificate, certify_proven
+from proxframe._solvers.certificate.sparse import SparseCertificate
+from proxframe._solvers.edge_problem import EdgeProblem, outside
+from proxframe._solvers.splitting.scaled import ScaledProblem
 from proxframe._solvers.sweeps.hidden.alternation import Alternation
 
 # An edge has room if it stays zero when its Y grows by this share.
@@ -27,9 +28,9 @@ _SAFETY, _ROUNDING = 1.5, 2e-15
 _CG_TOLERANCE, _MOST_CG_ITERATIONS = 1e-6, 100
 
 
-def certify(
-    problem: Problem, edges: Edges, hidden: Alternation, guess: SparseStack, dual: Array
-) -> Certificate | None:
+def certify_hidden(
+    problem: ScaledProblem, edges: EdgeProblem, hidden: Alternation, guess: SparseStack, dual: Array
+) -> DenseCertificate | None:
     """Return a certificate near a T and a stack Y, if one is found. Y is used up."""
     sparse = _exact_pair(edges, guess, dual)
     if (factors := hidden.factors(sparse)) is None:
@@ -50,12 +51,12 @@ def certify(
         [sparse.packed(), whole.entries(factors @ factors.transpose(0, 2, 1))]
     )
     problem = problem.balanced(deviations**-2, deviations**2)
-    found = problem.certify_proven(unknowns, whole.entries(dual), max(remainder, 0.0))
+    found = certify_proven(problem, unknowns, whole.entries(dual), max(remainder, 0.0))
     tested = SparseCertificate(edges, packing, sparse.values, packing.entries(dual), np.nan, np.nan)
     return replace(found, audit=tested.find_fault)
 
 
-def _exact_pair(edges: Edges, guess: SparseStack, dual: Array) -> SparseStack:
+def _exact_pair(edges: EdgeProblem, guess: SparseStack, dual: Array) -> SparseStack:
     """Return the prox on all edges that are not proven to stay zero, and update Y there."""
     radius = np.full(len(dual), (1 - _MARGIN) * edges.proven_radius)
     flags, known = outside(dual, radius, upper_only=True), guess.packing
@@ -70,7 +71,7 @@ def _exact_pair(edges: Edges, guess: SparseStack, dual: Array) -> SparseStack:
     return SparseStack(packing, theta)
 
 
-def _without_room(edges: Edges, sparse: SparseStack, dual: Array) -> Packing:
+def _without_room(edges: EdgeProblem, sparse: SparseStack, dual: Array) -> Packing:
     """Return the entries that are not zero, or would not be if Y were larger by the margin."""
     packing = sparse.packing
     step, batch = _steps(edges, sparse, packing), edges.batch(packing.rows, packing.columns)
@@ -79,7 +80,7 @@ def _without_room(edges: Edges, sparse: SparseStack, dual: Array) -> Packing:
     return sparse_packing(edges.size, packing.rows[is_held], packing.columns[is_held])
 
 
-def _steps(edges: Edges, sparse: SparseStack, packing: Packing) -> Array:
+def _steps(edges: EdgeProblem, sparse: SparseStack, packing: Packing) -> Array:
     return edges.allowed(packing.outer(sparse.values[:, : edges.size]) / edges.weights[:, None])
 
 

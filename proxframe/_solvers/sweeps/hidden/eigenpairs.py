@@ -23,7 +23,7 @@ _ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
-class Spectrum:
+class Eigenpairs:
     """For each class, some largest γ in falling order, and as rows their v, with vᵀTv = 1."""
 
     values: Array
@@ -53,13 +53,13 @@ class Tracker:
         """M is `covariance`, which is overwritten, less the diagonals `shifts`."""
         np.einsum("kii->ki", covariance)[:] -= shifts
         self._shifted, self._shifts, self._workers = covariance, shifts, workers
-        self._last: Spectrum | None = None
+        self._last: Eigenpairs | None = None
 
     def forget(self) -> None:
         """Decompose in full next time, because an eigenvalue may have been missed."""
         self._last = None
 
-    def at(self, sparse: Array | None) -> Spectrum | None:
+    def at(self, sparse: Array | None) -> Eigenpairs | None:
         """Return it for a T, which is the identity if None. A T that is not definite has none."""
         last, size = self._last, self._shifts.shape[1]
         rank = size if last is None else int(last.ranks.max())
@@ -72,7 +72,7 @@ class Tracker:
             return None
         return self._last
 
-    def _decomposed(self, sparse: Array | None) -> Spectrum:
+    def _decomposed(self, sparse: Array | None) -> Eigenpairs:
         n_classes, size = self._shifts.shape
         found: dict[int, tuple[Array, Array]] = {}
 
@@ -85,7 +85,7 @@ class Tracker:
         vectors = np.random.default_rng(0).standard_normal((*values.shape, size))
         for k, (own, basis) in found.items():
             values[k, : len(own)], vectors[k, : len(own)] = own, basis
-        return Spectrum(values, vectors, vectors if sparse is None else vectors @ sparse)
+        return Eigenpairs(values, vectors, vectors if sparse is None else vectors @ sparse)
 
     def _resized(self, vectors: Array, rank: int) -> Array:
         n_classes, count, size = vectors.shape
@@ -98,7 +98,7 @@ class Tracker:
             [vectors, more @ self._shifted + more * self._shifts[:, None]], axis=1
         )
 
-    def _followed(self, sparse: Array, vectors: Array) -> Spectrum:
+    def _followed(self, sparse: Array, vectors: Array) -> Eigenpairs:
         count = vectors.shape[1]
         resistance = (self._shifts * np.einsum("kii->ki", sparse))[:, None]
 
@@ -118,7 +118,7 @@ class Tracker:
             wanted = error / _GAIN if wanted is None else wanted
             moves = [mixing[:, :, count:] @ basis[:, count:]] if basis.shape[1] > count else []
             basis = np.concatenate([best, with_images(steps), *moves], axis=1)
-        return Spectrum(values, vectors, images)
+        return Eigenpairs(values, vectors, images)
 
 
 def _thirds(basis: Array) -> Array:

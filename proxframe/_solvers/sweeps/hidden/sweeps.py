@@ -1,6 +1,6 @@
 """Sweeps on a problem with hidden variables: their start, their certificate, their hand-over."""
 
-from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -10,18 +10,15 @@ from proxframe._linalg.sparse import SparseStack
 from proxframe._penalty.low_rank import LowRank
 from proxframe._penalty.penalty import Penalty
 from proxframe._runtime.arrays import Array
-from proxframe._solvers.edges import Edges
-from proxframe._solvers.monitor import Candidate, Monitor
-from proxframe._solvers.splitting.scaled import Problem
-from proxframe._solvers.splitting.start import Guess, starting_pair
+from proxframe._solvers.estimate import Estimate, components_of, sparse_of
+from proxframe._solvers.monitor import Certificate
+from proxframe._solvers.problem import Problem
 from proxframe._solvers.sweeps.hidden.alternation import Alternation
-from proxframe._solvers.sweeps.hidden.certify import certify
-from proxframe._solvers.sweeps.start import Inverse, Start
-from proxframe._solvers.sweeps.state import State
-from proxframe._solvers.sweeps.sweeps import Ending, Means, Sweeps
+from proxframe._solvers.sweeps.hidden.certify import certify_hidden
+from proxframe._solvers.sweeps.sweeps import Sweeps
 
-# With a second component, ADMM costs about this many times as much.
-_SLOWER_ADMM = 3
+# A gap this many times the estimate may mean that a hidden variable has been missed.
+_SURPRISE = 30
 
 
 def trace_strengths(penalty: Penalty, n_classes: int) -> Array | None:
@@ -34,54 +31,56 @@ def trace_strengths(penalty: Penalty, n_classes: int) -> Array | None:
     return trace.strengths(n_classes)
 
 
-class HiddenSweeps:
-    """The first phase of a latent model."""
+def hidden_sweeps(problem: Problem, *, most_effort: float) -> None:
+    """As `column_sweeps`, for a penalty that has `trace_strengths`."""
+    sparse, common = _warm_start(problem)
+    _HiddenSweeps(problem, common, most_effort).run(sparse)
 
-    def __init__(self, problem: Problem, edges: Edges, strengths: Array, monitor: Monitor) -> None:
-        self._problem, self._edges, self._monitor = problem, edges, monitor
-        self._hidden = Alternation(edges, strengths, problem.log_det.workers)
 
-    def run(self, guess: Guess | None, means: Means) -> Guess | None:
-        """Sweep. Unless that ends the solve, return the guess with which ADMM should go on."""
-        start, common = self._warm(guess)
-        rival = _SLOWER_ADMM * means.rival
-        means = replace(means, certify=self._certify, partner=self._hidden, rival=rival)
-        sweeps = Sweeps(self._hidden.start(common), self._monitor, means)
-        ending = sweeps.run(start)
-        if ending in (Ending.DONE, Ending.BROKEN) or not sweeps.count:
-            return guess
-        return self._guess_at(sweeps.state)
+class _HiddenSweeps(Sweeps):
+    alternates = True
 
-    def _warm(self, guess: Guess | None) -> tuple[Start | None, Array | None]:
-        """Return the start of the sweeps and its C, if the guess has a sparse part."""
-        packing, shape = self._problem.packing, self._edges.variances.shape
-        if guess is None or guess.unknowns is None or len(guess.unknowns) != 2 * shape[0]:
-            return None, None
-        sparse = guess.unknowns[: shape[0]]
-        factors, kept = unpack(sparse, packing.size), sparse.any(0)
-        if not (lapack.cholesky(factors) and lapack.invert_factored(factors)):
-            return None, None
-        inverse = unpack(packing.entries(factors), packing.size)
-        whole = self._problem.covariance + guess.dual / self._problem.log_det.weights
-        common = unpack(whole, packing.size) - inverse
-        if not (np.einsum("kii->ki", common) < self._edges.variances).all():
-            return None, None
-        ends = packing.rows[kept], packing.columns[kept]
-        theta = SparseStack.of(packing.size, *ends, sparse[:, kept])
-        piece = Inverse(self._edges.variables, np.ones(shape), inverse)
-        return Start(theta, np.zeros(shape), [(1.0, piece)]), common
+    def __init__(self, problem: Problem, common: Array | None, most_effort: float) -> None:
+        strengths = trace_strengths(problem.job.penalty, len(problem.job.weights))
+        self._hidden = Alternation(problem.edges, cast("Array", strengths), problem.workers)
+        super().__init__(problem, self._hidden.start(common), most_effort)
 
-    def _guess_at(self, state: State) -> Guess:
-        sparse, packing = state.precision().renumbered(state.order), self._problem.packing
-        dual, whole = packing.entries(self._hidden.dual(state)), sparse.packed()
+    def follow(self) -> float:
+        return self._hidden.follow(self.state)
+
+    def note_gap(self, gap: float, expected: float) -> None:
+        if gap > _SURPRISE * expected:
+            self._hidden.search_anew()
+
+    def estimate(self) -> Estimate:
+        dense, sparse = self.problem.dense, self._sparse()
+        dual, whole = dense.packing.entries(self._hidden.dual(self.state)), sparse.packed()
         if (factors := self._hidden.factors(sparse)) is None:
-            return Guess(whole, dual)
-        low_rank = packing.entries(factors @ factors.transpose(0, 2, 1))
-        return Guess(whole - low_rank, dual, unknowns=np.concatenate([whole, low_rank]))
+            return Estimate(dense.variables, whole, dual)
+        low_rank = dense.packing.entries(factors @ factors.transpose(0, 2, 1))
+        components = components_of(dense.penalty, np.concatenate([whole, low_rank]), len(dual))
+        return Estimate(dense.variables, whole - low_rank, dual, components=components)
 
-    def _certify(self, state: State) -> Candidate:
-        sparse, dual = state.precision().renumbered(state.order), self._hidden.dual(state)
-        if found := certify(self._problem, self._edges, self._hidden, sparse, dual):
-            return found
-        problem, pair = starting_pair(self._problem, self._guess_at(state), rescale=True)
-        return problem.certify(pair)
+    def certify(self) -> Certificate:
+        problem, dual = self.problem, self._hidden.dual(self.state)
+        found = certify_hidden(problem.dense, problem.edges, self._hidden, self._sparse(), dual)
+        return found or problem.certify(self.estimate())
+
+    def _sparse(self) -> SparseStack:
+        return self.state.precision().renumbered(self.state.order)
+
+
+def _warm_start(problem: Problem) -> tuple[SparseStack | None, Array | None]:
+    """Return the sparse part of the start and its C, if it has such a part."""
+    dense, start = problem.dense, problem.next_start
+    if not isinstance(start, Estimate) or len(start.unknowns) != 2 * len(start.theta):
+        return None, None
+    sparse = start.components[0].values
+    inverse = unpack(sparse, problem.size)
+    if not (lapack.cholesky(inverse) and lapack.invert_factored(inverse)):
+        return None, None
+    whole = dense.covariance + start.dual / dense.log_det.weights
+    common = unpack(whole - dense.packing.entries(inverse), problem.size)
+    if not (np.einsum("kii->ki", common) < problem.edges.variances).all():
+        return None, None
+    return sparse_of(dense.packing, sparse), common

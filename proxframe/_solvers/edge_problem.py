@@ -24,7 +24,7 @@ _MOST_SIGNS, _SHORT_MOVE = 250, 1e-4
 
 
 @dataclass(frozen=True)
-class Edges:
+class EdgeProblem:
     """The covariances and the penalty of some variables, which are numbered from 0 here."""
 
     penalty: Penalty
@@ -50,7 +50,7 @@ class Edges:
         """Whether all edges off the diagonal have one penalty."""
         return self.size < 2 or self.batch(np.array([0]), np.array([1])).uniform
 
-    def reordered(self, order: Indices) -> "Edges":
+    def reordered(self, order: Indices) -> "EdgeProblem":
         """Return the same block with its variables in another order."""
         return replace(self, variables=self.variables[order], variances=self.variances[:, order])
 

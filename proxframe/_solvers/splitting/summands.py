@@ -15,7 +15,7 @@ _WORTH_THREADS = 30_000
 
 
 @dataclass(frozen=True)
-class Block:
+class Summand:
     """The rows of Z that hold gain · matrix · X[source], and the penalty weight · term on them."""
 
     term: PackedTerm
@@ -35,26 +35,26 @@ class Block:
         """Return the penalty, in the user's units."""
         return self.weight * self.term.value(argument)
 
-    def scaled(self, unit: Array, entry_scale: Array) -> "ScaledBlock":
-        """Return the block in coordinates where X has this unit."""
+    def scaled(self, unit: Array, entry_scale: Array) -> "ScaledSummand":
+        """Return the summand in coordinates where X has this unit."""
         unit, entry_scale = (repeated(each, len(self.matrix)) for each in (unit, entry_scale))
         if self.gain != 1:
             unit, entry_scale = unit / self.gain, entry_scale / self.gain
-        return ScaledBlock(self, unit, self.weight / self.term.copies * entry_scale**2)
+        return ScaledSummand(self, unit, self.weight / self.term.copies * entry_scale**2)
 
 
 @dataclass(frozen=True)
-class ScaledBlock:
-    """A block with the unit of its argument and the multiplier of its step."""
+class ScaledSummand:
+    """A summand with the unit of its argument and the multiplier of its step."""
 
-    block: Block
+    summand: Summand
     unit: Array
     steps: Array
 
     def write_prox(
         self, piece: tuple[slice, Prox], point: Array, step: float, primal: Array, argument: Array
     ) -> None:
-        """Write one piece of the prox of the block's rows: rescaled, and in the user's units."""
+        """Write one piece of the prox of the summand's rows: rescaled, and in the user's units."""
         at, prox = piece
         unit, steps = self.unit[:, at], self.steps if self.steps.size == 1 else self.steps[:, at]
         argument[:, at] = prox(point[:, at] * unit, steps if step == 1 else step * steps)
@@ -62,21 +62,21 @@ class ScaledBlock:
 
 
 def write_proxes(
-    blocks: Sequence[ScaledBlock], point: Array, step: float, primal: Array, workers: Workers
+    summands: Sequence[ScaledSummand], point: Array, step: float, primal: Array, workers: Workers
 ) -> list[Array]:
-    """Write the prox of some blocks to their rows of `primal`. Return it in the user's units."""
+    """Write the prox of some summands to their rows of `primal`. Return it in the user's units."""
     unscaled = np.empty_like(point)
 
-    def task(item: tuple[ScaledBlock, tuple[slice, Prox]]) -> None:
-        rows = item[0].block.rows
+    def task(item: tuple[ScaledSummand, tuple[slice, Prox]]) -> None:
+        rows = item[0].summand.rows
         item[0].write_prox(item[1], point[rows], step, primal[rows], unscaled[rows])
 
-    items = [(each, piece) for each in blocks for piece in each.block.proxes]
+    items = [(each, piece) for each in summands for piece in each.summand.proxes]
     n_threads = workers.n_threads if point.size > _WORTH_THREADS else 1
-    workers.run(task, [item for item in items if item[0].block.term.edgewise], n_threads)
+    workers.run(task, [item for item in items if item[0].summand.term.edgewise], n_threads)
     with workers.lent():
-        workers.run(task, [item for item in items if not item[0].block.term.edgewise], 1)
-    return [unscaled[each.block.rows] for each in blocks]
+        workers.run(task, [item for item in items if not item[0].summand.term.edgewise], 1)
+    return [unscaled[each.summand.rows] for each in summands]
 
 
 def repeated(by_class: Array, n_rows: int) -> Array:

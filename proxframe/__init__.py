@@ -42,9 +42,9 @@ from proxframe._selection.selection import Selection
 from proxframe._solve.progress import Iterate
 from proxframe._solve.result import Result
 from proxframe._solve.solve import solve
+from proxframe._solvers.interface import Problem
 from proxframe._solvers.monitor import Status, Step
 from proxframe._solvers.options import Tuning
-from proxframe._solvers.problem import Problem
 
 __version__ = "0.2.0"
 

@@ -15,12 +15,12 @@ from proxframe._data.samples import require_samples
 from proxframe._networks import Networks, whole_precision
 from proxframe._penalty.abilities import constructor_arguments
 from proxframe._penalty.protocol import AnyRegularizer, RegularizerOrClass
+from proxframe._refit.likelihood import log_determinants
 from proxframe._runtime.arrays import Array, require_unmasked
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.extras import optional
 from proxframe._selection.criteria.folds import Folds
 from proxframe._selection.criteria.held_out import log_densities
-from proxframe._selection.criteria.information import log_determinants
 from proxframe._selection.search.family import instance_of
 from proxframe._selection.select import select
 from proxframe._solve.result import Result

@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib import pyplot, rc_context
 
 from proxframe import plot
+from proxframe._models.choose import views_of
 from proxframe._networks import Networks
 from proxframe._runtime.errors import FontWarning, InputError
 from proxframe._selection.compare import Comparison
@@ -84,8 +85,8 @@ class Figures:
             heatmaps = partial(plot.heatmaps, classes=classes, variables=part.variables)
             self._write(folder / "networks", partial(networks, found, **graph))
             self._write(folder / "heatmaps", partial(heatmaps, found, **sizes))
-            if found.naming.nodes:
-                self._write(folder / "nodes", partial(networks, found.by_node(), **sizes))
+            for name, view in views_of(found).items():
+                self._write(folder / name, partial(networks, view, **sizes))
         if len(classes) > 1:
             draw = partial(plot.difference, found, classes[0], classes[-1], **graph)
             self._write(folder / "difference", draw)

@@ -16,6 +16,7 @@ from proxframe._data.samples import samples_of
 from proxframe._inference.difference import DifferenceTest
 from proxframe._inference.resample import Frequencies
 from proxframe._io.files import save
+from proxframe._models.choose import model_of
 from proxframe._networks import Networks, measured_edges, partials_of
 from proxframe._selection.compare import Comparison
 from proxframe._selection.selection import Selection
@@ -34,11 +35,8 @@ def write_result(folder: Path, result: Result, networks: Networks, keep_rows: bo
     _write_table(differing.where(differing.notna(), "NA"), folder / "differing_edges.csv")
     _write_table(networks.degrees(), folder / "degrees.csv")
     networkx.write_graphml(_union_graph(networks), folder / "network.graphml")
-    if networks.factors:
-        _write_table(networks.loadings(), folder / "loadings.csv")
-    if networks.naming.nodes:
-        between = networks.by_node().edges().drop(columns="precision")
-        _write_table(between, folder / "node_edges.csv")
+    for name, table in model_of(result).tables(networks).items():
+        _write_table(table, folder / f"{name}.csv")
 
 
 def write_variables(folder: Path, data: Covariances, descriptions: Mapping[str, str]) -> None:

@@ -21,10 +21,9 @@ from proxframe._cli.roles import Choices
 from proxframe._cli.rows import Reading
 from proxframe._data.covariances import Covariances
 from proxframe._data.samples import require_samples, samples_of
-from proxframe._networks import Networks, shared_of
-from proxframe._penalty.abilities import describe
+from proxframe._networks import Networks
+from proxframe._report.account import on_edges, on_shrinkage
 from proxframe._report.findings import Findings
-from proxframe._report.wording import CRITERIA
 from proxframe._runtime.errors import (
     ConvergenceWarning,
     DataWarning,
@@ -35,13 +34,13 @@ from proxframe._runtime.errors import (
 )
 from proxframe._runtime.messages import READER, Confidential, shareable
 from proxframe._runtime.replacing import atomically
+from proxframe._selection.criteria.choose import choose_criterion, criterion_of
 from proxframe._selection.criteria.folds import Subjects
 from proxframe._selection.interpreted import as_networks
 from proxframe._selection.search.family import Family
 from proxframe._selection.selection import Selection
 from proxframe._selection.study import UNEVEN_VARIANCES, variance_ratio
-from proxframe._selection.tuner import choose_criterion
-from proxframe._solve.result import Result, hubs_of
+from proxframe._solve.result import Result
 from proxframe.plot._layout import Layout
 
 # The key of the arguments as they were typed, in Click's context.
@@ -171,9 +170,11 @@ class Run:
     def searching(self, data: Covariances, family: Family | None = None) -> dict[str, Any]:
         """Return the options of `compare`, or of `select` for a family."""
         options = self.repeating(data) | self._pick("criterion", "folds", "keep_dependent")
+        needs_folds = family is None
         if family is not None:
-            options["criterion"] = choose_criterion(options["criterion"], [family], data, 5)
-        if self.subjects is not None and (family is None or options["criterion"] == "cv"):
+            criterion = choose_criterion(options["criterion"], {}, [family.typical], data, 5)
+            options["criterion"], needs_folds = criterion.name, criterion.needs_folds
+        if self.subjects is not None and needs_folds:
             options["folds"] = Subjects(self.subjects, options["folds"])
         return options
 
@@ -227,31 +228,14 @@ def _summary(
     if len(set(result.class_weights)) > 1:
         yield f"Class weights: {_some([f'{weight:.3g}' for weight in result.class_weights])}"
     if isinstance(found, Selection):
-        how = f"{CRITERIA[found.criterion]} ({found.criterion})"
+        how = f"{criterion_of(found).title} ({found.criterion})"
         yield f"Strengths chosen by {how} from {len(found.path)} candidates; see selection.csv."
         if found.refitted:
-            kept = "that paid for themselves" if found.criterion == "joint" else "that were found"
-            yield f"The edges {kept} were refitted without the penalty, so they are not shrunken."
+            yield on_shrinkage(found)
         if found.set_aside:
             names = _some(list(map(repr, found.set_aside)))
             yield f"Left without edges, because other variables determine them: {names}"
-    shared = int(shared_of(networks).sum())
-    yield (
-        f"Edges per class: {_some(list(map(str, networks.edge_counts)))}. {shared} are in every "
-        f"class{' that measured them' * (not networks.measured.all())}, "
-        f"{len(networks.rows) - shared} only in some."
-    )
-    if networks.factors:
-        yield (
-            f"Hidden variables per class: {_some(list(map(str, networks.ranks)))}. The edges are "
-            "those that they leave; see loadings.csv."
-        )
-    if networks.naming.nodes:
-        counts = _some(list(map(str, networks.by_node().edge_counts)))
-        yield f"Edges between nodes per class: {counts}; see node_edges.csv."
-    for name, hubs in hubs_of(result, describe(result.regularizer)).items():
-        used = _some([str(result.variable_names[j]) for j in np.flatnonzero(hubs)])
-        yield f"Variables with a column in {name!r}: {used or 'none'}"
+    yield from on_edges(result, networks)
     verdict = "Certificate" if result.converged else "NOT CONVERGED"
     yield f"{verdict}: {result.status.value}, gap {result.gap:.1e} per variable (--tol {tol:g})."
 

@@ -17,12 +17,10 @@ from proxframe._networks import (
     edge_frequencies,
 )
 from proxframe._penalty.protocol import AnyRegularizer
-from proxframe._refit.data import footing_of
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.warning import keeps_warnings
-from proxframe._selection.criteria.information import INFORMATION_CRITERIA
+from proxframe._selection.criteria.choose import criterion_of
 from proxframe._selection.criteria.splits import subsamples
-from proxframe._selection.scoring import Scorer
 from proxframe._selection.search.progress import JobBar
 from proxframe._selection.search.runner import Runner, report_failures
 from proxframe._selection.selection import Selection
@@ -98,9 +96,8 @@ def resample(
     if not 0 < fraction < 1:
         raise InputError(f"fraction is {fraction}. Give a share between 0 and 1.")
     splits, scorer = subsamples(model.samples, n_resamples, fraction, seed), None
-    if model.selection and model.selection.criterion in INFORMATION_CRITERIA:
-        footing = footing_of(model.data)
-        scorer = Scorer(footing, prunes=model.selection.criterion == "joint")
+    if model.selection and (criterion := criterion_of(model.selection)).refits:
+        scorer = criterion.scorer(model.data, [model.family.typical])
     with JobBar(progress) as bar:
         bar.begin(len(splits))
         runner = Runner(model.data, model.family, model.options, n_jobs, bar, checkpoint, scorer)

@@ -23,12 +23,10 @@ from proxframe._penalty.abilities import describe
 from proxframe._penalty.measured import on_measured
 from proxframe._runtime.errors import RegularizerError
 from proxframe._selection.compare import Comparison
-from proxframe._selection.criteria.information import INFORMATION_CRITERIA
 from proxframe._selection.fit import fit_from_record, fit_record
 from proxframe._selection.path import Path
 from proxframe._selection.selection import Selection
 from proxframe._solve.result import Result
-from proxframe._solve.solution import Solution
 from proxframe._solvers.estimate import ComponentValues, Estimate
 from proxframe._solvers.monitor import Status, Step
 
@@ -42,7 +40,7 @@ def _warnings(record: Record) -> tuple[str, ...]:
 
 def _block(block: Estimate) -> Record:
     record: Record = {"variables": block.variables, "precision": block.theta, "dual": block.dual}
-    if block.term_duals is not block.dual:
+    if block.term_duals is not None:
         record["term_duals"] = block.term_duals
     if block.pattern is not None:
         record |= {"rows": block.pattern.rows, "columns": block.pattern.columns}
@@ -60,7 +58,7 @@ def _read_block(record: Record) -> Estimate:
         if not in_range.all() or in_range.shape != theta.shape[1:] or dual.shape != theta.shape:
             raise ValueError("the entries of a block do not match its variables")
         pattern = sparse_packing(len(variables), rows.astype(np.intp), columns.astype(np.intp))
-    term_duals = record["term_duals" if "term_duals" in record else "dual"]
+    term_duals = record.get("term_duals")
     shares = tuple(ComponentValues(**each) for each in record.get("components", []))
     if any(
         each.values.shape not in (theta.shape, (2 * len(theta), *theta.shape[1:]))
@@ -71,14 +69,13 @@ def _read_block(record: Record) -> Estimate:
 
 
 def _result(result: Result, keep_rows: bool = False) -> Record:
-    solution = result.solution
     # For a sparse block the residual costs far more than the solve, and needs no regularizer.
-    is_deferred = any(block.is_sparse for block in solution.blocks)
+    is_deferred = any(block.is_sparse for block in result.estimates)
     return {
         "status": result.status.name,
         "objective": result.objective,
         "gap": result.gap,
-        "kkt_residual": solution.dense_kkt_squares if is_deferred else result.kkt_residual,
+        "kkt_residual": result.dense_kkt_squares if is_deferred else result.kkt_residual,
         "seconds": result.seconds,
         "regularizer": ForClasses(result.regularizer, len(result.class_labels)),
         "class_weights": result.class_weights,
@@ -88,15 +85,15 @@ def _result(result: Result, keep_rows: bool = False) -> Record:
             for name in _STEP_FIELDS
         },
         "warnings": result.warnings,
-        "blocks": [_block(block) for block in solution.blocks],
-    } | ({"nodes": solution.nodes} if solution.nodes else {})
+        "blocks": [_block(block) for block in result.estimates],
+    } | ({"nodes": result.nodes} if result.nodes else {})
 
 
 def _read_result(record: Record) -> Result:
     steps = zip(*(record["history"][name].tolist() for name in _STEP_FIELDS), strict=True)
     covariances, weights = read_covariances(record["covariances"]), record["class_weights"]
     blocks = tuple(_read_block(block) for block in record["blocks"])
-    penalty, saved = describe(record["regularizer"]), (record["kkt_residual"], record.get("nodes"))
+    penalty = describe(record["regularizer"])
     with suppress(RegularizerError):  # one that is not installed is never called
         penalty = on_measured(penalty, covariances.measured)
     return Result(
@@ -109,7 +106,10 @@ def _read_result(record: Record) -> Result:
         covariances,
         weights,
         warnings=_warnings(record),
-        solution=Solution(blocks, covariances, penalty, weights, *saved),
+        estimates=blocks,
+        penalty=penalty,
+        nodes=record.get("nodes"),
+        saved_kkt=record["kkt_residual"],
     )
 
 
@@ -139,7 +139,7 @@ def _selection(selection: Selection, keep_rows: bool = False) -> Record:
 
 
 def _read_selection(record: Record) -> Selection:
-    was_refitted = "networks" in record and record["criterion"] in INFORMATION_CRITERIA
+    was_refitted = "networks" in record and record["criterion"] in ("joint", "aic", "bic", "ebic")
     return Selection(
         _read_result(record["result"]),
         record["criterion"],
@@ -150,7 +150,9 @@ def _read_selection(record: Record) -> Selection:
         refitted=record.get("refitted", was_refitted),
         settings=record.get("settings", {}),
         warnings=_warnings(record),
-        _reported=_read_networks(record["networks"])[0] if "networks" in record else None,
+        networks=_read_networks(record["networks"])[0]
+        if "networks" in record
+        else Networks(_read_result(record["result"])),
     )
 
 

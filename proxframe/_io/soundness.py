@@ -72,7 +72,7 @@ def _networks(networks: Networks) -> None:
 
 
 def _result(result: Result) -> None:
-    solution, (n_classes, size, _) = result.solution, result.covariances.shape
+    n_classes, size, _ = result.covariances.shape
     _numbers(result.objective, result.gap, result.seconds)
     if isinstance(source := result.covariances, Factors):
         _factors(source)
@@ -84,22 +84,23 @@ def _result(result: Result) -> None:
     _require(len(about.n_rows) in (0, n_classes), "numbers of rows")
     _numbers(*(n for step in result.history for n in (step.admm_iterations, step.cg_iterations)))
     _array(result.class_weights, "f", (n_classes,), "class weights")
-    if not isinstance(solution.saved_kkt, float):
-        _array(solution.saved_kkt, "f", (3,), "residuals")
-    _require(solution.nodes is None or len(solution.nodes) == size, "nodes")
-    for block in solution.blocks:
+    if not isinstance(result.saved_kkt, float):
+        _array(result.saved_kkt, "f", (3,), "residuals")
+    _require(result.nodes is None or len(result.nodes) == size, "nodes")
+    for block in result.estimates:
         _array(block.variables, "i", (count := len(block.variables),), "blocks")
         _require(bool((np.diff(block.variables) > 0).all()), "blocks")
         dense = count if block.is_diagonal else count * (count + 1) // 2
         shape = n_classes, len(block.pattern.rows) if block.pattern else dense
         _array(block.theta, "f", shape, "precisions")
         _array(block.dual, "f", shape, "duals")
-        _array(block.term_duals, "f", (len(block.term_duals), shape[1]), "duals")
+        if block.term_duals is not None:
+            _array(block.term_duals, "f", (len(block.term_duals), shape[1]), "duals")
         _require(not (block.components and block.components[0].is_latent), "components")
         for share in block.components:
             _require(share.sign in (1, -1) and isinstance(share.name, str), "components")
             _array(share.values, "f", share.values.shape, "components")
-    covered = np.sort(np.concatenate([block.variables for block in solution.blocks]))
+    covered = np.sort(np.concatenate([block.variables for block in result.estimates]))
     _require(np.array_equal(covered, np.arange(size)), "blocks")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from proxframe._linalg import lapack
+from proxframe._networks.edges import EdgeList
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.threads import blas_limit
 from proxframe._solve.result import Result
@@ -28,11 +29,6 @@ def factor_of(matrix: Array) -> Array:
     inverse = 1 / np.where(roots > 0, roots, np.inf)
     values, vectors = lapack.eigenpairs_above(matrix * np.outer(inverse, inverse), _ROUNDING)
     return np.ascontiguousarray(vectors.T * np.sqrt(values) * roots[:, None])
-
-
-def parameters_of(ranks: Indices, size: int) -> Indices:
-    """Return the dimension of the semidefinite matrices of each rank."""
-    return ranks * size - ranks * (ranks - 1) // 2
 
 
 def canonical(sparse: Array, factor: Array) -> tuple[Array, Array]:
@@ -61,3 +57,15 @@ def parted(factors: Array, ranks: Indices) -> tuple[Array, ...]:
     if factors.shape[1] != ranks.sum():
         raise ValueError("the factors do not match their ranks")
     return tuple(np.split(factors, np.cumsum(ranks)[:-1], axis=1))
+
+
+def whole_diagonal(networks: EdgeList) -> Array:
+    """Return the diagonal of the precision of the observed variables."""
+    hidden = [np.square(factor).sum(1) for factor in networks.factors]
+    return np.asarray(networks.diagonal - (hidden or 0))
+
+
+def rank_column(networks: EdgeList | None) -> dict[str, int]:
+    """Return the number of hidden variables for a row of a table, if the model has such."""
+    ranks = [factor.shape[1] for factor in networks.factors] if networks else []
+    return {"hidden": max(ranks)} if ranks else {}

@@ -2,14 +2,14 @@
 
 import dataclasses
 import inspect
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple, TypedDict, TypeGuard, cast
+from typing import NamedTuple, Protocol, TypedDict, TypeGuard, cast
 
 import numpy as np
 
 from proxframe._penalty.compiled import CompiledProx
-from proxframe._penalty.penalty import DescribedComponent, DescribedTerm, Penalty
+from proxframe._penalty.penalty import DescribedComponent, DescribedTerm, LinearMap, Penalty
 from proxframe._penalty.protocol import (
     AnyRegularizer,
     Composite,
@@ -28,6 +28,20 @@ _PROXES = {"prox", "edge_prox"}
 _JACOBIANS = {"jacobian", "edge_jacobian"}
 _LEADING = {"edge_value": ("x",), "edge_prox": ("x", "step"), "edge_jacobian": ("x", "step")}
 USUAL_STRENGTHS = ("lambda1", "lambda2")
+
+
+# `Term` and `Component` call `describe`, so it knows them by their fields.
+class _TermFields(Protocol):
+    regularizer: object
+    linear_map: LinearMap
+    weight: float
+
+
+class _ComponentFields(Protocol):
+    name: str
+    regularizer: object
+    sign: int
+    latent: bool
 
 
 def describe(regularizer: object) -> Penalty:
@@ -50,6 +64,11 @@ def describe(regularizer: object) -> Penalty:
 def _simple(regularizer: object) -> Penalty:
     kind = type(regularizer)
     counts = callable(getattr(regularizer, "count_parameters", None))
+    if model_method(regularizer, "refit") and not counts:
+        raise RegularizerError(
+            f"{kind.__name__} has a model_refit, whose parameters only it can count. Give it a "
+            "method count_parameters."
+        )
     is_nodewise = _is_current(kind, "on_variables", _STACK_METHODS) and not _is_edgewise(kind)
     return Penalty(
         regularizer=cast("AnyRegularizer", regularizer),
@@ -73,7 +92,7 @@ def _simple(regularizer: object) -> Penalty:
 def _composite(regularizer: Composite) -> Penalty:
     terms = tuple(
         DescribedTerm(describe(term.regularizer), term.linear_map, term.weight)
-        for term in regularizer.terms()
+        for term in cast("Sequence[_TermFields]", regularizer.terms())
     )
     parts, own = [term.penalty for term in terms], _simple(regularizer)
     widths = [
@@ -98,7 +117,7 @@ def _composite(regularizer: Composite) -> Penalty:
 
 
 def _decomposed(regularizer: Decomposed) -> Penalty:
-    own, given = _simple(regularizer), regularizer.components()
+    own, given = _simple(regularizer), cast("Sequence[_ComponentFields]", regularizer.components())
     if not given or not all(hasattr(each, "latent") for each in given):
         raise RegularizerError(f"{own.name} needs a list of at least one Component.")
     addends = tuple(
@@ -242,6 +261,17 @@ def classes_given(regularizer: object) -> int | None:
         if given is not None and not isinstance(given, float) and np.ndim(given) == n_axes:
             return len(given)
     return None
+
+
+def model_method(regularizer: object, name: str) -> Callable[..., object] | None:
+    """Return its `model_refit`, `model_tables` or `model_summary`, if it has that method."""
+    method = getattr(regularizer, f"model_{name}", None)
+    return method if callable(method) else None
+
+
+def takes_components(counter: CountsParameters) -> bool:
+    """Whether its `count_parameters` asks for the components of a decomposition."""
+    return "components" in inspect.signature(counter.count_parameters).parameters
 
 
 def compiled_prox(regularizer: object) -> CompiledProx | None:

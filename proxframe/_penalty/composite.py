@@ -104,8 +104,9 @@ class Sum(CompositeRegularizer):
 
 def scaled(member: AnyRegularizer, lambda1: float) -> Sum:
     """Return a multiple of a simple or composite regularizer."""
-    parts = member.terms() if isinstance(member, Composite) else [cast("HasProx", member)]
-    return Sum(parts, lambda1=lambda1, lambda2=lambda1)
+    if isinstance(member, CompositeRegularizer):
+        return Sum(member.terms(), lambda1=lambda1, lambda2=lambda1)
+    return Sum([cast("HasProx", member)], lambda1=lambda1, lambda2=lambda1)
 
 
 def _as_term(part: Term | HasProx) -> Term:

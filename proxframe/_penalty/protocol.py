@@ -2,13 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Protocol, TypeAlias, runtime_checkable
+from typing import Protocol, TypeAlias, runtime_checkable
 
 from proxframe._runtime.arrays import Array, Indices, Operator
-
-if TYPE_CHECKING:
-    from proxframe._penalty.composite import Term
-    from proxframe._penalty.decomposition import Component
 
 
 @runtime_checkable
@@ -28,6 +24,8 @@ class PositivelyHomogeneousRegularizer(Protocol):
       parameters, so information criteria apply. By default, that is taken to hold if the prox
       makes zeros or ties edge by edge.
     - `count_parameters(theta)`: a method that counts them in another way.
+    - `model_refit(result)`, `model_tables(result)` and `model_summary(result)`: methods that give
+      searches, commands and reports what is special about the model.
     - `n_classes` and `n_variables` (default None): the one K or p that it is made for.
     """
 
@@ -113,8 +111,8 @@ class Composite:
     """What marks a sum of terms."""
 
     @abstractmethod
-    def terms(self) -> Sequence["Term"]:
-        """Return the terms of the sum."""
+    def terms(self) -> Sequence[object]:
+        """Return the `Term`s of the sum."""
         raise NotImplementedError(f"{type(self).__name__} has no method `terms`.")
 
 
@@ -122,8 +120,8 @@ class Decomposed:
     """What marks a precision that is a sum of components."""
 
     @abstractmethod
-    def components(self) -> Sequence["Component"]:
-        """Return the components of the precision."""
+    def components(self) -> Sequence[object]:
+        """Return the `Component`s of the precision."""
         raise NotImplementedError(f"{type(self).__name__} has no method `components`.")
 
 

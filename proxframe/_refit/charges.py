@@ -1,14 +1,14 @@
 """What the joint criterion charges for a pattern, in units of deviance."""
 
 from dataclasses import dataclass
-from math import comb, lgamma, log
+from math import lgamma, log
 from typing import TypeVar
 
 import numpy as np
 
-from proxframe._refit.data import Footing
+from proxframe._refit.lifted import Lifted
 from proxframe._refit.pattern import Pattern
-from proxframe._runtime.arrays import Array, Mask
+from proxframe._runtime.arrays import Array
 from proxframe._runtime.compilation import also_in_kernels
 
 # The weight of the choice of classes, half that of the other choices. At the full weight it is
@@ -64,10 +64,10 @@ class Census:
 
     def charge(self) -> float:
         """Return the logarithm of the number of patterns like this one, in weighted parts."""
-        linking = _log_few(self.pairs, self.linked)
-        sharing = _log_choices(self.linked, self.common)
-        sharing += _log_choices(self.places, self.partial_edges)
-        return 2 * linking + _SHARING * sharing + 2 * _log_choices(self.several, self.fused)
+        linking = log_few(self.pairs, self.linked)
+        sharing = log_choices(self.linked, self.common)
+        sharing += log_choices(self.places, self.partial_edges)
+        return 2 * linking + _SHARING * sharing + 2 * log_choices(self.several, self.fused)
 
     def prices(self) -> Array:
         """Return about what one pair adds to `charge`, by its edges and by whether it is fused."""
@@ -84,36 +84,18 @@ class Census:
         return prices
 
 
-def charge(pattern: Pattern, footing: Footing) -> float:
+def charge(pattern: Pattern, lifted: Lifted) -> float:
     """Return the whole charge, for values and for structure."""
-    values = value_charge(pattern.totals(footing.sizes[:, None])[pattern.leading]).sum()
-    return float(values) + Census.of(pattern, footing.n_pairs).charge()
+    values = value_charge(pattern.totals(lifted.sizes[:, None])[pattern.leading]).sum()
+    return float(values) + Census.of(pattern, lifted.n_pairs).charge()
 
 
-def hub_charge(pattern: Pattern, footing: Footing, hubs: Mask) -> float:
-    """Return what it adds to name the hubs, and then their pairs apart from the others.
-
-    That is a saving if they have many more neighbours than other variables.
-    """
-    if not (n_hubs := int(hubs.sum())):
-        return 0.0
-    is_linked = pattern.present.any(0) & (pattern.rows != pattern.columns)
-    at_hubs = int(np.count_nonzero(is_linked & (hubs[pattern.rows] | hubs[pattern.columns])))
-    linked, other_pairs = int(is_linked.sum()), comb(footing.n_linkable - n_hubs, 2)
-    apart = (
-        _log_few(footing.n_linkable, n_hubs)
-        + _log_choices(footing.n_pairs - other_pairs, at_hubs)
-        + _log_few(other_pairs, linked - at_hubs)
-    )
-    return 2 * (apart - _log_few(footing.n_pairs, linked))
-
-
-def _log_few(n: int, k: int) -> float:
+def log_few(n: int, k: int) -> float:
     """Name k of n, where the count has the prior 1 / (k + 1)², which guards k = 0."""
-    return _log_choices(n, k) - log(n + 1) + 2 * log(k + 1)
+    return log_choices(n, k) - log(n + 1) + 2 * log(k + 1)
 
 
-def _log_choices(n: int, k: int) -> float:
+def log_choices(n: int, k: int) -> float:
     """Name k, which is one of n + 1 counts, and then which k of the n."""
     return lgamma(n + 2) - lgamma(k + 1) - lgamma(n - k + 1)
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from proxframe._refit.data import Footing
+from proxframe._refit.lifted import Lifted
 from proxframe._refit.pattern import Pattern
 from proxframe._runtime.arrays import Array, Indices, Mask
 from proxframe._runtime.compilation import inlined, lean_kernel
@@ -35,13 +35,13 @@ class Evidence(ABC):
 class Regressions(Evidence):
     """Each variable regressed on its kept neighbours, at a small share of the cost of a refit."""
 
-    def __init__(self, footing: Footing, pattern: Pattern) -> None:
+    def __init__(self, lifted: Lifted, pattern: Pattern) -> None:
         super().__init__(pattern)
-        self._sizes = footing.sizes
+        self._sizes = lifted.sizes
         areas = [len(block) ** 2 for block in pattern.blocks]
         require_memory(16.0 * len(self._sizes) * sum(areas), "Pruning", SMALLER_BLOCKS)
         # Blocks lie one after another: S[i, j] is at row_starts[i] + positions[j].
-        stacks = [footing.block(block).reshape(len(self._sizes), -1) for block in pattern.blocks]
+        stacks = [lifted.block(block).reshape(len(self._sizes), -1) for block in pattern.blocks]
         self._s = stacks[0] if len(stacks) == 1 else np.hstack(stacks)
         self._row_starts, self._positions = np.empty((2, pattern.size), np.intp)
         for block, start in zip(pattern.blocks, np.cumsum([0, *areas]), strict=False):
@@ -50,7 +50,7 @@ class Regressions(Evidence):
         width = int(np.diff(self.links.starts).max())
         self._scratch = np.empty(width, np.intp), np.empty((width + 2, width))
         self._shares, self._even_weights = (
-            footing.shares(pattern.rows, pattern.columns),
+            lifted.shares(pattern.rows, pattern.columns),
             self.weights,
         )
         if self._shares is not None:

@@ -8,7 +8,8 @@ import numpy as np
 from proxframe._linalg import lapack
 from proxframe._linalg.packing import sparse_packing
 from proxframe._linalg.sparse import Factor
-from proxframe._refit.data import Footing
+from proxframe._networks import Networks, whole_precision
+from proxframe._refit.lifted import Lifted
 from proxframe._refit.pattern import Pattern
 from proxframe._refit.sweep import sweep
 from proxframe._runtime.arrays import Array, Indices
@@ -40,9 +41,9 @@ class Refit:
     factors: tuple[Array, ...] = ()  # of hidden variables
 
 
-def refit(footing: Footing, pattern: Pattern, tol: float, n_jobs: int | None = 1) -> Refit:
+def refit(lifted: Lifted, pattern: Pattern, tol: float, n_jobs: int | None = 1) -> Refit:
     """Return the estimate with this pattern, within `tol` of the optimum per variable."""
-    n_classes, has_ties = len(footing.sizes), pattern.has_ties
+    n_classes, has_ties = len(lifted.sizes), pattern.has_ties
     values, losses = np.zeros(pattern.leaders.shape), np.zeros((len(pattern.blocks), n_classes))
 
     def fit_part(part: tuple[int, slice]) -> None:
@@ -52,7 +53,7 @@ def refit(footing: Footing, pattern: Pattern, tol: float, n_jobs: int | None = 1
             kept = own.present[classes.start]
             leaders, places = np.zeros((1, kept.sum()), np.intp), places[kept]
             own = Pattern(own.size, own.rows[kept], own.columns[kept], leaders)
-        found = _fit_block(footing, variables, classes, own, tol)
+        found = _fit_block(lifted, variables, classes, own, tol)
         values[classes, places], losses[part[0], classes] = found.values, found.losses
 
     alone = [slice(k, k + 1) for k in range(n_classes)]
@@ -72,10 +73,10 @@ def refit(footing: Footing, pattern: Pattern, tol: float, n_jobs: int | None = 1
 
 
 def _fit_block(
-    footing: Footing, variables: Indices, classes: slice, pattern: Pattern, tol: float
+    lifted: Lifted, variables: Indices, classes: slice, pattern: Pattern, tol: float
 ) -> Refit:
     for relaxation in (_MOST_RELAXATION, 1.0):
-        ascent = _Ascent(footing.block(variables, classes), footing.sizes[classes], pattern)
+        ascent = _Ascent(lifted.block(variables, classes), lifted.sizes[classes], pattern)
         if (found := ascent.run(tol, relaxation)) is not None:
             return found
     raise RefitError("the edges that were found could not be refitted without a penalty")
@@ -129,7 +130,7 @@ class _Ascent:
         sums = np.array([np.bincount(entries, each) for each in self._theta])
         values: Array = sums / self._packing.multiplicity
         losses = (values * self._s) @ self._packing.multiplicity
-        losses -= log_dets(pattern.size, pattern.rows, pattern.columns, values)
+        losses -= _log_dets(pattern.size, pattern.rows, pattern.columns, values)
         # Over the classes of each value, W must agree with S on average.
         excess = weights[:, None] * (self._packing.entries(self._w) - self._s)
         excess = pattern.shared(pattern.totals(excess) / pattern.totals(weights[:, None]))
@@ -149,7 +150,17 @@ def _best_relaxation(rate: float, relaxation: float) -> float:
     return float(2 / (1 + np.sqrt(1 - plain_rate)))
 
 
-def log_dets(size: int, rows: Indices, columns: Indices, values: Array) -> Array:
+def log_determinants(networks: Networks) -> Array:
+    """Return the log-determinant of each class's whole precision."""
+    rows, columns, values = networks.entries()
+    with blas_limit.hold():
+        if networks.ranks.any():
+            signs, logs = np.linalg.slogdet(whole_precision(networks))
+            return np.where(signs > 0, logs, np.nan)
+        return _log_dets(len(networks.variable_names), rows, columns, values)
+
+
+def _log_dets(size: int, rows: Indices, columns: Indices, values: Array) -> Array:
     """Return the log-determinant of each class's sparse matrix; NaN unless it is definite."""
     if size > _SPARSE:
         packing = sparse_packing(size, rows, columns)

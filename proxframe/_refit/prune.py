@@ -3,8 +3,8 @@
 import numpy as np
 
 from proxframe._refit.charges import Census, value_charge
-from proxframe._refit.data import Footing
 from proxframe._refit.evidence import Evidence, Regressions
+from proxframe._refit.lifted import Lifted
 from proxframe._refit.pattern import ZERO, Pattern
 from proxframe._runtime.arrays import Array, Indices, Mask
 from proxframe._runtime.compilation import inlined, inner_kernel, lean_kernel
@@ -18,11 +18,11 @@ _MOST_RETURNS = 3
 _LEAST_GAIN = 1e-6
 
 
-def pruned(footing: Footing, pattern: Pattern, fusible: Mask) -> Pattern:
+def pruned(lifted: Lifted, pattern: Pattern, fusible: Mask) -> Pattern:
     """Return the part of a pattern that the evidence favours, with more ties where `fusible`."""
     if len(pattern.rows) == pattern.size:
         return pattern
-    return stepwise(pattern, Regressions(footing, pattern), footing.sizes, footing.n_pairs, fusible)
+    return stepwise(pattern, Regressions(lifted, pattern), lifted.sizes, lifted.n_pairs, fusible)
 
 
 def stepwise(
@@ -115,7 +115,7 @@ def _propose(
     work: Array,
 ) -> None:
     """Find each pair's best form: its strongest few values, apart or fused."""
-    n_classes, worths, size = len(sizes), work[5], len(gains) - len(ends)
+    n_classes, net_gains, size = len(sizes), work[5], len(gains) - len(ends)
     for pair in pairs:
         e = size + pair
         # Most pairs are plainly idle, and this spares them the logarithms.
@@ -137,20 +137,20 @@ def _propose(
         for distinct in range(1, count + 1):
             strongest = 0
             for k in range(n_classes):
-                strongest = k if worths[k] > worths[strongest] else strongest
-            total, worths[strongest] = total + worths[strongest], -np.inf
+                strongest = k if net_gains[k] > net_gains[strongest] else strongest
+            total, net_gains[strongest] = total + net_gains[strongest], -np.inf
             for row in range(5):
                 work[row, n_classes] += work[row, strongest]
             for k in range(n_classes):
                 edges += offered[k, e] == strongest
             last = strongest if strongest > last else last
             apart = total - prices[edges, 1 if distinct == 1 else 0]
-            fused = _worth(work, n_classes) - prices[edges, 1] if fusible[e] else -np.inf
+            fused = _net_gain(work, n_classes) - prices[edges, 1] if fusible[e] else -np.inf
             if apart > best or fused > best:
                 best = fused if fused > apart else apart
                 grows[e] = edges + (1 if fused > apart else distinct) >= extent
                 for k in range(n_classes):
-                    if offered[k, e] != ZERO and worths[offered[k, e]] == -np.inf:
+                    if offered[k, e] != ZERO and net_gains[offered[k, e]] == -np.inf:
                         proposed[k, e] = last if fused > apart else offered[k, e]
         gains[e] = best - present
 
@@ -159,7 +159,7 @@ def _propose(
 def _appraise(
     leaders: Indices, ends: Indices, values: Array, weights: Array, sizes: Array, work: Array
 ) -> tuple[int, int, float]:
-    """Return a pair's edges, values and their worth. `work` gets sums and worths by leader."""
+    """Return a pair's edges, values and their net gain. `work` gets sums and gains by leader."""
     n_classes, edges, distinct, total = len(sizes), 0, 0, 0.0
     for row in range(5):
         for k in range(n_classes + 1):
@@ -173,13 +173,13 @@ def _appraise(
                 work[end, leaders[k]] += weights[k, ends[end]] * values[k, ends[end]]
                 work[2 + end, leaders[k]] += weights[k, ends[end]]
         if leaders[k] == k:
-            work[5, k] = _worth(work, k)
+            work[5, k] = _net_gain(work, k)
             distinct, total = distinct + 1, total + work[5, k]
     return edges, distinct, total
 
 
 @inlined
-def _worth(sums: Array, column: int) -> float:
+def _net_gain(sums: Array, column: int) -> float:
     """Return by how much one value lowers the deviance, less its charge."""
     seen = sums[0, column] ** 2 / sums[2, column] + sums[1, column] ** 2 / sums[3, column]
     return float(seen / 2 - value_charge(sums[4, column]))

@@ -2,25 +2,16 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from proxframe._inference.difference import LEVEL, DifferenceTest, confirmed_pairs
-from proxframe._networks import class_numbers, differing, shared_of
-from proxframe._penalty.abilities import describe
+from proxframe._models.choose import model_of
+from proxframe._networks import Networks, class_numbers, differing, shared_of
 from proxframe._report.findings import Findings
-from proxframe._report.wording import (
-    CRITERIA,
-    bound,
-    counted,
-    layers_of,
-    listed,
-    name_of,
-    purpose_of,
-    stated,
-    strengths_in,
-)
+from proxframe._report.wording import bound, layers_of, name_of, purpose_of, stated, strengths_in
+from proxframe._runtime.words import counted, listed
 from proxframe._selection.compare import Comparison
-from proxframe._solve.result import hubs_of
+from proxframe._selection.criteria.choose import criterion_of
+from proxframe._selection.selection import Selection
+from proxframe._solve.result import Result
 from proxframe.plot._style import as_text
 
 _STEPS = {
@@ -44,7 +35,7 @@ def account_of(findings: Findings) -> dict[str, list[str]]:
         "Model": _model(findings),
         "Strengths": _strengths(findings),
         "Certificate": _certificate(findings),
-        "Found": _found(findings),
+        "Found": on_edges(findings.result, findings.networks),
         "Differences": _differences(findings),
     }
     return {heading: told for heading, part in parts.items() if (told := list(part))}
@@ -88,7 +79,7 @@ def _compared(comparison: Comparison) -> Iterator[str]:
         return
     names = listed([f"“{name}”" for name in comparison.rows])
     if "behind_best" not in comparison.rows[best]:
-        criterion = CRITERIA[comparison.selections[best].criterion]
+        criterion = criterion_of(comparison.selections[best]).title
         yield f"Of {names}, the best by {criterion} is “{best}”."
     else:
         yield f"Of {names}, the one that best predicts held-out rows is “{best}”."
@@ -114,20 +105,20 @@ def _strengths(findings: Findings) -> Iterator[str]:
         yield f"The penalty was given, not chosen from the data{': ' * bool(strengths)}{strengths}."
     else:
         candidates = counted(len(selection.path), "candidate")
-        yield f"Chosen by {CRITERIA[selection.criterion]} from {candidates}: {strengths}."
+        yield f"Chosen by {criterion_of(selection).title} from {candidates}: {strengths}."
     is_zero = selection and selection.path[selection.best].strengths.get("lambda2") == 0
     if selection and is_zero and any(fit.lambda2 for fit in selection.path):
         yield "With λ2 = 0, the second term of the penalty plays no part."
-    if selection and selection.refitted:
-        kept = "that the data support" if selection.criterion == "joint" else "that were found"
-        yield f"The edges {kept} were then refitted without the penalty, so they are not shrunken."
-    else:
-        yield "The penalty shrinks every edge, so the true ones tend to be stronger than shown."
-    if selection and selection.criterion == "cv":
-        yield (
-            "Cross-validation aims at prediction, and keeps many weak edges. For edges to "
-            "interpret, choose by the joint criterion where the regularizer allows it."
-        )
+    yield on_shrinkage(selection)
+    yield from criterion_of(selection).advice() if selection else ()
+
+
+def on_shrinkage(selection: Selection | None) -> str:
+    """Say whether the networks are refitted."""
+    if not (selection and selection.refitted):
+        return "The penalty shrinks every edge, so the true ones tend to be stronger than shown."
+    kept = "that the data support" if criterion_of(selection).prunes else "that were found"
+    return f"The edges {kept} were then refitted without the penalty, so they are not shrunken."
 
 
 def _certificate(findings: Findings) -> Iterator[str]:
@@ -146,12 +137,12 @@ def _certificate(findings: Findings) -> Iterator[str]:
     others = [f"“{n}”" for n in uncertified(findings) if findings.comparison]
     if others:
         yield f"Without a certificate in this comparison: {listed(others)}."
-    if findings.selection and findings.selection.refitted and findings.networks.ranks.any():
-        yield "The refit with hidden variables is a local optimum, and has no certificate."
+    if findings.selection and findings.selection.refitted:
+        yield from model_of(result).caveats_of_refit(findings.networks)
 
 
-def _found(findings: Findings) -> Iterator[str]:
-    networks, result = findings.networks, findings.result
+def on_edges(result: Result, networks: Networks) -> Iterator[str]:
+    """Say what was found."""
     counts, shared = networks.edge_counts, int(shared_of(networks).sum())
     if len(counts) == 1 or not counts.any():
         yield f"{counted(int(counts[0]), 'edge')}."
@@ -162,15 +153,7 @@ def _found(findings: Findings) -> Iterator[str]:
             f"{counted(len(networks.rows), 'linked pair')}, {shared:,} are linked in every "
             f"class{measured}, and {len(networks.rows) - shared:,} only in some."
         )
-    if networks.factors:
-        ranks = listed(list(map(str, networks.ranks)))
-        yield f"Hidden variables per class: {ranks}. The edges are those that they leave."
-    if networks.naming.nodes:
-        between = listed([f"{n:,}" for n in networks.by_node().edge_counts])
-        yield f"Edges between nodes of several variables: {between}."
-    for name, hubs in hubs_of(result, describe(result.regularizer)).items():
-        used = listed([as_text(result.variable_names[j]) for j in np.flatnonzero(hubs)])
-        yield f"Variables with a column in the component “{name}”: {used or 'none'}."
+    yield from model_of(result).summary(networks)
 
 
 def _differences(findings: Findings) -> Iterator[str]:

@@ -15,7 +15,8 @@ from proxframe import plot
 from proxframe._report.findings import Findings
 from proxframe._runtime.errors import FontWarning
 from proxframe._selection.compare import Comparison
-from proxframe.plot._charts import SCORES, SYMBOLS
+from proxframe._selection.criteria.choose import criterion_of
+from proxframe.plot._charts import SYMBOLS
 from proxframe.plot._saving import write_figure
 
 _COLUMNS = {
@@ -62,8 +63,8 @@ def table_of(comparison: Comparison) -> list[list[str]]:
     best = comparison.selections[comparison.best]
     strengths = [name for each in comparison.selections.values() for name in each.path[0].strengths]
     columns = {name: (SYMBOLS.get(name, name), ".3g") for name in strengths}
-    if best.criterion != "cv":
-        columns[best.criterion] = SCORES.get(best.criterion, best.criterion.upper()), ".6g"
+    if not (criterion := criterion_of(best)).needs_folds:  # or its score is the first column
+        columns[criterion.name] = criterion.label, ".6g"
     rows = comparison.rows
     columns = {k: v for k, v in (columns | _COLUMNS).items() if any(k in r for r in rows.values())}
     return [["Regularizer", *(title for title, _ in columns.values())]] + [

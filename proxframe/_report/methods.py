@@ -8,16 +8,10 @@ import numpy as np
 
 from proxframe._report.account import classes_in
 from proxframe._report.findings import Findings
-from proxframe._report.wording import (
-    bound,
-    counted,
-    layers_of,
-    listed,
-    name_of,
-    stated,
-    strengths_in,
-)
+from proxframe._report.wording import bound, layers_of, name_of, stated, strengths_in
+from proxframe._runtime.words import counted, listed
 from proxframe._selection.compare import Comparison
+from proxframe._selection.criteria.choose import criterion_of
 from proxframe._selection.selection import Selection
 from proxframe.plot._style import as_text
 
@@ -25,26 +19,13 @@ _AITCHISON = (
     "Aitchison, J. (1982). The statistical analysis of compositional data. Journal of the Royal "
     "Statistical Society, Series B, 44(2), 139–160."
 )
-_CHEN = (
-    "Chen, J., & Chen, Z. (2008). Extended Bayesian information criteria for model selection with "
-    "large model spaces. Biometrika, 95(3), 759–771."
-)
 _DEMPSTER = (
     "Dempster, A. P., Laird, N. M., & Rubin, D. B. (1977). Maximum likelihood from incomplete data "
     "via the EM algorithm. Journal of the Royal Statistical Society, Series B, 39(1), 1–22."
 )
-_FOYGEL = (
-    "Foygel, R., & Drton, M. (2010). Extended Bayesian information criteria for Gaussian graphical "
-    "models. Advances in Neural Information Processing Systems, 23, 604–612."
-)
 _RANKS = (
     "Liu, H., Han, F., Yuan, M., Lafferty, J., & Wasserman, L. (2012). High-dimensional "
     "semiparametric Gaussian copula graphical models. Annals of Statistics, 40(4), 2293–2326."
-)
-_STARS = (
-    "Liu, H., Roeder, K., & Wasserman, L. (2010). Stability approach to regularization selection "
-    "(StARS) for high dimensional graphical models. Advances in Neural Information Processing "
-    "Systems, 23, 1432–1440."
 )
 _OLSSON = (
     "Olsson, U. (1979). Maximum likelihood estimation of the polychoric correlation coefficient. "
@@ -149,25 +130,13 @@ class Methods:
         yield f"The classes had the weights {listed([f'{weight:.3g}' for weight in weights])}."
 
     def _search(self, selection: Selection, strengths: str) -> Iterator[str]:
-        settings, criterion = selection.settings, selection.criterion
-        how = f"the {criterion.upper()}"
-        if criterion == "joint":
-            how = f"an extended BIC{self._cite(_CHEN)} that charges for shared structure only once"
-        elif criterion == "ebic":
-            gamma = f" with γ = {settings['gamma']:g}" if "gamma" in settings else ""
-            how = f"the extended BIC{self._cite(_FOYGEL)}{gamma}"
-        elif criterion == "cv":
-            how = f"{_folds(settings)}cross-validation of the log-likelihood"
-        elif criterion == "stars":
-            how = f"StARS{self._cite(_STARS)}"
-            if settings.keys() >= {"n_resamples", "instability"}:
-                how += f" on {settings['n_resamples']:g} subsamples, at an instability of at most "
-                how += f"{settings['instability']:g}"
+        criterion = criterion_of(selection)
+        how = criterion.in_methods(self._cite)
         candidates = counted(len(selection.path), "candidate")
         yield f"The penalty ({strengths}) was chosen from {candidates} by {how}."
         if selection.refitted:
             kept = "Edges that did not improve this criterion were pruned, and the others"
-            yield f"{kept if criterion == 'joint' else 'The edges'} were refitted without penalty."
+            yield f"{kept if criterion.prunes else 'The edges'} were refitted without penalty."
 
     def _solver(self) -> Iterator[str]:
         result = self._findings.result
@@ -175,6 +144,7 @@ class Methods:
             "block coordinate descent": result.sweeps,
             "ADMM": result.admm_iterations,
             "Newton steps": result.newton_steps,
+            "a custom solver": sum(step.phase == "user" for step in result.history),
         }
         used = listed([name for name, count in counts.items() if count]) or "a closed form"
         yield (

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from proxframe._inference.difference import LEVEL, DifferenceTest, confirmed_pairs
 from proxframe._inference.resample import Frequencies
+from proxframe._models.choose import views_of
 from proxframe._networks import (
     Networks,
     by_variable,
@@ -35,8 +36,8 @@ def payload_of(findings: Findings) -> Record:
     """Return the classes, and a view of each estimate. Those of a comparison share one layout."""
     main, comparison = findings.networks, findings.comparison
     selections = list(comparison.selections.items()) if comparison else []
-    has_nodes = main.naming.nodes is not None
-    n_rows = (max(len(selections), 1) + has_nodes) * len(main.class_labels)
+    further = views_of(main)
+    n_rows = (max(len(selections), 1) + len(further)) * len(main.class_labels)
     most, positions = min(MOST_PAIRS, max(MOST_VALUES // n_rows, 1)), positions_of(main)
     title = f"{comparison.best} (best)" if comparison else "between variables"
     described = {"descriptions": list(map(as_text, findings.provenance.descriptions))}
@@ -46,9 +47,9 @@ def payload_of(findings: Findings) -> Record:
         for name, each in selections
         if each is not findings.selection
     ]
-    if has_nodes:
-        nodes = main.by_node()
-        views.append(_view("between nodes", nodes, positions_of(nodes), most))
+    views += [
+        _view(f"between {name}", each, positions_of(each), most) for name, each in further.items()
+    ]
     return {"classes": list(map(as_text, main.class_labels)), "views": views}
 
 

@@ -13,7 +13,7 @@ from proxframe._report.account import account_of, uncertified
 from proxframe._report.findings import Findings
 from proxframe._report.methods import Methods
 from proxframe._report.payload import payload_of
-from proxframe._report.wording import counted, listed
+from proxframe._runtime.words import counted, listed
 from proxframe.plot._style import BLUE, DARK, GREY, ORANGE, as_text
 
 _SCRIPTS = ("helpers.js", "names.js", "network.js", "tables.js", "controls.js")

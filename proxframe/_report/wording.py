@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from decimal import ROUND_UP, Context
 from numbers import Real
 
@@ -14,17 +14,8 @@ from proxframe._penalty.abilities import (
     marked_strengths,
 )
 from proxframe._report.findings import Findings
+from proxframe._runtime.words import listed
 from proxframe.plot._charts import SYMBOLS
-
-CRITERIA = {
-    "joint": "the joint information criterion",
-    "ebic": "the extended BIC",
-    "bic": "BIC",
-    "aic": "AIC",
-    "cv": "cross-validation",
-    "stars": "stability selection (StARS)",
-}
-_MOST_LISTED = 12
 
 
 def layers_of(regularizer: object) -> Iterator[object]:
@@ -64,17 +55,6 @@ def strengths_in(findings: Findings) -> dict[str, object]:
 def stated(strengths: dict[str, object]) -> str:
     """Return strengths as in "λ1 = 0.1 and λ2 = 0.05"."""
     return listed([f"{SYMBOLS.get(name, name)} = {_number(v)}" for name, v in strengths.items()])
-
-
-def listed(items: Sequence[str]) -> str:
-    """Join items as in a sentence, and leave out the middle of a long list."""
-    items = items if len(items) <= _MOST_LISTED else [*items[:8], "…", items[-1]]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-
-
-def counted(number: int, noun: str) -> str:
-    """Return a number with its noun."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def bound(gap: float) -> str:

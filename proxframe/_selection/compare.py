@@ -1,6 +1,5 @@
 """`compare`: several regularizers, each tuned on the same folds."""
 
-import dataclasses
 import inspect
 import time
 from collections.abc import Mapping, Sequence
@@ -13,27 +12,28 @@ from numpy.typing import ArrayLike
 from proxframe._data.covariances import Covariances, as_covariances
 from proxframe._data.samples import require_samples, samples_of
 from proxframe._networks import Naming, Networks, as_truth, class_numbers, differing, shared_of
+from proxframe._networks.hidden import rank_column
 from proxframe._penalty.protocol import RegularizerOrClass
 from proxframe._runtime.arrays import Array
-from proxframe._runtime.errors import InputError, InputTypeError, SelectionWarning
+from proxframe._runtime.errors import InputError, InputTypeError
 from proxframe._runtime.extras import optional
-from proxframe._runtime.warning import keeps_warnings, listening, warn_the_user
-from proxframe._selection.criteria import information as criteria
+from proxframe._runtime.warning import keeps_warnings, listening
+from proxframe._selection.criteria.choose import CriterionArgument
+from proxframe._selection.criteria.cross_validation import standard_error
 from proxframe._selection.criteria.folds import Folds
+from proxframe._selection.criteria.held_out import held_out_score
 from proxframe._selection.fit import Fit
-from proxframe._selection.search.family import Family, family_for
-from proxframe._selection.search.grid import named_values, with_values
+from proxframe._selection.search.family import Family
 from proxframe._selection.search.progress import JobBar
-from proxframe._selection.search.runner import held_out_score, report_failures
 from proxframe._selection.select import select
 from proxframe._selection.selection import Selection
-from proxframe._selection.study import examine
-from proxframe._selection.tuner import Criterion, Settings, Tuner, choose_criterion
+from proxframe._selection.tuner import Tuner
 
 _PRINTED = {
     "log_likelihood": ".4f", "standard_error": ".4f",
-    "joint": ".1f", "aic": ".1f", "bic": ".1f", "ebic": ".1f", "stars": ".3f", "edges": "d",
-    "shared": "d", "differing": "d", "unequal": "d", "hidden": "d", "f1": ".3f", "seconds": ".1f",
+    "joint": ".1f", "aic": ".1f", "bic": ".1f", "ebic": ".1f", "stars": ".3f", "custom": ".6g",
+    "edges": "d", "shared": "d", "differing": "d", "unequal": "d", "hidden": "d", "f1": ".3f",
+    "seconds": ".1f",
 }  # fmt: skip
 
 
@@ -83,7 +83,7 @@ def compare(
     covariances: Covariances | ArrayLike,
     regularizers: Mapping[str, RegularizerOrClass] | Sequence[RegularizerOrClass],
     *,
-    criterion: Criterion | None = None,
+    criterion: CriterionArgument | None = None,
     truth: Networks | ArrayLike | None = None,
     folds: Folds = 5,
     seed: int = 0,
@@ -106,30 +106,21 @@ def compare(
     """
     covariances, named = as_covariances(covariances), _named(regularizers)
     has_samples = samples_of(covariances) is not None
-    # Refuse what is going to fail before spending time on the others.
-    defaults = inspect.unwrap(select).__kwdefaults__
-    given = defaults | options
-    values = named_values(given["lambda1"], given["lambda2"], given["strengths"])
-    others = {name: options[name] for name in options.keys() - defaults}
-    own = [family_for(each, covariances) for each in named.values()]
-    varied, solving = with_values(own, values, others)
-    families = dict(zip(named, varied, strict=True))
-    chosen = choose_criterion(
-        criterion or ("cv" if has_samples else None), varied, covariances, folds
-    )
     if nested:
         require_samples(covariances, "Nested cross-validation")
     if truth is not None:
         truth = as_truth(truth, Naming.of(covariances))
-    settings = Settings(**{each.name: given[each.name] for each in dataclasses.fields(Settings)})
-    study, concerns = examine(covariances, given["keep_dependent"], folds)
-    for concern in concerns:
-        warn_the_user(concern, SelectionWarning)
-
-    tuner = Tuner.of(study, chosen, folds if has_samples else None, seed, settings, solving)
+    given = inspect.unwrap(select).__kwdefaults__ | options | {"folds": folds, "seed": seed}
+    given["criterion"], progress = (
+        criterion or ("cv" if has_samples else None),
+        given.pop("progress"),
+    )
+    with listening() as concerns:
+        tuner = Tuner.of(covariances, list(named.values()), always_folds=has_samples, **given)
+    families, chosen = dict(zip(named, tuner.families, strict=True)), tuner.criterion.name
     inner = [tuner.on(split) for split in tuner.folds] if has_samples and nested else []
     selections, rows, held_out = {}, {}, {}
-    with JobBar(given["progress"], len(families) * (1 + len(inner))) as bar:
+    with JobBar(progress, len(families) * (1 + len(inner))) as bar:
         for name, family in families.items():
             with listening() as own_warnings:
                 started, tuned = time.perf_counter(), tuner.tune(family, bar)
@@ -140,9 +131,7 @@ def compare(
                     held_out[name], fits = _nested(tuner, inner, family, bar)
                 elif has_samples:
                     held_out[name], fits = _held_out(tuner, family, tuned.selection, bar)
-                report_failures(tuned.fits + fits)
-                for doubt in tuned.doubts:
-                    warn_the_user(doubt, SelectionWarning)
+                tuned.warn(fits)
             selections[name] = replace(tuned.selection, warnings=(*concerns, *own_warnings))
 
     rank = {name: -held_out[name].mean() if held_out else rows[name][chosen] for name in named}
@@ -154,9 +143,9 @@ def compare(
         behind = held_out[order[0]] - scores
         rows[name] = {
             "log_likelihood": float(scores.mean()),
-            "standard_error": criteria.standard_error(scores),
+            "standard_error": standard_error(scores),
             "behind_best": float(behind.mean()),
-            "behind_best_se": criteria.standard_error(behind),
+            "behind_best_se": standard_error(behind),
         } | rows[name]
     return Comparison(
         {name: selections[name] for name in order},
@@ -190,8 +179,7 @@ def _row(selection: Selection, truth: Networks | None) -> dict[str, float]:
         "unequal": int(differing(networks, class_numbers(networks, None), None).sum()),
         "gap": selection.result.gap,
     }
-    if networks.factors:
-        row["hidden"] = int(networks.ranks.max())
+    row |= rank_column(networks)
     return row if truth is None else row | networks.recovery(truth)
 
 
@@ -199,7 +187,7 @@ def _held_out(
     tuner: Tuner, family: Family, selection: Selection, bar: JobBar
 ) -> tuple[Array, list[Fit]]:
     """Return the winner's log-likelihood on each fold, and the fits that this took."""
-    if selection.criterion == "cv":
+    if tuner.criterion.needs_folds:
         return np.asarray(selection.scores["cv_folds"][selection.best]), []
     best = selection.path[selection.best]
     rows = tuner.runner(family, bar).run([family.point_of(best.strengths)], tuner.folds)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from proxframe._data.covariances import Covariances, as_covariances
+from proxframe._networks.hidden import rank_column
 from proxframe._penalty.protocol import RegularizerOrClass
 from proxframe._runtime.errors import InputError, SelectionWarning
 from proxframe._runtime.extras import optional
@@ -46,7 +47,7 @@ class Path:
                 **fit.strengths,
                 "status": outcome_of(fit),
                 "edges": fit.networks.edge_counts.sum() if fit.networks else np.nan,
-                **_rank(fit),
+                **rank_column(fit.networks),
                 "objective": fit.objective,
                 "gap": fit.gap,
                 "seconds": fit.seconds,
@@ -56,11 +57,6 @@ class Path:
 
     def __repr__(self) -> str:
         return f"Path({len(self)} fits, {sum(not fit.converged for fit in self)} failed)"
-
-
-def _rank(fit: Fit) -> dict[str, int]:
-    is_latent = fit.networks is not None and fit.networks.factors
-    return {"hidden": int(fit.networks.ranks.max())} if fit.networks and is_latent else {}
 
 
 def solve_path(

@@ -8,16 +8,12 @@ from numpy.typing import ArrayLike
 
 from proxframe._data.covariances import Covariances, as_covariances
 from proxframe._penalty.protocol import RegularizerOrClass
-from proxframe._runtime.errors import SelectionWarning
-from proxframe._runtime.warning import keeps_warnings, warn_the_user
+from proxframe._runtime.warning import keeps_warnings
+from proxframe._selection.criteria.choose import CriterionArgument
 from proxframe._selection.criteria.folds import Folds
-from proxframe._selection.search.family import family_for
-from proxframe._selection.search.grid import named_values, with_values
 from proxframe._selection.search.progress import JobBar
-from proxframe._selection.search.runner import report_failures
 from proxframe._selection.selection import Selection
-from proxframe._selection.study import examine
-from proxframe._selection.tuner import Criterion, Settings, Tuner, choose_criterion
+from proxframe._selection.tuner import Tuner
 
 
 @keeps_warnings
@@ -25,7 +21,7 @@ def select(
     covariances: Covariances | ArrayLike,
     regularizer: RegularizerOrClass,
     *,
-    criterion: Criterion | None = None,
+    criterion: CriterionArgument | None = None,
     lambda1: ArrayLike | None = None,
     lambda2: ArrayLike | None = None,
     strengths: Mapping[str, ArrayLike] | None = None,
@@ -51,7 +47,8 @@ def select(
             `Covariances(matrices, sample_sizes=...)`.
         regularizer: A class, or an instance whose arguments other than the strengths are kept.
         criterion: By default "joint". It is "bic" for a regularizer that counts its own parameters,
-            and "cv" where there is no count, or where `folds` is more than a number.
+            and "cv" where there is no count, or where `folds` is more than a number. A function
+            `f(fit, covariances)` returns the score of a `Fit`, and the least wins.
         lambda1: The values to try. By default they come from the data, and those that cannot win
             are not solved.
         lambda2: The same for the second strength. One number fixes it.
@@ -83,27 +80,28 @@ def select(
     Raises:
         RegularizerError: The prox and the value disagree at any point.
     """
-    covariances, given = as_covariances(covariances), named_values(lambda1, lambda2, strengths)
-    (family,), options = with_values([family_for(regularizer, covariances)], given, options)
-    settings = Settings(
+    tuner = Tuner.of(
+        as_covariances(covariances),
+        [regularizer],
+        criterion=criterion,
+        lambda1=lambda1,
+        lambda2=lambda2,
+        strengths=strengths,
         n_lambda1=n_lambda1,
         n_lambda2=n_lambda2,
         refinements=refinements,
         gamma=gamma,
+        folds=folds,
         n_resamples=n_resamples,
         instability=instability,
+        seed=seed,
         search_tol=search_tol,
+        keep_dependent=keep_dependent,
         n_jobs=n_jobs,
         checkpoint=checkpoint,
+        **options,
     )
-    chosen = choose_criterion(criterion, [family], covariances, folds)
-    study, concerns = examine(covariances, keep_dependent, folds)
-    for concern in concerns:
-        warn_the_user(concern, SelectionWarning)
     with JobBar(progress) as bar:
-        wanted = folds if chosen == "cv" else None
-        tuned = Tuner.of(study, chosen, wanted, seed, settings, options).tune(family, bar)
-    report_failures(tuned.fits)
-    for doubt in tuned.doubts:
-        warn_the_user(doubt, SelectionWarning)
+        tuned = tuner.tune(tuner.families[0], bar)
+    tuned.warn()
     return tuned.selection

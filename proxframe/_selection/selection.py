@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 from proxframe._networks import Networks
@@ -19,12 +18,17 @@ class Selection:
     Attributes:
         result: The penalised solve at the winner, on all the data and to the full tolerance. Its
             edges are shrunken.
-        criterion: The criterion that chose it.
+        criterion: The criterion that chose it; "custom" for a function of yours.
         path: The fit on all the data at every point that was tried.
         scores: By name, one value per fit; NaN where a solve failed. An information
             criterion gives "aic", "bic", "ebic" and "degrees_of_freedom", and the default also
-            "joint". Cross-validation gives "cv", "cv_se" and "cv_folds", and StARS gives "stars".
+            "joint". Cross-validation gives "cv", "cv_se" and "cv_folds", StARS gives "stars",
+            and a function of yours "custom".
         best: The index of the winner in `path`.
+        networks: What to interpret. An information criterion refits them without the penalty, and
+            "joint" prunes them first. For "cv", "stars" and a function of yours, they are the
+            penalised estimate. So they are for a regularizer that counts its own parameters,
+            unless it has a `model_refit`.
         set_aside: The variables that others determine. They have no edges in `networks` or `path`.
         refitted: Whether `networks` are refitted without the penalty.
         settings: What the criterion depends on, such as `gamma` or the number of `folds`.
@@ -36,21 +40,11 @@ class Selection:
     path: Path
     scores: dict[str, Array]
     best: int
+    networks: Networks = field(kw_only=True)
     set_aside: tuple[Hashable, ...] = field(default=(), kw_only=True)
     refitted: bool = field(default=False, kw_only=True)
     settings: dict[str, float] = field(default_factory=dict, kw_only=True)
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
-    _reported: Networks | None = field(default=None, kw_only=True)
-
-    @cached_property
-    def networks(self) -> Networks:
-        """The networks that the criterion scored.
-
-        An information criterion refits them without the penalty, and "joint" prunes them first.
-        For "cv" and "stars", and for a regularizer that counts its own parameters, they are the
-        penalised estimate.
-        """
-        return self._reported or Networks(self.result)
 
     @property
     def regularizer(self) -> AnyRegularizer:

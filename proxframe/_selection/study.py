@@ -11,10 +11,11 @@ from proxframe._data.covariances import Covariances
 from proxframe._data.definite import NEGATIVE
 from proxframe._data.dependence import Dependence, dependent_columns
 from proxframe._data.samples import samples_of
-from proxframe._refit.data import Footing, footing_of, least_eigenvalue
+from proxframe._refit.lifted import least_eigenvalue
 from proxframe._runtime.arrays import Indices
-from proxframe._runtime.errors import first_few
+from proxframe._runtime.errors import SelectionWarning, first_few
 from proxframe._runtime.messages import either
+from proxframe._runtime.warning import warn_the_user
 
 # From this ratio of variances on, the choice of edges follows the units.
 UNEVEN_VARIANCES = 100.0
@@ -37,27 +38,23 @@ class Study:
         own = samples.for_search() if (samples := samples_of(self.given)) else self.given
         return own.isolating(self.set_aside) if len(self.set_aside) else own
 
-    @cached_property
-    def footing(self) -> Footing:
-        """What refits stand on. It needs the sample sizes."""
-        return footing_of(self.searched)
-
     @property
     def names_set_aside(self) -> tuple[Hashable, ...]:
         """The names of the columns without edges."""
         return tuple(self.given.variable_names[i] for i in self.set_aside)
 
 
-def examine(
-    covariances: Covariances, keep_dependent: bool, folds: object
-) -> tuple[Study, list[str]]:
-    """Return the study, and the warnings that it calls for."""
+def examine(covariances: Covariances, keep_dependent: bool, folds: object) -> Study:
+    """Return the study, and give the warnings that it calls for."""
     found = [] if keep_dependent else dependent_columns(covariances)
     study = Study(covariances, np.array([each.column for each in found], np.intp))
     concerns = [_dependence(covariances, found)] if found else []
     concerns += [*_indefinite(study), *_units(study), *_small_classes(covariances)]
     # Whoever gives folds of their own has thought about the rows.
-    return study, [*concerns, *(_in_series(covariances) if isinstance(folds, Integral) else ())]
+    concerns += _in_series(covariances) if isinstance(folds, Integral) else []
+    for concern in concerns:
+        warn_the_user(concern, SelectionWarning)
+    return study
 
 
 def variance_ratio(covariances: Covariances) -> float:

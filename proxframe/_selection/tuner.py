@@ -1,40 +1,43 @@
 """Tuning one family after another on the same data, criterion and folds."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from numbers import Integral
-from typing import Any, Literal, Self
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
 
 from proxframe._data.covariances import Covariances
 from proxframe._data.samples import require_samples
 from proxframe._networks import Networks
 from proxframe._penalty.abilities import USUAL_STRENGTHS
-from proxframe._runtime.arrays import nonnegative, require_choice, whole_number
-from proxframe._runtime.errors import InputError
+from proxframe._penalty.protocol import RegularizerOrClass
+from proxframe._runtime.arrays import nonnegative, whole_number
+from proxframe._runtime.errors import InputError, SelectionWarning
 from proxframe._runtime.messages import either
 from proxframe._runtime.pool import Pool
-from proxframe._selection.criteria import information as criteria
+from proxframe._runtime.warning import warn_the_user
+from proxframe._selection.criteria.choose import choose_criterion
+from proxframe._selection.criteria.criterion import Criterion
+from proxframe._selection.criteria.custom import ScoreFunction
 from proxframe._selection.criteria.folds import Folding, Folds
-from proxframe._selection.criteria.splits import Split, subsamples
+from proxframe._selection.criteria.scoring import Scorer
+from proxframe._selection.criteria.splits import Split
 from proxframe._selection.fit import Fit
 from proxframe._selection.path import Path
-from proxframe._selection.probes import has_distinct_values, same_model
-from proxframe._selection.scoring import Scorer
-from proxframe._selection.search.boundary import doubt_about
-from proxframe._selection.search.family import Family
-from proxframe._selection.search.grid import grid_of
+from proxframe._selection.probes import same_model
+from proxframe._selection.search.boundary import warning_about
+from proxframe._selection.search.family import Family, family_for
+from proxframe._selection.search.grid import grid_of, named_values, with_values
 from proxframe._selection.search.hidden import descend_with_hidden, has_one_latent_strength
 from proxframe._selection.search.progress import JobBar
 from proxframe._selection.search.runner import Runner, report_failures
-from proxframe._selection.search.search import Rule, Search, Solved
+from proxframe._selection.search.search import Search, Solved
 from proxframe._selection.search.strategy import descend, refine
 from proxframe._selection.selection import Selection
-from proxframe._selection.study import Study
+from proxframe._selection.study import Study, examine
 from proxframe._solve.solve import resolve_weights, solve
-
-Criterion = Literal["joint", "ebic", "bic", "aic", "cv", "stars"]
 
 
 @dataclass(frozen=True)
@@ -44,45 +47,28 @@ class Settings:
     n_lambda1: int
     n_lambda2: int
     refinements: int
-    gamma: float
-    n_resamples: int
-    instability: float
     search_tol: float
     n_jobs: int | None
     checkpoint: str | os.PathLike[str] | None
 
     def __post_init__(self) -> None:
         whole_number(self.refinements, "refinements")
-        nonnegative(self.gamma, "gamma")
-        nonnegative(self.instability, "instability")
         nonnegative(self.search_tol, "search_tol", zero=False)
 
 
 @dataclass(frozen=True)
 class Tuned:
-    """A selection, with what its caller should warn about: failed fits, and doubts."""
+    """A selection, with what its caller should warn about: failed fits, and the rest."""
 
     selection: Selection
     fits: list[Fit]
-    doubts: list[str]
+    warnings: list[str]
 
-
-def choose_criterion(
-    criterion: str | None, families: Sequence[Family], covariances: Covariances, folds: Folds
-) -> str:
-    """Return the criterion, or the default, and refuse one that is going to fail."""
-    members = [family.penalty(family.example) for family in families]
-    if criterion is None:
-        is_counted = all(m.counter or has_distinct_values(m, covariances.shape) for m in members)
-        usual = "bic" if any(member.counter for member in members) else "joint"
-        criterion = usual if is_counted and isinstance(folds, Integral) else "cv"
-    require_choice("criterion", criterion, (*criteria.INFORMATION_CRITERIA, "cv", "stars"))
-    if criterion in criteria.INFORMATION_CRITERIA:
-        for member in members:
-            criteria.require_information(criterion, member, covariances)
-    else:
-        require_samples(covariances, "Cross-validation" if criterion == "cv" else "StARS")
-    return criterion
+    def warn(self, further: Sequence[Fit] = ()) -> None:
+        """Give the warnings. That on failed fits covers some further ones too."""
+        report_failures([*self.fits, *further])
+        for warning in self.warnings:
+            warn_the_user(warning, SelectionWarning)
 
 
 @dataclass(frozen=True)
@@ -90,9 +76,9 @@ class Tuner:
     """What all searches on one data set share. A point of one model is solved only once."""
 
     study: Study
-    criterion: str
+    criterion: Criterion
+    families: Sequence[Family]
     folding: Folding | None
-    seed: int
     settings: Settings
     options: dict[str, Any]
     _earlier: list[tuple[Family, Solved]] = field(default_factory=list, init=False)
@@ -101,28 +87,50 @@ class Tuner:
     @classmethod
     def of(
         cls,
-        study: Study,
-        criterion: str,
-        folds: Folds | None,
+        covariances: Covariances,
+        regularizers: Sequence[RegularizerOrClass],
+        *,
+        criterion: str | ScoreFunction | None,
+        lambda1: ArrayLike | None,
+        lambda2: ArrayLike | None,
+        strengths: Mapping[str, ArrayLike] | None,
+        gamma: float,
+        folds: Folds,
+        n_resamples: int,
+        instability: float,
         seed: int,
-        settings: Settings,
-        options: dict[str, Any],
+        keep_dependent: bool,
+        always_folds: bool = False,
+        **options: Any,
     ) -> Self:
-        """Check the folds, if any are needed, and fix the class weights."""
-        folding = None
-        if folds is not None:
-            folding = Folding(folds, require_samples(study.given, "Cross-validation"), seed)
+        """Check the arguments of `select`, and warn about the data."""
+        settings = Settings(**{each.name: options.pop(each.name) for each in fields(Settings)})
+        families = [family_for(each, covariances) for each in regularizers]
+        families, solving = with_values(
+            families, named_values(lambda1, lambda2, strengths), options
+        )
+        constants = {
+            "gamma": nonnegative(gamma, "gamma"),
+            "n_resamples": n_resamples,
+            "instability": nonnegative(instability, "instability"),
+            "seed": seed,
+        }
+        penalties = [family.typical for family in families]
+        chosen = choose_criterion(criterion, constants, penalties, covariances, folds)
+        study, folding = examine(covariances, keep_dependent, folds), None
+        if always_folds or chosen.needs_folds:
+            folding = Folding(folds, require_samples(covariances, "Cross-validation"), seed)
         # The noise in S_k falls as 1/√n_k, so these weights give a strength one meaning everywhere.
         given = options.get("class_weights")
-        weights = resolve_weights("root_sample_size" if given is None else given, study.given)
-        options = options | {"class_weights": weights}
-        return cls(study, criterion, folding, seed, settings, options)
+        weights = resolve_weights("root_sample_size" if given is None else given, covariances)
+        return cls(study, chosen, families, folding, settings, solving | {"class_weights": weights})
 
     @cached_property
     def folds(self) -> list[Split]:
         """The folds of cross-validation."""
-        data = require_samples(self.study.searched, "Cross-validation")
-        return self.folding.of(data) if self.folding else []
+        if self.folding is None:
+            return []
+        return self.folding.of(require_samples(self.study.searched, "Cross-validation"))
 
     def on(self, split: Split) -> Self:
         """Return the tuner of a split's training rows."""
@@ -137,57 +145,50 @@ class Tuner:
 
     def tune(self, family: Family, bar: JobBar) -> Tuned:
         """Search a family, and solve at its winner."""
-        search, doubts = self._search(family, bar)
-        points, n_jobs = search.points, self.settings.n_jobs
+        study, criterion, n_jobs = self.study, self.criterion, self.settings.n_jobs
+        search, warnings = self._search(family, bar)
+        points, fits = search.points, search.fits(search.points)
         if (best := search.winner(points)) is None:
             report_failures(search.outcomes())
+            if any(fit.converged for fit in search.outcomes()):
+                raise InputError("The criterion is NaN at every point. Let it return a number.")
             raise InputError(
                 "No point of the grid converged. Use larger strengths or looser limits."
             )
-        penalty, fits = family.penalty(best), search.fits(points)
-        chosen, member = fits[points.index(best)], penalty.regularizer
-        result, networks = solve(self.study.given, member, n_jobs=n_jobs, **self.options), None
-        if self._scorer and chosen.networks and not chosen.shrunken:
-            networks = self._scorer.refitted(chosen.networks, penalty, n_jobs)
-            if networks is None:
-                doubts.append(
+        chosen, member = fits[points.index(best)], family.at(best)
+        result = searched = solve(study.given, member, n_jobs=n_jobs, **self.options)
+        if study.searched is not study.given:
+            searched = solve(study.searched, member, n_jobs=n_jobs, **self.options)
+        refitted = None
+        if criterion.refits and self._scorer and chosen.networks and not chosen.shrunken:
+            refitted = self._scorer.refitted(searched, chosen.networks, n_jobs)
+            if refitted is None:
+                warnings.append(
                     f"{member!r} has a constraint that its refit would break, so the networks are "
                     "the penalised estimate, which keeps weak edges. Consider "
                     + either('criterion="cv".', "--criterion cv.")
                 )
-        is_refitted = networks is not None
-        if networks is None and self.study.searched is not self.study.given:
-            networks = Networks(solve(self.study.searched, member, n_jobs=n_jobs, **self.options))
-        networks = networks or Networks(result)
+        networks = refitted or Networks(searched)
+        if warning := warning_about(chosen, networks, fits, criterion):
+            warnings.append(f"{member!r} {warning}")
+        settings = {**criterion.settings, "folds": len(self._splits)}
         selection = Selection(
             result,
-            self.criterion,
+            criterion.name,
             Path(tuple(fits)),
             search.scores(),
             points.index(best),
-            set_aside=self.study.names_set_aside,
-            refitted=is_refitted,
-            settings=self._recorded(),
-            _reported=networks,
+            networks=networks,
+            set_aside=study.names_set_aside,
+            refitted=refitted is not None,
+            settings={name: settings[name] for name in criterion.depends_on},
         )
-        if doubt := doubt_about(chosen, networks, fits):
-            doubts.append(f"{member!r} {doubt}")
-        return Tuned(selection, search.outcomes(), doubts)
-
-    def _recorded(self) -> dict[str, float]:
-        """Return the settings that this criterion depends on."""
-        own, seed = self.settings, {"seed": self.seed}
-        by_criterion: dict[str, dict[str, float]] = {
-            "ebic": {"gamma": own.gamma},
-            "cv": {"folds": len(self._splits), **seed},
-            "stars": {"n_resamples": own.n_resamples, "instability": own.instability, **seed},
-        }
-        return by_criterion.get(self.criterion, {})
+        return Tuned(selection, search.outcomes(), warnings)
 
     def _search(self, family: Family, bar: JobBar) -> tuple[Search, list[str]]:
+        """The one loop of all criteria: down the rows of a grid, and then around the best point."""
         settings, runner = self.settings, self.runner(family, bar)
-        rule = Rule(self.criterion, settings.gamma, settings.instability)
-        search = Search(runner, rule, self._splits, self._known(family))
+        search = Search(runner, self.criterion, self._splits, self._known(family))
         counts = settings.n_lambda1, settings.n_lambda2
         grid = grid_of(runner, *counts, for_search=True)
         bar.begin(len(grid.points) * (1 + len(self._splits)))
@@ -221,13 +222,8 @@ class Tuner:
 
     @cached_property
     def _splits(self) -> list[Split]:
-        if self.criterion == "stars":
-            data = require_samples(self.study.searched, "StARS")
-            return subsamples(data, self.settings.n_resamples, None, self.seed)
-        return self.folds if self.criterion == "cv" else []
+        return self.criterion.splits(self.study.searched, self.folds)
 
     @cached_property
     def _scorer(self) -> Scorer | None:
-        if self.criterion not in criteria.INFORMATION_CRITERIA:
-            return None
-        return Scorer(self.study.footing, prunes=self.criterion == "joint")
+        return self.criterion.scorer(self.study.searched, [each.typical for each in self.families])

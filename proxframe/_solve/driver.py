@@ -11,8 +11,8 @@ from proxframe._solvers.audit.refusal import allowance, refusal
 from proxframe._solvers.certificate.sparse import SparseCertificate
 from proxframe._solvers.choose import solvers_for
 from proxframe._solvers.estimate import Estimate
+from proxframe._solvers.interface import Job, Problem, SolverOverrun, Task
 from proxframe._solvers.monitor import Certificate, Listener, Monitor, Status, Step
-from proxframe._solvers.problem import Job, Problem, SolverOverrun, Task
 from proxframe._solvers.splitting.start import without_edges
 from proxframe._solvers.sweeps.diagonal import solve_diagonal
 

@@ -18,8 +18,8 @@ from proxframe._runtime.messages import either
 from proxframe._runtime.threads import Workers
 from proxframe._solvers import budget
 from proxframe._solvers.edge_problem import EdgeProblem
+from proxframe._solvers.interface import Job, Task
 from proxframe._solvers.monitor import Status, Step
-from proxframe._solvers.problem import Job, Task
 from proxframe._solvers.sweeps.state import State
 
 # Below this share of the variances, a strength makes solves slow or hopeless.

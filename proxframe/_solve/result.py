@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from proxframe._data.covariances import Covariances
 from proxframe._penalty.penalty import Penalty
 from proxframe._penalty.protocol import AnyRegularizer
-from proxframe._runtime.arrays import Array, Indices, Mask
+from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.memory import require_memory
 from proxframe._solve.kkt import block_squares
 from proxframe._solvers.block import block_of
@@ -161,12 +161,6 @@ class Result:
             f"  objective {self.objective:.10g}; edges per class: {edges}\n"
             f"  {work}, {self.seconds:.2g} s"
         )
-
-
-def hubs_of(result: Result, penalty: Penalty) -> dict[str, Mask]:
-    """Return, for each component that is not symmetric, which variables have a column in it."""
-    names = (each.name for each in penalty.components if not each.is_symmetric)
-    return {name: np.asarray(result.components[name].any((0, 1))) for name in names}
 
 
 def sparse_matrices(rows: Indices, columns: Indices, values: Array, size: int) -> list[csr_array]:

@@ -17,8 +17,8 @@ from proxframe._solve.progress import Bar, listen
 from proxframe._solve.warm import WarmStart
 from proxframe._solvers.block import block_of
 from proxframe._solvers.choose import bytes_by_size
+from proxframe._solvers.interface import Job, Task
 from proxframe._solvers.monitor import Status
-from proxframe._solvers.problem import Job, Task
 
 # Starting joblib takes as long as solving blocks whose sizes cubed add up to this.
 _WORTH_JOBLIB = 2e5

@@ -42,9 +42,9 @@ from proxframe._solve.warm import WarmStart, as_warm_start
 from proxframe._solvers.audit.refusal import allowance, refusal
 from proxframe._solvers.block import Block, block_of
 from proxframe._solvers.choose import require_capable
+from proxframe._solvers.interface import Job, Solver
 from proxframe._solvers.monitor import Status
 from proxframe._solvers.options import Options, Tuning
-from proxframe._solvers.problem import Job, Solver
 
 
 @keeps_warnings

@@ -13,7 +13,7 @@ from proxframe._runtime.errors import InputError, InputTypeError
 from proxframe._solve.result import Result
 from proxframe._solvers.block import Block
 from proxframe._solvers.estimate import Estimate, nonzeros_of
-from proxframe._solvers.problem import Start
+from proxframe._solvers.interface import Start
 
 # A block with this share of another's variables is about as hard.
 _NEARLY_ALL = 0.9

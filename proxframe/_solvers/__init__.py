@@ -1,1 +1,1 @@
-"""The solvers of one block of variables. `problem` is their interface, and `choose` picks one."""
+"""The solvers of one block of variables. Each takes an `interface.Problem`; `choose` picks them."""

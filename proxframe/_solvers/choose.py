@@ -13,11 +13,11 @@ from proxframe._runtime.messages import either
 from proxframe._solvers import budget
 from proxframe._solvers.admm.admm import admm
 from proxframe._solvers.block import Block
+from proxframe._solvers.interface import Job, Problem, Solver
 from proxframe._solvers.monitor import SETTLED, Monitor
 from proxframe._solvers.options import Tuning
+from proxframe._solvers.ppdna.algorithm2_proximal_point import ppdna
 from proxframe._solvers.ppdna.edge_matrices import suits_edge_matrices
-from proxframe._solvers.ppdna.proximal_point import ppdna
-from proxframe._solvers.problem import Job, Problem, Solver
 from proxframe._solvers.sweeps import effort
 from proxframe._solvers.sweeps.descent import is_compiled
 from proxframe._solvers.sweeps.hidden.sweeps import hidden_sweeps, trace_strengths
@@ -104,8 +104,8 @@ def require_capable(penalty: Penalty, method: object, n_classes: int) -> None:
         )
     if callable(method) and not _has_one_prox(penalty, n_classes):
         raise RegularizerError(
-            f"A solver of your own needs the prox of the whole penalty, and {penalty.name} has only "
-            "those of its parts. Leave the method out, or write it as one regularizer."
+            f"A solver of your own needs the prox of the whole penalty, and {penalty.name} has "
+            "only those of its parts. Leave the method out, or write it as one regularizer."
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.extras import optional
 from proxframe._selection.compare import Comparison
+from proxframe._selection.criteria.choose import criterion_of
 from proxframe._selection.interpreted import Source, as_networks
 from proxframe._selection.selection import Selection
 from proxframe._solve.result import Result
@@ -23,12 +24,6 @@ from proxframe.plot._style import (
     one_axes,
 )
 
-SCORES = {
-    "joint": "joint criterion",
-    "ebic": "extended BIC",
-    "cv": "held-out log-likelihood",
-    "stars": "instability",
-}
 SYMBOLS = {"lambda1": "λ1", "lambda2": "λ2", "lambda3": "λ3", "mu": "μ"}
 
 
@@ -38,7 +33,7 @@ def selection_surface(selection: Selection, ax: Any = None) -> Any:
 
     If more than two vary, the others are held at the winner's values.
     """
-    ax, criterion, chosen = one_axes(ax), selection.criterion, selection.path[selection.best]
+    ax, criterion, chosen = one_axes(ax), criterion_of(selection), selection.path[selection.best]
     points = np.array([list(fit.strengths.values()) for fit in selection.path])
     varying = np.flatnonzero(np.ptp(points, axis=0)).tolist() or [0]
     shown = (points[:, varying[2:]] == points[selection.best, varying[2:]]).all(1)
@@ -47,15 +42,16 @@ def selection_surface(selection: Selection, ax: Any = None) -> Any:
         held = (f"{names[i]} = {points[selection.best, i]:.3g}" for i in varying[2:])
         ax.set_title(", ".join(held), loc="left", fontsize=10)
     x, best = points[shown, varying[0]], int(shown[: selection.best].sum())
-    scores, label = selection.scores[criterion][shown], SCORES.get(criterion, criterion.upper())
+    scores, label = selection.scores[criterion.name][shown], criterion.label
     if len(varying) == 1:
         order, y = np.argsort(x), scores
-        errors = selection.scores["cv_se"][order] if criterion == "cv" else None
+        errors = selection.scores.get(f"{criterion.name}_se")
+        errors = None if errors is None else errors[order]
         ax.errorbar(x[order], y[order], errors, color=BLUE, marker="o", markersize=4, ecolor=GREY)
         ax.set(xlabel=names[varying[0]], ylabel=label)
     else:
         y, colours = points[shown, varying[1]], {"cmap": "viridis"}
-        if criterion != "stars":
+        if criterion.is_relative:
             # Scores differ by little near the winner and by a lot far away.
             scores, label = np.abs(scores - scores[best]), f"{label}, distance from the best"
             near = float(np.quantile(scores[scores > 0], 0.1)) if (scores > 0).any() else 1.0
@@ -100,9 +96,9 @@ def comparison(compared: Comparison, ax: Any = None) -> Any:
         behind, errors = ([row[name] for row in rows] for name in ("behind_best", "behind_best_se"))
         ax.set_xlabel("held-out log-likelihood per sample behind the best")
     else:
-        criterion = compared.selections[compared.best].criterion
-        behind, errors = [row[criterion] - rows[0][criterion] for row in rows], []
-        ax.set_xlabel(f"{SCORES.get(criterion, criterion.upper())} above the best")
+        criterion = criterion_of(compared.selections[compared.best])
+        behind, errors = [row[criterion.name] - rows[0][criterion.name] for row in rows], []
+        ax.set_xlabel(f"{criterion.label} above the best")
     ax.errorbar(behind, range(len(rows)), xerr=errors or None, fmt="o", color=BLUE, capsize=3)
     ax.axvline(0, color=GREY, linewidth=0.8, zorder=0)
     names = [f"{in_figure(n, 40)}\n{row['edges']:,} edges" for n, row in compared.rows.items()]

@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 
 from benchmarks.studies import banded, random_graphs
 from proxframe import Covariances, Networks, Sum, empirical_covariances, select, solve
+from proxframe._models.hubs import hub_charge
 from proxframe._penalty.abilities import describe
-from proxframe._refit.charges import charge, hub_charge
-from proxframe._refit.data import footing_of
+from proxframe._refit.charges import charge
 from proxframe._refit.evidence import Regressions
+from proxframe._refit.lifted import lifted_of
 from proxframe._refit.likelihood import refit
 from proxframe._refit.pattern import ZERO, Pattern
 from proxframe._refit.prune import pruned
@@ -47,16 +48,16 @@ def dense(pattern, values):
     return stack
 
 
-def assert_optimal(footing, pattern, found):
+def assert_optimal(lifted, pattern, found):
     """The inverse agrees with S on every value, on average over the classes that share it."""
-    theta, s = dense(pattern, found.values), footing.block(np.arange(pattern.size))
+    theta, s = dense(pattern, found.values), lifted.block(np.arange(pattern.size))
     assert np.linalg.eigvalsh(theta * np.einsum("kii,kjj->kij", s, s) ** 0.5).min() > 0
     assert np.array_equal(found.values, pattern.shared(found.values))
     residuals = (np.linalg.inv(theta) - s)[:, pattern.rows, pattern.columns]
     scales = np.sqrt(s[:, pattern.rows, pattern.rows] * s[:, pattern.columns, pattern.columns])
     for e, leaders in enumerate(pattern.leaders.T):
         for leader in set(leaders) - {ZERO}:
-            weights = footing.sizes * (leaders == leader)
+            weights = lifted.sizes * (leaders == leader)
             assert abs(weights @ residuals[:, e]) < 1e-4 * weights @ scales[:, e]
     losses = np.einsum("kij,kij->k", s, theta) - np.linalg.slogdet(theta)[1]
     assert found.losses == pytest.approx(losses, abs=1e-6)
@@ -73,19 +74,19 @@ def test_every_pattern_has_a_refit_in_any_units(seed, sizes, size, density, n_va
     rng = np.random.default_rng(seed)
     mixing = (np.eye(size) + rng.standard_normal((size, 1))) * 10 ** rng.uniform(-4, 4, size)
     data = empirical_covariances([rng.standard_normal((n, size)) @ mixing for n in sizes])
-    footing = footing_of(data)
+    lifted = lifted_of(data)
     pattern = random_pattern(rng, len(sizes), size, density, n_values)
-    assert_optimal(footing, pattern, refit(footing, pattern, 1e-13))
+    assert_optimal(lifted, pattern, refit(lifted, pattern, 1e-13))
 
 
 @pytest.mark.parametrize("n_values", [2, 1000])
 def test_large_refits_do_not_depend_on_threads(n_values):
     data = empirical_covariances(banded(650, [0.3], [50, 700], 0).tables)
-    footing = footing_of(data)
+    lifted = lifted_of(data)
     pattern = random_pattern(np.random.default_rng(0), 2, 650, 0.01, n_values)
-    alone, shared = (refit(footing, pattern, 1e-13, n_jobs) for n_jobs in (1, 2))
+    alone, shared = (refit(lifted, pattern, 1e-13, n_jobs) for n_jobs in (1, 2))
     assert np.array_equal(alone.values, shared.values)
-    assert_optimal(footing, pattern, alone)
+    assert_optimal(lifted, pattern, alone)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -100,7 +101,7 @@ def test_a_refit_with_ties_matches_cvxpy(seed):
         ties = [cp.multiply(labels[a] == labels[b], thetas[a] - thetas[b]) == 0 for a, b in pairs]
         return 0, zeros + ties
 
-    found = refit(footing_of(data), pattern, 1e-13)
+    found = refit(lifted_of(data), pattern, 1e-13)
     expected = cvx.solve(data.matrices, None, data.sample_sizes, constraints)[0]
     assert data.sample_sizes @ found.losses == pytest.approx(expected, rel=1e-6)
 
@@ -108,7 +109,7 @@ def test_a_refit_with_ties_matches_cvxpy(seed):
 def test_only_singular_classes_gain_a_pseudo_observation():
     data = empirical_covariances(banded(10, [0.3], [6, 200], 0).tables)
     for same in (data, Covariances(data.matrices, sample_sizes=[6, 200])):
-        lifts = footing_of(same).lifts
+        lifts = lifted_of(same).lifts
         assert lifts == pytest.approx(data.variances * [[1 / 6], [0]])
 
 
@@ -117,7 +118,7 @@ def test_the_evidence_for_an_edge_is_that_of_two_regressions():
     data = empirical_covariances(x)
     pattern = random_pattern(np.random.default_rng(1), 1, 5, 1.0, 10**6)
     kept = np.where(pattern.columns - pattern.rows <= 1, pattern.leaders, ZERO)
-    evidence = Regressions(footing_of(data), pattern)
+    evidence = Regressions(lifted_of(data), pattern)
     evidence.update(kept, np.ones((1, 5), bool))
 
     def squares(j, others):
@@ -161,10 +162,10 @@ def test_the_joint_criterion_follows_its_formula():
 
 
 def test_naming_a_hub_pays_only_if_it_has_the_edges():
-    footing = footing_of(Covariances(np.eye(12)[None], sample_sizes=[100]))
+    lifted = lifted_of(Covariances(np.eye(12)[None], sample_sizes=[100]))
     rows, columns = np.r_[0:12, [0] * 9, 10], np.r_[0:12, 1:10, 11]
     star = Pattern.of(rows, columns, np.ones((1, 22)), np.zeros(22, bool))
-    hub, leaf, none = (hub_charge(star, footing, np.arange(12) == j) for j in (0, 1, -1))
+    hub, leaf, none = (hub_charge(star, lifted, np.arange(12) == j) for j in (0, 1, -1))
     named = (12 * 2**2) * (12 * comb(11, 9)) * (55 * 2**2)
     assert hub == pytest.approx(2 * log(named / (comb(66, 10) * 11**2)))
     assert hub < none == 0 < leaf
@@ -173,22 +174,22 @@ def test_naming_a_hub_pays_only_if_it_has_the_edges():
 @pytest.mark.parametrize("seed", range(3))
 def test_pruning_finds_the_best_of_all_subgraphs(seed):
     data = empirical_covariances(random_graphs(4, 2, 0, [400], seed).tables)
-    footing = footing_of(data)
+    lifted = lifted_of(data)
     whole = random_pattern(np.random.default_rng(1), 1, 4, 1.0, 10**6)
 
     def score(pattern):
-        return 397.5 * refit(footing, pattern, 1e-9).losses[0] + charge(pattern, footing)
+        return 397.5 * refit(lifted, pattern, 1e-9).losses[0] + charge(pattern, lifted)
 
     subgraphs = [np.array([[0] * 4 + list(each)]) for each in product([0, ZERO], repeat=6)]
     best = min(score(whole.with_leaders(leaders)) for leaders in subgraphs)
-    assert score(pruned(footing, whole, np.zeros(10, bool))) == pytest.approx(best)
+    assert score(pruned(lifted, whole, np.zeros(10, bool))) == pytest.approx(best)
 
 
 @given(seed=st.integers(0, 10**6), n_values=st.sampled_from([2, 1000]), n=st.integers(4, 300))
 def test_pruning_adds_no_edge_and_parts_no_tie(seed, n_values, n):
     data = empirical_covariances(banded(12, [0.4], [n, 2 * n, 30], seed).tables)
     pattern = random_pattern(np.random.default_rng(seed), 3, 12, 0.6, n_values)
-    kept = pruned(footing_of(data), pattern, np.full(len(pattern.rows), n_values < 9))
+    kept = pruned(lifted_of(data), pattern, np.full(len(pattern.rows), n_values < 9))
     before, after = (dense(each, each.leaders + 1) for each in (pattern, kept))
     assert not after[before == 0].any()
     assert np.array_equal(kept.leaders[:, :12], pattern.leaders[:, :12])

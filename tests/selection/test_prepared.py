@@ -21,8 +21,8 @@ from proxframe import (
 )
 from proxframe._data.samples import samples_of
 from proxframe._inference.permutations import Design
+from proxframe._refit.likelihood import log_determinants
 from proxframe._selection.criteria.held_out import log_densities
-from proxframe._selection.criteria.information import log_determinants
 from proxframe._selection.criteria.splits import block_length, stratified_folds, subsamples
 from regularizers import GroupGraphicalLasso, LatentVariables, SeparateLasso
 

@@ -1,1 +1,1 @@
-"""The criteria that choose strengths. The default is in `joint`."""
+"""The criteria that choose strengths. Each is a `criterion.Criterion`."""

@@ -5,13 +5,28 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
+from proxframe._data.covariances import Covariances
 from proxframe._data.gaps import by_count
 from proxframe._data.recipe import Rows
-from proxframe._data.samples import Samples
+from proxframe._data.samples import Samples, require_samples
 from proxframe._networks import Networks
+from proxframe._refit.likelihood import log_determinants
 from proxframe._runtime.arrays import Array
+from proxframe._selection.criteria.splits import Split
 
 _LOG_2PI = float(np.log(2 * np.pi))
+
+
+def held_out_score(
+    whole: Covariances, split: Split, training: Covariances, networks: Networks
+) -> float:
+    """Return the mean log-likelihood of a split's test rows, or NaN if it has none."""
+    if split.test is None:
+        return np.nan
+    given, fitted = (require_samples(each, "Cross-validation") for each in (whole, training))
+    classes = [rows.take(own) for rows, own in zip(given.rows, split.test, strict=True)]
+    densities = log_densities(fitted, networks, log_determinants(networks), classes)
+    return float(np.concatenate(densities).mean())
 
 
 def log_densities(

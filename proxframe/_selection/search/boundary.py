@@ -1,15 +1,17 @@
 """Reasons to distrust the winner of a search."""
 
 from collections.abc import Sequence
-from math import isnan
 
 from proxframe._networks import Networks, on_common_edges
 from proxframe._runtime.arrays import norm
 from proxframe._runtime.messages import either
+from proxframe._selection.criteria.criterion import Criterion
 from proxframe._selection.fit import Fit
 
 
-def doubt_about(chosen: Fit, reported: Networks, fits: Sequence[Fit]) -> str:
+def warning_about(
+    chosen: Fit, reported: Networks, fits: Sequence[Fit], criterion: Criterion
+) -> str:
     """Return the reason, if there is one."""
     if not reported.values.any():
         others = either('"cv" or "aic"', "--criterion cv or aic")
@@ -17,12 +19,12 @@ def doubt_about(chosen: Fit, reported: Networks, fits: Sequence[Fit]) -> str:
             "was chosen, and its graph is empty. The data may hold too little evidence for this "
             f"criterion: try {others}, or weaker strengths."
         )
-    if boundary := boundary_of(chosen, fits):
+    if boundary := boundary_of(chosen, fits, criterion):
         return "was chosen on the boundary of the grid. Try {} values of {}.".format(*boundary)
     return ""
 
 
-def boundary_of(chosen: Fit, fits: Sequence[Fit]) -> tuple[str, str] | None:
+def boundary_of(chosen: Fit, fits: Sequence[Fit], criterion: Criterion) -> tuple[str, str] | None:
     """Return the direction and the strength in which an untried point could still be better."""
     if chosen.networks is None or not chosen.networks.values.any():
         return None
@@ -31,7 +33,7 @@ def boundary_of(chosen: Fit, fits: Sequence[Fit]) -> tuple[str, str] | None:
     for place, (name, value) in enumerate(chosen.strengths.items()):
         # Points that failed count too: it would be no advice to try them again.
         values, is_first = {fit.strengths[name] for fit in fits}, place == 0
-        if len(values) == 1 or value == 0 or (is_first and has_nothing_to_add(chosen)):
+        if len(values) == 1 or value == 0 or (is_first and has_nothing_to_add(chosen, criterion)):
             continue
         weaker = [fit for fit in fits if fit.strengths[name] < value]
         if not any(not is_first or fit.lambda2 <= chosen.lambda2 for fit in weaker):
@@ -48,9 +50,9 @@ def boundary_of(chosen: Fit, fits: Sequence[Fit]) -> tuple[str, str] | None:
     return None
 
 
-def has_nothing_to_add(fit: Fit) -> bool:
+def has_nothing_to_add(fit: Fit, criterion: Criterion) -> bool:
     """Whether a fit is scored by a refit, and has every edge already."""
-    if fit.networks is None or isnan(fit.deviance) or fit.shrunken:
+    if fit.networks is None or not criterion.refits or fit.shrunken:
         return False
     size = len(fit.networks.variable_names)
     return bool(fit.networks.edge_counts.min() == size * (size - 1) // 2)

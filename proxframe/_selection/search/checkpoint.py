@@ -15,9 +15,9 @@ from proxframe._networks import Naming
 from proxframe._penalty.abilities import is_regularizer
 from proxframe._runtime.archive import read_archive, write_archive
 from proxframe._runtime.fingerprint import Fingerprint, file_digest
+from proxframe._selection.criteria.scoring import Scorer
 from proxframe._selection.criteria.splits import Split
 from proxframe._selection.fit import Fit, fit_from_record, fit_record
-from proxframe._selection.scoring import Scorer
 from proxframe._selection.search.family import Family, Point
 from proxframe._solve.solve import resolve_weights
 

@@ -20,9 +20,9 @@ from proxframe._penalty.abilities import (
 )
 from proxframe._penalty.alignment import aligned
 from proxframe._penalty.composite import Sum, scaled
-from proxframe._penalty.decomposition import Decomposition
+from proxframe._penalty.decomposition import DecomposedRegularizer, Decomposition
 from proxframe._penalty.penalty import Penalty
-from proxframe._penalty.protocol import AnyRegularizer, Decomposed, RegularizerOrClass
+from proxframe._penalty.protocol import AnyRegularizer, RegularizerOrClass
 from proxframe._runtime.errors import InputError
 
 # The first strength, then lambda2 (0 if there is none), and then any others.
@@ -61,6 +61,11 @@ class Family:
         """A point at which every term is in use."""
         listed = (self.strengths.get(name) for name in self.names)
         return tuple(max(values) if values else 1.0 for values in listed)
+
+    @property
+    def typical(self) -> Penalty:
+        """The abilities of the member at that point."""
+        return self.penalty(self.example)
 
     def at(self, point: Point) -> AnyRegularizer:
         """Return the member with these strengths."""
@@ -113,7 +118,7 @@ def family_of(regularizer: RegularizerOrClass) -> Family:
     """
     if isinstance(regularizer, type) and strengths_of(regularizer):
         regularizer = instance_of(regularizer, {})
-    if isinstance(regularizer, Decomposed):  # it need not have all its strengths yet
+    if isinstance(regularizer, DecomposedRegularizer):  # it need not have all its strengths yet
         return _of_decomposition(regularizer)
     member = describe(regularizer).regularizer
     arguments, strengths = constructor_arguments(member), strengths_of(type(member))
@@ -124,7 +129,7 @@ def family_of(regularizer: RegularizerOrClass) -> Family:
     return Family(type(member), arguments, strengths, _listed(strengths))
 
 
-def _of_decomposition(member: Decomposed) -> Family:
+def _of_decomposition(member: DecomposedRegularizer) -> Family:
     kind, arguments = type(member), constructor_arguments(member) or {}
     strengths = strengths_of(kind) if arguments else {}
     positive = frozenset(strengths.keys() - {"lambda1"})

@@ -14,7 +14,7 @@ from proxframe._selection.search.family import Point
 from proxframe._selection.search.grid import Grid, grid_of
 from proxframe._selection.search.runner import Runner
 from proxframe._selection.search.search import Search
-from proxframe._selection.search.strategy import continued, descend, is_over, pace_of
+from proxframe._selection.search.strategy import continued, descend, is_over, thoroughness_of
 
 # Each row divides μ by the first number, down to this many rows.
 _RATIO, _MOST_ROWS = 2.0, 24
@@ -23,7 +23,7 @@ _RATIO, _MOST_ROWS = 2.0, 24
 def has_one_latent_strength(runner: Runner, grid: Grid) -> bool:
     """Whether the last strength alone governs hidden variables, and it and λ1 are free."""
     family = runner.family
-    is_latent = any(each.is_latent for each in family.penalty(family.example).components)
+    is_latent = any(each.is_latent for each in family.typical.components)
     is_last = len(family.names) > 2 and family.positive == {family.names[-1]}
     return is_latent and is_last and grid.free[0] and grid.free[-1]
 
@@ -75,7 +75,7 @@ def _descend_diagonal(search: Search, ones: list[float], middle: Point, top: flo
         # Above the λ1 that was best without hidden variables, the edges may still be to come.
         is_early = best == found[-1] and plain is not None and best[0] > _RATIO * plain[0]
         least, idle_rows = min(least, loss), 0 if loss <= least or is_early else idle_rows + 1
-        if idle_rows >= pace_of(search).patience:
+        if idle_rows >= thoroughness_of(search).patience:
             return
 
 

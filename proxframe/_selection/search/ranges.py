@@ -54,7 +54,7 @@ class Ranges:
         idle |= {} if "lambda2" in family.listed else {"lambda2": 0.0}
         idle |= dict.fromkeys(family.positive - family.listed, self._unit / _SPAN)
         self._idle = (0.0, *(idle.get(name, 0.0) for name in family.names[1:]))
-        self._penalty = family.penalty(family.example).leading
+        self._penalty = family.typical.leading
         self._strong: _Edges | None = None
         self._typical: _Edges | None = None
         # A decomposition scales its first component inside a sum, which is not edgewise.

@@ -1,21 +1,16 @@
 """Running rows of a grid, each warm-started along lambda1, on the data or on splits of it."""
 
-import inspect
 import os
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
-from operator import or_
-from typing import Any, NamedTuple, cast
-
-import numpy as np
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from proxframe._data.covariances import Covariances
 from proxframe._data.samples import require_samples
 from proxframe._networks import Naming, Networks
-from proxframe._penalty.penalty import Penalty
-from proxframe._refit.data import Footing, footing_of
+from proxframe._refit.lifted import Lifted, lifted_of
 from proxframe._runtime.errors import (
     InputError,
     InputTypeError,
@@ -27,20 +22,19 @@ from proxframe._runtime.fingerprint import OpaqueError
 from proxframe._runtime.pool import Pool
 from proxframe._runtime.threads import blas_limit
 from proxframe._runtime.warning import warn_the_user
-from proxframe._selection.criteria.held_out import log_densities
-from proxframe._selection.criteria.information import log_determinants
+from proxframe._selection.criteria.held_out import held_out_score
+from proxframe._selection.criteria.scoring import Scorer
 from proxframe._selection.criteria.splits import Split
 from proxframe._selection.fit import Fit, outcome_of
-from proxframe._selection.scoring import Scorer
 from proxframe._selection.search.checkpoint import Checkpoint, checkpoint_for
 from proxframe._selection.search.family import Family, Point
 from proxframe._selection.search.progress import JobBar
-from proxframe._solve.result import Result, hubs_of
-from proxframe._solve.solve import resolve_weights, solve, solve_quietly
-from proxframe._solve.warm import PathStart
+from proxframe._solve.solve import resolve_weights, solve_checked
+from proxframe._solve.warm import along_a_path
+from proxframe._solvers.options import Options
 
-_OWN = {"covariances", "regularizer", "warm_start", "n_jobs", "progress"}
-SOLVE_OPTIONS = inspect.signature(solve).parameters.keys() - _OWN
+SOLVE_OPTIONS = {"class_weights", *(each.name for each in fields(Options))}
+_KEPT_OF_A_RESULT = ("status", "objective", "gap", "seconds")
 
 
 @dataclass(frozen=True)
@@ -63,15 +57,21 @@ class Runner:
     def __post_init__(self) -> None:
         if unknown := sorted(self.options.keys() - SOLVE_OPTIONS):
             raise InputTypeError(f"{unknown[0]!r} is not an argument here, nor one of solve's.")
+        _ = self.checked
         # The rules that go by name depend on each split's sizes. Labels are matched once.
         if not isinstance(given := self.options.get("class_weights"), str | None):
             weights = {"class_weights": resolve_weights(given, self.covariances)}
             object.__setattr__(self, "options", self.options | weights)
 
+    @cached_property
+    def checked(self) -> Options:
+        """The options but the class weights."""
+        return Options(**{k: value for k, value in self.options.items() if k != "class_weights"})
+
     def run(self, points: Sequence[Point], splits: Sequence[Split | None]) -> list[list[Fit]]:
         """Return, for each split, the fit at each point. None stands for all the data."""
         stores = [self._store and self._store.on(split) for split in splits]
-        naming = Naming.of(self.covariances, self.family.penalty(self.family.example).nodes)
+        naming = Naming.of(self.covariances, self.family.typical.nodes)
         done = {
             (index, point): replace(fit, strengths=self.family.named(point))
             for index, store in enumerate(stores)
@@ -98,7 +98,7 @@ class Runner:
     def _solved(self, rows: list["_Row"]) -> Generator[tuple[int, Iterable[Fit]], None, None]:
         # One row alone is best served by threads within each solve.
         if len(rows) > 1 and self.pool.size(self.n_jobs) > 1:
-            scoring = (self.scorer.footing, self.scorer.prunes) if self.scorer else (None, False)
+            scoring = (self.scorer.lifted, self.scorer.prunes) if self.scorer else (None, False)
             shared = (self.covariances, *scoring), (self.family, self.options)
             yield from self.pool.run(_whole_row, shared, zip(rows), self.n_jobs)
         else:
@@ -128,13 +128,13 @@ class _Row(NamedTuple):
 
 def _whole_row(
     data: Covariances,
-    footing: Footing | None,
+    lifted: Lifted | None,
     prunes: bool,
     family: Family,
     options: dict[str, object],
     row: _Row,
 ) -> list[Fit]:
-    scorer = Scorer(footing, prunes) if footing else None
+    scorer = Scorer(lifted, prunes) if lifted else None
     runner = Runner(data, family, options, 1, None, None, scorer)
     with blas_limit.hold():
         return list(_row(runner, *row))
@@ -143,68 +143,37 @@ def _whole_row(
 def _row(
     runner: Runner, split: Split | None, store: Checkpoint | None, points: list[Point]
 ) -> Iterator[Fit]:
-    data, scorer = runner.covariances, runner.scorer
-    options = runner.options | {"n_jobs": runner.n_jobs}
+    """Solve points in turn, each from the last that has converged."""
+    data, scorer, n_jobs, warm = runner.covariances, runner.scorer, runner.n_jobs, None
     if split is not None:
         data = split.fitted(require_samples(data, "Resampling"))
-        scorer = scorer and Scorer(footing_of(data), scorer.prunes)
-    trail: list[tuple[float, Result]] = []
+        scorer = scorer and Scorer(lifted_of(data), scorer.prunes)
+    weights = resolve_weights(runner.options.get("class_weights"), data)
     for point in points:
-        fit = Fit(point[0], point[1], strengths=runner.family.named(point))
+        fit = empty = Fit(point[0], point[1], strengths=runner.family.named(point))
         try:
-            penalty, start = runner.family.penalty(point), PathStart(trail, point[0])
-            result = solve_quietly(data, penalty.regularizer, warm_start=start, **options)
-            found = replace(
-                fit,
-                networks=Networks(result),
-                status=result.status,
-                objective=result.objective,
-                gap=result.gap,
-                seconds=result.seconds,
-            )
-            if found.converged:
-                found = _scored(runner, scorer, split, result, penalty, found)
+            member = runner.family.at(point)
+            result = solve_checked(data, member, weights, runner.checked, warm, n_jobs)[0]
+            networks = Networks(result)
+            outcome = {name: getattr(result, name) for name in _KEPT_OF_A_RESULT}
+            fit = replace(fit, networks=networks, **outcome)
+            if fit.converged and split is not None:
+                networks = (
+                    scorer.refitted(result, networks, n_jobs) if scorer else None
+                ) or networks
+                score = held_out_score(runner.covariances, split, data, networks)
+                fit = replace(fit, networks=networks, held_out=score)
+            elif fit.converged and scorer:
+                fit = scorer.scored(fit, result, networks, n_jobs)
         except (RegularizerError, PlatformError):  # no other point could be trusted
             raise
         except Exception as error:  # a failed point must not cost the others
-            found = replace(fit, error=f"{type(error).__name__}: {error}")
-        if found.converged:
-            trail = [*trail[-2:], (point[0], result)]
+            fit = replace(empty, error=f"{type(error).__name__}: {error}")
+        if fit.converged:
+            warm = along_a_path(result)
         if store:
-            store.store(point, found)
-        yield found
-
-
-def _scored(
-    runner: Runner,
-    scorer: Scorer | None,
-    split: Split | None,
-    result: Result,
-    penalty: Penalty,
-    fit: Fit,
-) -> Fit:
-    networks, data = cast("Networks", fit.networks), result.covariances
-    if split is not None:
-        refitted = scorer.refitted(networks, penalty, runner.n_jobs) if scorer else None
-        networks = refitted or networks
-        score = held_out_score(runner.covariances, split, data, networks)
-        return replace(fit, networks=networks, held_out=score)
-    if scorer is None:
-        return fit
-    hubs = reduce(or_, hubs_of(result, penalty).values(), np.zeros(data.shape[1], bool))
-    return replace(fit, **vars(scorer.scores(networks, hubs, penalty, runner.n_jobs)))
-
-
-def held_out_score(
-    whole: Covariances, split: Split, training: Covariances, networks: Networks
-) -> float:
-    """Return the mean log-likelihood of a split's test rows, or NaN if it has none."""
-    if split.test is None:
-        return np.nan
-    given, fitted = (require_samples(each, "Cross-validation") for each in (whole, training))
-    classes = [rows.take(own) for rows, own in zip(given.rows, split.test, strict=True)]
-    densities = log_densities(fitted, networks, log_determinants(networks), classes)
-    return float(np.concatenate(densities).mean())
+            store.store(point, fit)
+        yield fit
 
 
 def report_failures(fits: Sequence[Fit]) -> None:

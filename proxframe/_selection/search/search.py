@@ -1,36 +1,27 @@
 """A search over strengths: its points, their scores, and the winner."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from proxframe._runtime.arrays import Array
-from proxframe._selection.criteria import information as criteria
+from proxframe._selection.criteria.criterion import Criterion, Scores
 from proxframe._selection.criteria.splits import Split
 from proxframe._selection.fit import Fit
 from proxframe._selection.search.family import Point
 from proxframe._selection.search.runner import Runner
 
-Scores = dict[str, float | Array]
 # For each point, the fit on all the data and then on each split.
 Solved = dict[Point, list[Fit]]
-
-
-@dataclass(frozen=True)
-class Rule:
-    """A criterion with its constants."""
-
-    criterion: str
-    gamma: float
-    instability: float
 
 
 class Search:
     """The points tried so far, with their scores. Those in `known` need no solve."""
 
-    def __init__(self, runner: Runner, rule: Rule, splits: list[Split], known: Solved) -> None:
-        self.covariances, self.rule = runner.covariances, rule
+    def __init__(
+        self, runner: Runner, criterion: Criterion, splits: list[Split], known: Solved
+    ) -> None:
+        self.covariances, self.criterion = runner.covariances, criterion
         self._runner, self._splits, self._known = runner, splits, known
         self.solved: Solved = {}
         self._scores: dict[Point, Scores] = {}
@@ -56,8 +47,10 @@ class Search:
         self.solved |= {point: list(fits) for point, fits in zip(new, found, strict=True)}
         for point in points:
             whole, *parts = self.solved.setdefault(point, self._known.get(point, []))
-            is_sound = all(fit.converged for fit in (whole, *parts))
-            self._scores[point] = self._score(whole, parts) if is_sound else {}
+            if point not in self._scores:
+                is_sound = all(fit.converged for fit in (whole, *parts))
+                scores = self.criterion.scores(whole, parts, self.covariances) if is_sound else {}
+                self._scores[point] = {} if np.isnan(scores.get(self.criterion.name, 0)) else scores
 
     def scores(self) -> dict[str, Array]:
         """Return each score over all points."""
@@ -69,38 +62,20 @@ class Search:
 
     def losses(self, points: Sequence[Point]) -> Array:
         """Return the criterion so that less is better, and a failure is worst."""
-        criterion, sign = self.rule.criterion, -1 if self.rule.criterion == "cv" else 1
+        name, sign = self.criterion.name, self.criterion.sign
         each = (self._scores[point] for point in points)
-        return np.array([sign * own[criterion] if own else np.inf for own in each])
+        return np.array([sign * own[name] if own else np.inf for own in each])
 
     def winner(self, points: Sequence[Point]) -> Point | None:
         """Return the best of some points. Of equals, it is the one that is penalised least."""
         points = [point for point in points if self._scores[point]]
         if not points:
             return None
-        losses, fits = self.losses(points), self.fits(points)
-        if self.rule.criterion == "stars":
-            losses = self._by_density(points, losses)
+        fits = self.fits(points)
+        losses = self.criterion.ranking(np.array(points), fits, self.losses(points))
         tied = np.flatnonzero(losses == losses.min())
         # The objective rises with the penalty, up to the gaps.
         objectives = np.array([fits[i].objective for i in tied])
         slack = max(fits[i].gap for i in tied) * np.prod(self.covariances.shape[:2])
         weakest = tied[objectives <= objectives.min() + 2 * slack + 1e-12 * abs(objectives.min())]
         return points[int(min(weakest.tolist(), key=lambda i: points[i][::-1]))]
-
-    def _by_density(self, points: list[Point], instabilities: Array) -> Array:
-        """Prefer the densest point that is stable, along with all that are penalised more."""
-        strengths, shaky = np.array(points), instabilities > self.rule.instability
-        stable = ~((strengths[None] >= strengths[:, None]).all(2) & shaky).any(1)
-        edges = [fit.networks.edge_counts.sum() if fit.networks else 0 for fit in self.fits(points)]
-        return np.where(stable, -np.array(edges, float), 1.0) if stable.any() else instabilities
-
-    def _score(self, whole: Fit, parts: list[Fit]) -> Scores:
-        if self.rule.criterion == "cv":
-            folds = np.array([fit.held_out for fit in parts])
-            return {"cv": folds.mean(), "cv_se": criteria.standard_error(folds), "cv_folds": folds}
-        if self.rule.criterion == "stars":
-            return {"stars": criteria.instability([fit.networks for fit in parts if fit.networks])}
-        data = self.covariances
-        n_samples = float(np.sum(np.asarray(data.sample_sizes)))
-        return dict(criteria.information(whole, data.shape[1], n_samples, self.rule.gamma))

@@ -21,7 +21,7 @@ _STEPS_BEYOND = 12
 
 
 @dataclass(frozen=True)
-class Pace:
+class Thoroughness:
     """How freely a search spends points."""
 
     stride: int  # the points that a row takes at a time, each started from the last
@@ -29,10 +29,10 @@ class Pace:
     corners: bool  # whether refinement also changes lambda1 and lambda2 at once
 
 
-def pace_of(search: Search) -> Pace:
-    """Return the pace that the size of the data allows."""
+def thoroughness_of(search: Search) -> Thoroughness:
+    """Return what the size of the data allows."""
     is_large = search.covariances.shape[1] > _MANY_VARIABLES
-    return Pace(1, 1, corners=False) if is_large else Pace(3, 2, corners=True)
+    return Thoroughness(1, 1, corners=False) if is_large else Thoroughness(3, 2, corners=True)
 
 
 def descend(search: Search, rows: Rows, *, beyond: bool) -> None:
@@ -40,7 +40,7 @@ def descend(search: Search, rows: Rows, *, beyond: bool) -> None:
 
     With `beyond`, a row that is still improving at its end goes on.
     """
-    stride = pace_of(search).stride
+    stride = thoroughness_of(search).stride
     rows = {rest: ones + (continued(ones) if beyond else []) for rest, ones in rows.items()}
     for start in range(0, max(map(len, rows.values())), stride):
         rows = {
@@ -57,7 +57,7 @@ def refine(search: Search, rounds: int, free: tuple[bool, ...], *, coupled: bool
     The first kind are treated as a search without lambda2 would treat them. So a model is never
     found worse than the uncoupled one that it contains. `free` says which strengths may vary.
     """
-    corners = pace_of(search).corners
+    corners = thoroughness_of(search).corners
     for done in range(4 * rounds):
         points = [point for point in search.points if (point[1] > 0) == coupled]
         if (best := search.winner(points)) is None:
@@ -72,7 +72,11 @@ def refine(search: Search, rounds: int, free: tuple[bool, ...], *, coupled: bool
         ]
         if done >= rounds and not any(map(_is_coarse, around)):
             is_behind = coupled and search.winner(search.points) != best
-            if is_behind or boundary_of(search.solved[best][0], search.fits(points)) is None:
+            if (
+                is_behind
+                or boundary_of(search.solved[best][0], search.fits(points), search.criterion)
+                is None
+            ):
                 return
         near = [point[::-1] for point in product(*around[::-1])]
         moves = np.array(near) != best
@@ -84,13 +88,15 @@ def is_over(search: Search, ones: list[float], rest: Point) -> bool:
     """Whether a row ends after these values of lambda1."""
     if not ones:
         return False
-    points, patience = [(a, *rest) for a in ones], pace_of(search).patience
+    points, patience = [(a, *rest) for a in ones], thoroughness_of(search).patience
     losses, fits = search.losses(points), search.fits(points)
-    if search.rule.criterion == "stars":
-        return bool((losses[np.isfinite(losses)] > search.rule.instability).any())
+    if (is_ended := search.criterion.ends_row(losses)) is not None:
+        return is_ended
     if np.isinf(losses[-patience:]).all():  # weaker penalties would fail too
         return bool(np.isfinite(losses).any())
-    if has_nothing_to_add(fits[-1]) or (len(fits) > 1 and _has_settled(*fits[-2:])):
+    if has_nothing_to_add(fits[-1], search.criterion) or (
+        len(fits) > 1 and _has_settled(*fits[-2:])
+    ):
         return True
     since = losses[int(losses.argmin()) :]
     has_worsened = np.count_nonzero(since[1:] > since[:-1]) >= patience

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from proxframe._solvers.admm.consensus import ConsensusAdmm, suits_consensus
 from proxframe._solvers.admm.plain import PlainAdmm
-from proxframe._solvers.problem import Problem
+from proxframe._solvers.interface import Problem
 
 
 def admm(

@@ -1,9 +1,9 @@
 """A regularizer written as Σ_j Q_j(Z_j) with Z = AX, where A mixes classes and AᵀA = I.
 
 The unknown X is Θ, or else the components of a decomposition. With one term, A is the identity and
-costs nothing. With several, each term's matrix is scaled down and a summand without penalty completes
-A to an isometry. The prox of f(Θ) + δ(Z = AΘ) is then A prox_f(AᵀZ), so ADMM and Newton run on the
-taller array Z as they do on Θ.
+costs nothing. With several, each term's matrix is scaled down and a summand without penalty
+completes A to an isometry. The prox of f(Θ) + δ(Z = AΘ) is then A prox_f(AᵀZ), so ADMM and Newton
+run on the taller array Z as they do on Θ.
 """
 
 from abc import ABC, abstractmethod

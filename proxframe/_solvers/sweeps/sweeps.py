@@ -8,9 +8,9 @@ import numpy as np
 from proxframe._linalg.sparse import SparseStack
 from proxframe._solvers.edge_problem import EdgeProblem
 from proxframe._solvers.estimate import Estimate, sparse_of
+from proxframe._solvers.interface import Problem
 from proxframe._solvers.monitor import Certificate, Status
 from proxframe._solvers.options import Options
-from proxframe._solvers.problem import Problem
 from proxframe._solvers.sweeps import effort
 from proxframe._solvers.sweeps.arrays import SweepSettings
 from proxframe._solvers.sweeps.certify import certify_sparse

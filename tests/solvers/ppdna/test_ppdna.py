@@ -13,12 +13,13 @@ from proxframe._linalg.packing import packing_of, unpack
 from proxframe._penalty.abilities import describe
 from proxframe._runtime.stopwatch import Stopwatch
 from proxframe._runtime.threads import Workers
-from proxframe._solvers.monitor import Goal, Monitor
-from proxframe._solvers.ppdna.dual_newton import DualNewton
+from proxframe._solvers.monitor import Monitor
+from proxframe._solvers.options import Options
+from proxframe._solvers.ppdna.algorithm1_dual_newton import DualNewton
 from proxframe._solvers.ppdna.edge_matrices import EdgeMatrices
 from proxframe._solvers.ppdna.subproblem import Subproblem
 from proxframe._solvers.splitting.logdet import LogDet, Spectrum, positive_root
-from proxframe._solvers.splitting.start import diagonal_guess, starting_pair, unscaled_problem
+from proxframe._solvers.splitting.start import starting_pair, unscaled_problem, without_edges
 from proxframe._solvers.splitting.terms import Site
 from regularizers import GroupGraphicalLasso, SequentialFusedLasso
 from tests.helpers import CATALOGUE, assert_certified, covariances, make, symmetric
@@ -81,7 +82,7 @@ def test_gap_keeps_its_digits(distance):
 def subproblem(regularizer):
     site, stack = Site(PACKING, np.arange(6), 6), PACKING.entries(covariances(spread=0.5))
     problem = unscaled_problem(describe(regularizer), WEIGHTS, site, stack, Workers(1))
-    problem, pair = starting_pair(problem, diagonal_guess(problem), rescale=True)
+    problem, pair = starting_pair(problem, without_edges(problem), rescale=True)
     return Subproblem.around(problem, pair, 3.0, 1.0, exact=True)
 
 
@@ -126,7 +127,7 @@ def test_error_bound_is_above_the_gap_of_the_subproblem():
 @pytest.mark.parametrize(("textbook", "sigma"), [(False, 1e7), (True, 3.0)])
 def test_the_inner_iteration_is_superlinear(textbook, sigma):
     sub = subproblem(GroupGraphicalLasso(0.1, 0.05))
-    monitor = Monitor(Goal(1e-60, False, 30, np.inf, Stopwatch()), 0, None)
+    monitor = Monitor(Options(tol=1e-60, max_iterations=30), Stopwatch(), 0, None)
     start = monitor.observe(sub.problem, sub.problem.prox(sub.center + sub.anchor, 1.0), "start", 1)
     sub, norms = Subproblem.around(sub.problem, start.pair, sigma, 1.0, exact=textbook), []
 
@@ -134,7 +135,9 @@ def test_the_inner_iteration_is_superlinear(textbook, sigma):
         norms.append(np.linalg.norm(point.gradient))
         return norms[-1] < 1e-7
 
-    DualNewton(monitor, Tuning(textbook_newton=textbook), 30).solve(sub, start.pair, 1, is_accurate)
+    DualNewton(monitor, Tuning(textbook_newton=textbook), is_last=True).solve(
+        sub, start.pair, 1, is_accurate
+    )
     ratios = [after / before for before, after in pairwise(norms)]
     assert norms[-1] < 1e-7
     # The paper's order 1 + τ with τ = 0.2. Under a linear rate the ratios would not shrink.

@@ -23,7 +23,7 @@ from proxframe import (
 )
 from proxframe._linalg import lapack
 from proxframe._penalty.stack_methods import StackMethods
-from proxframe._runtime import memory
+from proxframe._solvers import budget
 from proxframe._solvers.sweeps import descent, effort
 from regularizers import (
     ColumnFusedLasso,
@@ -108,7 +108,7 @@ def test_sparse_answers_agree_with_newton(data, kind, form, n_classes):
     regularizer = FORMS[form](make(kind, 0.25, 0.05, **data.draw(options_for(140))))
     swept = by_sweeps_alone(stack, regularizer, class_weights=weights, screening=False)
     other = solve(stack, regularizer, class_weights=weights, tol=1e-13, admm_iterations=20)
-    assert swept.solution.blocks[0].is_sparse
+    assert swept.estimates[0].is_sparse
     assert swept.objective == pytest.approx(objective(stack, swept.precision, regularizer, weights))
     assert -1e-10 <= swept.objective - other.objective <= swept.gap * 140 * weights.sum() + 1e-11
 
@@ -157,7 +157,7 @@ def test_the_only_dense_work_is_one_factor_per_class(monkeypatch):
     result = solve(connected(size=400), GROUP, screening=False)
     assert result.converged
     assert sum(factors) == 3
-    assert len(pickle.dumps(result.solution.blocks)) < 0.3 * result.covariances.matrices.nbytes
+    assert len(pickle.dumps(result.estimates)) < 0.3 * result.covariances.matrices.nbytes
 
 
 def test_kkt_residual_of_a_sparse_answer_follows_the_paper():
@@ -352,7 +352,7 @@ def test_slow_sweeps_hand_their_progress_to_newton(monkeypatch):
 
 
 def test_without_room_for_admm_sweeps_go_on_or_say_so(monkeypatch):
-    monkeypatch.setattr(memory, "of_dense_methods", lambda *shape: 1e18)
+    monkeypatch.setattr(budget, "of_dense_methods", lambda *shape: 1e18)
     monkeypatch.setattr(effort, "SWEEP", 1e12)
     assert solve(RING, GROUP).converged
     with pytest.raises(ProblemTooLargeError, match=r"sweeps fail on a block of 150.*ADMM needs"):

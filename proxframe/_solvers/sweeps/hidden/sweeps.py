@@ -11,8 +11,8 @@ from proxframe._penalty.low_rank import LowRank
 from proxframe._penalty.penalty import Penalty
 from proxframe._runtime.arrays import Array
 from proxframe._solvers.estimate import Estimate, components_of, sparse_of
+from proxframe._solvers.interface import Problem
 from proxframe._solvers.monitor import Certificate
-from proxframe._solvers.problem import Problem
 from proxframe._solvers.sweeps.hidden.alternation import Alternation
 from proxframe._solvers.sweeps.hidden.certify import certify_hidden
 from proxframe._solvers.sweeps.sweeps import Sweeps

@@ -6,10 +6,10 @@ import numpy as np
 
 from proxframe._runtime.arrays import norm
 from proxframe._solvers.certificate.dense import DenseCertificate
+from proxframe._solvers.interface import Problem
 from proxframe._solvers.monitor import SETTLED
-from proxframe._solvers.ppdna.dual_newton import DualNewton
+from proxframe._solvers.ppdna.algorithm1_dual_newton import DualNewton
 from proxframe._solvers.ppdna.subproblem import DualPoint, Subproblem
-from proxframe._solvers.problem import Problem
 
 # The first σ is this many steps of ADMM, divided by the gap. Larger ones cost more CG iterations
 # than they save.

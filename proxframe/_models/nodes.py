@@ -1,55 +1,92 @@
-"""The joint criterion for nodes of several variables: a block is kept and charged as one edge."""
+"""Nodes of several variables."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
 from math import comb
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from proxframe._penalty.nodes import members_of
+from proxframe._models.model import Candidate, Model
+from proxframe._networks import Networks
+from proxframe._penalty.nodes import members_of, numbered
 from proxframe._refit.charges import Census, value_charge
-from proxframe._refit.data import Footing
 from proxframe._refit.evidence import Evidence
+from proxframe._refit.lifted import Lifted
+from proxframe._refit.likelihood import Refit
 from proxframe._refit.pattern import ZERO, Pattern
 from proxframe._refit.prune import stepwise
 from proxframe._runtime.arrays import Array, Indices, Mask
 from proxframe._runtime.threads import blas_limit
+from proxframe._runtime.words import listed
+from proxframe._solve.result import Result
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 # About the chance that an idle edge pays its charges. An idle block is given the same.
 _TAIL = 1e-2
 
 
-@dataclass(frozen=True)
-class Nodes:
-    """The number of each variable's node."""
+class Nodes(Model):
+    """The entries between two nodes are kept, dropped and charged together."""
 
-    numbers: Indices
+    @classmethod
+    def applies_to(cls, result: Result) -> bool:
+        return result.nodes is not None
 
-    def pattern_of(self, pattern: Pattern) -> Pattern:
+    @cached_property
+    def numbers(self) -> Indices:
+        """The number of each variable's node."""
+        return numbered(self.result.nodes or ())[1]
+
+    def prune(
+        self, found: Candidate, lifted: Lifted, can_tie: Mask, n_jobs: int | None
+    ) -> Candidate:
+        return replace(found, pattern=self._pruned(lifted, found.pattern))
+
+    def charge(self, found: Candidate, fitted: Refit, lifted: Lifted) -> float:
+        own, sizes = self._between_nodes(found.pattern), np.bincount(self.numbers)
+        each = value_charge(lifted.sizes)[:, None] + _extra(sizes[own.rows] * sizes[own.columns])
+        return float(each[own.present].sum()) + Census.of(own, comb(self._count, 2)).charge()
+
+    def count_choices(self, pattern: Pattern) -> int:
+        return super().count_choices(self._between_nodes(pattern))
+
+    @staticmethod
+    def views(networks: Networks) -> dict[str, Networks]:
+        return {"nodes": networks.by_node()} if networks.naming.nodes else {}
+
+    def tables(self, networks: Networks) -> "dict[str, DataFrame]":
+        between = networks.by_node().edges().drop(columns="precision")
+        return super().tables(networks) | {"node_edges": between}
+
+    def summary(self, networks: Networks) -> Iterator[str]:
+        yield from super().summary(networks)
+        counts = listed([f"{count:,}" for count in networks.by_node().edge_counts])
+        yield f"Edges between nodes of several variables: {counts}."
+
+    def _between_nodes(self, pattern: Pattern) -> Pattern:
         """Return which nodes a pattern links in each class."""
         count, classes = self._count, np.arange(len(pattern.leaders))[:, None]
         keys, places = np.unique(self._keys(pattern), return_inverse=True)
         present = np.array([np.bincount(places, own, len(keys)) for own in pattern.present]) > 0
         return Pattern(count, *np.divmod(keys % count**2, count), np.where(present, classes, ZERO))
 
-    def pruned(self, footing: Footing, pattern: Pattern) -> Pattern:
+    def _pruned(self, lifted: Lifted, pattern: Pattern) -> Pattern:
         """Return the blocks of a pattern that the evidence favours."""
-        offered = self.pattern_of(pattern)
+        offered = self._between_nodes(pattern)
         if len(offered.rows) == offered.size:
             return pattern
-        evidence, no_ties = _BlockTests(footing, offered, self), np.zeros(len(offered.rows), bool)
+        evidence, no_ties = _BlockTests(lifted, offered, self), np.zeros(len(offered.rows), bool)
         with blas_limit.hold():
-            kept = stepwise(offered, evidence, footing.sizes, comb(self._count, 2), no_ties)
+            kept = stepwise(offered, evidence, lifted.sizes, comb(self._count, 2), no_ties)
         keys, own = self._keys(pattern), self._joined(kept.rows, kept.columns)
         places = np.searchsorted(own, keys).clip(max=len(own) - 1)
         is_kept = kept.present[:, places] & (own[places] == keys)
         return pattern.with_leaders(np.where(is_kept, pattern.leaders, ZERO))
-
-    def charge(self, pattern: Pattern, footing: Footing) -> float:
-        """Return the whole charge, for blocks and for structure."""
-        own, sizes = self.pattern_of(pattern), np.bincount(self.numbers)
-        each = value_charge(footing.sizes)[:, None] + _extra(sizes[own.rows] * sizes[own.columns])
-        return float(each[own.present].sum()) + Census.of(own, comb(self._count, 2)).charge()
 
     @property
     def _count(self) -> int:
@@ -74,15 +111,15 @@ def _extra(n_values: Indices) -> Array:
 class _BlockTests(Evidence):
     """The likelihood ratio of two nodes given one's kept neighbours, less the extra charge."""
 
-    def __init__(self, footing: Footing, pattern: Pattern, nodes: Nodes) -> None:
+    def __init__(self, lifted: Lifted, pattern: Pattern, nodes: Nodes) -> None:
         super().__init__(pattern)
-        self.values[:], self._sizes = 1.0, footing.sizes
+        self.values[:], self._sizes = 1.0, lifted.sizes
         members, self._counts = members_of(nodes.numbers), np.bincount(nodes.numbers)
         # Each node's places in the covariances of its block, padded with −1.
         self._places = np.full((pattern.size, self._counts.max()), -1)
         self._stacks: dict[int, Array] = {}
         for block in pattern.blocks:
-            stack = footing.block(np.concatenate([members[node] for node in block]))
+            stack = lifted.block(np.concatenate([members[node] for node in block]))
             is_real = np.arange(self._counts.max()) < self._counts[block, None]
             self._places[block] = np.where(is_real, is_real.cumsum().reshape(is_real.shape) - 1, -1)
             self._stacks |= dict.fromkeys(block.tolist(), stack)

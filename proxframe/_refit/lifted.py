@@ -14,7 +14,7 @@ from proxframe._runtime.threads import blas_limit
 
 
 @dataclass(frozen=True)
-class Footing:
+class Lifted:
     """The covariances, with the least eigenvalue of each class's correlations lifted to 1 / n.
 
     A singular class so gains one pseudo-observation, and an ordinary one stays as it is. A clearly
@@ -54,8 +54,8 @@ class Footing:
         return stack
 
 
-def footing_of(covariances: Covariances) -> Footing:
-    """Return the footing of covariances that have sample sizes."""
+def lifted_of(covariances: Covariances) -> Lifted:
+    """Lift covariances that have sample sizes."""
     repaired, variances, sizes = {}, covariances.variances, np.asarray(covariances.sample_sizes)
     lifts = np.zeros(variances.shape)
     with blas_limit.hold():
@@ -68,7 +68,7 @@ def footing_of(covariances: Covariances) -> Footing:
     # A penalised diagonal admits a variance of zero, which takes its scale from the other classes.
     typical = np.where(variances.any(0), variances.mean(0), 1.0)
     lifts = np.where(variances > 0, lifts, typical / sizes[:, None])
-    return Footing(covariances, sizes, lifts, repaired)
+    return Lifted(covariances, sizes, lifts, repaired)
 
 
 def least_eigenvalue(covariances: Covariances, k: int) -> float:

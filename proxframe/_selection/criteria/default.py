@@ -1,0 +1,37 @@
+"""The default: the joint criterion, which charges for an edge that classes share only once.
+
+`scoring` adds up its terms. Each model gives its charges, which for edges are in `_refit.charges`.
+"""
+
+from proxframe._data.covariances import Covariances
+from proxframe._penalty.penalty import Penalty
+from proxframe._runtime.errors import InputError
+from proxframe._runtime.messages import either
+from proxframe._selection.criteria.criterion import Cite, Scores
+from proxframe._selection.criteria.information import InformationCriterion
+from proxframe._selection.fit import Fit
+
+_CHEN = (
+    "Chen, J., & Chen, Z. (2008). Extended Bayesian information criteria for model selection with "
+    "large model spaces. Biometrika, 95(3), 759–771."
+)
+
+
+class Joint(InformationCriterion):
+    name, title, label = "joint", "the joint information criterion", "joint criterion"
+    prunes = True
+
+    def require(self, penalty: Penalty, data: Covariances) -> None:
+        if penalty.counter:
+            raise InputError(
+                f"The joint criterion counts distinct values, and {penalty.name} counts its "
+                "parameters in its own way. Use "
+                + either('criterion="bic", or criterion="cv".', "--criterion bic or cv.")
+            )
+        super().require(penalty, data)
+
+    def scores(self, whole: Fit, parts: list[Fit], data: Covariances) -> Scores:
+        return super().scores(whole, parts, data) | {self.name: whole.joint}
+
+    def in_methods(self, cite: Cite) -> str:
+        return f"an extended BIC{cite(_CHEN)} that charges for shared structure only once"

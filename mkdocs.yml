@@ -15,6 +15,7 @@ nav:
   - Reading networks: networks.md
   - Is the difference real?: differences.md
   - Writing a regularizer: writing.md
+  - Writing a solver or a criterion: extending.md
   - Accuracy and statuses: accuracy.md
   - Large problems and clusters: large.md
   - Command line: command-line.md

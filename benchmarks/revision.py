@@ -1,0 +1,127 @@
+"""This working tree beside an earlier commit: the same optima, and how the times compare.
+
+python -m benchmarks.revision COMMIT [words in the names of cases]
+
+Each side has a process of its own. They take turns, so that a drift in the machine's speed falls on
+both, and the ratio is the median over those pairs.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import cases
+from benchmarks.datasets import gene_samples
+from benchmarks.report import geometric_mean, table
+from proxframe import empirical_covariances, select, solve, solve_path
+from regularizers import GroupGraphicalLasso
+
+ROOT = Path(__file__).parents[1]
+# A case takes at least so many turns, and more until it has run for so many seconds.
+_FEWEST_TURNS, _SECONDS = 7, 6.0
+
+# It returns the objective per variable, or the winner's score.
+Run = Callable[[], float]
+
+
+def _solve(case: cases.Case) -> Run:
+    stack, regularizer = case.load(), case.regularizer
+
+    def run() -> float:
+        result = solve(stack, regularizer)
+        return result.objective / np.prod(stack.shape[:2]) if result.converged else np.nan
+
+    return run
+
+
+def _path(case: cases.Case) -> Run:
+    stack, regularizer = case.load(), case.regularizer
+    return lambda: solve_path(stack, regularizer)[-1].objective / np.prod(stack.shape[:2])
+
+
+def _search(size: int) -> Run:
+    data = empirical_covariances(gene_samples(size), standardize=True)
+
+    def run() -> float:
+        found = select(data, GroupGraphicalLasso)
+        return found.scores["joint"][found.best] / (size * data.sample_sizes.sum())
+
+    return run
+
+
+CASES: dict[str, Callable[[], Run]] = {
+    **{name: partial(_solve, case) for name, case in (cases.GENES | cases.REAL).items()},
+    **{f"latent-{n}": partial(_solve, cases.LATENT[n]) for n in ("stocks-200x3", "genes-500")},
+    "nodes-weeks-100x5": partial(_solve, cases.FUNCTIONAL["weeks-100x5"]),
+    "column-stocks-100x11": partial(_solve, cases.TIME_VARYING["stocks-100x11-column-diagonal"]),
+    **{f"path-{n}": partial(_path, cases.REAL[n]) for n in ("web-test-100", "stocks-100x11")},
+    **{f"search-genes-{size}": partial(_search, size) for size in (50, 300)},
+}
+
+
+def serve() -> None:
+    """Run each case that is named on a line of input, and answer with its seconds and its value."""
+    warnings.simplefilter("ignore")
+    ready: dict[str, Run] = {}
+    for name in map(str.strip, sys.stdin):
+        if name not in ready:
+            ready = {name: CASES[name]()}
+        started, value = time.perf_counter(), ready[name]()
+        print(json.dumps([time.perf_counter() - started, float(value)]), flush=True)
+
+
+@contextmanager
+def _side(source: Path) -> Iterator[Callable[[str], list[float]]]:
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(source), str(ROOT)])}
+    command = [sys.executable, "-P", "-c", "from benchmarks.revision import serve; serve()"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, env=environment, **pipes) as process:
+
+        def run(name: str) -> list[float]:
+            time.sleep(0.15)  # until the other side's threads of BLAS have stopped spinning
+            print(name, file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline())
+
+        yield run
+
+
+def compare(commit: str, names: list[str]) -> str:
+    """Return a table with a row for each case."""
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        packages = ["git", "archive", commit, "proxframe", "regularizers"]
+        archive = subprocess.run(packages, cwd=ROOT, capture_output=True, check=True).stdout
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        with _side(Path(folder)) as earlier, _side(ROOT) as today:
+            for name in names:
+                difference = abs(earlier(name)[1] - today(name)[1])  # this also compiles
+                turns, started = [], time.perf_counter()
+                while len(turns) < _FEWEST_TURNS or time.perf_counter() - started < _SECONDS:
+                    order = 1 if len(turns) % 2 else -1
+                    turns.append([side(name)[0] for side in (earlier, today)[::order]][::order])
+                before, now = np.transpose(turns)
+                times = [float(np.median(each)) for each in (before, now, now / before)]
+                rows.append([name, *times, f"{difference:.0e}"])
+                print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
+    mean = ["Geometric mean", "", "", geometric_mean(row[3] for row in rows), ""]
+    header = "Case", f"{commit}, seconds", "Today", "Ratio", "Difference per variable"
+    return table(header, [*rows, mean])
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit")
+    parser.add_argument("words", nargs="*", default=[""])
+    given = parser.parse_args()
+    print(compare(given.commit, [n for n in CASES if any(word in n for word in given.words)]))

@@ -30,7 +30,7 @@ class Cleaning:
         for label, own in table.classes.items():
             # Classes lie apart, so that no lag reaches from one into another.
             steps = np.arange(len(own)) + 2 * sum(map(len, self.classes.values()))
-            self.classes[label] = Rows(table.values[own], table.design.matrix[own], own, steps)
+            self.classes[label] = Rows(table.values[own], table.covariates.matrix[own], own, steps)
         if unclassed := len(table.values) - sum(map(len, self.classes.values())):
             self.notes.append(f"Rows left out because their class is missing: {unclassed:,}.")
 

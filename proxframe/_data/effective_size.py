@@ -1,4 +1,4 @@
-"""How many independent, complete, continuous rows the samples of a class are worth."""
+"""The effective sample size: the number of independent, complete, continuous rows as precise."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -47,10 +47,10 @@ class EffectiveSize:
         sizes = np.empty(len(first))
         step = max(_BYTES_AT_ONCE // max(self.n_rows // 8, 8 * len(self.autocorrelations), 1), 1)
         for start in range(0, len(first), step):
-            own = slice(start, start + step)
-            i, j = first[own], second[own]
+            batch = slice(start, start + step)
+            i, j = first[batch], second[batch]
             counts = self.n_rows if self.seen is None else _BITS[self.seen[i] & self.seen[j]].sum(1)
-            sizes[own] = counts / self._inflation(i, j)
+            sizes[batch] = counts / self._inflation(i, j)
         if self.reliability is not None:
             sizes *= self.reliability[first] * self.reliability[second]
         # Whatever the losses, three rows leave one degree of freedom.

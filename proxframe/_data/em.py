@@ -33,13 +33,13 @@ class Filled:
     converged: bool
 
 
-def filled_in(values: Array, design: Array) -> Filled:
-    """Fill a class's table. Its means follow an orthonormal, centred design."""
+def filled_in(values: Array, covariates: Array) -> Filled:
+    """Fill a class's table. Its means follow orthonormal, centred covariates."""
     (n, size), means = values.shape, observed_means(values)
     deviations = np.sqrt(observed_variances(values))
     varies = (spans(values) > 0) & (deviations > 0)  # tiny differences have no square
     x = (values[:, varies] - means[varies]) / deviations[varies]
-    regressors = np.c_[np.full(n, n**-0.5), design]
+    regressors = np.c_[np.full(n, n**-0.5), covariates]
     own, converged = _iterate(x, regressors, is_wide=size > n)
     filled = np.where(np.isnan(values), np.nan_to_num(np.fmax.reduce(values)), values)
     expected = means[varies] + x * deviations[varies]
@@ -64,7 +64,7 @@ def _iterate(x: Array, regressors: Array, *, is_wide: bool) -> tuple[Array, bool
     shrinkage, groups = _LEAST_SHRINKAGE, list(by_count(missing))
     if (scarcity := 1 - (freedom - counts.max()) / (_AMPLE * x.shape[1])) > 0:
         best = _best_shrinkage(x - regressors @ (regressors.T @ x), keeps, freedom)
-        # What predicts best would weaken the correlations, so p rows' worth is the most.
+        # What predicts best would weaken the correlations, so it weighs as p rows at most.
         shrinkage += min(scarcity, 1) * min(best, x.shape[1] / (x.shape[1] + freedom))
     tolerance = _SHRUNKEN_TOLERANCE if scarcity > 0 else _TOLERANCE
     step, weight = _wide_step if is_wide else _tall_step, (1 - min(shrinkage, 1)) / freedom

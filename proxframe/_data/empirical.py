@@ -150,7 +150,7 @@ def _prepared(
     source = _samples(cleaning, recipe, items, variables, drop_constant)
     index = None if table.index is None else table.index.to_numpy()  # workers may lack pandas
     source.origin = Origin(len(table.values), list(table.classes.values()), index)
-    source.notes = (*cleaning.notes, *remarks.notes_on(source, table.design.described))
+    source.notes = (*cleaning.notes, *remarks.notes_on(source, table.covariates.described))
     doubts = () if recipe.compositional else remarks.doubts_about_values(table.values, table.names)
     return source, [*doubts, *remarks.doubts_about(source)]
 

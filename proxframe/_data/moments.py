@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from proxframe._data.covariates import Basis, slopes_of, without
 from proxframe._data.definite import as_correlations
 from proxframe._data.effective_size import EffectiveSize
 from proxframe._data.em import filled_in
 from proxframe._data.gaps import observed_means, pairwise_correlations, spans
-from proxframe._data.ordinal import Latent
+from proxframe._data.ordinal import OrdinalModel
 from proxframe._data.ranks import centred_ranks, pairwise_rank_correlations
 from proxframe._data.recipe import Recipe, Rows
+from proxframe._data.regression import Basis, slopes_of, without
 from proxframe._data.series import autocorrelations
 from proxframe._runtime.arrays import Array, Mask, real_array
 from proxframe._runtime.errors import InputError
@@ -30,15 +30,15 @@ class Moments:
         self._rows, self._measured, self._recipe = rows, measured, recipe
         values = rows.values if measured.all() else np.where(measured, rows.values, 0.0)
         self._gaps, self.basis = np.isnan(values), Basis.of(rows.covariates)
-        self.has_gaps, design = bool(self._gaps.any()), self.basis.at(rows.covariates)
+        self.has_gaps, covariates = bool(self._gaps.any()), self.basis.at(rows.covariates)
         self.freedom = max(len(rows) - self.basis.rank, 1)
         self.filled = (
-            filled_in(values, design) if self.has_gaps and recipe.missing == "em" else None
+            filled_in(values, covariates) if self.has_gaps and recipe.missing == "em" else None
         )
-        self.latent = Latent(values, recipe.ordinal, design) if recipe.ordinal else None
+        self.latent = OrdinalModel(values, recipe.ordinal, covariates) if recipe.ordinal else None
         values = self.filled.values if self.filled else values
-        self._slopes = slopes_of(values, design)
-        self.table = without(values, design, self._slopes)
+        self._slopes = slopes_of(values, covariates)
+        self.table = without(values, covariates, self._slopes)
         self.means = observed_means(self.table)
 
     @property
@@ -116,7 +116,7 @@ class Moments:
         return matrix
 
     def effective_size(self, deviations: Array, *, as_series: bool) -> EffectiveSize:
-        """Return what the rows are worth."""
+        """Return the effective sample size of the rows, which `as_series` follow each other."""
         lags: Array = np.empty((0, len(self.means)))
         if as_series:
             centred = np.where(self._gaps, 0.0, deviations - observed_means(deviations))

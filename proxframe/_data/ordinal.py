@@ -13,16 +13,16 @@ _CELLS_AT_ONCE = 2**18
 _RAREST_HELD_OUT = 1e-3
 
 
-class Latent:
-    """The correlations behind one class's columns, given an orthonormal design of covariates.
+class OrdinalModel:
+    """The correlations behind one class's columns, given orthonormal, centred covariates.
 
     Attributes:
         correlations: The (p, p) estimate.
-        reliability: The squared correlation of each column with what lies behind it. A pair of
-            weakly related columns is worth that share of its rows, once for each column.
+        reliability: The squared correlation of each column with what lies behind it. The
+            effective n of a weakly related pair is its rows times the reliability of both.
     """
 
-    def __init__(self, values: Array, items: Sequence[int], design: Array) -> None:
+    def __init__(self, values: Array, items: Sequence[int], covariates: Array) -> None:
         from scipy.special import ndtri
 
         self._items, size = np.array(items, np.intp), values.shape[1]
@@ -31,7 +31,7 @@ class Latent:
         counts = np.array([np.bincount(own[own >= 0], minlength=width) for own in codes])
         shares = np.c_[0 * self._items, counts.cumsum(1) / np.maximum(counts.sum(1), 1)[:, None]]
         self._thresholds = ndtri(shares).clip(-FAR, FAR)
-        table = self._table(values, codes, design)
+        table = self._table(values, codes, covariates)
         self._means = observed_means(table)
         deviations, varies = np.sqrt(observed_variances(table)), spans(table) > 0
         self._deviations = np.where(varies, deviations, np.inf)
@@ -51,10 +51,14 @@ class Latent:
         self._roots = np.sqrt(np.maximum(left, 1 - LARGEST))
         self.correlations = self._given_covariates(joint).clip(-LARGEST, LARGEST)
 
-    def of_new(self, values: Array, design: Array) -> Array:
+    def of_new(self, values: Array, covariates: Array) -> Array:
         """Return the second moments of other rows, however few: unbiased to first order."""
         codes = self._codes(values)
-        z = (self._table(values, codes, design) - self._means) / self._deviations / self._closeness
+        z = (
+            (self._table(values, codes, covariates) - self._means)
+            / self._deviations
+            / self._closeness
+        )
         seen = 1.0 - np.isnan(z)
         counts, z = seen.T @ seen, np.nan_to_num(z)
         joint = np.where(counts > 0, z.T @ z / np.maximum(counts, 1), self._joint)
@@ -79,8 +83,8 @@ class Latent:
         ]
         return np.ascontiguousarray(np.where(np.isnan(columns), -1, codes))
 
-    def _table(self, values: Array, codes: Indices, design: Array) -> Array:
-        table = np.c_[values, design]
+    def _table(self, values: Array, codes: Indices, covariates: Array) -> Array:
+        table = np.c_[values, covariates]
         table[:, self._items] = np.where(codes < 0, np.nan, codes).T
         return np.asarray(table)
 

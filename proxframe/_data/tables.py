@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.sparse import issparse
 
-from proxframe._data.design import Design, columns_of, design_of
+from proxframe._data.covariates import Covariates, columns_of, joined_covariates
 from proxframe._data.frames import column_names, index_of, matrix_of, on_rows
 from proxframe._data.labels import plain, shuffle_of
 from proxframe._data.names import distinct_names
@@ -46,7 +46,7 @@ class Table:
 
     values: Array
     names: tuple[Hashable, ...]
-    design: Design
+    covariates: Covariates
     classes: dict[Hashable, Indices]
     index: "Index | None" = None
 
@@ -98,7 +98,8 @@ def _of_one(data: Any, roles: Roles) -> Table:
             order = _by_time(times, n_rows)
             classes = {label: order[np.isin(order, rows)] for label, rows in classes.items()}
     values, names = _renamed(part, roles)
-    return Table(values, names, design_of([part.covariates], [n_rows]), classes, index_of(data))
+    covariates = joined_covariates([part.covariates], [n_rows])
+    return Table(values, names, covariates, classes, index_of(data))
 
 
 def _of_many(given: dict[Any, Any], roles: Roles) -> Table:
@@ -106,12 +107,12 @@ def _of_many(given: dict[Any, Any], roles: Roles) -> Table:
         raise InputError("X holds no class. Give at least one table.")
     if not isinstance(roles.times, str | int | None):
         raise InputError("X holds one table per class, so give times as the name of a column.")
-    own = _by_class(roles.covariates, given)
-    is_shared = own is None and not _is_names(roles.covariates)
+    by_class = _by_class(roles.covariates, given)
+    is_shared = by_class is None and not _is_names(roles.covariates)
     parts, classes, start = {}, {}, 0
     for key, data in given.items():
-        label, covariates = plain(key), own[key] if own else None if is_shared else roles.covariates
-        parts[label] = part = _part(data, f"Class {label!r}", roles, covariates, [])
+        label, own = plain(key), by_class[key] if by_class else roles.covariates
+        parts[label] = part = _part(data, f"Class {label!r}", roles, None if is_shared else own, [])
         count = len(part.values)
         classes[label] = start + _by_time(_times(data, roles, count), count)
         start += count
@@ -120,10 +121,11 @@ def _of_many(given: dict[Any, Any], roles: Roles) -> Table:
     index = None if any(each is None for each in indexes) else first.append(later)
     if is_shared and roles.covariates is not None:
         rows = index if index is not None and index.is_unique else None
-        design = design_of([columns_of(roles.covariates, rows)], [start])
+        covariates = joined_covariates([columns_of(roles.covariates, rows)], [start])
     else:
-        design = design_of([p.covariates for p in parts.values()], list(map(len, classes.values())))
-    return Table(*_renamed(joined, roles), design, classes, index)
+        counts = list(map(len, classes.values()))
+        covariates = joined_covariates([part.covariates for part in parts.values()], counts)
+    return Table(*_renamed(joined, roles), covariates, classes, index)
 
 
 def _by_class(covariates: Any, given: dict[Any, Any]) -> dict[Any, Any] | None:

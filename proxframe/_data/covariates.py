@@ -35,9 +35,7 @@ def columns_of(covariates: Any, index: object) -> dict[Hashable, Any]:
     return {getattr(covariates, "name", None) or 0: covariates}
 
 
-def joined_covariates(
-    tables: Sequence[Mapping[Hashable, Any]], counts: Sequence[int]
-) -> Covariates:
+def join_covariates(tables: Sequence[Mapping[Hashable, Any]], counts: Sequence[int]) -> Covariates:
     """Join the covariates of tables that have so many rows."""
     blocks: list[Array] = [np.empty((sum(counts), 0))]
     described = []
@@ -55,9 +53,8 @@ def joined_covariates(
             blocks.append(numbers[:, None])
             described.append(repr(name))
         else:
-            blocks.append(
-                _indicators([plain(x) for piece in pieces for x in items_of(piece)], name)
-            )
+            labels = [plain(x) for piece in pieces for x in items_of(piece)]
+            blocks.append(_indicators(labels, name))
             described.append(f"{name!r} ({blocks[-1].shape[1]} categories)")
     return Covariates(np.hstack(blocks), tuple(described))
 

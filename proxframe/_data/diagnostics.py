@@ -1,9 +1,13 @@
-"""Signs that a table is not what it is taken for."""
+"""Signs that a table is not what it is taken for, and the steps that warn of them."""
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from proxframe._data.draft import Done, Draft
 from proxframe._data.gaps import spans
 from proxframe._runtime.arrays import Array, Mask
+from proxframe._runtime.messages import either
 
 _LARGE_CODES = [
     int(digit * n + last)
@@ -17,6 +21,62 @@ _APART = 3.0
 _ROUNDED = 1e-3
 # Rows have a constant sum if its deviation is this share of that of independent columns.
 _STEADY = 0.05
+# A series drifts if its effective n is below this, and below this share of its rows.
+_FEW_ROWS, _SMALL_SHARE = 15, 0.2
+
+
+def warn_of_codes(draft: Draft) -> Iterator[Done]:
+    """Warn of values such as −99, by their place in the user's table."""
+    values, names = draft.table.values, draft.table.names
+    if not draft.recipe.compositional and (suspects := suspect_codes(values)).any():
+        message = warning_about_codes(
+            suspects,
+            lambda i, j: f"{values[i, j]:g} in row {i}, variable {names[j]!r}",
+            'Replace them by NaN, and pass missing="em" or "pairwise".',
+        )
+        yield Done(warning=message)
+
+
+def warn_of_constant_sums(draft: Draft) -> Iterator[Done]:
+    """Warn of a composition that was not declared."""
+    pairs = zip(draft.rows, draft.measured, strict=True)
+    tables = (rows.values[:, measured] for rows, measured in pairs)
+    if not draft.recipe.compositional and all(map(has_constant_sum, tables)):
+        yield Done(
+            warning="The rows sum to a constant, as proportions do. That alone links all "
+            "variables, and gives false edges. For counts or proportions of a whole, "
+            + either("pass compositional=True.", "give --compositional.")
+        )
+
+
+def warn_of_unsettled_classes(draft: Draft) -> Iterator[Done]:
+    """Warn where EM has not converged, up to the first class whose series drift."""
+    samples = draft.samples
+    for label, moments, n in zip(draft.labels, samples.moments, samples.effective_n, strict=True):
+        if moments.filled and not moments.filled.converged:
+            yield Done(
+                warning=f"EM has not settled in class {label!r}, where too much is missing. "
+                "Leave out the columns with most gaps, or use "
+                + either('missing="pairwise".', "--missing pairwise.")
+            )
+        if n.n_rows / n.memory < min(_FEW_ROWS, _SMALL_SHARE * n.n_rows):
+            yield Done(
+                warning=f"The series of class {label!r} drift so slowly that its {n.n_rows} "
+                f"rows are worth about {n.n_rows / n.memory:.0f}, and its edges may be trends. "
+                "Use differences or returns, or longer windows."
+            )
+            return
+
+
+def warning_about_codes(suspects: Mask, describe: Callable[[int, int], str], remedy: str) -> str:
+    """Return the warning that names suspect cells."""
+    cells = np.argwhere(suspects)
+    named = "; ".join(describe(i, j) for i, j in cells[:12].tolist())
+    rest = f"; and {len(cells) - 12:,} more" * (len(cells) > 12)
+    return (
+        f"Some values look like codes for missing answers, and were used as numbers: "
+        f"{named}{rest}. If they are codes, the network is wrong. {remedy}"
+    )
 
 
 def is_covariance_matrix(values: Array) -> bool:

@@ -4,21 +4,18 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe._data import remarks
-from proxframe._data.cleaning import Cleaning
 from proxframe._data.covariances import Covariances
+from proxframe._data.draft import Draft
 from proxframe._data.ordering import reordered
+from proxframe._data.preparation import prepare
 from proxframe._data.provenance import Provenance
 from proxframe._data.recipe import Origin, Recipe
-from proxframe._data.samples import Samples
-from proxframe._data.tables import Roles, Table, table_of
+from proxframe._data.tables import Roles, table_of
 from proxframe._runtime.arrays import Array, nonnegative, require_choice
-from proxframe._runtime.errors import DataWarning, InputError, InputTypeError
-from proxframe._runtime.messages import either
-from proxframe._runtime.warning import listening, warn_the_user
+from proxframe._runtime.errors import InputTypeError
+from proxframe._runtime.warning import listening
 
 
 def empirical_covariances(
@@ -118,75 +115,19 @@ def empirical_covariances(
     )
     allowed = recipe.series, variables == "same", missing != "error"
     roles = Roles(groups, windows, times, covariates, variable_names, *allowed)
-    with listening() as given:
+    with listening() as warnings:
         table = table_of(X, roles)
         if class_order is not None:
             table = replace(table, classes=reordered(table.classes, class_order))
-        source, doubts = _prepared(table, recipe, ordinal, variables, drop_constant)
-        for doubt in doubts:
-            warn_the_user(doubt, DataWarning)
-    counts, is_ordered = tuple(map(len, source.rows)), not (windows is None and class_order is None)
-    source.provenance = Provenance(
-        counts, remarks.steps_of(source), is_ordered, warnings=tuple(given)
-    )
-    return source
-
-
-@np.errstate(over="ignore", invalid="ignore")  # where an overflow matters, it is refused by name
-def _prepared(
-    table: Table,
-    recipe: Recipe,
-    ordinal: bool | Iterable[Hashable],
-    variables: str,
-    drop_constant: bool,
-) -> tuple[Samples, list[str]]:
-    cleaning = Cleaning(table)
-    cleaning.refuse_matrices()
-    items = cleaning.ordinal_items(ordinal)
-    _require_one_estimator(recipe, bool(items))
-    cleaning.require_covariates(recipe.missing)
-    cleaning.choose_variables(variables, recipe.missing)
-    cleaning.handle_gaps(recipe.missing)
-    source = _samples(cleaning, recipe, items, variables, drop_constant)
+        draft, record = prepare(Draft(table, recipe, ordinal, variables, drop_constant))
+    samples = draft.samples
     index = None if table.index is None else table.index.to_numpy()  # workers may lack pandas
-    source.origin = Origin(len(table.values), list(table.classes.values()), index)
-    source.notes = (*cleaning.notes, *remarks.notes_on(source, table.covariates.described))
-    doubts = () if recipe.compositional else remarks.doubts_about_values(table.values, table.names)
-    return source, [*doubts, *remarks.doubts_about(source)]
-
-
-def _require_one_estimator(recipe: Recipe, has_items: bool) -> None:
-    chosen = {"rank": recipe.rank, "ordinal": has_items, "covariance": recipe.function}
-    given = [name for name, value in chosen.items() if value]
-    if len(given) > 1 or (has_items and recipe.compositional):
-        first, second = [*given, "compositional"][:2]
-        raise InputError(f"{first} and {second} exclude each other. Leave one of them out.")
-    if given and recipe.missing == "em":
-        em = either('missing="em"', "--missing em")
-        others = either('missing="pairwise" or missing="drop"', "--missing pairwise or drop")
-        raise InputError(f"{em} is for Gaussian values. With {given[0]}, use {others}.")
-
-
-def _samples(
-    cleaning: Cleaning, recipe: Recipe, items: list[Hashable], variables: str, drop_constant: bool
-) -> Samples:
-    cleaning.require_rows(recipe)
-    if recipe.compositional:
-        # The log-ratio of a part that never changes would only mirror all the others.
-        if (constant := cleaning.constant_values()).any() and drop_constant:
-            cleaning.drop_constant(constant, variables)
-        elif constant.any() and recipe.ridge == 0:
-            raise cleaning.refusal_of_constant(constant, are_adjusted=False)
-        cleaning.take_log_ratios()
-    if not recipe.rank or any(rows.covariates.size for rows in cleaning.classes.values()):
-        cleaning.require_finite_squares()
-    source = cleaning.samples(recipe, items)
-    remarks.require_estimable(source)
-    if (constant := source.constant & source.measured).any() and drop_constant:
-        cleaning.drop_constant(constant, variables)
-        return cleaning.samples(recipe, items)
-    if constant.any() and recipe.ridge == 0:
-        are_adjusted = bool((constant & ~cleaning.constant_values()).any())
-        are_adjusted &= any(own.n_covariates for own in source.effective_n)
-        raise cleaning.refusal_of_constant(constant, are_adjusted=are_adjusted)
-    return source
+    samples.origin = Origin(len(table.values), list(table.classes.values()), index)
+    samples.notes = tuple(done.note for done in record if done.note)
+    samples.provenance = Provenance(
+        n_rows=tuple(map(len, samples.rows)),
+        steps=tuple(done.word for done in record if done.word),
+        is_ordered=windows is not None or class_order is not None,
+        warnings=tuple(warnings),
+    )
+    return samples

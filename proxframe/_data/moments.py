@@ -80,6 +80,11 @@ class Moments:
             squares += (squares > 0) * (spread if spread.ndim == 1 else spread.diagonal())
         return np.asarray(squares / self.freedom)
 
+    def factor(self, deviations: Array, scales: Array) -> Array:
+        """Return F, with one variable a row, such that FFᵀ is the covariance of scaled rows."""
+        factor: Array = np.divide(deviations.T, scales[:, None] * np.sqrt(self.freedom), order="C")
+        return np.nan_to_num(factor, copy=False) if self.is_pairwise else factor
+
     def correlations(self, deviations: Array) -> Array:
         """Return the whole matrix, where it does not follow from complete rows."""
         if self.latent:

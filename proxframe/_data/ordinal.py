@@ -54,11 +54,8 @@ class OrdinalModel:
     def of_new(self, values: Array, covariates: Array) -> Array:
         """Return the second moments of other rows, however few: unbiased to first order."""
         codes = self._codes(values)
-        z = (
-            (self._table(values, codes, covariates) - self._means)
-            / self._deviations
-            / self._closeness
-        )
+        z = self._table(values, codes, covariates) - self._means
+        z = z / self._deviations / self._closeness
         seen = 1.0 - np.isnan(z)
         counts, z = seen.T @ seen, np.nan_to_num(z)
         joint = np.where(counts > 0, z.T @ z / np.maximum(counts, 1), self._joint)

@@ -8,7 +8,7 @@ class Provenance:
     """What a report says of the data. In a file it outlasts the samples."""
 
     n_rows: tuple[int, ...] = ()  # of each class; nothing for given matrices
-    steps: tuple[str, ...] = ()  # those of `Recipe.steps`
+    steps: tuple[str, ...] = ()  # the words that `preparation.STEPS` have left
     is_ordered: bool = False  # the classes are windows, or their order was given
     files: tuple[str, ...] = ()
     descriptions: tuple[str, ...] = ()  # of each variable, if its file has any

@@ -31,26 +31,6 @@ class Recipe:
         """Whether the result is a correlation of something behind the values."""
         return bool(self.rank or self.ordinal)
 
-    @property
-    def steps(self) -> tuple[str, ...]:
-        """A word for each choice that a methods section should state."""
-        is_plain = not self.is_latent
-        taken = {
-            "compositional": self.compositional,
-            "global": is_plain and self.center == "global",
-            "uncentred": is_plain and self.center == "none",
-            "standardised": is_plain and self.standardize not in (False, "pooled"),
-            "pooled": is_plain and self.standardize == "pooled",
-            "spearman": self.rank == "spearman",
-            "kendall": self.rank == "kendall",
-            "ordinal": self.ordinal,
-            "function": self.function,
-            "ridge": self.ridge,
-            "repair": self.repair,
-            "series": self.series,
-        }
-        return tuple(step for step, is_taken in taken.items() if is_taken)
-
 
 @dataclass(frozen=True)
 class Rows:

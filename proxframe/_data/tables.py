@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.sparse import issparse
 
-from proxframe._data.covariates import Covariates, columns_of, joined_covariates
+from proxframe._data.covariates import Covariates, columns_of, join_covariates
 from proxframe._data.frames import column_names, index_of, matrix_of, on_rows
 from proxframe._data.labels import plain, shuffle_of
 from proxframe._data.names import distinct_names
@@ -98,7 +98,7 @@ def _of_one(data: Any, roles: Roles) -> Table:
             order = _by_time(times, n_rows)
             classes = {label: order[np.isin(order, rows)] for label, rows in classes.items()}
     values, names = _renamed(part, roles)
-    covariates = joined_covariates([part.covariates], [n_rows])
+    covariates = join_covariates([part.covariates], [n_rows])
     return Table(values, names, covariates, classes, index_of(data))
 
 
@@ -121,10 +121,10 @@ def _of_many(given: dict[Any, Any], roles: Roles) -> Table:
     index = None if any(each is None for each in indexes) else first.append(later)
     if is_shared and roles.covariates is not None:
         rows = index if index is not None and index.is_unique else None
-        covariates = joined_covariates([columns_of(roles.covariates, rows)], [start])
+        covariates = join_covariates([columns_of(roles.covariates, rows)], [start])
     else:
         counts = list(map(len, classes.values()))
-        covariates = joined_covariates([part.covariates for part in parts.values()], counts)
+        covariates = join_covariates([part.covariates for part in parts.values()], counts)
     return Table(*_renamed(joined, roles), covariates, classes, index)
 
 

@@ -1,0 +1,62 @@
+"""From a table to covariances, step by step.
+
+A step is a function of a `Draft`. It decides whether it applies, and then refuses the data or
+yields what it has `Done`. To add one, write that function and give it its place in `STEPS`.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from proxframe._data import cleaning, diagnostics, remarks
+from proxframe._data.draft import Done, Draft
+from proxframe._runtime.errors import DataWarning
+from proxframe._runtime.warning import warn_the_user
+
+STEPS: tuple[Callable[[Draft], Iterable[Done] | None], ...] = (
+    # Choose the rows and variables. This happens once.
+    cleaning.split_into_classes,
+    cleaning.refuse_matrices,
+    cleaning.find_ordinal_items,
+    cleaning.require_one_estimator,
+    cleaning.handle_missing_covariates,
+    cleaning.choose_variables,
+    cleaning.handle_missing_values,
+    cleaning.require_two_rows,
+    cleaning.handle_constant_parts,
+    cleaning.take_log_ratios,
+    cleaning.require_finite_squares,
+    # From here on, the steps read the estimate, `draft.samples`.
+    cleaning.require_degrees_of_freedom,
+    cleaning.require_rows_for_pairs,
+    cleaning.handle_constant_variables,
+    # Record the recipe. `Samples` carries it out, because each fold and resample repeats it.
+    remarks.unmeasured_variables,
+    remarks.missing_values,
+    remarks.covariates,
+    remarks.compositions,
+    remarks.centring_and_scaling,
+    remarks.estimator,
+    remarks.ridge,
+    remarks.repair,
+    remarks.series,
+    remarks.effective_n,
+    # Look for signs that the result is wrong.
+    diagnostics.warn_of_codes,
+    diagnostics.warn_of_constant_sums,
+    diagnostics.warn_of_unsettled_classes,
+)
+
+
+def prepare(draft: Draft) -> tuple[Draft, list[Done]]:
+    """Take all steps. Return the last draft, and the record of what was done."""
+    record = []
+    with np.errstate(over="ignore", invalid="ignore"):  # an overflow that matters is refused
+        for step in STEPS:
+            for done in step(draft) or ():
+                draft = done.draft or draft
+                record.append(replace(done, draft=None))  # earlier drafts would fill the memory
+                if done.warning:
+                    warn_the_user(done.warning, DataWarning)
+    return draft, record

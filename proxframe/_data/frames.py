@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from proxframe._data.labels import column_labels, is_numbering, plain
+from proxframe._data.labels import column_labels, index_of, is_numbering, plain
 from proxframe._data.names import distinct_names
 from proxframe._runtime.arrays import Array, has_masked, real_array
 from proxframe._runtime.errors import DataWarning, InputError, InputTypeError
@@ -25,11 +25,6 @@ def column_names(data: Any, where: str) -> tuple[Hashable, ...] | None:
     if not (names := column_labels(data)):
         return None
     return distinct_names(names, len(names), f"the columns of {where}")
-
-
-def index_of(data: Any) -> Any:
-    """Return the labels of the rows of a pandas object, or None for anything else."""
-    return data.index if hasattr(data, "iloc") else None
 
 
 def by_index(given: Any, wanted: Any, name: str) -> Any:
@@ -72,7 +67,7 @@ def on_rows(given: Any, wanted: Any, name: str) -> Any:
 def single_column(given: Any) -> Any:
     """Return the column of a table that has only one; anything else as it is."""
     if len(names := column_labels(given) or ()) == 1:
-        return given.iloc[:, 0] if hasattr(given, "iloc") else given[names[0]]
+        return given[names[0]]
     return given[:, 0] if isinstance(given, np.ndarray) and given.shape[1:] == (1,) else given
 
 
@@ -113,7 +108,7 @@ def numbers_of(column: Any, name: str) -> Array:
     """Return a column with NaN for what is missing. Ordered words are numbered from 1."""
     given = column
     if hasattr(column, "isna") and column.isna().any():
-        given = column.astype(object).where(column.notna(), np.nan)
+        given = np.where(column.isna(), np.nan, column.astype(object))
     elif is_categorical(column) or has_masked(column):
         given = np.array(items_of(column), object)
     try:
@@ -158,7 +153,7 @@ def _unmasked(item: Any) -> Any:
 
 
 def _of_columns(frame: Any, names: Sequence[Hashable], where: str) -> Any:
-    if hasattr(frame, "iloc"):
+    if index_of(frame) is not None:
         frame = frame if len(names) == frame.shape[1] else frame[list(names)]
         if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes):
             return frame.to_numpy(np.float64)

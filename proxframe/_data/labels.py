@@ -173,6 +173,11 @@ def column_labels(table: Any) -> tuple[Hashable, ...] | None:
     return None if names is None else tuple(map(plain, names))
 
 
+def index_of(data: Any) -> Any:
+    """Return the labels of the rows of a pandas object, or None for anything else."""
+    return data.index if hasattr(data, "iloc") else None
+
+
 def _stripped(
     value: object,
     axes: tuple[Axis | None, ...],
@@ -186,7 +191,7 @@ def _stripped(
         return _sorted(items, axes[:1], given, found, name)
     if labels := labels_of(value):
         return _sorted(without_labels(value), axes, dict(labels.of), found, name)
-    if hasattr(value, "iloc") or column_labels(value) is not None:
+    if index_of(value) is not None or column_labels(value) is not None:
         return _stripped_table(value, axes, found, name)
     if isinstance(value, list | tuple) and len(axes) > 1:
         return [_inner(each, axes, found, name) for each in value]
@@ -203,7 +208,7 @@ def _inner(
 def _stripped_table(
     table: Any, axes: tuple[Axis | None, ...], found: dict[Axis, tuple[Hashable, ...]], name: str
 ) -> object:
-    rows = tuple(map(plain, table.index)) if hasattr(table, "iloc") else None
+    rows = None if (index := index_of(table)) is None else tuple(map(plain, index))
     if (columns := column_labels(table)) is None:
         return _sorted(table.tolist(), axes, {axes[-1]: rows}, found, name)
     array = np.asarray(table)

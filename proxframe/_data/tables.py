@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import issparse
 
 from proxframe._data.covariates import Covariates, columns_of, join_covariates
-from proxframe._data.frames import column_names, index_of, matrix_of, on_rows
-from proxframe._data.labels import plain, shuffle_of
+from proxframe._data.frames import column_names, matrix_of, on_rows
+from proxframe._data.labels import index_of, plain, shuffle_of
 from proxframe._data.names import distinct_names
 from proxframe._data.ordering import (
     plain_labels,
@@ -211,9 +211,9 @@ def _times(data: Any, roles: Roles, n_rows: int) -> Any:
     times = on_rows(roles.times, index_of(data), "times")
     if len(named := _named(times, column_names(data, "X"), data, "times")) == 1:
         times = data[named[0]]
-    is_dated = getattr(getattr(data, "index", None), "inferred_type", "") in _TIMES
+    is_dated = (index := index_of(data)) is not None and index.inferred_type in _TIMES
     if times is None and is_dated and (roles.windows is not None or roles.series):
-        times = data.index.to_series()
+        times = index.to_series()
     if times is not None:
         plain_labels(times, n_rows, "times")
     return times

@@ -104,6 +104,15 @@ def test_covariates_are_regressed_out_within_classes():
         assert data.sample_sizes.tolist() == [27, 27]
 
 
+@pytest.mark.parametrize("dtype", ["Float64", "float64[pyarrow]"])
+def test_gaps_in_the_arrays_of_pandas_are_missing(dtype):
+    ages = pd.array([None, *AGE[1:]], dtype)
+    expected = empirical_covariances(X[1:], covariates=AGE[1:]).matrices
+    for column in (ages, pd.Series(ages), pd.Index(ages)):
+        found = empirical_covariances(X, covariates=column, missing="drop")
+        assert np.allclose(found.matrices, expected)
+
+
 def test_em_uses_the_covariates_that_decide_what_is_missing():
     rng = np.random.default_rng(1)
     age, noise = (

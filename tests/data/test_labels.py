@@ -124,8 +124,7 @@ def test_a_regularizers_arguments(name, tmp_path):
     assert np.allclose(again.precision[:, ::-1, ::-1], expected.precision, atol=1e-4)
 
 
-@given(orders)
-def test_in_any_order(order):
+def test_in_any_order():
     def outcome(g):
         seen = np.array([[1, 1, 1, 0], [1, 1, 1, 1], [0, 1, 1, 1]], bool)
         data = Covariances(
@@ -138,7 +137,13 @@ def test_in_any_order(order):
         result = solve(data, PENALTIES["dict"](g), class_weights=g.by_class([1, 2, 3]))
         return data.sample_sizes.tolist(), result.precision.tolist()
 
-    assert outcome(order) == outcome(Plain())
+    expected = outcome(Plain())
+
+    @given(orders)
+    def check(order):
+        assert outcome(order) == expected
+
+    check()
 
 
 @pytest.mark.filterwarnings("ignore::proxframe.SelectionWarning")

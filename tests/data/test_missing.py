@@ -54,9 +54,11 @@ def test_em_maximises_the_likelihood_of_what_is_observed():
         root[lower] = numbers[3:]
         return root @ root.T
 
+    patterns = list(filter(np.any, np.unique(seen, axis=0)))
+
     def loss(numbers):
         total = 0
-        for own in filter(np.any, np.unique(seen, axis=0)):
+        for own in patterns:
             normal = stats.multivariate_normal(numbers[:3][own], covariance(numbers)[own][:, own])
             total -= np.sum(normal.logpdf(GAPPY[(seen == own).all(1)][:, own]))
         return total

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, optimize, stats
+from scipy import integrate, optimize, special, stats
 
 from benchmarks.preparation import psych_errors
 from proxframe import InputError, empirical_covariances
@@ -41,7 +41,8 @@ def test_against_a_likelihood_by_quadrature():
 
     def loss(rho):
         def density(t):
-            return normal.pdf(t) * np.diff(normal.cdf((b - rho * t) / np.sqrt(1 - rho**2)))
+            height = np.exp(-(t**2) / 2) / np.sqrt(2 * np.pi)
+            return height * np.diff(special.ndtr((b - rho * t) / np.sqrt(1 - rho**2)))
 
         chances = [integrate.quad_vec(density, *a[i : i + 2])[0] for i in range(len(counts))]
         return -np.sum(counts * np.log(chances))

@@ -35,6 +35,37 @@ def centred_logs(parts):
     return np.log(parts) - np.log(parts).mean(1, keepdims=True)
 
 
+@pytest.mark.parametrize(
+    ("x", "options", "words"),
+    [
+        (X, {"missing": "em", "covariates": np.ones(60)}, ""),
+        (
+            X,
+            {"center": "none", "standardize": True, "repair": True},
+            "uncentred standardised repair",
+        ),
+        (X, {"center": "global", "standardize": True, "rank": "kendall"}, "kendall"),
+        (X > 0, {"standardize": True, "ordinal": True}, "ordinal"),
+        (X, {"covariance": lambda rows: np.cov(rows.T)}, "function"),
+        (COUNTS, {"compositional": True, "covariates": AGE}, "covariates compositional"),
+    ],
+)
+def test_the_words_for_the_methods(x, options, words):
+    assert empirical_covariances(x, **options).provenance.steps == tuple(words.split())
+
+
+def test_steps_are_recorded_in_their_order():
+    frame = FRAME.assign(kind=[None, *GROUPS[1:]], age=np.r_[AGE[:-1], np.nan], flat=0.0)
+    frame.loc[5, "p"] = np.nan
+    options = {"center": "global", "standardize": "pooled", "ridge": 0.1, "series": True}
+    data = empirical_covariances(
+        frame, "kind", covariates="age", missing="em", drop_constant=True, **options
+    )
+    assert data.provenance.steps == ("em", "covariates", "global", "pooled", "ridge", "series")
+    keys = "class is", "covariate is", "'flat'", "EM", "'age'", "ridge", "series", "effective n"
+    assert all(key in note for key, note in zip(keys, data.notes, strict=True))
+
+
 def test_log_ratios_and_their_zeros():
     data = empirical_covariances(COUNTS, compositional=True)
     assert np.allclose(data.matrices[0], np.cov(centred_logs(COUNTS.clip(0.5)).T, bias=True))

@@ -7,8 +7,7 @@ import numpy as np
 from proxframe._cli import cells
 from proxframe._cli.orientation import looks_transposed
 from proxframe._cli.sheet import Sheet
-from proxframe._data.diagnostics import suspect_codes
-from proxframe._data.remarks import doubt_about_codes
+from proxframe._data.diagnostics import suspect_codes, warning_about_codes
 from proxframe._runtime.arrays import Array
 from proxframe._runtime.errors import DataWarning, InputError, first_few
 from proxframe._runtime.messages import Confidential
@@ -50,7 +49,7 @@ def inspect_values(
         codes = ",".join(f"{code:.0f}" for code in np.unique(values[suspects]))
 
         def doubt(place: Callable[[int, str], str]) -> str:
-            return f"{sheet.path}: " + doubt_about_codes(
+            return f"{sheet.path}: " + warning_about_codes(
                 suspects,
                 lambda i, j: f"{values[i, j]:.0f} in {place(i, names[j])}",
                 f"Declare them: --missing-codes {codes}",

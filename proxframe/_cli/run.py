@@ -142,7 +142,7 @@ class Run:
         self.lines += data.notes
         self.output.write_variables(self.folder, data, dataset.descriptions)
         self._record(data, dataset.descriptions)
-        if by_default and not (samples and samples.recipe.is_latent):
+        if by_default and not (samples and samples.recipe.is_copula):
             self.lines.append(
                 "The variables were standardised within each class, as by --standardize. "
                 "--no-standardize keeps their units."

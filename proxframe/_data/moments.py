@@ -35,7 +35,7 @@ class Moments:
         self.filled = (
             filled_in(values, covariates) if self.has_gaps and recipe.missing == "em" else None
         )
-        self.latent = OrdinalModel(values, recipe.ordinal, covariates) if recipe.ordinal else None
+        self.ordinal = OrdinalModel(values, recipe.ordinal, covariates) if recipe.ordinal else None
         values = self.filled.values if self.filled else values
         self._slopes = slopes_of(values, covariates)
         self.table = without(values, covariates, self._slopes)
@@ -50,7 +50,7 @@ class Moments:
     def is_of_rows(self) -> bool:
         """Whether the covariances off the diagonal follow from complete rows, tile by tile."""
         is_wide = self.filled is None or self.filled.spread.ndim == 1
-        return is_wide and not (self.is_pairwise or self.latent or self._recipe.function)
+        return is_wide and not (self.is_pairwise or self.ordinal or self._recipe.function)
 
     def adjusted(self, rows: Rows) -> Array:
         """Return other rows less the effects of their covariates, and NaN if not measured."""
@@ -87,8 +87,8 @@ class Moments:
 
     def correlations(self, deviations: Array) -> Array:
         """Return the whole matrix, where it does not follow from complete rows."""
-        if self.latent:
-            return self.latent.correlations
+        if self.ordinal:
+            return self.ordinal.correlations
         if self._recipe.function:
             return as_correlations(self.by_function)[0]
         if self._recipe.rank:
@@ -131,6 +131,6 @@ class Moments:
             self.basis.rank,
             np.flatnonzero(self._measured),
             np.ascontiguousarray(np.packbits(~self._gaps.T, axis=1)) if self.has_gaps else None,
-            self.latent.reliability if self.latent else None,
+            self.ordinal.reliability if self.ordinal else None,
             lags,
         )

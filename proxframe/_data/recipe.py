@@ -27,8 +27,8 @@ class Recipe:
     function: Callable[[Array], ArrayLike] | None = None
 
     @property
-    def is_latent(self) -> bool:
-        """Whether the result is a correlation of something behind the values."""
+    def is_copula(self) -> bool:
+        """Whether the result is the correlation of a Gaussian copula, as for ranks and items."""
         return bool(self.rank or self.ordinal)
 
 

@@ -5,11 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from proxframe._data.definite import repair_notes
-from proxframe._data.diagnostics import warning_about_codes
 from proxframe._data.draft import Done, Draft
 from proxframe._runtime.errors import first_few
-
-doubt_about_codes = warning_about_codes
 
 _TREATMENTS = {
     "em": "All observed values were used, by Gaussian EM, which takes the others to be missing at "
@@ -59,9 +56,9 @@ def compositions(draft: Draft) -> Iterator[Done]:
 def centring_and_scaling(draft: Draft) -> Iterator[Done]:
     """Only values have a mean and a scale to choose; ranks and ordinal items do not."""
     recipe = draft.samples.recipe
-    if recipe.center != "class" and not recipe.is_latent:
+    if recipe.center != "class" and not recipe.is_copula:
         yield Done(word="global" if recipe.center == "global" else "uncentred")
-    if recipe.standardize and not recipe.is_latent:
+    if recipe.standardize and not recipe.is_copula:
         yield Done(word="pooled" if recipe.standardize == "pooled" else "standardised")
 
 

@@ -90,7 +90,7 @@ class Samples(Factored):
     def may_be_indefinite(self) -> bool:
         """Whether the matrices are put together entry by entry."""
         recipe, is_pairwise = self.recipe, any(each.is_pairwise for each in self.moments)
-        return bool(recipe.is_latent or recipe.function or is_pairwise) and not recipe.repair
+        return bool(recipe.is_copula or recipe.function or is_pairwise) and not recipe.repair
 
     @property
     def matrices(self) -> Array:

@@ -57,8 +57,8 @@ def scaling_of(
 
 
 def _scales(squares: Array, counts: Indices, recipe: Recipe) -> Array:
-    if recipe.standardize == "pooled" and not recipe.is_latent:
+    if recipe.standardize == "pooled" and not recipe.is_copula:
         squares = 0 * squares + np.average(squares, axis=0, weights=counts)
-    elif not (recipe.standardize or recipe.is_latent):
+    elif not (recipe.standardize or recipe.is_copula):
         return np.ones_like(squares)
     return np.where(squares > 0, np.sqrt(squares), 1.0)

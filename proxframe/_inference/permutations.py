@@ -61,7 +61,7 @@ def _own_part(data: Samples, k: int, common: Mask) -> Array:
             logs = standardised_amounts(logs)
         return np.asarray(logs - logs[:, common].mean(1, keepdims=True))
     table = moments.deviations(moments.means)
-    if recipe.standardize is True or recipe.is_latent:
+    if recipe.standardize is True or recipe.is_copula:
         squares = moments.mean_squares(table)
         table /= np.where(spans(table) > 0, np.sqrt(squares), np.inf)
     if items := list(recipe.ordinal):

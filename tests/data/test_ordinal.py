@@ -87,9 +87,9 @@ def test_covariates_leave_the_latent_scale():
 
 
 def test_held_out_rows_are_unbiased_however_few():
-    latent = samples_of(empirical_covariances(answers(3000, 0), ordinal=True)).moments[0].latent
+    model = samples_of(empirical_covariances(answers(3000, 0), ordinal=True)).moments[0].ordinal
     new = answers(6000, 1).reshape(600, 10, 4)
-    mean = np.mean([latent.of_new(rows, np.empty((10, 0))) for rows in new], axis=0)
+    mean = np.mean([model.of_new(rows, np.empty((10, 0))) for rows in new], axis=0)
     assert np.abs(mean - TRUTH).max() < 0.06
 
 

@@ -41,8 +41,8 @@ def log_densities(
         # What was not measured is independent of the rest, and so simply left out.
         constant = determinants[k] - np.log(theta.diagonal()[~measured]).sum()
         constant -= measured.sum() * _LOG_2PI
-        if moments.latent and len(rows):
-            squares = moments.latent.of_new(rows.values, moments.basis.at(rows.covariates))
+        if moments.ordinal and len(rows):
+            squares = moments.ordinal.of_new(rows.values, moments.basis.at(rows.covariates))
             squares *= np.outer(measured, measured)
             distance = theta.multiply(squares).sum() - np.sum(factors[k] * (squares @ factors[k]))
             found.append(np.full(len(rows), (constant - distance) / 2))

@@ -19,8 +19,7 @@ from proxframe.plot._excerpt import READABLE_DEGREE, chosen_variables
 
 Layout: TypeAlias = Mapping[Hashable, ArrayLike]
 
-# Components are packed on a grid of about this many cells a side, at least this far apart.
-_CELLS, _GAP = 120, 1.9 + 1.3j
+_GAP = 1.9 + 1.3j  # between components, sideways and upwards
 _KNOWN: WeakKeyDictionary[Networks, Array] = WeakKeyDictionary()
 
 
@@ -62,9 +61,10 @@ def _laid_out(found: Networks, chosen: Mask) -> Array:
     weights = np.sqrt(np.mean(partials_of(found)[:, within] ** 2, axis=0))
     lengths = _lengths(found.rows[within], found.columns[within], weights, size)
     components = members_of(connected_components(lengths, directed=False)[1])
-    linked = sorted((each for each in components if len(each) > 1), key=len, reverse=True)
-    points, graphs = np.full(size, np.nan, complex), [lengths[each][:, each] for each in linked]
-    for members, own in zip(linked, _packed(graphs), strict=True):
+    linked = [each for each in components if len(each) > 1]
+    parts = [positions_in(lengths[each][:, each]) for each in linked]
+    points = np.full(size, np.nan, complex)
+    for members, own in zip(linked, _packed(parts), strict=True):
         points[members] = own
     alone = chosen & np.isnan(points)
     points[alone] = _in_rows(int(alone.sum()), points[~np.isnan(points)])
@@ -91,40 +91,20 @@ def _lengths(rows: Indices, columns: Indices, weights: Array, size: int) -> csr_
     return csr_array(upper + upper.T)
 
 
-def _packed(graphs: list[csr_array]) -> list[Points]:
-    """Lay out each graph, and put it in the free place that is nearest to the middle."""
-    parts = [positions_in(graph) for graph in graphs]
+def _packed(parts: list[Points]) -> list[Points]:
+    """Move the components into rows that fill about a square, the tallest first."""
     if len(parts) < 2:
         return parts
-    corners = [complex(*as_pairs(part).min(0)) - _GAP / 2 for part in parts]
-    parts = [part - corner for part, corner in zip(parts, corners, strict=True)]
-    boxes = np.array([as_pairs(part + _GAP / 2).max(0) for part in parts])
-    cell = max(np.sqrt(boxes.prod(1).sum()), boxes.max()) * 1.6 / _CELLS
-    taken, placed = np.zeros((_CELLS, _CELLS), bool), []
-    for graph, part, box in zip(graphs, parts, np.ceil(boxes / cell).astype(int), strict=True):
-        while (free := _free_place(taken, *box)) is None:
-            taken = np.pad(taken, _CELLS // 4)
-        placed.append(part + cell * (complex(*free) - len(taken) * (0.5 + 0.5j)))
-        starts, ends = (part[each, None] for each in graph.nonzero())
-        along = (starts + np.linspace(0, 1, 6) * (ends - starts)).ravel()
-        for low, high in zip(
-            *(as_pairs(along + s * _GAP) / cell for s in (-0.5, 0.5)), strict=True
-        ):
-            (left, bottom), (right, top) = free + low.astype(int), free + np.ceil(high).astype(int)
-            taken[left:right, bottom:top] = True
+    boxes = np.array([(np.ptp(p.real) + _GAP.real, np.ptp(p.imag) + _GAP.imag) for p in parts])
+    row_width = max(boxes[:, 0].max(), np.sqrt(boxes.prod(1).sum()))
+    placed, left, top, bottom = list(parts), 0.0, 0.0, 0.0
+    for i in np.argsort(-boxes[:, 1], kind="stable"):
+        part, (width, height) = parts[i], boxes[i]
+        if left + width > row_width:
+            left, top = 0.0, bottom
+        placed[i] = part + complex(left - part.real.min(), top - part.imag.max())
+        left, bottom = left + width, min(bottom, top - height)
     return placed
-
-
-def _free_place(taken: Mask, width: int, height: int) -> Indices | None:
-    sums = np.pad(taken.cumsum(0).cumsum(1), ((1, 0), (1, 0)))
-    strips = sums[width:] - sums[:-width]
-    x, y = np.nonzero(strips[:, height:] == strips[:, :-height])
-    if not len(x):
-        return None
-    # Between a disc and a square, and a little wider than high.
-    dx, dy = (x + (width - len(taken)) / 2) / 1.15, y + (height - len(taken)) / 2
-    best = np.argmin(dx**4 + dy**4)
-    return np.array([x[best], y[best]])
 
 
 def _in_rows(count: int, others: Points) -> Points:

@@ -16,6 +16,8 @@ from fontTools.pens.t2CharStringPen import T2CharStringPen
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib import font_manager
+from matplotlib.transforms import Bbox
+from scipy.linalg import block_diag
 from scipy.spatial.distance import pdist, squareform
 
 from benchmarks.datasets import gene_samples
@@ -162,6 +164,16 @@ def test_no_two_variables_collapse(size, degree, seed):
     assert pdist(points).min(initial=np.inf) > 0.8
 
 
+def test_components_stand_apart_and_above_the_variables_without_an_edge():
+    sizes = [2, 12, 3, 2, 7, 2, 4, 1, 1, 1]
+    chains = [3 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1) for n in sizes]
+    points = np.array(list(plot.layout(block_diag(*chains)).values()))
+    boxes = [Bbox([own.min(0), own.max(0)]) for own in np.split(points, np.cumsum(sizes)[:-1])]
+    assert not any(a.padded(1).overlaps(b) for a, b in combinations(boxes, 2))
+    assert points[-3:, 1].max() < points[:-3, 1].min()
+    assert 0.5 < np.divide(*np.ptp(points, axis=0)) < 2
+
+
 @pytest.mark.parametrize(("n_clusters", "size"), [(5, 6), (6, 25), (8, 60)])
 def test_clusters_are_seen_and_are_no_blobs(n_clusters, size):
     rng, cluster = np.random.default_rng(0), np.arange(n_clusters * size) % n_clusters
@@ -254,7 +266,7 @@ def test_a_missing_font_is_reported_and_another_is_found(tmp_path):
     lacking = Networks(NETWORKS.precision(), variable_names=[f"a{nowhere}", *"bcd"])
     for draw in (plot.networks, plot.difference, plot.heatmaps):
         with warnings.catch_warnings(record=True, action="always") as caught:
-            plot.save(draw(lacking), tmp_path / "a.pdf")
+            plot.save(draw(lacking), tmp_path / "a.pdf", dpi=30)
         assert [each.category for each in caught] == [FontWarning]
         assert repr(f"a{nowhere}") in str(caught[0].message)
 

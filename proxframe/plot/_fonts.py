@@ -1,4 +1,4 @@
-"""Fonts that have the characters of the users' names."""
+"""Fonts for the users' names. Matplotlib falls back along a list of families, but finds none."""
 
 import warnings
 from collections.abc import Iterable, Iterator
@@ -25,10 +25,8 @@ def families_for(texts: Iterable[str]) -> list[str]:
     for family in families:
         lacking -= _characters(font_manager.findfont(FontProperties(family=[family])))
     for family, path in _installed().items() if lacking else ():
-        if found := lacking & _characters(path):
+        if lacking and (found := lacking & _characters(path)):
             families, lacking = [*families, family], lacking - found
-            if not lacking:
-                break
     if lacking:
         named = first_few(
             [repr(text) for text in dict.fromkeys(texts) if lacking & set(text)], most=3

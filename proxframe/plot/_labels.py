@@ -1,4 +1,8 @@
-"""Names beside their nodes, where they cover neither nodes nor each other. Lengths are points."""
+"""Names beside their nodes, where they cover neither nodes nor each other. Lengths are points.
+
+Each name takes the best of its free places. textalloc takes the first, which is often on a strong
+edge or nearer to another node.
+"""
 
 from collections.abc import Sequence
 

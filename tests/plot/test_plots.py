@@ -1,6 +1,6 @@
 """Figures."""
 
-import io
+from functools import cache
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -28,7 +28,9 @@ def _close_figures():
 
 def render(axes):
     figure = np.ravel(axes)[0].figure
-    figure.savefig(io.BytesIO(), format="png", dpi=40)
+    dpi, figure.dpi = figure.dpi, 40
+    figure.canvas.draw()  # savefig would draw twice
+    figure.dpi = dpi
     return [text.get_text() for text in figure.findobj(plt.Text)]
 
 
@@ -39,9 +41,9 @@ def test_plots_draw_names_as_plain_text(size, strength):
     x, groups = simulate.sample(simulate.scale_free_networks(size, 4), 40)
     data = empirical_covariances(x, [rf"$\c{g}$" for g in groups], variable_names=names)
     result = solve(data, SequentialFusedLasso(strength, 0.05))
-    for axes in (plot.networks(result), plot.heatmaps(result), plot.difference(result)):
-        assert any(r"$\c0$" in text for text in render(axes))
-    assert names[0] in render(plot.heatmaps(result))
+    texts = {draw: render(draw(result)) for draw in (plot.networks, plot.heatmaps, plot.difference)}
+    assert all(any(r"$\c0$" in text for text in each) for each in texts.values())
+    assert names[0] in texts[plot.heatmaps]
     assert r"$\c3$" in render(plot.change_timeline(result, per_variable=True))
     bars = plot.change_timeline(result).patches
     assert [bar.get_height() for bar in bars] == list(Networks(result).change_scores())
@@ -50,13 +52,18 @@ def test_plots_draw_names_as_plain_text(size, strength):
     assert ("Newton" in render(plot.convergence(by_newton))) == (strength < 1)
 
 
-@pytest.mark.parametrize(("n_classes", "size"), [(2, 13), (3, 13), (3, 60), (5, 6), (12, 6)])
-@pytest.mark.parametrize("draw", [plot.networks, plot.difference, plot.heatmaps])
-def test_plots_are_not_cut_off(draw, n_classes, size):
+@cache
+def with_long_names(n_classes, size):
     names = [f"a rather long name {i}" for i in range(size)]
     x, groups = simulate.sample(simulate.scale_free_networks(size, n_classes), 40)
     data = empirical_covariances(x, groups, variable_names=names)
-    axes = draw(solve(data, SequentialFusedLasso(0.1, 0.05)))
+    return solve(data, SequentialFusedLasso(0.1, 0.05))
+
+
+@pytest.mark.parametrize(("n_classes", "size"), [(2, 13), (3, 13), (3, 60), (5, 6), (12, 6)])
+@pytest.mark.parametrize("draw", [plot.networks, plot.difference, plot.heatmaps])
+def test_plots_are_not_cut_off(draw, n_classes, size):
+    axes = draw(with_long_names(n_classes, size))
     render(axes)
     figure = np.ravel(axes)[0].figure
     drawn, page = figure.get_tightbbox(), figure.bbox_inches.padded(0.02)

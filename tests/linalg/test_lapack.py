@@ -1,40 +1,64 @@
-"""The raw bindings prove themselves, or nothing is certified."""
+"""The raw bindings give known answers, and pass a self-test or nothing is certified."""
 
 import os
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
 
-from proxframe._linalg import bindings, lapack
+from proxframe._linalg import lapack
 from proxframe._runtime.errors import PlatformError
 from tests.helpers import symmetric
 
-# Each binding's proof, with the kernel that it rests on.
-PROOFS = {
-    "_decomposes": "_eigendecompose",
-    "_selects": "_select_eigenpairs",
-    "_squares": "_gram",
-    "_multiplies": "_multiply",
-    "_factors": "_cholesky",
-    "_inverts": "_cholesky",
-    "_multiplies_triangle": "_multiply_triangular",
+SELF_TEST = vars(lapack)["_self_test"].__wrapped__
+ROUTINES = {
+    "eigendecompose": lambda a: lapack.eigendecompose(a),
+    "eigenpairs_above": lambda a: lapack.eigenpairs_above(a[0], 0.0),
+    "largest_eigenpairs": lambda a: lapack.largest_eigenpairs(a[0], 1),
+    "gram": lambda a: lapack.gram(a),
+    "multiply": lambda a: lapack.multiply(a, a),
+    "cholesky": lambda a: lapack.cholesky(a),
+    "invert_factored": lambda a: lapack.invert_factored(a),
+    "multiply_triangular": lambda a: lapack.multiply_triangular(a, a),
 }
 
 
-@pytest.mark.parametrize(("proof", "kernel"), PROOFS.items())
-def test_a_routine_that_does_nothing_is_refused(proof, kernel, monkeypatch):
-    def guarded():
-        return vars(lapack)["_proven"](len, vars(lapack)[proof])
-
-    assert guarded()(np.zeros((3, 2, 2))) == 3
-    monkeypatch.setattr(bindings, kernel, lambda *_: True)
-    # Memory that was just freed may still hold the right answer.
-    monkeypatch.setattr(np, "empty", np.zeros)
-    monkeypatch.setattr(np, "empty_like", np.zeros_like)
+@pytest.mark.parametrize("routine", ROUTINES)
+def test_a_lapack_that_does_nothing_is_refused(routine, monkeypatch):
+    monkeypatch.setattr(lapack, "_self_test", SELF_TEST)
+    monkeypatch.setattr(lapack, "_cholesky", lambda *_: True)
     with pytest.raises(PlatformError, match="LAPACK gives a wrong answer"):
-        guarded()(np.zeros((3, 2, 2)))
+        ROUTINES[routine](np.ones((1, 2, 2)))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_products_and_eigenvectors(dtype):
+    a, b = np.random.default_rng(0).random((2, 2, 3, 3)).astype(dtype)
+    close = partial(np.allclose, rtol=0, atol=100 * np.finfo(dtype).eps)
+    assert close(np.triu(lapack.gram(a)), np.triu(a.swapaxes(1, 2) @ a))
+    assert close(lapack.multiply(a, b, transpose_a=True), a.swapaxes(1, 2) @ b)
+    assert close(lapack.multiply(a, b, transpose_b=True), a @ b.swapaxes(1, 2))
+    values = lapack.eigendecompose(vectors := np.array([[[5, 4], [4, 5]]] * 2, dtype))
+    assert close(values, [1, 9])
+    assert close(vectors.prod(2), [-0.5, 0.5])
+
+
+def test_factors_and_some_eigenpairs():
+    close = partial(np.allclose, rtol=1e-14, atol=0)
+    matrix, factor = np.array([[5.0, 4], [4, 5]]), np.array([[5, 4], [0, 3]]) / np.sqrt(5)
+    above = lapack.eigenpairs_above(matrix.copy(), 2.0)
+    for values, vectors in (above, lapack.largest_eigenpairs(matrix.copy(), 1)):
+        assert close([*values, *vectors.prod(1)], [9, 0.5])
+    assert not lapack.cholesky(np.array([[[1.0, 2], [2, 1]]]))
+    stack = np.array([matrix, matrix])
+    assert lapack.cholesky(stack)
+    assert close(np.triu(stack), factor)
+    lapack.multiply_triangular(stack, product := np.array([matrix, matrix]))
+    assert close(product, matrix @ factor.T)
+    assert lapack.invert_factored(stack)
+    assert close(9 * np.triu(stack), [[5, -4], [0, 5]])
 
 
 @pytest.mark.parametrize("wide", ["lapack", "blas"])
@@ -52,7 +76,7 @@ def test_64_bit_integers_are_refused_before_they_can_do_harm(wide, monkeypatch):
 
     monkeypatch.setattr(lapack, "_call", call)
     with pytest.raises(PlatformError, match="64-bit integers"):
-        vars(lapack)["_require_short_integers"].__wrapped__()
+        SELF_TEST()
 
 
 def test_without_the_compiler_everything_is_refused_by_name():
@@ -77,9 +101,9 @@ for call in (
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_sizes_whose_workspace_overflows(dtype, monkeypatch):
     assert lapack.eigendecompose(np.empty((0, 40_000, 40_000), dtype)).shape == (0, 40_000)
-    largest = vars(bindings)["_LARGEST_DIVIDED"]
+    largest = vars(lapack)["_LARGEST_DIVIDED"]
     assert 2 * largest**2 + 70 * largest + 4200 < 2**31
-    monkeypatch.setattr(bindings, "_LARGEST_DIVIDED", 5)
+    monkeypatch.setattr(lapack, "_LARGEST_DIVIDED", 5)
     stack = symmetric((2, 7, 7))
     values = lapack.eigendecompose(vectors := stack.astype(dtype))
     assert np.allclose(values, np.linalg.eigvalsh(stack), atol=1e-5)

@@ -1,95 +1,77 @@
-"""Numba's cache on disk, made safe to trust.
+"""Numba's cache on disk, with a digest of all that each entry was made from.
 
 Numba notices a change only in a function's own file, although the machine code contains every
-kernel that it calls and every constant that it reads. It also writes its index before the code, so
-a full disk or a second process can leave the one pointing to the wrong other.
+kernel that it calls and every constant that it reads. The digest lies with the code, not in the
+index: a full disk or a second process can leave the index pointing to other code.
 """
 
 import logging
 import pickle
-import zlib
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FunctionType
+from typing import cast
 
-from numba.core import serialize, types
+from numba.core import caching, serialize, types
+from numba.core.base import BaseContext
+from numba.core.compiler import CompileResult
 
-from proxframe._runtime.fingerprint import Fingerprint, OpaqueError, file_digest
-
-if TYPE_CHECKING:
-
-    class IndexDataCacheFile:
-        def load(self, key: object) -> object: ...
-        def save(self, key: object, data: object) -> None: ...
-        def flush(self) -> None: ...
-
-    class FunctionCache:
-        def __init__(self, function: object) -> None: ...
-        def save_overload(self, signature: object, compiled: object) -> None: ...
-else:
-    from numba.core.caching import FunctionCache, IndexDataCacheFile
+from proxframe._runtime.fingerprint import digest, kernel_digest
 
 logger = logging.getLogger("proxframe")
 
 
 def cache_on_disk(compiled: object, function: Callable[..., object], options: object) -> None:
-    """Give a dispatcher or a C callback of Numba its cache, if some folder is writable."""
-    try:
-        vars(compiled)["_cache"] = _Cache(function, options)
-    except (RuntimeError, OSError) as error:
-        logger.debug("%s is compiled in each process: %s", function.__name__, error)
+    """Give a dispatcher or a C callback of Numba its cache."""
+    vars(compiled)["_cache"] = _Cache(cast("FunctionType", function), options)
 
 
-class _Cache(FunctionCache):
-    _cache_file: "IndexDataCacheFile | _SealedFile"
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    # The parts of Numba's class that this one relies on.
+    _cache_file: caching.IndexDataCacheFile
+    _impl: caching.CacheImpl
+    _index_key: Callable[[object, object], object]
 
-    def __init__(self, function: Callable[..., object], options: object) -> None:
-        super().__init__(function)
-        self._cache_file = _SealedFile(self._cache_file, function, options)
+    def __init__(self, function: FunctionType, options: object) -> None:
+        self._function, self._options, self._source = function, options, ""
+        self._cache_path: str | None = None
+        with self._optional():  # it may have no file, or no writable folder
+            super().__init__(function)
 
-    def save_overload(self, signature: object, compiled: object) -> None:
-        try:
-            super().save_overload(signature, compiled)
-        except (OSError, OpaqueError) as error:
-            logger.debug("%r is not cached: %s", self, error)
-
-
-class _SealedFile:
-    """Stores machine code with a digest of all that it was made from, and with a checksum."""
-
-    def __init__(
-        self,
-        file: "IndexDataCacheFile | _SealedFile",
-        function: Callable[..., object],
-        options: object,
-    ) -> None:
-        self._file, self._function, self._options = file, function, options
-        self.flush: Callable[[], None] = file.flush
-
-    def load(self, key: object) -> object:
-        try:
-            match self._file.load((key, "sealed")):
-                case seal, checksum, bytes(code):
-                    if seal == self._seal(key) and checksum == zlib.crc32(code):
-                        return pickle.loads(code)
-        except Exception as error:  # whatever a damaged file does, compiling anew is right
-            logger.debug("The cache of %s is not used: %r", self._function.__name__, error)
+    def load_overload(self, signature: object, context: BaseContext) -> object:
+        """Numba asks before each compilation, and compiles if the answer is None."""
+        self._source = ""
+        context.refresh()
+        with self._optional():
+            self._source = kernel_digest(self._function)
+            if self._cache_path:
+                key = self._index_key(signature, context.codegen())
+                seal, code = self._cache_file.load(key) or ("", b"")
+                if seal == self._seal(key, code):
+                    return self._impl.rebuild(context, pickle.loads(code))
         return None
 
-    def save(self, key: object, data: object) -> None:
-        code = serialize.dumps(data)
-        entry = (key, "sealed"), (self._seal(key), zlib.crc32(code), code)
-        try:
-            self._file.save(*entry)
-        except Exception:  # the index is damaged, or the second attempt fails too
-            self._file.flush()
-            self._file.save(*entry)
+    def save_overload(self, signature: object, compiled: CompileResult) -> None:
+        with self._optional():
+            if self._cache_path and self._source and self._impl.check_cachable(compiled):
+                key = self._index_key(signature, compiled.codegen)
+                code = serialize.dumps(self._impl.reduce(compiled))
+                self._impl.locator.ensure_cache_path()
+                try:
+                    self._cache_file.save(key, (self._seal(key, code), code))
+                except Exception:  # the index is damaged, or the second attempt fails too
+                    self.flush()
+                    self._cache_file.save(key, (self._seal(key, code), code))
 
-    def _seal(self, key: object) -> str:
-        packages = "proxframe", self._function.__module__.partition(".")[0]
-        fingerprint = Fingerprint(opened=packages)
-        fingerprint.of((self._function, self._options, _layout(key)))
-        # An `overload` cannot be reached from the function that it implements.
-        return fingerprint.of(sorted(map(file_digest, fingerprint.files)))
+    def _seal(self, key: object, code: bytes) -> str:
+        return digest((self._source, self._options, _layout(key), code))
+
+    @contextmanager
+    def _optional(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # whatever a damaged file does, compiling anew is right
+            logger.debug("The cache of %s is not used: %r", self._function.__name__, error)
 
 
 def _layout(part: object) -> object:

@@ -3,30 +3,38 @@
 import importlib
 import shutil
 import sys
-from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
 from numba.core import caching
 
-from proxframe._runtime.fingerprint import Fingerprint
-from proxframe._solvers.sweeps import descent
+from proxframe import kernel
+from proxframe._runtime import fingerprint, intrinsics
+from proxframe._runtime.compilation import also_in_kernels, inlined
+from proxframe._runtime.intrinsics import add_multiple
 
 SOURCES = {
     "constants": """
+import os
 from typing import NamedTuple
 FACTOR, OFFSET = 2.0, 0.0
+SHIFT = float(os.environ.get("SHIFT", 0))
 class Pair(NamedTuple):
     first: float
     second: float
 """,
     "inner": """
 from proxframe import kernel
-from cached.constants import FACTOR
+from numba.extending import overload
+from cached.constants import FACTOR, SHIFT
+def shift(): ...
+@overload(shift)
+def compiled_shift():
+    return lambda: SHIFT
 @kernel
 def scale(x):
-    return FACTOR * x
+    return FACTOR * x + shift()
 """,
     "outer": """
 from proxframe import CompiledProx, kernel
@@ -59,10 +67,11 @@ class Package:
         for name in [name for name in sys.modules if name.partition(".")[0] == "cached"]:
             del sys.modules[name]
 
-    def run(self):
+    def run(self, after_import=lambda outer: None):
         """Return both answers, and whether the kernel came from the cache."""
         self.forget()
         outer, one = importlib.import_module("cached.outer"), np.ones((1, 1))
+        after_import(outer)
         value = outer.compute(outer.constants.Pair(first=1.0, second=7.0))
         return value, outer.edge_prox(None, *[one] * 4).item(), bool(outer.compute.stats.cache_hits)
 
@@ -103,6 +112,37 @@ def test_a_change_in_any_file_is_noticed(package, edit, expected):
     assert package.run() == (*expected, True)
 
 
+def test_a_constant_from_the_environment_is_noticed(package, monkeypatch):
+    monkeypatch.setenv("SHIFT", "1")
+    assert package.run() == (3, 3, False)
+    assert package.run() == (3, 3, True)
+
+
+def test_a_file_edited_after_its_import_leaves_no_old_code(package):
+    assert package.run(lambda _: package.edit("inner", "FACTOR * x", "7 * x"))[:2] == (2, 2)
+    assert package.run() == (7, 7, False)
+
+
+def test_a_constant_set_after_a_callee_was_compiled_leaves_no_old_code(package):
+    def early(outer):
+        sys.modules["cached.inner"].FACTOR = 5.0
+
+    def late(outer):
+        outer.scale(1.0)
+        early(outer)
+
+    assert package.run(late)[:2] == (2, 2)  # Numba keeps what it has compiled
+    assert package.run(early) == (5, 5, False)
+
+
+def test_closures_do_not_share_their_code(tmp_path, monkeypatch):
+    def times(factor):
+        return kernel(lambda x: factor * x)
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    assert [times(factor)(1.0) for factor in (2.0, 3.0, 2.0)] == [2, 3, 2]
+
+
 @pytest.mark.parametrize("step", ["_save_index", "_save_data"])
 def test_a_full_disk_neither_ends_a_run_nor_leaves_old_code(package, step):
     def fail(*_):
@@ -130,8 +170,16 @@ def test_a_damaged_cache_is_written_again(package, ending, damage):
     assert package.run() == (2, 2, True)
 
 
-def test_our_own_kernels_are_followed_into_every_kind_of_callee():
-    fingerprint = Fingerprint(opened=["proxframe"])
-    fingerprint.of(vars(descent)["_work"])
-    reached = {Path(file).stem for file in fingerprint.files}
-    assert reached >= {"descent", "regression", "rows", "effort", "intrinsics"}
+def test_our_own_kernels_are_followed_into_every_kind_of_callee(monkeypatch):
+    @inlined
+    def inner(target):
+        add_multiple(target, target, 1.0, 0)
+
+    @also_in_kernels
+    def plain(target):
+        inner(target)
+
+    outer = kernel(lambda target: plain(target))
+    before = fingerprint.digest(outer, opened=["proxframe"])
+    monkeypatch.setattr(intrinsics, "LANES", 8)
+    assert fingerprint.digest(outer, opened=["proxframe"]) != before

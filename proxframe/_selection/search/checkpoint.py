@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
@@ -14,7 +14,7 @@ from proxframe._data.samples import samples_of
 from proxframe._networks import Naming
 from proxframe._penalty.abilities import is_regularizer
 from proxframe._runtime.archive import read_archive, write_archive
-from proxframe._runtime.fingerprint import Fingerprint, file_digest
+from proxframe._runtime.fingerprint import digest, imported_file_digest
 from proxframe._selection.criteria.scoring import Scorer
 from proxframe._selection.criteria.splits import Split
 from proxframe._selection.fit import Fit, fit_from_record, fit_record
@@ -34,7 +34,7 @@ class Checkpoint:
 
     def on(self, split: Split | None) -> "Checkpoint":
         """Return the checkpoint of the same search on some of the rows."""
-        return replace(self, key=_fingerprint().of((self.key, split))[:32])
+        return replace(self, key=digest((self.key, split))[:32])
 
     def load(self, point: Point, naming: Naming) -> Fit | None:
         """Return the stored fit, if there is a sound one. The caller knows its `strengths`."""
@@ -83,27 +83,22 @@ def checkpoint_for(
     )
     kinds = [k for part in (member, *member.parts) for k in type(part.regularizer).__mro__]
     authors = {kind.__module__.partition(".")[0] for kind in kinds if is_regularizer(kind)}
-    key = _fingerprint(authors).of(
-        (
-            _library(),
-            (numbers, outcome, data.variances, data.measured, data.sample_sizes),
-            (member.regularizer, family.names, family.kind),
-            (settings, scorer and scorer.prunes),
-        )
+    problem = (
+        _library(),
+        (numbers, outcome, data.variances, data.measured, data.sample_sizes),
+        (member.regularizer, family.names, family.kind),
+        (settings, scorer and scorer.prunes),
     )
+    key = digest(problem, opened=authors - {"proxframe"})
     place = Path(folder).resolve()
     place.mkdir(parents=True, exist_ok=True)
     return Checkpoint(place, key)
 
 
-def _fingerprint(authors: Collection[str] = ()) -> Fingerprint:
-    return Fingerprint(opened=authors, closed=["proxframe"])
-
-
 def _library() -> list[str]:
     """The version, and the source too: an installation from git changes under one version."""
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return [sys.modules["proxframe"].__version__, *map(file_digest, sources)]
+    sources = sorted(filter(Path.is_file, Path(__file__).parents[1].rglob("*.py")))
+    return [sys.modules["proxframe"].__version__, *map(imported_file_digest, sources)]
 
 
 def _manifest(file: Path) -> dict[str, object]:

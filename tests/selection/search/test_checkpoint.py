@@ -4,17 +4,20 @@ import os
 import subprocess
 import sys
 import threading
+import time
 import zipfile
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
+import numba
 import numpy as np
 import pytest
 from scipy.special import erf
 
 import proxframe
 from proxframe import SelectionWarning, Sum, Term, empirical_covariances, solve_path
-from proxframe._runtime.fingerprint import Fingerprint
+from proxframe._runtime import fingerprint
+from proxframe._runtime.fingerprint import OpaqueError, digest
 from proxframe._selection.search import checkpoint
 from regularizers import GroupGraphicalLasso, SeparateLasso
 from tests.helpers import Lasso
@@ -77,6 +80,50 @@ def test_an_authors_code_is_in_the_key(solves, authored, edit):
     assert solves(authored(*edit))
 
 
+@pytest.mark.parametrize(
+    "use",
+    [
+        "return helper.WEIGHT",
+        "return [helper.WEIGHT for _ in 'a']",
+        "return getattr(helper, 'WEIGHT')",
+        "import helper as late; return late.WEIGHT",
+        "from helper import WEIGHT; return WEIGHT",
+    ],
+)
+def test_a_constant_set_at_run_time_is_in_the_key(authored, use):
+    authored()
+    script = {"__name__": "__main__", "helper": sys.modules["helper"]}
+    exec(f"def method(): {use}", script)
+    before = digest({"method": script["method"]})
+    script["WEIGHT"] = 3.0  # not the one that it reads
+    assert digest({"method": script["method"]}) == before
+    script["helper"].WEIGHT = 2.0
+    assert digest({"method": script["method"]}) != before
+
+
+def test_a_constant_set_after_compiling_is_refused():
+    notebook = {"__name__": "__main__", "FACTOR": 1.0}
+    exec("def scale(x): return FACTOR * x", notebook)
+    scale = proxframe.kernel(notebook["scale"])
+    before = digest(scale)
+    assert (scale(1.0), digest(scale)) == (1, before)
+    notebook["FACTOR"] = 2.0
+    with pytest.raises(OpaqueError, match="changed after it was compiled"):
+        digest(scale)
+
+
+def test_code_that_reads_the_environment_is_refused():
+    with pytest.raises(OpaqueError, match="reads the environment"):
+        digest(lambda: os.environ["FACTOR"])
+
+
+def test_a_library_file_edited_after_the_import_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(fingerprint, "_STARTED", time.time() - 60)
+    (tmp_path / "edited.py").touch()
+    with pytest.raises(OpaqueError, match=r"edited\.py has changed"):
+        fingerprint.imported_file_digest(tmp_path / "edited.py")
+
+
 def test_what_does_not_pickle_is_in_the_key(solves):
     def penalty(weight, factor):
         @dataclass(frozen=True)
@@ -103,7 +150,7 @@ def test_data_options_and_the_library_are_in_the_key(solves, monkeypatch):
         assert solves(penalty, empirical_covariances(X, **options))
     monkeypatch.setattr(proxframe, "__version__", "99")
     assert solves(penalty)
-    monkeypatch.setattr(checkpoint, "file_digest", str)
+    monkeypatch.setattr(checkpoint, "imported_file_digest", str)
     assert solves(penalty)
 
 
@@ -112,7 +159,7 @@ def test_what_cannot_be_read_is_not_reused(solves, tmp_path):
         lock = threading.Lock()
 
     for _ in range(2):
-        with pytest.warns(SelectionWarning, match="checkpoint is not used.*holds a lock") as seen:
+        with pytest.warns(SelectionWarning, match="checkpoint is not used.*lock") as seen:
             assert solves(Guarded(0.1, 0))
         assert [each.filename for each in seen] == [__file__]
     assert not (tmp_path / "points").exists()
@@ -120,7 +167,7 @@ def test_what_cannot_be_read_is_not_reused(solves, tmp_path):
 
 def test_the_key_is_the_same_in_another_process(tmp_path):
     script = f"""
-import sys, numpy as np, regularizers as r
+import time, numpy as np, regularizers as r
 from proxframe import empirical_covariances
 from proxframe._selection.search.checkpoint import checkpoint_for
 from proxframe._selection.search.family import family_of
@@ -128,20 +175,22 @@ from tests.helpers import CATALOGUE, make
 data = empirical_covariances(np.random.default_rng(0).standard_normal((3, 9, 4)))
 class Own(r.GroupGraphicalLasso):
     words = set("abcdef")
+    def count(self):
+        return len(self.words)
+words = time.time()
+keys = []
 for each in [
     *(make(kind, 1, 1) for kind in CATALOGUE), Own, r.HubGraphicalLasso(1, 1, 1),
     r.LatentVariables(Own(1, 1), 1), r.FunctionalGraphicalLasso(1, nodes=list("aabb")),
 ]:
-    print(checkpoint_for({str(tmp_path)!r}, data, family_of(each), {{}}, None).key)
+    keys.append(checkpoint_for({str(tmp_path)!r}, data, family_of(each), {{}}, None).key)
 """
-    first, second = (
-        subprocess.check_output(
-            [sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": s}
-        )
-        for s in "12"
-    )
-    assert first == second
-    assert len(set(first.split())) == len(first.split()) > 10
+    exec(script, here := {"__name__": "__main__"})
+    seed = "2" if os.environ.get("PYTHONHASHSEED") == "1" else "1"
+    command = [sys.executable, "-c", f"{script}print(*keys)"]
+    there = subprocess.check_output(command, env=os.environ | {"PYTHONHASHSEED": seed}, text=True)
+    assert there.split() == here["keys"]
+    assert len(set(here["keys"])) == len(here["keys"]) > 10
 
 
 def without_a_member(file):
@@ -175,7 +224,10 @@ def test_values_that_print_alike_have_other_digests():
         np.ma.masked_all(3), np.ma.zeros(3), np.sin, np.cos, erf, closure(1), closure(2),
         partial(max, 1), partial(max, 2), lru_cache(closure(1)), lru_cache(closure(2)),
         np.random.default_rng(0), np.random.default_rng(1), np.vectorize(closure(1)),
+        {1: 1, 2: 2}, {2: 2, 1: 1}, numba.njit(closure(1)), numba.njit(closure(2)),
+        numba.njit(closure(1), fastmath=True), numba.vectorize(closure(1)),
+        numba.vectorize(closure(2)),
     ]  # fmt: skip
-    digests = [Fingerprint().of(each) for each in values]
+    digests = [digest(each) for each in values]
     assert len(set(digests)) == len(values)
-    assert digests == [Fingerprint().of(each) for each in values]
+    assert digests == [digest(each) for each in values]

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from proxframe._runtime.cluster import KEEPING, Cluster, Group
 from proxframe._runtime.messages import READER
-from proxframe._runtime.threads import within_quota
+from proxframe._runtime.threads import job_count
 
 Returned = TypeVar("Returned")
 
@@ -30,7 +30,7 @@ class Pool:
         wanted = (default or 1) if n_jobs is None else n_jobs
         count = int(backend.effective_n_jobs(wanted))
         is_local = type(backend).__module__.startswith("joblib._parallel")
-        return within_quota(count, spare=-1 - wanted) if wanted < 0 and is_local else count
+        return min(count, job_count(wanted, count)) if wanted < 0 and is_local else count
 
     def run(
         self,
@@ -54,9 +54,11 @@ class Pool:
         # That backend waits for ever when a process dies. loky's processes do the same work.
         is_replaced = type(backend) is MultiprocessingBackend
         options = {"backend": "loky"} if is_replaced else {"prefer": self._prefer}
+        if self._prefer == "threads" and not getattr(backend, "uses_threads", False):
+            options["pre_dispatch"] = "n_jobs"  # a block's stopwatch stands still in a queue
         common = [member for group in shared for member in group]
-        work = (partial(_numbered, n, task, *common, *item) for n, item in enumerate(items))
-        calls = map(delayed(partial(_call, READER.has_flags)), work)
+        call = delayed(partial(_numbered, READER.has_flags, task))
+        calls = (call(number, *common, *item) for number, item in enumerate(items))
         try:
             if is_replaced or backend.supports_return_generator:
                 pool = Parallel(size, return_as="generator_unordered", batch_size=1, **options)
@@ -79,11 +81,7 @@ def _closed_quietly(results: Generator[Returned, None, None]) -> Iterator[Return
 
 
 def _numbered(
-    number: int, task: Callable[..., Returned], *arguments: object
+    has_flags: bool, task: Callable[..., Returned], number: int, *arguments: object
 ) -> tuple[int, Returned]:
-    return number, task(*arguments)
-
-
-def _call(has_flags: bool, work: Callable[[], Returned]) -> Returned:
     READER.has_flags = has_flags
-    return work()
+    return number, task(*arguments)

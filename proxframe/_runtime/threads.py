@@ -5,14 +5,13 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, partial
+from functools import cache
 from itertools import repeat
 from pathlib import Path
-from queue import SimpleQueue
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -36,13 +35,9 @@ _ENTRIES_AT_ONCE = 40_000
 
 
 @cache
-def _quota() -> float:
-    return cgroups.cpu_quota(Path("/"))
-
-
-def within_quota(n_cores: int, spare: int = 0) -> int:
-    """Cut a number of cores, which leaves so many to spare, to what a CPU quota grants."""
-    return max(1, math.ceil(min(n_cores, _quota() - spare)))
+def _quota() -> int:
+    """`joblib.cpu_count` misses the quota of a batch job, and takes long to import."""
+    return math.ceil(min(cgroups.cpu_quota(Path("/")), os.cpu_count() or 1))
 
 
 def job_count(n_jobs: int | None, allowed: int) -> int:
@@ -55,11 +50,11 @@ def job_count(n_jobs: int | None, allowed: int) -> int:
         return n_jobs
     from joblib import cpu_count
 
-    return within_quota(int(cpu_count()) + 1 + n_jobs, spare=-1 - n_jobs)
+    return max(1, min(int(cpu_count()), _quota()) + 1 + n_jobs)
 
 
 @cache
-def _blas() -> Any:
+def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
@@ -87,8 +82,7 @@ class _BlasLimit:
                 self._original = [library.num_threads for library in _blas().lib_controllers]
                 _set_blas_threads(repeat(1))
             self._users += 1
-            usual = within_quota(min(self._original or [os.cpu_count() or 1]))
-            allowed = max(1, usual // self._users)
+            allowed = max(1, min([_quota(), *self._original]) // self._users)
         try:
             yield allowed
         finally:
@@ -115,47 +109,19 @@ def fulfil(future: Future[Item], work: Callable[[], Item]) -> None:
             future.set_exception(error)
 
 
-class _Helpers:
-    """A pool of threads. Python waits for those of `concurrent.futures`, even after Ctrl-C."""
-
-    def __init__(self) -> None:
-        self._threads: list[threading.Thread] = []
-        self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
-
-    def submit(self, work: Callable[[], None], count: int) -> list[Future[None]]:
-        while len(self._threads) < count:
-            thread = threading.Thread(target=self._serve, name="proxframe", daemon=True)
-            thread.start()
-            self._threads.append(thread)
-        futures = [Future[None]() for _ in range(count)]
-        for future in futures:
-            self._jobs.put(partial(fulfil, future, work))
-        return futures
-
-    def close(self) -> None:
-        self._jobs.put(None)
-        for thread in self._threads:
-            thread.join()
-
-    def _serve(self) -> None:
-        blas_limit.set(1)  # a BLAS built on OpenMP keeps one limit per thread
-        while job := self._jobs.get():
-            job()
-            del job  # it holds the arrays of its task
-        self._jobs.put(None)
-
-
 class Workers:
     """Runs a task over the classes of a stack."""
 
     def __init__(self, n_threads: int) -> None:
         self.n_threads = n_threads
-        self._pool = _Helpers() if n_threads > 1 else None
+        self._pool = None
+        if n_threads > 1:  # a BLAS built on OpenMP keeps one limit per thread
+            self._pool = ThreadPoolExecutor(n_threads - 1, "proxframe", blas_limit.set, (1,))
 
     def close(self) -> None:
         """End the threads."""
         if self._pool is not None:
-            self._pool.close()
+            self._pool.shutdown()
 
     @contextmanager
     def lent(self) -> Iterator[None]:
@@ -200,8 +166,13 @@ class Workers:
             finally:
                 deque(remaining, 0)  # after an error or Ctrl-C, the other threads find nothing left
 
-        n_helpers = min(n_threads, self.n_threads, len(items)) - 1
-        helpers = self._pool.submit(drain, n_helpers) if self._pool else []
+        helpers: list[Future[None]] = []
+        try:
+            while self._pool and len(helpers) + 1 < min(n_threads, self.n_threads, len(items)):
+                helpers.append(self._pool.submit(drain))
+        except RuntimeError as error:  # once the main thread has ended, the caller works alone
+            if "shutdown" not in str(error):
+                raise
         drain()
         for helper in helpers:
             if not helper.cancel():

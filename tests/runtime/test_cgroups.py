@@ -1,7 +1,9 @@
 """The limits of containers and batch jobs, read from mocks of the kernel's files."""
 
 import math
+import os
 
+import joblib
 import pytest
 
 from proxframe import ProblemTooLargeError
@@ -83,9 +85,12 @@ def test_the_limits_reach_a_solve(monkeypatch):
     monkeypatch.setattr(cgroups, "free_memory", lambda *_: 2**28)
     with pytest.raises(ProblemTooLargeError, match=r"0\.25 GiB is available"):
         memory.require_memory(2**29, "This", "")
-    monkeypatch.setattr(threads, "_quota", lambda: 0.5)
+    monkeypatch.setattr(threads, "_quota", vars(threads)["_quota"].__wrapped__)
+    monkeypatch.setattr(cgroups, "cpu_quota", lambda _: 0.5)
     with threads.blas_limit.hold() as allowed:
         assert (job_count(None, allowed), job_count(-1, allowed), Pool().size(-1)) == (1, 1, 1)
         assert job_count(3, allowed) == Pool().size(3) == 3
-    monkeypatch.setattr(threads, "_quota", lambda: 3.5)
-    assert (threads.within_quota(64), threads.within_quota(63, spare=1)) == (4, 3)
+    monkeypatch.setattr(cgroups, "cpu_quota", lambda _: 3.5)
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 64)
+    assert (job_count(-1, 1), job_count(-2, 1)) == (4, 3)

@@ -5,8 +5,9 @@ import sys
 import threading
 from collections import Counter
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 import dask
 import joblib
@@ -20,11 +21,14 @@ from proxframe import (
     RegularizerError,
     compare,
     empirical_covariances,
+    select,
     solve,
     solve_path,
 )
 from proxframe._runtime import cluster
+from proxframe._runtime.pool import Pool
 from regularizers import GroupGraphicalLasso, PairwiseFusedLasso
+from tests.runtime.test_parallel import SEARCH, assert_same
 from tests.selection.test_selection import DATA
 from tests.solve.test_scale import clustered
 
@@ -53,6 +57,20 @@ class Fatal(GroupGraphicalLasso):
             os._exit(1)
 
 
+@dataclass(frozen=True)
+class Trap:
+    """A callback that ends the first worker to call it."""
+
+    folder: Path
+    caller: int
+
+    def __call__(self, step):
+        if os.getpid() != self.caller:
+            with suppress(FileExistsError):
+                (self.folder / "victim").touch(exist_ok=False)
+                os._exit(1)
+
+
 @contextmanager
 def on_dask(folder, n_workers, *, processes, **options):
     with (
@@ -78,11 +96,22 @@ def assert_resumes(folder, least):
     assert kept == {file: file.stat().st_mtime_ns for file in kept}
 
 
-def test_dask_workers_that_cannot_import_or_keep_dying(tmp_path, monkeypatch):
+def test_dask_workers_that_die_once_cannot_import_or_keep_dying(tmp_path, monkeypatch):
     module = type(sys)("only_here")
     module.Own = type("Own", (GroupGraphicalLasso,), {"__module__": "only_here"})
     monkeypatch.setitem(sys.modules, "only_here", module)
-    with on_dask(tmp_path, 2, processes=True):
+    serial = select(DATA, GroupGraphicalLasso, **SEARCH)
+    data = empirical_covariances(clustered(300, 200, 40), standardize=True)
+    blocks = data, GroupGraphicalLasso(0.3, 0.05)
+    one_by_one = solve(*blocks, n_jobs=1)
+    with on_dask(tmp_path, 2, processes=True) as client:
+        assert np.array_equal(solve(*blocks, n_jobs=2).precision, one_by_one.precision)
+        assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 0
+        assert_same(select(DATA, GroupGraphicalLasso, **SEARCH), serial)
+        trap = Trap(tmp_path, os.getpid())
+        assert_same(select(DATA, GroupGraphicalLasso, callback=trap, **SEARCH), serial)
+        assert (tmp_path / "victim").exists()
+        client.wait_for_workers(2, timeout=120)  # with one, a search stays in this process
         with pytest.raises(RegularizerError, match=r"No module named 'only_here'.*Install"):
             solve_path(DATA, module.Own, **GRID)
         with pytest.raises(InputError, match=r"cannot be sent to the workers.*lock"):
@@ -96,16 +125,30 @@ def test_a_dask_cluster_that_has_lost_all_workers(tmp_path, monkeypatch):
     def close_the_workers(*arguments):
         for worker in client.cluster.workers.values():
             client.sync(worker.close)
-        return free_threads(*arguments)
+        return count_threads(*arguments)
 
-    free_threads = vars(cluster.Cluster)["_free_threads"]
+    count_threads = vars(cluster.Cluster)["_threads"]
     monkeypatch.setattr(cluster, "_SECONDS_WITHOUT_WORKERS", 0)
-    monkeypatch.setattr(cluster.Cluster, "_free_threads", close_the_workers)
+    monkeypatch.setattr(cluster.Cluster, "_threads", close_the_workers)
     with (
         on_dask(tmp_path, 2, processes=False, wait_for_workers_timeout=0.1) as client,
         pytest.raises(RuntimeError, match="has had no worker"),
     ):
         solve_path(DATA, GroupGraphicalLasso, **GRID)
+
+
+def test_a_dask_scheduler_that_is_lost(tmp_path):
+    def rows():
+        yield (1,)
+        client.sync(client.cluster.scheduler.close)
+        yield (2,)
+
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
+        on_dask(tmp_path, 1, processes=False) as client,
+        pytest.raises(RuntimeError, match=r"scheduler.*checkpoint"),
+    ):
+        list(Pool().run(abs, [], rows(), None))
 
 
 def test_dask_gets_the_data_once_for_each_worker(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """An error or a time limit leaves no work running. Nothing here is timed."""
 
 import itertools
+import math
 import pickle
 import threading
 import time
@@ -22,7 +23,7 @@ def test_after_an_error_on_any_thread_the_others_stop(failing):
     def task(item):
         if next(count) < 2:
             both.wait(30)
-        if threading.current_thread().name == failing:
+        if threading.current_thread().name.startswith(failing):
             raise KeyError(item)
         time.sleep(0.01)
 
@@ -37,11 +38,18 @@ def test_a_stopwatch_goes_on_by_any_clock(monkeypatch):
     monkeypatch.setattr(stopwatch.time, "perf_counter", lambda: now)
     watch = stopwatch.Stopwatch()
     now += 3
-    first, queued = pickle.dumps(watch), pickle.dumps(watch)
+    sent = pickle.dumps(watch)
     now = -5e6  # on another machine
-    assert pickle.loads(first).seconds == 3
+    arrived = pickle.loads(sent)
+    assert arrived.seconds == 3
     now += 4
-    assert pickle.loads(queued).seconds == 7
+    assert arrived.seconds == 7
+
+
+def test_an_expired_stopwatch_is_past_every_limit():
+    watch = stopwatch.Stopwatch()
+    watch.expire()
+    assert watch.seconds == pickle.loads(pickle.dumps(watch)).seconds == math.inf
 
 
 def test_the_time_of_day_plays_no_part(monkeypatch):

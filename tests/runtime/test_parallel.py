@@ -1,21 +1,11 @@
-"""Processes, a real Dask cluster, and interrupted searches."""
+"""Processes, and interrupted searches."""
 
-import os
-import signal
-import threading
-import time
-from dataclasses import dataclass
-from pathlib import Path
-
-import joblib
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
 
-from proxframe import empirical_covariances, resample, select, solve, solve_path
+from proxframe import resample, select, solve_path
 from regularizers import GroupGraphicalLasso, PairwiseFusedLasso
 from tests.selection.test_selection import DATA
-from tests.solve.test_scale import clustered
 
 SEARCH = {"criterion": "cv", "lambda1": [0.2, 0.05, 0.001], "lambda2": [0.3, 0.1, 0.0], "folds": 3}
 pytestmark = pytest.mark.filterwarnings("ignore:.*was chosen:proxframe.SelectionWarning")
@@ -54,64 +44,6 @@ def test_results_do_not_depend_on_n_jobs():
         for n in (1, 2)
     )
     assert a.equals(b)
-
-
-@dataclass(frozen=True)
-class Trap:
-    """A callback that reports its process once, and then waits to be killed."""
-
-    folder: Path
-
-    def __call__(self, step):
-        try:
-            with (self.folder / "victim").open("x") as file:
-                file.write(f"{os.getpid()}\n")
-        except FileExistsError:
-            return
-        time.sleep(60)
-
-
-# A cluster that loses a worker leaves sockets for the garbage collector.
-@pytest.mark.filterwarnings(
-    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
-)
-def test_a_dask_cluster_gives_the_serial_answer_even_if_a_worker_dies(tmp_path):
-    serial = select(DATA, GroupGraphicalLasso, **SEARCH)
-    blocks = (
-        empirical_covariances(clustered(300, 200, 40), standardize=True),
-        GroupGraphicalLasso(0.3, 0.05),
-    )
-    killed = []
-
-    def kill_the_trapped_worker(workers):
-        for _ in range(1200):
-            report = (tmp_path / "victim").read_text() if (tmp_path / "victim").exists() else ""
-            if report.endswith("\n") and int(report) in workers:
-                os.kill(int(report), signal.SIGTERM)
-                return killed.append(int(report))
-            time.sleep(0.05)
-        return None
-
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0",
-            local_directory=tmp_path, silence_logs=50,
-        ) as cluster,
-        Client(cluster) as client,
-        joblib.parallel_config(backend="dask"),
-    ):  # fmt: skip
-        on_cluster = solve(*blocks, n_jobs=2)
-        assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 0
-        assert_same(select(DATA, GroupGraphicalLasso, **SEARCH), serial)
-        killer = threading.Thread(
-            target=kill_the_trapped_worker, args=(set(client.run(os.getpid).values()),)
-        )
-        killer.start()
-        survived = select(DATA, GroupGraphicalLasso, callback=Trap(tmp_path), **SEARCH)
-        killer.join()
-    assert len(killed) == 1
-    assert_same(survived, serial)
-    assert np.array_equal(on_cluster.precision, solve(*blocks, n_jobs=1).precision)
 
 
 def test_an_interrupted_search_resumes(tmp_path):

@@ -1,6 +1,13 @@
 """Threads."""
 
-from proxframe._runtime.threads import Contention
+from proxframe._runtime.threads import Contention, Workers
+
+
+def test_the_caller_works_alone_once_no_thread_may_start():
+    workers, done = Workers(3), []
+    workers.close()  # as Python does to every pool when the main thread ends
+    workers.run(done.append, range(5), 3)
+    assert done == [0, 1, 2, 3, 4]
 
 
 def test_threads_rest_while_they_are_slower_than_one():

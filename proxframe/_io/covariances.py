@@ -45,14 +45,12 @@ def covariances_record(covariances: Covariances, keep_rows: bool) -> Record:
 
 def read_covariances(record: Record) -> Covariances:
     """Undo `covariances_record`."""
-    notes, provenance = tuple(record.pop("notes", ())), Provenance(**record.pop("provenance", {}))
+    notes, provenance = tuple(record.pop("notes")), Provenance(**record.pop("provenance"))
     if "triangles" in record:
         triangles, size = record.pop("triangles"), len(record["variable_names"])
         if triangles.shape[1:] != (size * (size + 1) // 2,):
             raise ValueError("the covariances do not match the variables")
-        record["matrices"] = unpack(triangles, size)
-    if "matrices" in record:
-        found = Covariances(**record)
+        found = Covariances(unpack(triangles, size), **record)
     else:
         found = Factors(**record) if "factors" in record else _read_rows(record)
     found.notes, found.provenance = notes, provenance
@@ -91,17 +89,10 @@ def _rows(data: Samples) -> Record:
 
 
 def _read_rows(record: Record) -> Samples:
-    tables = record["samples"]
-    ends = np.cumsum([len(table) for table in tables])
-    consecutive = np.split(np.arange(ends[-1]), ends[:-1])
-    columns = (
-        record.get("covariates", [table[:, :0] for table in tables]),
-        record.get("positions", consecutive),
-        record.get("steps", consecutive),
-    )
-    rows = [Rows(*each) for each in zip(tables, *columns, strict=True)]
+    columns = (record[key] for key in ("samples", "covariates", "positions", "steps"))
+    rows = [Rows(*each) for each in zip(*columns, strict=True)]
     data = Samples(
         rows, Recipe(**record["recipe"]), record["variable_names"], record["class_labels"]
     )
-    data.origin = Origin(**record["origin"]) if "origin" in record else data.origin
+    data.origin = Origin(**record["origin"])
     return data

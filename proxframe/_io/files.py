@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from proxframe._io.migrations import STEPS, migrate
 from proxframe._io.records import KINDS
-from proxframe._io.redaction import redacted
 from proxframe._io.soundness import require_sound
 from proxframe._io.values import decode, encode
 from proxframe._runtime.archive import read_archive, write_archive
@@ -43,7 +43,7 @@ def save(
             f"A {type(item).__name__} cannot be saved. Pass one of {known} first, then the path."
         )
     require_choice("keep_rows", keep_rows, (False, True))
-    if keep_rows and not _results_in(item):
+    if keep_rows and not isinstance(item, Result | Selection | Comparison):
         raise InputError(f"A {type(item).__name__} has no rows to keep. Leave out keep_rows.")
     require_free(path, overwrite)
     record = KINDS[kind][1](item, keep_rows=True) if keep_rows else KINDS[kind][1](item)
@@ -56,35 +56,31 @@ def load(path: str | os.PathLike[str]) -> Any:
     """Return what `save` wrote. A regularizer that is not installed becomes a `StoredRegularizer`.
 
     Raises:
-        InputError: The file is damaged, or comes from a newer proxframe.
+        InputError: The file is damaged, or comes from a newer or an unreleased proxframe.
         ProblemTooLargeError: It holds more than fits in memory.
     """
     manifest, arrays = read_archive(Path(path))
     header = manifest if isinstance(manifest, dict) else {}
     if header.get("format") != "proxframe" or not isinstance(header.get("version"), int):
         raise InputError(f"{path} is not a proxframe file. Give one that `save` wrote.")
-    if header["version"] > FORMAT_VERSION:
+    if (version := header["version"]) > FORMAT_VERSION:
         raise InputError(
-            f"{path} has format version {header['version']}, from a newer proxframe. This one "
-            f"reads up to version {FORMAT_VERSION}. Upgrade proxframe."
+            f"{path} has format version {version}, from a newer proxframe. This one reads up to "
+            f"version {FORMAT_VERSION}. Upgrade proxframe."
+        )
+    if version not in (*STEPS, FORMAT_VERSION):
+        raise InputError(
+            f"{path} has format version {version}, which no release of proxframe wrote. Load and "
+            "save the file with proxframe 0.1.0, or repeat the run that made it."
         )
     try:
         with np.errstate(all="ignore"):
-            require_sound(item := KINDS[header["kind"]][2](decode(header["content"], arrays)))
+            migrate(header["kind"], record := decode(header["content"], arrays), version)
+            require_sound(item := KINDS[header["kind"]][2](record))
     except ProblemTooLargeError:
         raise
     except Exception as error:  # a file can hold any value in any place
         raise InputError(
             f"{path} is damaged ({error!r:.200}). Repeat the run that made it."
         ) from error
-    for result in _results_in(item) if header["version"] < 9 else ():
-        source = result.covariances
-        source.provenance = redacted(source.provenance, source.variable_names)
     return item
-
-
-def _results_in(item: object) -> list[Result]:
-    """Return the solves that an item holds with their covariances."""
-    found = item.selections.values() if isinstance(item, Comparison) else [item]
-    solves = (each.result if isinstance(each, Selection) else each for each in found)
-    return [each for each in solves if isinstance(each, Result)]

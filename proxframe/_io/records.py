@@ -31,11 +31,6 @@ from proxframe._solvers.estimate import ComponentValues, Estimate
 from proxframe._solvers.monitor import Status, Step
 
 _STEP_FIELDS = [field.name for field in dataclasses.fields(Step)]
-_NOT_KEPT = "This result was saved by a release that kept no warnings, so none can be listed."
-
-
-def _warnings(record: Record) -> tuple[str, ...]:
-    return tuple(record.get("warnings", [_NOT_KEPT]))
 
 
 def _block(block: Estimate) -> Record:
@@ -105,7 +100,7 @@ def _read_result(record: Record) -> Result:
         record["regularizer"],
         covariances,
         weights,
-        warnings=_warnings(record),
+        warnings=record["warnings"],
         estimates=blocks,
         penalty=penalty,
         nodes=record.get("nodes"),
@@ -139,20 +134,17 @@ def _selection(selection: Selection, keep_rows: bool = False) -> Record:
 
 
 def _read_selection(record: Record) -> Selection:
-    was_refitted = "networks" in record and record["criterion"] in ("joint", "aic", "bic", "ebic")
     return Selection(
         _read_result(record["result"]),
         record["criterion"],
         _read_path(record["path"]),
         record["scores"],
         record["best"],
-        set_aside=record.get("set_aside", ()),
-        refitted=record.get("refitted", was_refitted),
-        settings=record.get("settings", {}),
-        warnings=_warnings(record),
-        networks=_read_networks(record["networks"])[0]
-        if "networks" in record
-        else Networks(_read_result(record["result"])),
+        set_aside=record["set_aside"],
+        refitted=record["refitted"],
+        settings=record["settings"],
+        warnings=record["warnings"],
+        networks=_read_networks(record["networks"])[0],
     )
 
 
@@ -173,7 +165,7 @@ def _read_difference_test(record: Record) -> DifferenceTest:
         raise ValueError("the p-values do not match the edges")
     numbers = record["p_value"], record["n_permutations"]
     return DifferenceTest(
-        *numbers, record["regularizer"], networks, warnings=_warnings(record), by_pair=by_pair
+        *numbers, record["regularizer"], networks, warnings=record["warnings"], by_pair=by_pair
     )
 
 
@@ -190,8 +182,8 @@ def _read_comparison(record: Record) -> Comparison:
     return Comparison(
         {name: _read_selection(s) for name, s in record["selections"].items()},
         record["rows"],
-        settings=record.get("settings", {}),
-        warnings=_warnings(record),
+        settings=record["settings"],
+        warnings=record["warnings"],
     )
 
 
@@ -217,8 +209,8 @@ def _frequencies(found: Frequencies) -> Record:
 
 
 def _read_frequencies(record: Record) -> Frequencies:
-    settings = record.get("settings", {})
-    return Frequencies(_read_networks(record), settings=settings, warnings=_warnings(record))
+    settings, warnings = record["settings"], record["warnings"]
+    return Frequencies(_read_networks(record), settings=settings, warnings=warnings)
 
 
 KINDS: dict[str, tuple[type, Callable[..., Record], Callable[[Record], Any]]] = {

@@ -20,7 +20,8 @@ def require_sound(item: object) -> None:
     """Raise a `ValueError` unless the parts of an item fit together."""
     if isinstance(item, Selection | Comparison | Frequencies):
         _numbers(*item.settings.values())
-    _texts(*getattr(item, "warnings", ()))
+    _require(isinstance(warnings := getattr(item, "warnings", ()), tuple), "warnings")
+    _texts(*warnings)
     match item:
         case Networks():
             _networks(item)

@@ -163,7 +163,7 @@ def test_rows_that_cannot_be_kept_are_an_error():
 
 
 def test_an_old_file_keeps_its_rows_until_it_is_saved_again():
-    old = load(FILES / "version-6.proxframe")
+    old = load(FILES / "v8-wide.proxframe")
     assert len(samples_of(old.covariances).rows[0].covariates) > 0
     new = round_trip(old)
     assert samples_of(new.covariances) is None

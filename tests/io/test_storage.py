@@ -215,9 +215,12 @@ def test_unreadable_files(tmp_path):
         file.write_bytes(damaged)
         with pytest.raises(InputError, match="truncated, damaged or not a proxframe file"):
             load(file)
-    for manifest, message in (({"version": 99}, "newer.*Upgrade"), ({"version": 1}, "damaged")):
+    unreleased = {version: f"version {version}, which no release" for version in (0, *range(2, 8))}
+    for version, message in (unreleased | {1: "damaged", 99: "newer.*Upgrade"}).items():
         with zipfile.ZipFile(file, "w") as archive:
-            archive.writestr("manifest.json", json.dumps({"format": "proxframe"} | manifest))
+            archive.writestr(
+                "manifest.json", json.dumps({"format": "proxframe", "version": version})
+            )
         with pytest.raises(InputError, match=message):
             load(file)
 
@@ -239,9 +242,39 @@ def test_format_version_1_still_opens():
     assert np.allclose(result.dual, again.dual, atol=1e-4)
 
 
-def test_format_version_2_still_opens():
-    """This file must never be written again either. Its one block is stored sparsely."""
-    result = load(FILES / "version-2.proxframe")
+def test_a_wide_selection_of_version_1():
+    """Nor may the files named v1-* and v8-*, which those releases saved."""
+    selection = load(FILES / "v1-wide.proxframe")
+    rows = np.random.default_rng(1).integers(0, 4, (2, 6, 1001)).astype(float)
+    rows[..., 1] = rows[..., 0] = 3 * rows[..., 0]
+    expected = [np.cov(table.T, bias=True) + 0.5 * np.eye(1001) for table in rows]
+    assert np.allclose(selection.result.covariances.matrices, expected, rtol=0, atol=1e-13)
+    assert selection.networks.edge_counts.all()
+    assert selection.networks.edges().equals(Networks(selection.result).edges())
+    assert (selection.refitted, selection.set_aside, selection.settings) == (False, (), {})
+    assert selection.path[0].strengths == {"lambda1": 4.0, "lambda2": 0.1}
+
+
+def test_the_other_kinds_of_earlier_versions():
+    path, frequencies, networks, test = (
+        load(FILES / f"{name}.proxframe")
+        for name in ("v1-path", "v1-frequencies", "v1-networks", "v8-test")
+    )
+    (same,) = (fit for fit in path if (fit.lambda1, fit.lambda2) == (0.1, 0.05))
+    assert np.allclose(same.networks.precision(), networks.precision(), atol=1e-2)
+    assert len(frequencies.networks) == 3
+    assert "kept no warnings" in frequencies.warnings[0]
+    assert (test.regularizer, test.n_permutations) == (GroupGraphicalLasso(0.1, 0.05), 9)
+    assert test.networks.variable_names == networks.variable_names
+
+
+@pytest.mark.parametrize("name", ["sparse", "refit", "strengths", "structured", "wide", "labelled"])
+def test_files_of_version_8_have_a_report(name):
+    assert "<html" in proxframe.report(load(FILES / f"v8-{name}.proxframe")).html
+
+
+def test_a_sparse_block_of_version_8():
+    result = load(FILES / "v8-sparse.proxframe")
     stack = result.covariances.matrices
     assert result.regularizer == SequentialFusedLasso(0.4, 0.05)
     assert result.sweeps > 0
@@ -251,9 +284,9 @@ def test_format_version_2_still_opens():
     assert result.objective == pytest.approx(again.objective, abs=1e-7)
 
 
-def test_format_version_3_still_opens():
-    """Nor this one. Its variable "copy" was set aside, and its networks are a refit."""
-    selection = load(FILES / "version-3.proxframe")
+def test_a_refit_of_version_8():
+    """Its variable "copy" was set aside, and its networks are a refit."""
+    selection = load(FILES / "v8-refit.proxframe")
     assert (selection.criterion, selection.set_aside) == ("joint", ("copy",))
     assert selection.path[selection.best].joint == selection.scores["joint"].min()
     networks, stack = selection.networks, selection.result.covariances.matrices
@@ -263,9 +296,9 @@ def test_format_version_3_still_opens():
     assert networks.differential_edges().empty
 
 
-def test_format_version_4_still_opens():
-    """Nor this one. It has a third strength, a λ1 for each class, and a map from a function."""
-    selections = load(FILES / "version-4.proxframe").selections
+def test_further_strengths_of_version_8():
+    """It has a third strength, a λ1 for each class, and a map from a function."""
+    selections = load(FILES / "v8-strengths.proxframe").selections
     own, tree = selections["own"], selections["tree"]
     assert [fit.strengths["ridge"] for fit in own.path] == [1.0, 0.1]
     assert own.regularizer.parameters["ridge"] == own.path[own.best].strengths["ridge"]
@@ -276,9 +309,9 @@ def test_format_version_4_still_opens():
     assert tree.result.objective == pytest.approx(again.objective, abs=1e-8)
 
 
-def test_format_version_5_still_opens():
-    """Nor this one. It has hidden variables, hubs, nodes and a graph of classes."""
-    graph, latent, hub, nodes = load(FILES / "version-5.proxframe").selections.values()
+def test_structured_models_of_version_8():
+    """It has hidden variables, hubs, nodes and a graph of classes."""
+    graph, latent, hub, nodes = load(FILES / "v8-structured.proxframe").selections.values()
     assert latent.regularizer == LatentVariables(GroupGraphicalLasso(0.08, 0.04), 0.3)
     assert latent.networks.ranks.tolist() == latent.path[0].networks.ranks.tolist() == [2, 2]
     assert hub.result.components["hubs"].any()
@@ -322,9 +355,9 @@ def test_a_sparse_answer_is_whole_without_its_regularizer(round_trip):
     assert_same_result(loaded, result)
 
 
-def test_format_version_6_still_opens():
-    """Nor this one. Its samples have a gap, a covariate and a variable that one class lacks."""
-    result = load(FILES / "version-6.proxframe")
+def test_a_wide_table_of_version_8():
+    """Its samples have a gap, a covariate and a variable that one class lacks."""
+    result = load(FILES / "v8-wide.proxframe")
     data = result.covariances
     assert np.argwhere(~Networks(result).measured).tolist() == [[0, 7]]
     assert "Gaussian EM" in data.notes[1]
@@ -332,9 +365,9 @@ def test_format_version_6_still_opens():
     assert solve(data, result.regularizer).objective == pytest.approx(result.objective, abs=1e-5)
 
 
-def test_format_version_7_still_opens():
-    """Nor this one. Its forced zeros have labels, and its classes lie a nanosecond apart."""
-    result = load(FILES / "version-7.proxframe")
+def test_labels_of_version_8():
+    """Its forced zeros have labels, and its classes lie a nanosecond apart."""
+    result = load(FILES / "v8-labelled.proxframe")
     assert [label.nanoseconds for label in result.class_labels] == [1, 2]
     turned = Covariances(result.covariances.matrices[:, ::-1, ::-1], variable_names=list("cba"))
     again = solve(turned, result.regularizer)
@@ -342,7 +375,7 @@ def test_format_version_7_still_opens():
 
 
 def test_format_version_8_still_opens():
-    """Nor this one. It has warnings, settings, and where its data come from."""
+    """Never to be written again. It has warnings, settings, and where its data come from."""
     comparison = load(FILES / "version-8.proxframe")
     assert comparison.settings == {"folds": 2, "nested": False, "seed": 0}
     (selection,) = comparison.selections.values()

@@ -203,6 +203,6 @@ sys.modules["bokeh"] = sys.modules["matplotlib"] = None
 import proxframe, proxframe.plot
 proxframe.report(proxframe.load(sys.argv[1]))
 """
-    command = [sys.executable, "-c", script, FILES / "version-2.proxframe"]
+    command = [sys.executable, "-c", script, FILES / "version-1.proxframe"]
     ended = subprocess.run(command, capture_output=True, text=True, cwd=FILES.parents[1])
     assert "This needs bokeh. Install proxframe with the extra 'plot'" in ended.stderr

@@ -1,0 +1,127 @@
+"""Records of earlier releases, brought up to date in place, so that readers know one version.
+
+A step works on plain values and arrays, and spells out all that it adds. It must not ask today's
+classes for a name or a default: they change, and stored files do not.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from pathlib import PureWindowsPath
+
+import numpy as np
+
+from proxframe._io.covariances import Record
+from proxframe._linalg.packing import packing_of
+
+
+def migrate(kind: str, record: Record, version: int) -> None:
+    """Turn a record of a released version into one of today's."""
+    for start, step in STEPS.items():
+        if version <= start:
+            for part_kind, part in _parts(kind, record):
+                step(part_kind, part)
+
+
+def _parts(kind: str, record: Record) -> Iterator[tuple[str, Record]]:
+    """Yield the records within a record, and then itself, each with its kind."""
+    if kind == "comparison":
+        for selection in record["selections"].values():
+            yield from _parts("selection", selection)
+    elif kind == "selection":
+        yield from (("result", record["result"]), ("path", record["path"]))
+    yield kind, record
+
+
+def _from_1_to_8(kind: str, record: Record) -> None:
+    if kind in ("result", "selection", "comparison", "frequencies"):
+        record["warnings"] = (
+            "This result was saved by a release that kept no warnings, so none can be listed.",
+        )
+    if kind in ("selection", "comparison", "frequencies"):
+        record["settings"] = {}
+    if kind in ("path", "networks", "frequencies") and record["names"]:
+        record["names"]["sample_sizes"] = None
+    if kind == "result":
+        _complete_covariances(record["covariances"])
+    elif kind == "selection":
+        record.update(set_aside=(), refitted=False, networks=_penalised_networks(record["result"]))
+    elif kind == "path":
+        for fit in record["fits"]:
+            fit.update(joint=np.nan, degrees_of_freedom=np.nan, edge_values=np.nan, shrunken=False)
+            fit["strengths"] = {name: fit[name] for name in ("lambda1", "lambda2")}
+
+
+def _complete_covariances(record: Record) -> None:
+    unknown = dict.fromkeys(("n_rows", "steps", "files", "descriptions", "reading", "warnings"), ())
+    record.update(notes=(), provenance=unknown | {"is_ordered": False})
+    if "matrices" in record:
+        matrices = record.pop("matrices")
+        upper = [matrices[:, i, i + 1 :] for i in range(matrices.shape[1])]
+        record["triangles"] = np.hstack([np.einsum("kii->ki", matrices), *upper])
+        return
+    ends = np.cumsum([len(table) for table in record["samples"]])
+    consecutive = np.split(np.arange(ends[-1]), ends[:-1])
+    record.update(
+        covariates=[table[:, :0] for table in record["samples"]],
+        positions=consecutive,
+        steps=consecutive,
+        origin={"n_rows": int(ends[-1]), "positions": consecutive},
+    )
+    record["recipe"] |= {"missing": "error", "ordinal": (), "function": None}
+    record["recipe"] |= dict.fromkeys(("compositional", "completes", "series", "repair"), False)
+
+
+def _penalised_networks(result: Record) -> Record:
+    """Return the non-zero entries of a result's blocks, each of which is dense or diagonal."""
+    rows, columns, values = [], [], []
+    for block in result["blocks"]:
+        variables, precision = block["variables"], block["precision"]
+        size, kept = len(variables), precision.any(0)
+        packing = packing_of(size, diagonal=len(kept) < size * (size + 1) // 2)
+        rows.append(variables[packing.rows[kept]])
+        columns.append(variables[packing.columns[kept]])
+        values.append(precision[:, kept])
+    data = result["covariances"]
+    names = {key: data[key] for key in ("variable_names", "class_labels", "sample_sizes")}
+    if names["sample_sizes"] is None:
+        names["sample_sizes"] = np.zeros(len(names["class_labels"]))
+    return {"names": names, "entries": [tuple(map(np.hstack, (rows, columns, values)))]}
+
+
+def _from_8_to_9(kind: str, record: Record) -> None:
+    """Take folders and samples out of the notes, since new files and reports must not name them."""
+    if kind == "result":
+        data = record["covariances"]
+        variables, provenance = set(map(repr, data["variable_names"])), data["provenance"]
+        for key in ("reading", "warnings"):
+            provenance[key] = tuple(_redacted(message, variables) for message in provenance[key])
+
+
+# All the sentences of version 8 in which a path stands.
+_PATHS = (
+    r"^().+?(?=: (?:took |left out |used the |read the |numbered |Some values |['\"])|, row \d"
+    r"| is not UTF-8| seems to have its)",
+    r"^(Took the classes from .+?['\"] in ).+(?=\.$)",
+    r"(, which ).+(?= lacks\.$)",
+)
+# The column of a suspect cell. In a transposed file it is a sample.
+_COLUMN = r"(?<=\d), column (.+?)(?=; -?\d|; and |\. If they are codes)"
+_SAMPLES = {
+    r"(?<=: left out ).+(?=, which .+ lacks\.$)": "samples",
+    r"(?<=which is a guess\.) It gives .+": "",
+    r"(?<=: )['\"].+(?= are not samples\.$)": "some columns",
+}
+
+
+def _redacted(message: str, variables: set[str]) -> str:
+    message = re.sub(_COLUMN, lambda found: found[0] * (found[1] in variables), message)
+    for pattern in _PATHS:
+        # This kind of path knows both kinds of separator.
+        message = re.sub(pattern, lambda m: m[1] + PureWindowsPath(m[0][len(m[1]) :]).name, message)
+    for pattern, instead in _SAMPLES.items():
+        message = re.sub(pattern, instead, message)
+    return message
+
+
+# By the version that each starts from, the oldest first. No release wrote those between.
+STEPS: dict[int, Callable[[str, Record], None]] = {1: _from_1_to_8, 8: _from_8_to_9}

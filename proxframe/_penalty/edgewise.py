@@ -4,7 +4,7 @@ import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Self, TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,10 +59,7 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
     """
 
     lambda1: float | Sequence[float] | Array
-    if TYPE_CHECKING:
-        lambda2: float = 0.0
-    else:  # a default of the field would forbid subclasses to add fields without one
-        lambda2: float
+    lambda2: float = 0.0
     _: KW_ONLY
     penalize_diagonal: bool = False
     couple_diagonal: bool = False
@@ -72,10 +69,13 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        cls._unused_field = None if abilities.takes_lambda2(cls) else "lambda2"
-        if cls._unused_field:  # its own @dataclass must not ask for one
-            cls.__annotations__ = inspect.get_annotations(cls) | {"lambda2": float}
-            cls.lambda2 = field(default=0.0, init=False, repr=False)
+        # A subclass's own @dataclass may add fields without a default, so none may precede them:
+        # there lambda2 is required or no argument, unless an author has declared it otherwise.
+        inherited, usual = (c.__dataclass_fields__["lambda2"] for c in (cls, EdgewiseRegularizer))
+        is_used = abilities.takes_lambda2(cls)
+        if not is_used or (inherited is usual and "lambda2" not in vars(cls)):
+            cls.__annotations__ = {"lambda2": float} | inspect.get_annotations(cls)
+            cls.lambda2 = field() if is_used else field(default=0.0, init=False, repr=False)
 
     def __post_init__(self) -> None:
         name = type(self).__name__
@@ -182,6 +182,3 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
                 )
             chosen[name] = np.atleast_2d(table[..., rows, columns]).T
         return chosen
-
-
-EdgewiseRegularizer.__init__.__defaults__ = (0.0,)  # for lambda2

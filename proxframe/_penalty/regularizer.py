@@ -37,7 +37,6 @@ class Regularizer:
 
     positively_homogeneous: ClassVar[bool] = True
     has_degrees_of_freedom: ClassVar[bool] = True
-    _unused_field: ClassVar[str | None] = None  # inherited, and not worth printing
 
     def __init_subclass__(cls) -> None:
         # A subclass's own @dataclass would replace these with versions that fail on arrays.
@@ -72,7 +71,7 @@ class Regularizer:
     def __repr__(self) -> str:
         shown = []
         for field in dataclasses.fields(self):
-            if not field.init or field.name == self._unused_field:
+            if not field.init:
                 continue
             value = getattr(self, field.name)
             if getattr(value, "ndim", 0):

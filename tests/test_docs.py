@@ -4,6 +4,7 @@ import inspect
 import re
 import runpy
 import shlex
+from functools import cache
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -18,40 +19,46 @@ from proxframe import simulate
 from tests.cli.test_cli import run
 
 ROOT = Path(__file__).parents[1]
-# The worked studies have tests of their own.
-PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - set(ROOT.glob("docs/study-*")))]
+
+
+def pages(root):
+    """The worked studies have tests of their own."""
+    return [root / "README.md", *sorted({*root.glob("docs/*.md")} - {*root.glob("docs/study-*")})]
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
 
 
-@pytest.fixture(autouse=True)
-def _folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    yield
-    plt.close("all")
+@cache
+def programs(root):
+    """By name, the Python blocks of each page of a manual. An example is one block."""
+    found = {page.name: code for page in pages(root) if (code := blocks(page, "python"))}
+    return found | {p.name: [p.read_text("utf-8")] for p in sorted(root.glob("examples/*.py"))}
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_python_in_pages(page):
-    Path("page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
-    assert "__file__" in runpy.run_path("page.py", run_name="__main__")
+def commands(root):
+    lines = (line for p in pages(root) for b in blocks(p, "sh") for line in b.splitlines())
+    return {line.partition(" #")[0].strip() for line in lines if line.startswith("proxframe ")}
 
 
-@pytest.mark.parametrize(
-    "command",
-    sorted(
-        {
-            line.partition(" #")[0].strip()
-            for p in PAGES
-            for b in blocks(p, "sh")
-            for line in b.splitlines()
-            if line.startswith("proxframe ")
-        }
-    ),
-)
-def test_commands_in_pages(command):
+def run_python(code):
+    """Run blocks as one script, and return its variables."""
+    Path("page.py").write_text("\n".join(code), "utf-8")
+    try:
+        return runpy.run_path("page.py", run_name="__main__")
+    finally:
+        plt.close("all")
+
+
+def run_program(root, name, capsys):
+    assert "__file__" in run_python(programs(root)[name])
+    if name.endswith(".py"):
+        assert capsys.readouterr().out
+
+
+def run_command(command):
+    """Write every table that a manual names, and run one of its commands."""
     x, groups = simulate.sample(simulate.scale_free_networks(4, 2), 60)
     frame = pd.DataFrame(x, columns=list("abcd"))
     frame.assign(diagnosis=groups).to_csv("data.csv", index=False)
@@ -72,10 +79,19 @@ def test_commands_in_pages(command):
     assert run(shlex.split(command)[1:])
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
-def test_examples(script, capsys):
-    runpy.run_path(str(script), run_name="__main__")
-    assert capsys.readouterr().out
+@pytest.fixture(autouse=True)
+def _folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("name", programs(ROOT))
+def test_programs(name, capsys):
+    run_program(ROOT, name, capsys)
+
+
+@pytest.mark.parametrize("command", sorted(commands(ROOT)))
+def test_commands(command):
+    run_command(command)
 
 
 def test_the_reference_lists_every_public_name():

@@ -1,50 +1,64 @@
-"""Programs written against a release keep working. The file of its surface is never rewritten."""
+"""What the manual of release 0.1.0 shows keeps working.
 
-import json
-import runpy
+Its code is frozen in files/manual-0.1.0. What today's manual still shows runs in test_docs.py or
+test_studies.py, so only the rest runs here. While there is none, pytest skips those tests.
+"""
+
+import hashlib
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import pytest
 
-from proxframe import check_regularizer, select, solve
-from regularizers import SeparateLasso
-from tests.helpers import Lasso, covariances
-from tests.released import surface
+from proxframe import EdgewiseRegularizer, check_regularizer, solve
+from regularizers import GroupGraphicalLasso, SeparateLasso
+from tests.helpers import FILES, Lasso, covariances
+from tests.test_docs import ROOT, commands, programs, run_command, run_program
+from tests.test_studies import DATA_FILES, code_of, run_study
 
-TESTS = Path(__file__).parent
-POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
-# Defaults that gave wrong or unreadable results, and arguments that have become optional.
-NEW_DEFAULTS = {
-    ("proxframe.EdgewiseRegularizer", "lambda2"): "0.0",
-    ("proxframe.Networks.differential_edges", "by"): "None",
-    ("proxframe.plot.difference", "max_edges"): "None",
-    ("proxframe.plot.networks", "max_edges"): "None",
-    ("proxframe.resample", "regularizer"): "None",
-}
+RELEASED = FILES / "manual-0.1.0"
 
 
-def test_every_released_name_argument_and_flag_remains():
-    released = json.loads((TESTS / "files" / "surface-0.1.0.json").read_text("utf-8"))
-    today = surface((TESTS.parent / "docs" / "api.md").read_text("utf-8"))
-    assert len(released) > 250
-    assert released.keys() - today.keys() == set()
-    for name, listed in released.items():
-        old = [[each, kind, NEW_DEFAULTS.get((name, each), given)] for each, kind, given in listed]
-        new = today[name]
-        leading = [each for each in old if each[1] in POSITIONAL]
-        assert new[: len(leading)] == leading, name
-        assert all(each in new for each in old), name
-        assert all(each[2] or "VAR" in each[1] for each in new if each not in old), name
+def changed_programs(released, today):
+    """A page that has only gained blocks at its end still runs the released ones."""
+    return [
+        name
+        for name, blocks in released.items()
+        if not any(blocks == each[: len(blocks)] for each in today.values())
+    ]
 
 
-def test_the_released_guide_runs_unchanged():
-    guide = runpy.run_path(str(TESTS / "files" / "released-guide.txt"))
-    data, kinds = guide["data"], (guide["CooperativeLasso"], guide["CompiledCooperativeLasso"])
-    plain, compiled = (solve(data, kind(0.05, 0.2)) for kind in kinds)
-    assert plain.newton_steps > 0
-    assert plain.objective == pytest.approx(compiled.objective, abs=1e-8)
-    assert select(data, kinds[1]).criterion == "joint"
+@pytest.fixture(autouse=True)
+def _folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("name", changed_programs(programs(RELEASED), programs(ROOT)))
+def test_programs(name, capsys):
+    run_program(RELEASED, name, capsys)
+
+
+@pytest.mark.parametrize("command", sorted(commands(RELEASED) - commands(ROOT)))
+def test_commands(command):
+    run_command(command)
+
+
+@pytest.mark.parametrize(
+    "study", [each for each in DATA_FILES if code_of(RELEASED, each) != code_of(ROOT, each)]
+)
+def test_studies(study):
+    run_study(RELEASED, study)
+
+
+def test_only_a_program_that_runs_elsewhere_is_left_out():
+    released = {"moved": ["a"], "extended": ["b"], "edited": ["c"], "cut": ["a", "d"]}
+    today = {"new": ["a"], "extended": ["b", "e"], "edited": ["e", "c"]}
+    assert changed_programs(released, today) == ["edited", "cut"]
+
+
+def test_the_frozen_manual_is_untouched():
+    """A renaming across the repository would otherwise change it along with the code."""
+    texts = sorted(path.read_text("utf-8") for path in RELEASED.rglob("*.[mp][dy]"))
+    assert hashlib.sha256("".join(texts).encode()).hexdigest()[:16] == "8aa74b3dc1efefaa"
 
 
 @dataclass(frozen=True)
@@ -69,3 +83,28 @@ def test_subclasses_with_their_own_fields_and_names_for_x_and_step(regularizer):
     check_regularizer(regularizer)
     expected = solve(covariances(), SeparateLasso(0.1)).objective
     assert solve(covariances(), regularizer).objective == pytest.approx(expected, abs=1e-8)
+
+
+def test_which_subclasses_ask_for_lambda2():
+    class OneStrength(EdgewiseRegularizer):
+        def edge_value(self, x, lambda1): ...
+        def edge_prox(self, x, step, lambda1): ...
+
+    @dataclass(frozen=True)
+    class Named(OneStrength):
+        name: str
+
+    @dataclass(frozen=True)
+    class OwnDefault(Lasso):
+        lambda2: float = 0.5
+
+    @dataclass(frozen=True)
+    class Heir(OwnDefault): ...
+
+    # Saved files list a lambda2 of 0 among the arguments of such a class.
+    assert OneStrength(0.1) == OneStrength(lambda1=0.1, lambda2=0.0)
+    assert repr(OneStrength(0.1)) == "OneStrength(lambda1=0.1)"
+    assert repr(Named(0.1, "a")) == "Named(lambda1=0.1, name='a')"
+    assert OwnDefault(0.1).lambda2 == Heir(0.1).lambda2 == 0.5
+    with pytest.raises(TypeError, match="lambda2"):
+        GroupGraphicalLasso(0.1)

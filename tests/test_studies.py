@@ -1,9 +1,7 @@
 """The worked studies of the manual run, and find what their pages say."""
 
-import runpy
 import shlex
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +9,13 @@ import pytest
 from benchmarks.datasets import data_file
 from proxframe import load
 from tests.cli.test_cli import run
-from tests.test_docs import ROOT, blocks
+from tests.test_docs import ROOT, blocks, run_python
+
+DATA_FILES = {
+    "questionnaire": ["bfi.csv.gz"],
+    "genes": ["leukaemia.csv.gz"],
+    "stocks": ["sp500-prices.csv.gz", "sp500-sectors.csv"],
+}
 
 
 @pytest.fixture(autouse=True)
@@ -19,19 +23,28 @@ def _folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def follow(study, *files):
-    """Run a page's code. Return its text on one line, and its Python variables."""
-    page = ROOT / "docs" / f"study-{study}.md"
-    for name in files:
+def code_of(root, study):
+    return [blocks(root / "docs" / f"study-{study}.md", language) for language in ("sh", "python")]
+
+
+def run_study(root, study):
+    """Run a study's commands and then its Python, whose variables are returned."""
+    commands, python = code_of(root, study)
+    for name in DATA_FILES[study]:
         shutil.copy(data_file(name), name)
-    for command in blocks(page, "sh"):
+    for command in commands:
         assert "Warning" not in run(shlex.split(command)[1:])
-    Path("page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
-    return " ".join(page.read_text("utf-8").split()), runpy.run_path("page.py")
+    return run_python(python)
+
+
+def follow(study):
+    """Run today's page. Return its text on one line, and its Python variables."""
+    text = (ROOT / "docs" / f"study-{study}.md").read_text("utf-8")
+    return " ".join(text.split()), run_study(ROOT, study)
 
 
 def test_the_questionnaire():
-    text, _ = follow("questionnaire", "bfi.csv.gz")
+    text, _ = follow("questionnaire")
     found, test = load("bfi/selection.proxframe").networks, load("bfi/test.proxframe")
     (men, women), edges = found.edge_counts, found.edges()
     assert f"All {men} edges of the men are among the {women} of the women" in text
@@ -48,7 +61,7 @@ def test_the_questionnaire():
 
 
 def test_the_genes():
-    text, _ = follow("genes", "leukaemia.csv.gz")
+    text, _ = follow("genes")
     found, test = load("genes/selection.proxframe").networks, load("genes/test.proxframe")
     (b, t), shared = found.edge_counts, len(found.shared_edges())
     assert f"{b} edges for B and {t} for T, of which {shared} are shared" in text
@@ -64,7 +77,7 @@ def test_the_genes():
 
 
 def test_the_stocks():
-    text, names = follow("stocks", "sp500-prices.csv.gz", "sp500-sectors.csv")
+    text, names = follow("stocks")
     found, sector = names["selection"].networks, names["sector"]
     shared = found.shared_edges()
     within = np.mean(

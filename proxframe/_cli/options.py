@@ -156,7 +156,6 @@ _SHARED = (
         type=click.Choice(["equal", "root_sample_size", "sample_size"]),
         help="[default: root_sample_size if strengths are chosen, else equal]",
     ),
-    click.option("--weight-by-size", is_flag=True, help="The same as --class-weights sample_size."),
     click.option(
         "--penalize-diagonal", is_flag=True, help="Extend the sparsity term to the diagonal."
     ),

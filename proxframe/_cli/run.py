@@ -34,11 +34,11 @@ from proxframe._runtime.errors import (
 )
 from proxframe._runtime.messages import READER, Confidential, shareable
 from proxframe._runtime.replacing import atomically
-from proxframe._selection.criteria.choose import choose_criterion, criterion_of
+from proxframe._selection.criteria.choose import choose_criterion
 from proxframe._selection.criteria.folds import Subjects
 from proxframe._selection.interpreted import as_networks
 from proxframe._selection.search.family import Family
-from proxframe._selection.selection import Selection
+from proxframe._selection.selection import Selection, criterion_of
 from proxframe._selection.study import UNEVEN_VARIANCES, variance_ratio
 from proxframe._solve.result import Result
 from proxframe.plot._layout import Layout
@@ -150,13 +150,9 @@ class Run:
         return data
 
     def solving(self) -> dict[str, Any]:
-        weights = self.flags["class_weights"]
-        if self.flags["weight_by_size"]:
-            if weights not in (None, "sample_size"):
-                raise InputError("--weight-by-size contradicts --class-weights. Give one of them.")
-            weights = "sample_size"
-        return self._pick("method", "tol", "max_iterations", "time_limit") | {
-            "class_weights": weights,
+        chosen = self._pick("method", "tol", "max_iterations", "time_limit")
+        return chosen | {
+            "class_weights": self.flags["class_weights"],
             "progress": sys.stderr.isatty(),
         }
 

@@ -90,7 +90,7 @@ def empirical_covariances(
         DataWarning: The rows sum to a constant, values look like codes for missing ones, or a
             series drifts.
     """
-    require_choice("center", center, ("class", "global", "none", None))
+    require_choice("center", center, ("class", "global", "none"))
     require_choice("standardize", standardize, (False, True, "pooled"))
     require_choice("rank", rank, (None, "spearman", "kendall"))
     require_choice("missing", missing, ("error", "drop", "pairwise", "em"))
@@ -103,7 +103,7 @@ def empirical_covariances(
     if covariance is not None and not callable(covariance):
         raise InputTypeError("covariance must be a function from a class's rows to a matrix.")
     recipe = Recipe(
-        center or "none",
+        center,
         standardize,
         rank,
         nonnegative(ridge, "ridge"),

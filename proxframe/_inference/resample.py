@@ -19,11 +19,10 @@ from proxframe._networks import (
 from proxframe._penalty.protocol import AnyRegularizer
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.warning import keeps_warnings
-from proxframe._selection.criteria.choose import criterion_of
 from proxframe._selection.criteria.splits import subsamples
 from proxframe._selection.search.progress import JobBar
 from proxframe._selection.search.runner import Runner, report_failures
-from proxframe._selection.selection import Selection
+from proxframe._selection.selection import Selection, criterion_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)

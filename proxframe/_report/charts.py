@@ -15,7 +15,7 @@ from proxframe import plot
 from proxframe._report.findings import Findings
 from proxframe._runtime.errors import FontWarning
 from proxframe._selection.compare import Comparison
-from proxframe._selection.criteria.choose import criterion_of
+from proxframe._selection.selection import criterion_of
 from proxframe.plot._charts import SYMBOLS
 from proxframe.plot._saving import write_figure
 

@@ -11,8 +11,7 @@ from proxframe._report.findings import Findings
 from proxframe._report.wording import bound, layers_of, name_of, stated, strengths_in
 from proxframe._runtime.words import counted, listed
 from proxframe._selection.compare import Comparison
-from proxframe._selection.criteria.choose import criterion_of
-from proxframe._selection.selection import Selection
+from proxframe._selection.selection import Selection, criterion_of
 from proxframe.plot._style import as_text
 
 _AITCHISON = (

@@ -50,14 +50,8 @@ class Fit:
     joint: float = np.nan
     degrees_of_freedom: float = np.nan
     edge_values: float = np.nan
-    strengths: dict[str, float] = field(default_factory=dict, kw_only=True)
+    strengths: dict[str, float] = field(kw_only=True)
     shrunken: bool = field(default=False, kw_only=True)
-
-    def __post_init__(self) -> None:
-        if not self.strengths:
-            object.__setattr__(
-                self, "strengths", {"lambda1": self.lambda1, "lambda2": self.lambda2}
-            )
 
     @property
     def converged(self) -> bool:

@@ -7,6 +7,9 @@ from typing import Any
 from proxframe._networks import Networks
 from proxframe._penalty.protocol import AnyRegularizer
 from proxframe._runtime.arrays import Array
+from proxframe._selection.criteria.choose import BY_NAME
+from proxframe._selection.criteria.criterion import Criterion
+from proxframe._selection.criteria.custom import Custom
 from proxframe._selection.path import Path
 from proxframe._solve.result import Result
 
@@ -61,3 +64,8 @@ class Selection:
         return "\n".join(
             [*self.result.covariances.notes, how, repr(self.networks), repr(self.result)]
         )
+
+
+def criterion_of(selection: Selection) -> Criterion:
+    """Return the criterion that has chosen a selection."""
+    return BY_NAME.get(selection.criterion, Custom)(selection.settings)

@@ -82,7 +82,11 @@ def _side_by_side(
         tasks = (plan.task(index, to_send=True) for index in range(first, len(plan)))
         # Each task brings the time along, since the job may have been sent long ago.
         items = ((task, job.clock) for task in tasks)
-        yield from Pool(prefer="threads").run(_solve_sent, [(job,)], items, n_jobs)
+        try:
+            yield from Pool(prefer="threads").run(_solve_sent, [(job,)], items, n_jobs)
+        except BaseException:
+            job.clock.expire()  # so the blocks on other threads end at their next step
+            raise
 
 
 def _solve_sent(job: Job, task: Task, clock: Stopwatch) -> Outcome:

@@ -1,12 +1,23 @@
 """The memory that the solvers need for a block."""
 
-from proxframe._penalty.penalty import Penalty
-from proxframe._solvers.ppdna.edge_matrices import suits_edge_matrices
+from proxframe._penalty.penalty import Penalty, is_identity
 
 # The peak of the dense methods in units of a block's covariance stack: measured, and rounded up.
 _STACKS_AT_PEAK, _STACKS_FOR_NODES = 25, 5
 # The bytes, for each variable and class, of the lists of edges and of the certificate's entries.
 _LISTS = 4000
+# Beyond this many classes, a matrix for each edge costs more time and memory than it saves.
+_MOST_CLASSES = 12
+
+
+def suits_edge_matrices(penalty: Penalty, n_classes: int) -> bool:
+    """Whether Newton keeps a matrix for each edge, since the Jacobian cannot precondition."""
+    active = penalty.active_terms(n_classes)
+    if penalty.components or len(active) != 1 or not is_identity(active[0][1]):
+        return False
+    term = active[0][0].penalty
+    is_needed = not (term.has_jacobian and term.entrywise_steps)
+    return term.is_edgewise and is_needed and n_classes <= _MOST_CLASSES
 
 
 def of_dense_methods(penalty: Penalty, n_classes: int, size: int) -> float:

@@ -17,7 +17,6 @@ from proxframe._solvers.interface import Job, Problem, Solver
 from proxframe._solvers.monitor import SETTLED, Monitor
 from proxframe._solvers.options import Tuning
 from proxframe._solvers.ppdna.algorithm2_proximal_point import ppdna
-from proxframe._solvers.ppdna.edge_matrices import suits_edge_matrices
 from proxframe._solvers.sweeps import effort
 from proxframe._solvers.sweeps.descent import is_compiled
 from proxframe._solvers.sweeps.hidden.sweeps import hidden_sweeps, trace_strengths
@@ -168,7 +167,7 @@ def _cost_of_newton(problem: Problem) -> float:
     """
     dense, penalty, n_classes = problem.dense, problem.job.penalty, len(problem.job.weights)
     active = [term.penalty for term, _ in penalty.active_terms(n_classes)]
-    if not active or suits_edge_matrices(penalty, n_classes):
+    if not active or budget.suits_edge_matrices(penalty, n_classes):
         return 0
     if dense.splitting.is_split or not active[0].has_jacobian:
         return math.inf

@@ -7,9 +7,8 @@ import numpy as np
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.extras import optional
 from proxframe._selection.compare import Comparison
-from proxframe._selection.criteria.choose import criterion_of
 from proxframe._selection.interpreted import Source, as_networks
-from proxframe._selection.selection import Selection
+from proxframe._selection.selection import Selection, criterion_of
 from proxframe._solve.result import Result
 from proxframe.plot._style import (
     BLUE,

@@ -170,7 +170,6 @@ def test_no_convergence_exits_with_a_reason_and_keeps_the_iterate():
         (f"{FIT} --lambda1 nan --lambda2 1", "lambda1 is nan"),
         (f"{FIT} --regularizer separate --lambda2 1", "no --lambda2"),
         (f"{FIT} --regularizer column --criterion bic", "--criterion cv"),
-        (f"{FIT} --weight-by-size --class-weights equal", "contradicts"),
         (f"{FIT} --subject-column who", "no column 'who'"),
         (f"{FIT} --windows 3", "one way"),
         (f"{FIT} --class-order t2,t10", "--class-order"),

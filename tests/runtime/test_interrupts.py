@@ -9,11 +9,12 @@ from contextlib import closing
 
 import pytest
 
-from proxframe import solve
+from proxframe import empirical_covariances, solve
 from proxframe._runtime import stopwatch
 from proxframe._runtime.threads import Workers
 from regularizers import GroupGraphicalLasso
 from tests.selection.test_selection import DATA
+from tests.solve.test_scale import clustered
 
 
 @pytest.mark.parametrize("failing", ["MainThread", "proxframe"])
@@ -44,6 +45,25 @@ def test_a_stopwatch_goes_on_by_any_clock(monkeypatch):
     assert arrived.seconds == 3
     now += 4
     assert arrived.seconds == 7
+
+
+def test_an_error_in_one_block_ends_the_others():
+    both, ended, arrivals = threading.Barrier(2), threading.Event(), itertools.count()
+
+    def solver(problem):
+        if (arrival := next(arrivals)) > 1:
+            return
+        both.wait(30)
+        if arrival:
+            raise KeyError("one block")
+        while not problem.is_done:
+            problem.submit(problem.start)
+        ended.set()
+
+    data = empirical_covariances(clustered(300, 200, 40), standardize=True)
+    with pytest.raises(KeyError, match="one block"):
+        solve(data, GroupGraphicalLasso(0.3, 0.05), method=solver, n_jobs=2, max_iterations=10**9)
+    assert ended.wait(30)
 
 
 def test_an_expired_stopwatch_is_past_every_limit():

@@ -183,3 +183,9 @@ def test_our_own_kernels_are_followed_into_every_kind_of_callee(monkeypatch):
     before = fingerprint.digest(outer, opened=["proxframe"])
     monkeypatch.setattr(intrinsics, "LANES", 8)
     assert fingerprint.digest(outer, opened=["proxframe"]) != before
+
+
+def test_kernels_compile_where_nothing_can_be_cached():
+    namespace = {}
+    exec("def double(x): return 2 * x", namespace)  # without a file, Numba finds no cache folder
+    assert kernel(namespace["double"])(21) == 42

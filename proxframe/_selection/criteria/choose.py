@@ -13,7 +13,6 @@ from proxframe._selection.criteria.custom import Custom, ScoreFunction
 from proxframe._selection.criteria.default import Joint
 from proxframe._selection.criteria.information import Aic, Bic, ExtendedBic, is_counted
 from proxframe._selection.criteria.stars import Stars
-from proxframe._selection.selection import Selection
 
 CriterionArgument: TypeAlias = Literal["joint", "ebic", "bic", "aic", "cv", "stars"] | ScoreFunction
 
@@ -43,8 +42,3 @@ def choose_criterion(
     for penalty in penalties:
         criterion.require(penalty, data)
     return criterion
-
-
-def criterion_of(selection: Selection) -> Criterion:
-    """Return the criterion that has chosen a selection."""
-    return BY_NAME.get(selection.criterion, Custom)(selection.settings)

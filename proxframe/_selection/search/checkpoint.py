@@ -46,7 +46,8 @@ class Checkpoint:
                 raise ValueError("it was renamed")
             record = {name: a if a.ndim else a.item() for name, a in arrays.items()}
             naming = replace(naming, sample_sizes=record.pop("sample_sizes"))
-            fit = fit_from_record(record | {"lambda1": point[0], "lambda2": point[1]}, naming)
+            place = {"lambda1": point[0], "lambda2": point[1], "strengths": {}}
+            fit = fit_from_record(record | place, naming)
             if fit.networks is None or record.keys() < fit_record(fit).keys() - {"strengths"}:
                 raise ValueError("a part is missing")
         except (OSError, KeyError, TypeError, ValueError, IndexError):
@@ -97,8 +98,9 @@ def checkpoint_for(
 
 def _library() -> list[str]:
     """The version, and the source too: an installation from git changes under one version."""
-    sources = sorted(filter(Path.is_file, Path(__file__).parents[1].rglob("*.py")))
-    return [sys.modules["proxframe"].__version__, *map(imported_file_digest, sources)]
+    package = sys.modules["proxframe"]
+    sources = sorted(filter(Path.is_file, Path(package.__path__[0]).rglob("*.py")))
+    return [package.__version__, *map(imported_file_digest, sources)]
 
 
 def _manifest(file: Path) -> dict[str, object]:

@@ -10,24 +10,11 @@ from typing import Self
 
 import numpy as np
 
-from proxframe._penalty.penalty import Penalty, is_identity
 from proxframe._runtime.arrays import Array, Indices, Operator
 from proxframe._runtime.compilation import lean_kernel
 
 # A derived Jacobian is off by about a tenth of this, so less curvature cannot be told from none.
 _LEAST_CURVATURE = 1e-6
-# Beyond this many classes, a matrix for each edge costs more time and memory than it saves.
-_MOST_CLASSES = 12
-
-
-def suits_edge_matrices(penalty: Penalty, n_classes: int) -> bool:
-    """Whether a penalty is one edgewise term whose own Jacobian cannot precondition."""
-    active = penalty.active_terms(n_classes)
-    if penalty.components or len(active) != 1 or not is_identity(active[0][1]):
-        return False
-    term = active[0][0].penalty
-    is_needed = not (term.has_jacobian and term.entrywise_steps)
-    return term.is_edgewise and is_needed and n_classes <= _MOST_CLASSES
 
 
 @dataclass(frozen=True)

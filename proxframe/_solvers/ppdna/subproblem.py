@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxframe._runtime.arrays import Array, Indices, Operator, inner, norm
-from proxframe._solvers.ppdna.edge_matrices import EdgeMatrices, suits_edge_matrices
+from proxframe._solvers.budget import suits_edge_matrices
+from proxframe._solvers.ppdna.edge_matrices import EdgeMatrices
 from proxframe._solvers.splitting.logdet import Minimiser
 from proxframe._solvers.splitting.pair import Pair
 from proxframe._solvers.splitting.scaled import ScaledProblem

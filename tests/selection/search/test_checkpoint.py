@@ -150,8 +150,11 @@ def test_data_options_and_the_library_are_in_the_key(solves, monkeypatch):
         assert solves(penalty, empirical_covariances(X, **options))
     monkeypatch.setattr(proxframe, "__version__", "99")
     assert solves(penalty)
-    monkeypatch.setattr(checkpoint, "imported_file_digest", str)
+    monkeypatch.setattr(checkpoint, "imported_file_digest", lambda _: "")
     assert solves(penalty)
+    for edited in ("algorithm1_dual_newton.py", "lapack.py"):
+        monkeypatch.setattr(checkpoint, "imported_file_digest", lambda p, e=edited: p.name == e)
+        assert solves(penalty)
 
 
 def test_what_cannot_be_read_is_not_reused(solves, tmp_path):

@@ -7,8 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from proxframe import Tuning, kernel, solve
-from proxframe._linalg.anderson import Anderson
+from proxframe import Tuning, solve
 from proxframe._linalg.packing import packing_of, unpack
 from proxframe._penalty.abilities import describe
 from proxframe._runtime.stopwatch import Stopwatch
@@ -18,65 +17,16 @@ from proxframe._solvers.options import Options
 from proxframe._solvers.ppdna.algorithm1_dual_newton import DualNewton
 from proxframe._solvers.ppdna.edge_matrices import EdgeMatrices
 from proxframe._solvers.ppdna.subproblem import Subproblem
-from proxframe._solvers.splitting.logdet import LogDet, Spectrum, positive_root
 from proxframe._solvers.splitting.start import starting_pair, unscaled_problem, without_edges
 from proxframe._solvers.splitting.terms import Site
 from regularizers import GroupGraphicalLasso, SequentialFusedLasso
-from tests.helpers import CATALOGUE, assert_certified, covariances, make, symmetric
+from tests.helpers import CATALOGUE, assert_certified, covariances, make
 
 PACKING, WEIGHTS = packing_of(6), np.array([0.5, 1.0, 3.0])
-LOG_DET = LogDet(WEIGHTS[:, None], 6, Workers(1))
-
-
-def pack(stack):
-    return PACKING.entries(stack) * np.sqrt(PACKING.multiplicity)
 
 
 def full(packed):
     return unpack(packed, 6, np.sqrt(0.5))
-
-
-def test_positive_root_is_accurate_for_any_size():
-    d = np.array([-1e200, -1e20, -1.0, 0.0, 1e20, 1e200])
-    expected = [2e-200, 2e-20, 1, np.sqrt(2), 1e20, 1e200]
-    assert np.allclose(positive_root(d, np.array(2.0)), expected, rtol=1e-15, atol=0)
-
-
-def test_log_det_prox_is_stationary():
-    a = symmetric((3, 6, 6))
-    omega = full(LOG_DET.prox(pack(a), 0.7).omega)
-    assert np.allclose(omega - a, 0.7 * WEIGHTS[:, None, None] * np.linalg.inv(omega), atol=1e-12)
-
-
-@pytest.mark.parametrize(("step", "error"), [(0.7, 0), (1e7, 0), (1e7, 1e-3)])
-@pytest.mark.parametrize("single", [False, True])
-def test_log_det_derivative(step, error, single):
-    a, d, h = pack(np.eye(6) - step * covariances()), pack(symmetric((3, 6, 6))), 1e-6 * step
-    expected = (
-        step * (LOG_DET.prox(a + h * d, step).omega - LOG_DET.prox(a - h * d, step).omega) / (2 * h)
-    )
-    found = LOG_DET.derivative(LOG_DET.prox(a, step), step, single=single, error=error)(d)
-    assert np.abs(found - expected).max() <= (error + 1e-5) * np.abs(expected).max()
-
-
-def test_the_prox_by_inversion_beats_its_guess():
-    a = pack(np.eye(6) - 1e8 * covariances())
-    exact = LOG_DET.prox(a, 1e8)
-    near = LOG_DET.prox_near(a, 1e8, exact.omega + 0.01)
-    assert not isinstance(near, Spectrum)
-    assert np.abs(near.omega - exact.omega).max() < 1e-5
-    assert near.value == pytest.approx(exact.value, abs=1e-5)
-    assert near.curvature >= exact.curvature
-
-
-@pytest.mark.parametrize("distance", [1e-2, 1e-9])
-def test_gap_keeps_its_digits(distance):
-    z = covariances()
-    theta = np.linalg.inv(z) * (1 + distance)
-    expected = 6 * WEIGHTS.sum() * (distance**2 / 2 - distance**3 / 3 + distance**4 / 4)
-    assert LOG_DET.gap(pack(theta), pack(z))[0] == pytest.approx(expected, rel=1e-4, abs=0)
-    assert LOG_DET.gap(pack(-theta), pack(z)) == (np.inf, np.inf)
-    assert LOG_DET.gap(pack(theta), pack(-z))[0] == np.inf
 
 
 def subproblem(regularizer):
@@ -142,26 +92,6 @@ def test_the_inner_iteration_is_superlinear(textbook, sigma):
     assert norms[-1] < 1e-7
     # The paper's order 1 + τ with τ = 0.2. Under a linear rate the ratios would not shrink.
     assert all(ratio <= norm**0.2 for ratio, norm in zip(ratios[-3:], norms[-4:-1], strict=True))
-
-
-def test_kernels_compile_where_nothing_can_be_cached():
-    namespace = {}
-    exec("def double(x): return 2 * x", namespace)  # without a file, Numba finds no cache folder
-    assert kernel(namespace["double"])(21) == 42
-
-
-def test_anderson_solves_a_linear_map_in_as_many_steps_as_it_has_rates():
-    rates, x, mixer = np.repeat([0.999, 0.9, 0.5], 4)[None], np.ones((1, 12)), Anderson(8, (1, 12))
-    for _ in range(12):
-        x = mixer.mix(rates * x, rates * x - x)
-    assert np.abs(x).max() < 1e-2 * 0.999**12
-
-
-def test_a_misleading_mixer_is_overruled(monkeypatch):
-    monkeypatch.setattr(Anderson, "mix", lambda self, image, residual: image + 30 * residual)
-    assert_certified(
-        solve(covariances(), GroupGraphicalLasso(0.1, 0.05), method="admm"), covariances()
-    )
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from proxframe._cli.cells import Cell, Column, is_identifier_name, is_number, te
 from proxframe._cli.decoding import content_of
 from proxframe._cli.formats import Typed, read_typed
 from proxframe._cli.layout import extra_header_rows, header_and_records
-from proxframe._cli.rows import Grid, Reading, read_rows
+from proxframe._cli.rows import FilledRows, Reading, read_rows
 from proxframe._cli.sheet import Sheet
 from proxframe._data.labels import numbered_repeats
 from proxframe._runtime.errors import InputError, first_few
@@ -43,7 +43,7 @@ def _of_typed(path: Path, typed: Typed, reading: Reading) -> Sheet:
     return sheet
 
 
-def _of_grid(path: Path, grid: Grid, reading: Reading, key: str | None) -> Sheet:
+def _of_grid(path: Path, grid: FilledRows, reading: Reading, key: str | None) -> Sheet:
     (header_row, names), records = header_and_records(path, grid.rows, reading, key)
     count = 0 if reading.transpose else extra_header_rows(records, reading)
     extra, records = records[:count], records[count:]

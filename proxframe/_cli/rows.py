@@ -34,7 +34,7 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Grid:
+class FilledRows:
     """The rows that are not blank, without empty cells at their ends."""
 
     rows: list[Row]
@@ -42,10 +42,10 @@ class Grid:
     widths: dict[int, int]  # of the rows of a text file, with those cells
 
 
-def read_rows(path: Path, data: bytes, reading: Reading) -> Grid:
+def read_rows(path: Path, data: bytes, reading: Reading) -> FilledRows:
     """Return the cells of a file's content."""
     if is_workbook(data):
-        return Grid(workbook_rows(path, data, reading.sheet, reading.note), "", {})
+        return FilledRows(workbook_rows(path, data, reading.sheet, reading.note), "", {})
     content = text_of(path, data, reading.encoding, reading.note)
     if declared := re.match(r'"?sep=([^"\r\n])"?[ \t]*(?=[\r\n])', content):
         delimiter, content = declared[1], content[declared.end() :]
@@ -54,7 +54,7 @@ def read_rows(path: Path, data: bytes, reading: Reading) -> Grid:
     n_lines = max(content.count("\n"), content.count("\r"))
     needed = _BYTES_OF_A_CELL * content.count(delimiter) + _BYTES_OF_A_ROW * n_lines
     require_memory(needed, f"Reading {path}", "Keep fewer rows or columns, or save it as Parquet.")
-    grid = Grid([], delimiter, {})
+    grid = FilledRows([], delimiter, {})
     try:
         grid.rows.extend(_text_rows(content, delimiter, grid.widths))
     except csv.Error as error:

@@ -1,4 +1,7 @@
-"""Tables and columns of pandas, Polars and Arrow, read without importing any of them."""
+"""Tables and columns of pandas, Polars and Arrow, read without importing any of them.
+
+narwhals would not replace this: it refuses Categoricals, indices, nullable arrays and Arrow arrays.
+"""
 
 from collections.abc import Hashable, Sequence
 from typing import Any

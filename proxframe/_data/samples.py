@@ -13,7 +13,7 @@ from proxframe._data.factors import Factored
 from proxframe._data.moments import Moments
 from proxframe._data.ranks import from_kendall, normal_scores
 from proxframe._data.recipe import Origin, Recipe, Rows
-from proxframe._data.scaling import Scaling, locations_of, scaling_of
+from proxframe._data.scaling import Standardization, locations_of, scaling_of
 from proxframe._runtime.arrays import Array, Indices, Mask
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.memory import require_memory
@@ -55,7 +55,7 @@ class Samples(Factored):
             _require_room(self.tables, measured, recipe)
         self._estimate(parent.scaling if parent else None)
 
-    def _estimate(self, parent: Scaling | None) -> None:
+    def _estimate(self, parent: Standardization | None) -> None:
         """Carry out the recipe: adjust each class, centre, scale, count, and multiply."""
         recipe, counts = self.recipe, np.c_[list(map(len, self.rows))] * self.measured
         self.moments = list(map(Moments, self.rows, self.measured, repeat(recipe)))

@@ -13,7 +13,7 @@ from proxframe._runtime.errors import InputError
 
 
 @dataclass(frozen=True)
-class Scaling:
+class Standardization:
     """Arrays of shape (K, p)."""
 
     constant: Mask  # the estimated variance is zero
@@ -37,8 +37,8 @@ def scaling_of(
     counts: Indices,
     measured: Mask,
     recipe: Recipe,
-    parent: Scaling | None,
-) -> Scaling:
+    parent: Standardization | None,
+) -> Standardization:
     """Return the scales and variances. The `parent` is that of all rows, if these are some."""
     of_rows = np.array(list(map(Moments.mean_squares, classes, deviations)))
     squares = np.array([m.by_function.diagonal() for m in classes]) if recipe.function else of_rows
@@ -53,7 +53,9 @@ def scaling_of(
     if not np.isfinite(variances).all():
         raise InputError("A variance overflows. Divide the data by a large number.")
     ratios = np.divide(of_rows, squares, np.ones_like(squares), where=~constant)
-    return Scaling(constant, scales, scales * np.sqrt(ratios), standard_deviations, variances)
+    return Standardization(
+        constant, scales, scales * np.sqrt(ratios), standard_deviations, variances
+    )
 
 
 def _scales(squares: Array, counts: Indices, recipe: Recipe) -> Array:

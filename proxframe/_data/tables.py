@@ -52,7 +52,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class _Part:
+class _Piece:
     values: Array
     names: tuple[Hashable, ...] | None
     covariates: dict[Hashable, Any]
@@ -163,35 +163,35 @@ def _named(given: Any, columns: Sequence[Hashable] | None, data: Any, what: str)
     return list(names)
 
 
-def _part(data: Any, where: str, roles: Roles, covariates: Any, taken: list[Hashable]) -> _Part:
+def _part(data: Any, where: str, roles: Roles, covariates: Any, taken: list[Hashable]) -> _Piece:
     """Take the columns that play another part out of one table."""
     if (columns := column_names(data, where)) is not None:
         named = _named(covariates, columns, data, "covariates")
         gone = {*taken, *named, *_named(roles.times, columns, data, "times")}
         names = tuple(name for name in columns if name not in gone)
-        part = _Part(matrix_of(data, names, where), names, {name: data[name] for name in named})
+        part = _Piece(matrix_of(data, names, where), names, {name: data[name] for name in named})
     else:
-        part = _Part(matrix_of(data, None, where), None, {})
+        part = _Piece(matrix_of(data, None, where), None, {})
         if covariates is not None:
             columns = _final_names(part, roles)
             if named := _named(covariates, columns, part.values, "covariates"):
                 others = [j for j, name in enumerate(columns) if name not in named]
                 own = {name: part.values[:, columns.index(name)] for name in named}
-                return _Part(part.values[:, others], tuple(columns[j] for j in others), own)
+                return _Piece(part.values[:, others], tuple(columns[j] for j in others), own)
     is_none = covariates is None or (isinstance(covariates, list | tuple) and not covariates)
     if part.covariates or is_none:
         return part
     return replace(part, covariates=columns_of(covariates, index_of(data)))
 
 
-def _renamed(part: _Part, roles: Roles) -> tuple[Array, tuple[Hashable, ...]]:
+def _renamed(part: _Piece, roles: Roles) -> tuple[Array, tuple[Hashable, ...]]:
     names = _final_names(part, roles)
     if part.names is None or names == part.names:
         return part.values, names
     return part.values.take(shuffle_of(part.names, names), axis=1), names
 
 
-def _final_names(part: _Part, roles: Roles) -> tuple[Hashable, ...]:
+def _final_names(part: _Piece, roles: Roles) -> tuple[Hashable, ...]:
     given, size = roles.variable_names, part.values.shape[1]
     if part.names is not None and (given is None or part.covariates.keys() & set(given)):
         return part.names
@@ -225,7 +225,7 @@ def _by_time(times: Any, n_rows: int) -> Indices:
     return np.concatenate(list(rows_by_class(times, n_rows).values()))
 
 
-def _joined(parts: dict[Hashable, _Part], same_variables: bool) -> _Part:
+def _joined(parts: dict[Hashable, _Piece], same_variables: bool) -> _Piece:
     """Stack the tables, with the columns in the order in which they first appear."""
     first_label, first = next(iter(parts.items()))
     for label, part in parts.items():
@@ -247,7 +247,7 @@ def _joined(parts: dict[Hashable, _Part], same_variables: bool) -> _Part:
     return replace(first, values=values, names=names)
 
 
-def _mismatch(part: _Part, first: _Part) -> str:
+def _mismatch(part: _Piece, first: _Piece) -> str:
     if part.names is not None and first.names is not None:
         own, wanted = set(part.names), set(first.names)
         faults = {

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from proxframe._data.covariances import Covariances
 from proxframe._inference.fixed import fixed_model
-from proxframe._inference.permutations import Design, exchangeable
+from proxframe._inference.permutations import Permutations, exchangeable
 from proxframe._networks import Networks, edge_frame, measured_pairs, partials_of
 from proxframe._networks.contrasts import differs, scatter
 from proxframe._penalty.protocol import AnyRegularizer
@@ -130,14 +130,14 @@ def difference_test(
     count = whole_number(n_permutations, "n_permutations", least=1)
     if model.data.shape[0] < 2:
         raise InputError("There is one class, and nothing to compare. Give groups or windows.")
-    design, rng = Design(model.samples, subjects, paired), np.random.default_rng(seed)
+    orders, rng = Permutations(model.samples, subjects, paired), np.random.default_rng(seed)
     with JobBar(progress) as bar:
         bar.begin(count + 1)
         data = exchangeable(model.samples)
         runner = Runner(data, model.family, model.options, n_jobs, bar, checkpoint)
-        tally = _Tally(runner.run([model.point], [design.observed])[0][0])
+        tally = _Tally(runner.run([model.point], [orders.observed])[0][0])
         for start in range(0, count, _AT_ONCE):
-            drawn = [design.draw(rng) for _ in range(min(_AT_ONCE, count - start))]
+            drawn = [orders.draw(rng) for _ in range(min(_AT_ONCE, count - start))]
             for (fit,) in runner.run([model.point], drawn):
                 tally.add(fit)
     report_failures(tally.outcomes)
@@ -147,7 +147,7 @@ def difference_test(
     if untested := np.count_nonzero(~model.data.measured.all(0)):
         message = f"The test leaves out the {untested} variables that some class has not measured."
         warn_the_user(message, SelectionWarning)
-    if design.log_count < np.log(_ENOUGH):
+    if orders.log_count < np.log(_ENOUGH):
         message = "These rows can be exchanged in too few ways to show any difference."
         warn_the_user(f"{message} The test needs more subjects.", SelectionWarning)
     elif not np.any(tally.summaries):

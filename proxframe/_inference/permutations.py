@@ -69,7 +69,7 @@ def _own_part(data: Samples, k: int, common: Mask) -> Array:
     return table
 
 
-class Design:
+class Permutations:
     """What trades places. A cell is the rows of one subject, or a block of a series, in one class.
 
     A subject that is in several classes trades its own cells. All others trade with each other.

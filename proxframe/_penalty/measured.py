@@ -88,7 +88,7 @@ class _Subsets(StackMethods):
             for number, own in zip(found.tolist(), np.split(order, starts[1:]), strict=False)
             if number in self.members
         ]
-        return _Batch(self, parts, numbers, rows == columns)
+        return _MaskedBatch(self, parts, numbers, rows == columns)
 
     @cached_property
     def records(self) -> "_Records | None":
@@ -135,7 +135,7 @@ class _Part:
 
 
 @dataclass(frozen=True)
-class _Batch(Compilable):
+class _MaskedBatch(Compilable):
     subsets: _Subsets
     parts: list[_Part]
     numbers: Indices  # the set of each edge

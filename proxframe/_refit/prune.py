@@ -29,7 +29,7 @@ def stepwise(
     pattern: Pattern, evidence: Evidence, sizes: Array, n_pairs: int, fusible: Mask
 ) -> Pattern:
     """Do that for any evidence."""
-    steps = _Steps(pattern, evidence, sizes, fusible)
+    steps = _Kept(pattern, evidence, sizes, fusible)
     # Edges get cheaper the more there are. So the first ones are bought at the prices of the whole
     # pattern, or many weak edges, which pay together, would never get in.
     census = Census.of(pattern, n_pairs)
@@ -40,7 +40,7 @@ def stepwise(
             return kept
 
 
-class _Steps:
+class _Kept:
     """The entries that are kept so far, at first only the diagonal."""
 
     def __init__(self, pattern: Pattern, evidence: Evidence, sizes: Array, fusible: Mask) -> None:

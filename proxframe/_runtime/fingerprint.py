@@ -48,19 +48,19 @@ def digest(value: object, opened: Collection[str] = ()) -> str:
 
     Installed packages count by their version, and proxframe by its name, unless they are `opened`.
     """
-    reader = _Reader(value, opened)
-    _require_as_compiled(reader.functions)
-    return reader.digest
+    digester = _Digester(value, opened)
+    _require_as_compiled(digester.functions)
+    return digester.digest
 
 
 def kernel_digest(function: FunctionType) -> str:
     """Return the same for a function that is about to be compiled, and for its source."""
-    reader = _read_kernel(function)
-    _require_as_compiled(reader.functions)
-    _WHEN_COMPILED[function] = reader.digest
+    digester = _read_kernel(function)
+    _require_as_compiled(digester.functions)
+    _WHEN_COMPILED[function] = digester.digest
     # Only the source shows all arguments of Numba's decorators.
-    files = {each.__code__.co_filename for each in reader.functions}
-    return digest((reader.digest, sorted(map(_file_digest, files))))
+    files = {each.__code__.co_filename for each in digester.functions}
+    return digest((digester.digest, sorted(map(_file_digest, files))))
 
 
 @cache
@@ -85,11 +85,11 @@ def _require_as_compiled(functions: list[FunctionType]) -> None:
             raise OpaqueError(f"a value that {each.__name__} uses changed after it was compiled")
 
 
-def _read_kernel(function: FunctionType) -> "_Reader":
-    return _Reader(function, ("proxframe", str(function.__module__).partition(".")[0]))
+def _read_kernel(function: FunctionType) -> "_Digester":
+    return _Digester(function, ("proxframe", str(function.__module__).partition(".")[0]))
 
 
-class _Reader(pickle.Pickler):
+class _Digester(pickle.Pickler):
     def __init__(self, value: object, opened: Collection[str]) -> None:
         state = hashlib.sha256()
         super().__init__(SimpleNamespace(write=state.update), protocol=5)

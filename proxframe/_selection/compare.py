@@ -115,7 +115,7 @@ def compare(
         criterion or ("cv" if has_samples else None),
         given.pop("progress"),
     )
-    with listening() as concerns:
+    with listening() as warnings:
         tuner = Tuner.of(covariances, list(named.values()), always_folds=has_samples, **given)
     families, chosen = dict(zip(named, tuner.families, strict=True)), tuner.criterion.name
     inner = [tuner.on(split) for split in tuner.folds] if has_samples and nested else []
@@ -132,7 +132,7 @@ def compare(
                 elif has_samples:
                     held_out[name], fits = _held_out(tuner, family, tuned.selection, bar)
                 tuned.warn(fits)
-            selections[name] = replace(tuned.selection, warnings=(*concerns, *own_warnings))
+            selections[name] = replace(tuned.selection, warnings=(*warnings, *own_warnings))
 
     rank = {name: -held_out[name].mean() if held_out else rows[name][chosen] for name in named}
     # Where a coupling is not used, the simpler model should come first.

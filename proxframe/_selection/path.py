@@ -105,6 +105,6 @@ def solve_path(
         bar.begin(len(grid.points))
         fits = runner.run(grid.points, [None])[0]
     report_failures(fits)
-    for concern in grid.concerns:
-        warn_the_user(concern, SelectionWarning)
+    for message in grid.warnings:
+        warn_the_user(message, SelectionWarning)
     return Path(tuple(fits))

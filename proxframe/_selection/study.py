@@ -48,12 +48,12 @@ def examine(covariances: Covariances, keep_dependent: bool, folds: object) -> St
     """Return the study, and give the warnings that it calls for."""
     found = [] if keep_dependent else dependent_columns(covariances)
     study = Study(covariances, np.array([each.column for each in found], np.intp))
-    concerns = [_dependence(covariances, found)] if found else []
-    concerns += [*_indefinite(study), *_units(study), *_small_classes(covariances)]
+    warnings = [_dependence(covariances, found)] if found else []
+    warnings += [*_indefinite(study), *_units(study), *_small_classes(covariances)]
     # Whoever gives folds of their own has thought about the rows.
-    concerns += _in_series(covariances) if isinstance(folds, Integral) else []
-    for concern in concerns:
-        warn_the_user(concern, SelectionWarning)
+    warnings += _in_series(covariances) if isinstance(folds, Integral) else []
+    for message in warnings:
+        warn_the_user(message, SelectionWarning)
     return study
 
 

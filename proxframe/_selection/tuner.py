@@ -201,7 +201,7 @@ class Tuner:
         for coupled in (False, True):
             refine(search, settings.refinements, grid.free, coupled=coupled)
         self._earlier.append((family, search.solved))
-        return search, grid.concerns
+        return search, grid.warnings
 
     def _known(self, family: Family) -> Solved:
         """Return the points that other families have solved for this one."""

@@ -21,7 +21,7 @@ from proxframe import (
     solve,
 )
 from proxframe._data.samples import samples_of
-from proxframe._inference.permutations import Design
+from proxframe._inference.permutations import Permutations
 from regularizers import GroupGraphicalLasso, PairwiseFusedLasso
 
 TRUTH = banded(5, [0.4], [1] * 3, 0).truth
@@ -33,9 +33,9 @@ GROUP = GroupGraphicalLasso(0.1, 0.05)
 
 def test_p_values_by_hand():
     pooled, sizes = np.concatenate([x - x.mean(0) for x in TABLES]), np.array([60, 90, 120])
-    design, rng = Design(samples_of(DATA), None, False), np.random.default_rng(7)
+    orders, rng = Permutations(samples_of(DATA), None, False), np.random.default_rng(7)
     statistics = []
-    for each in [design.observed, *(design.draw(rng) for _ in range(30))]:
+    for each in [orders.observed, *(orders.draw(rng) for _ in range(30))]:
         result = solve(empirical_covariances([pooled[rows] for rows in each.train]), GROUP)
         z = np.arctanh(Networks(result).partial_correlations()[:, *np.triu_indices(5, 1)])
         statistics.append((sizes - 3) @ (z - np.average(z, 0, sizes - 3)) ** 2)
@@ -73,7 +73,7 @@ def test_subjects_move_as_their_design_allows(seed, n_subjects):
     rng = np.random.default_rng(seed)
     subjects, classes = rng.integers(n_subjects, size=270), np.repeat([0, 1, 2], [60, 90, 120])
     moved = np.full(270, -1)
-    for k, rows in enumerate(Design(samples_of(DATA), subjects, False).draw(rng).train):
+    for k, rows in enumerate(Permutations(samples_of(DATA), subjects, False).draw(rng).train):
         moved[rows] = k
     assert moved.min() >= 0
     single = []

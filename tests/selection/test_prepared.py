@@ -20,7 +20,7 @@ from proxframe import (
     solve,
 )
 from proxframe._data.samples import samples_of
-from proxframe._inference.permutations import Design
+from proxframe._inference.permutations import Permutations
 from proxframe._refit.likelihood import log_determinants
 from proxframe._selection.criteria.held_out import log_densities
 from proxframe._selection.criteria.splits import block_length, stratified_folds, subsamples
@@ -147,7 +147,7 @@ def test_a_series_is_cut_into_runs():
     length, drawn = block_length(data), subsamples(data, 2, 0.5, 0)[0].train[0]
     assert 15 < length < 40
     assert len(drawn) == 300
-    for rows in (drawn, Design(data, None, False).draw(rng).train[0]):
+    for rows in (drawn, Permutations(data, None, False).draw(rng).train[0]):
         assert np.sum(np.diff(rows) > 1) <= len(rows) / length + 1
 
 

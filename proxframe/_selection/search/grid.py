@@ -30,7 +30,7 @@ class Grid:
 
     rows: Rows
     free: tuple[bool, ...]
-    concerns: list[str]
+    warnings: list[str]
 
     @property
     def points(self) -> list[Point]:
@@ -83,7 +83,7 @@ class _Builder:
     n_lambda1: int
     n_lambda2: int
     for_search: bool
-    concerns: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def grid(self) -> Grid:
         family = self.runner.family
@@ -96,11 +96,11 @@ class _Builder:
         rests = [rest[::-1] for rest in product(*others[::-1])]
         free = tuple(not values for values in listed)
         if not listed[0]:
-            return Grid(self._default_rows(rests), free, self.concerns)
+            return Grid(self._default_rows(rests), free, self.warnings)
         firsts, is_asked = sorted(listed[0], reverse=True), not any(free) or len(rests) == 1
         # Nobody asked for the point without any penalty, which need not exist.
         rows = {rest: [a for a in firsts if a > 0 or any(rest) or is_asked] for rest in rests}
-        return Grid({rest: row for rest, row in rows.items() if row}, free, self.concerns)
+        return Grid({rest: row for rest, row in rows.items() if row}, free, self.warnings)
 
     def _default_rows(self, rests: list[Point]) -> Rows:
         count, ranges = whole_number(self.n_lambda1, "n_lambda1", least=1), self._ranges
@@ -108,7 +108,7 @@ class _Builder:
         firsts = ranges.first(count, only, deep=self.for_search).tolist()
         if len(set(firsts)) == len(rests) == 1 < count:
             name = self.runner.family.names[0]
-            self.concerns.append(
+            self.warnings.append(
                 f"The grid collapses to one point, because {name} has no effect on the prox that "
                 f"grows with it. Give values of {name}, or check that the prox uses it."
             )
@@ -124,7 +124,7 @@ class _Builder:
         values = self._ranges.other(place, count)
         if not values.any() and (place > 1 or self._ranges.matters(place)):
             name, own = family.names[place], family.own[place]
-            self.concerns.append(
+            self.warnings.append(
                 f"The values of {name} collapse to one, because no range for it can be read off "
                 f"the prox. It stays at {own:g}. Give the values to try."
             )

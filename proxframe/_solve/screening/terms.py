@@ -22,7 +22,7 @@ _MARGIN = 1.001
 
 
 @dataclass(frozen=True)
-class _Term:
+class _ScreenedTerm:
     edges: EdgeProblem
     matrix: Array  # times its weight, as a share of the lead's
     zeros: Zeros
@@ -36,10 +36,10 @@ class Terms:
 
     def __init__(self, lead: EdgeProblem, others: list[tuple[Penalty, Array]]) -> None:
         self.lead = lead
-        self._all = [_Term(lead, np.eye(len(lead.weights)), Zeros(lead))]
+        self._all = [_ScreenedTerm(lead, np.eye(len(lead.weights)), Zeros(lead))]
         for penalty, matrix in others:
             edges = replace(lead, penalty=penalty, known_radius=None)
-            self._all.append(_Term(edges, matrix, Zeros(edges, matrix)))
+            self._all.append(_ScreenedTerm(edges, matrix, Zeros(edges, matrix)))
 
     @classmethod
     def of(cls, penalty: Penalty, block: Block, weights: Array) -> "Terms | None":

@@ -10,7 +10,7 @@ from proxframe._linalg.packing import Packing, unpack
 from proxframe._runtime.arrays import Array
 from proxframe._runtime.compilation import lean_kernel
 from proxframe._solvers.splitting.summands import Summand
-from proxframe._solvers.splitting.terms import Steps
+from proxframe._solvers.splitting.terms import StepFreedom
 
 # The step of the loss, for balanced diagonals, is share · ratio^power, where the ratio makes Z and
 # step · Y move alike.
@@ -39,8 +39,8 @@ class StepSizes:
             own = squares / totals @ np.tile(logs[0], (squares.shape[1] // len(scale), 1))
             mixes = np.count_nonzero(squares, axis=1, keepdims=True) > 1
             own += np.log(totals / _MIXING_STIFFNESS**mixes) / 4
-            if summand.term.steps < Steps.PER_ENTRY:
-                own[:] = own.mean(0 if summand.term.steps == Steps.PER_EDGE else None)
+            if summand.term.steps < StepFreedom.PER_ENTRY:
+                own[:] = own.mean(0 if summand.term.steps == StepFreedom.PER_EDGE else None)
             logs.append(own)
         roots = self._packing.outer(np.exp(np.concatenate(logs)))
         return np.multiply(roots, self._gains, out=roots)
@@ -63,11 +63,11 @@ class StepSizes:
             by_variable = gains[:, :size].copy()
             _learn(unpack(moved, size).sum(2), unpack(pushed, size).sum(2), by_variable)
             gains[:] = self._packing.outer(np.sqrt(by_variable))
-        elif term.steps == Steps.PER_ENTRY:
+        elif term.steps == StepFreedom.PER_ENTRY:
             _learn(moved, pushed, gains)
         else:
             axis, shared = (
-                0 if term.steps == Steps.PER_EDGE else None,
+                0 if term.steps == StepFreedom.PER_EDGE else None,
                 compact(summand, gains).copy(),
             )
             _learn(moved.sum(axis, keepdims=True), pushed.sum(axis, keepdims=True), shared)
@@ -76,9 +76,9 @@ class StepSizes:
 
 def compact(summand: Summand, by_entry: Array) -> Array:
     """Return steps in the shape that a summand's term takes."""
-    if summand.term.steps == Steps.PER_ENTRY:
+    if summand.term.steps == StepFreedom.PER_ENTRY:
         return by_entry
-    return by_entry[:1] if summand.term.steps == Steps.PER_EDGE else by_entry[:1, :1]
+    return by_entry[:1] if summand.term.steps == StepFreedom.PER_EDGE else by_entry[:1, :1]
 
 
 @lean_kernel

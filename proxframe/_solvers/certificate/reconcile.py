@@ -11,7 +11,7 @@ import numpy as np
 
 from proxframe._penalty.penalty import is_identity
 from proxframe._runtime.arrays import Array, inner, norm
-from proxframe._solvers.splitting.components import Components, Member
+from proxframe._solvers.splitting.components import Components, PlacedComponent
 from proxframe._solvers.splitting.pair import Pair
 from proxframe._solvers.splitting.summands import ScaledSummand, repeated
 
@@ -54,7 +54,7 @@ class _Subgradient:
 class _Side:
     """One component. Its `lead`, a term without a map, takes up any change in Y."""
 
-    def __init__(self, member: Member, summands: list[ScaledSummand], pair: Pair) -> None:
+    def __init__(self, member: PlacedComponent, summands: list[ScaledSummand], pair: Pair) -> None:
         self._member = member
         self.others = [
             _Subgradient(

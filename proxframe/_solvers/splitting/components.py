@@ -18,7 +18,7 @@ from proxframe._solvers.splitting.terms import Site, packed_term
 
 
 @dataclass(frozen=True)
-class Member:
+class PlacedComponent:
     """One component, and where it lies among the rows of X, the rows of Z and the summands."""
 
     addend: DescribedComponent
@@ -60,7 +60,7 @@ class Components(Splitting):
                     "not be certified. Add a term without one, such as a weak SeparateLasso."
                 )
         self.members = [
-            Member(addend, splitting, *place)
+            PlacedComponent(addend, splitting, *place)
             for addend, splitting, place in zip(penalty.components, splittings, places, strict=True)
         ]
         self.mixing = np.hstack([each.unfolded(np.eye(n_classes)).T for each in self.members])

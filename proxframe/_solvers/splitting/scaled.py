@@ -20,7 +20,7 @@ from proxframe._solvers.splitting.node_basis import NodeBasis
 from proxframe._solvers.splitting.pair import Pair
 from proxframe._solvers.splitting.splitting import Splitting
 from proxframe._solvers.splitting.summands import ScaledSummand, repeated, write_proxes
-from proxframe._solvers.splitting.terms import Steps
+from proxframe._solvers.splitting.terms import StepFreedom
 
 
 @dataclass(frozen=True)
@@ -113,9 +113,9 @@ class ScaledProblem:
 
     def allowed_steps(self, steps: Array) -> Array:
         """Average (K, m) steps over whatever the regularizer does not let them vary over."""
-        if self.splitting.steps == Steps.PER_ENTRY:
+        if self.splitting.steps == StepFreedom.PER_ENTRY:
             return steps
-        axis = 0 if self.splitting.steps == Steps.PER_EDGE else None
+        axis = 0 if self.splitting.steps == StepFreedom.PER_EDGE else None
         return np.asarray(steps.mean(axis, keepdims=True))
 
     def balanced(self, precisions: Array, variances: Array) -> "ScaledProblem":

@@ -17,7 +17,7 @@ from proxframe._runtime.arrays import Array, Operator, inner
 from proxframe._solvers.splitting.pair import Pair
 from proxframe._solvers.splitting.structure import Structure
 from proxframe._solvers.splitting.summands import Summand
-from proxframe._solvers.splitting.terms import PackedTerm, Site, Steps, ZeroTerm, packed_term
+from proxframe._solvers.splitting.terms import PackedTerm, Site, StepFreedom, ZeroTerm, packed_term
 
 # Terms that mix classes are the slower ones to settle, so they get the larger share of A.
 _MIXING_GAIN = 1.5
@@ -31,7 +31,7 @@ class Splitting(ABC):
     """The summands of a regularizer, and the maps between Θ, X and Z."""
 
     summands: list[Summand]
-    steps: Steps
+    steps: StepFreedom
     is_split = True  # Z is not simply Θ
     mixing: Array  # Θ = mixing · X
 
@@ -145,7 +145,7 @@ class _SeveralTerms(Splitting):
         self._map = np.concatenate([summand.gain * summand.matrix for summand in summands])
         self.mixing = np.eye(self._map.shape[1])
         # Classes that a map mixes must share their scale.
-        self.steps = min(Steps.PER_EDGE, *(summand.term.steps for summand in summands))
+        self.steps = min(StepFreedom.PER_EDGE, *(summand.term.steps for summand in summands))
         self._n_terms = len(summands) - summands[-1].is_slack
 
     def lift(self, theta: Array) -> Array:

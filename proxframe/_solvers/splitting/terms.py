@@ -23,7 +23,7 @@ Prox: TypeAlias = Callable[[Array, Array], Array]
 _ENTRIES_IN_A_PIECE = 32_000
 
 
-class Steps(IntEnum):
+class StepFreedom(IntEnum):
     """How finely a prox lets the step vary, and so how finely the problem can be rescaled."""
 
     ONE = 0
@@ -34,7 +34,7 @@ class Steps(IntEnum):
 class PackedTerm(Protocol):
     """Arrays have shape (K, m). A step has shape (1, 1), (1, m) or (K, m), as `steps` allows."""
 
-    steps: Steps
+    steps: StepFreedom
     products_only: bool  # the step of entry (i, j) must be s_i · s_j
     edgewise: bool
     copies: int  # 2 if the lower triangles are stored too, below the upper ones
@@ -80,7 +80,7 @@ def packed_term(penalty: Penalty, site: Site) -> PackedTerm:
 class ZeroTerm:
     """No penalty."""
 
-    steps = Steps.PER_ENTRY
+    steps = StepFreedom.PER_ENTRY
     products_only = edgewise = False
     copies = 1
 
@@ -106,7 +106,7 @@ class _EdgeTerm:
     copies = 1
 
     def __init__(self, penalty: Penalty, site: Site) -> None:
-        self.steps = Steps.PER_ENTRY if penalty.entrywise_steps else Steps.PER_EDGE
+        self.steps = StepFreedom.PER_ENTRY if penalty.entrywise_steps else StepFreedom.PER_EDGE
         self._penalty, self._site = penalty, site
         self._all = self._batch(slice(None))
 
@@ -150,7 +150,7 @@ class _StackTerm:
     def __init__(self, penalty: Penalty, site: Site) -> None:
         self.products_only = penalty.variable_steps and not penalty.entrywise_steps
         varies = penalty.entrywise_steps or penalty.variable_steps
-        self.steps = Steps.PER_ENTRY if varies else Steps.ONE
+        self.steps = StepFreedom.PER_ENTRY if varies else StepFreedom.ONE
         if penalty.nodes is not None:
             penalty = on_nodes(penalty, site.variables, site.n_variables)
         self._variables = site.variables

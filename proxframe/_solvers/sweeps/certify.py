@@ -25,7 +25,7 @@ _MARGIN = 0.02
 _WIDTH = 192
 
 
-class _Pairs(NamedTuple):
+class _Entries(NamedTuple):
     """Entries of T, Y and S. On all others, T is zero and Y = w (W − S) is a subgradient."""
 
     rows: Indices
@@ -64,7 +64,7 @@ def certify_sparse(state: State) -> SparseCertificate:
     )
 
 
-def _exact_pairs(state: State) -> _Pairs:
+def _exact_pairs(state: State) -> _Entries:
     """Apply the prox at Θ + τY, to every edge that is not proven to stay zero."""
     edges, guess, deviations = state.edges, state.precision(), state.scaling.deviations.T
     weights, precisions = edges.weights[:, None], guess.values[:, : edges.size]
@@ -72,7 +72,7 @@ def _exact_pairs(state: State) -> _Pairs:
     by_row = np.argsort(guess.packing.rows, kind="stable")
     known_rows, known_columns = guess.packing.rows[by_row], guess.packing.columns[by_row]
     corners = edges.corners()
-    found: dict[int, _Pairs] = {}
+    found: dict[int, _Entries] = {}
 
     def visit(index: int) -> None:
         down, across = corners[index]
@@ -105,11 +105,11 @@ def _exact_pairs(state: State) -> _Pairs:
         stored[rest] |= edges.tightness(batch, pushed / short, np.sqrt(short)) > 1
         theta, dual = (each.compress(stored, axis=1) for each in (theta, (x - theta) / step))
         s = s.reshape(len(s), -1).take(flagged[stored], axis=1)
-        found[index] = _Pairs(rows[stored], columns[stored], theta, dual, s)
+        found[index] = _Entries(rows[stored], columns[stored], theta, dual, s)
 
     state.workers.run(visit, range(len(corners)), state.workers.n_threads)
     parts = zip(*(found[index] for index in range(len(corners))), strict=True)
-    return _Pairs(*(np.concatenate(part, axis=-1) for part in parts))
+    return _Entries(*(np.concatenate(part, axis=-1) for part in parts))
 
 
 def _errors(state: State, packing: Packing, matrices: list[csr_array], z: Array) -> Array:

@@ -40,8 +40,8 @@ def _folder(tmp_path, monkeypatch):
             ),
             "Hidden variables per class",
         ),
-        ("hub --param lambda3=0.2", HubGraphicalLasso(0.1, 0.05, 0.2), "a column in 'hubs'"),
-        ("hub --param lambda3=9", HubGraphicalLasso(0.1, 0.05, 9), "a column in 'hubs': none"),
+        ("hub --param lambda3=0.2", HubGraphicalLasso(0.1, 0.05, 0.2), "the component “hubs”: "),
+        ("hub --param lambda3=9", HubGraphicalLasso(0.1, 0.05, 9), "the component “hubs”: none."),
         (
             "functional --node-separator _",
             FunctionalGraphicalLasso(0.1, 0.05, nodes=NODES),
@@ -75,7 +75,7 @@ def test_fit_writes_what_the_library_finds(flags, model, line):
 
 
 def test_fit_tunes_the_hidden_variables():
-    assert "Hidden variables per class: 1, 1." in run(f"{FIT} --regularizer latent+separate")
+    assert "Hidden variables per class: 1 and 1." in run(f"{FIT} --regularizer latent+separate")
     loadings = pd.read_csv("out/loadings.csv")
     assert loadings["variable"].tolist() == 2 * ["'=a_0", "'=a_1", *FRAME.columns[2:-1]]
     assert pd.read_csv("out/selection.csv")["mu"].nunique() > 1

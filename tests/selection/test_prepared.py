@@ -74,7 +74,7 @@ def test_a_fold_knows_nothing_of_its_held_out_rows(name):
         changed.append(replace(rows, values=values, covariates=covariates))
     other = data.like(changed)
     first, second = split.fitted(data), split.fitted(other)
-    assert not np.allclose(data.matrices(), other.matrices())
+    assert not np.allclose(data.matrices, other.matrices)
     assert np.array_equal(first.matrices, second.matrices)
     assert np.array_equal(first.sample_sizes, second.sample_sizes)
 

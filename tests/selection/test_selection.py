@@ -87,7 +87,9 @@ def test_a_failed_point_loses_no_other():
     with pytest.warns(SelectionWarning, match="1 of 4 solves failed.*singular"):
         path = solve_path(few, GroupGraphicalLasso, lambda1=[0, 0.1], lambda2=[0, 0.1])
     assert [fit.converged for fit in path] == [True, True, True, False]
-    with pytest.raises(InputError, match=r"Every solve failed.*method"):
+    with pytest.raises(InputError, match=r"Every solve failed.*singular"):
+        solve_path(few, GroupGraphicalLasso, lambda1=[0], lambda2=[0])
+    with pytest.raises(InputError, match=r"method is .x.. Choose"):
         solve_path(few, GroupGraphicalLasso, method="x")
     with pytest.raises(TypeError, match="'tolerance'"):
         solve_path(few, GroupGraphicalLasso, tolerance=1)

@@ -65,7 +65,7 @@ def test_it_gets_each_block_with_its_own_weights():
     data = proxframe.empirical_covariances(clustered(90, 100, 20), standardize=True)
     size, sizes = data.shape[1], []
     weights = np.add.outer(*[np.linspace(0.5, 0.6, size)] * 2)
-    regularizer = GroupGraphicalLasso(0.7, 0.05, weights1=weights)
+    regularizer = GroupGraphicalLasso(0.33, 0.05, weights1=weights)
 
     def solver(problem):
         sizes.append(problem.covariances.shape[1])

@@ -7,9 +7,18 @@ import numpy as np
 
 import regularizers
 from benchmarks.datasets import MissingDataError, data_file
-from proxframe import CompositeRegularizer, EdgewiseRegularizer, Tuning, differences
+from proxframe import (
+    CompositeRegularizer,
+    EdgewiseRegularizer,
+    Tuning,
+    differences,
+    empirical_covariances,
+    simulate,
+)
 
 FILES = Path(__file__).parent / "files"
+TRUTH = simulate.nearest_neighbor_networks(8, 3, n_neighbors=3)
+DATA = empirical_covariances(*simulate.sample(TRUTH, [60, 80, 100]))
 # These need more than two strengths, and have tests of their own.
 STRUCTURED = ["FunctionalGraphicalLasso", "GraphFusedLasso", "HubGraphicalLasso", "LatentVariables"]
 CATALOGUE = [getattr(regularizers, name) for name in regularizers.__all__ if name not in STRUCTURED]

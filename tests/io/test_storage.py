@@ -34,6 +34,7 @@ from regularizers import (
 )
 from tests.helpers import (
     CATALOGUE,
+    DATA,
     FILES,
     PlainLasso,
     assert_certified,
@@ -41,7 +42,6 @@ from tests.helpers import (
     covariances,
     make,
 )
-from tests.selection.test_selection import DATA
 from tests.selection.test_structured import DATA as CONFOUNDED
 from tests.selection.test_structured import MODELS
 from tests.solve.test_scale import clustered

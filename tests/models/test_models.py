@@ -27,8 +27,7 @@ from regularizers import (
     SeparateLasso,
     SequentialFusedLasso,
 )
-from tests.helpers import covariances
-from tests.selection.test_selection import DATA
+from tests.helpers import DATA, covariances
 
 GRID = {"lambda1": [0.6, 0.15, 0.01], "lambda2": 0.1}
 

@@ -20,8 +20,7 @@ from proxframe import (
     solve_path,
 )
 from regularizers import FunctionalGraphicalLasso, LatentVariables, SeparateLasso
-from tests.helpers import covariances
-from tests.selection.test_selection import DATA
+from tests.helpers import DATA, covariances
 
 HIDDEN = Component("hidden", LowRank(0.3), sign=-1, latent=True)
 

@@ -11,6 +11,7 @@ from benchmarks.datasets import stock_covariances
 from proxframe import Sum, Term, Tuning, compare, differences, resample, select, solve
 from regularizers import GroupGraphicalLasso, SeparateLasso, SequentialFusedLasso
 from tests.helpers import (
+    DATA,
     EDGEWISE,
     OnStacks,
     PlainLasso,
@@ -20,7 +21,6 @@ from tests.helpers import (
     make,
     symmetric,
 )
-from tests.selection.test_selection import DATA
 from tests.solve.test_accuracy import assert_matches_cvxpy
 
 

@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 
 from proxframe import InputError, Tuning, check_regularizer, load, save, select, solve
 from regularizers import GroupGraphicalLasso, SeparateLasso
-from tests.helpers import CATALOGUE, EDGEWISE, Lasso, connected, covariances, make, symmetric
-from tests.selection.test_selection import DATA
+from tests.helpers import CATALOGUE, DATA, EDGEWISE, Lasso, connected, covariances, make, symmetric
 from tests.solve.test_accuracy import assert_matches_cvxpy
 
 

@@ -28,8 +28,8 @@ from proxframe import (
 from proxframe._runtime import cluster
 from proxframe._runtime.pool import Pool
 from regularizers import GroupGraphicalLasso, PairwiseFusedLasso
+from tests.helpers import DATA
 from tests.runtime.test_parallel import SEARCH, assert_same
-from tests.selection.test_selection import DATA
 from tests.solve.test_scale import clustered
 
 GRID = {"lambda1": [0.2, 0.1], "lambda2": [0.3, 0.2, 0.1]}

@@ -13,7 +13,7 @@ from proxframe import empirical_covariances, solve
 from proxframe._runtime import stopwatch
 from proxframe._runtime.threads import Workers
 from regularizers import GroupGraphicalLasso
-from tests.selection.test_selection import DATA
+from tests.helpers import DATA
 from tests.solve.test_scale import clustered
 
 

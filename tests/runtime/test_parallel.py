@@ -5,7 +5,7 @@ import pytest
 
 from proxframe import resample, select, solve_path
 from regularizers import GroupGraphicalLasso, PairwiseFusedLasso
-from tests.selection.test_selection import DATA
+from tests.helpers import DATA
 
 SEARCH = {"criterion": "cv", "lambda1": [0.2, 0.05, 0.001], "lambda2": [0.3, 0.1, 0.0], "folds": 3}
 pytestmark = pytest.mark.filterwarnings("ignore:.*was chosen:proxframe.SelectionWarning")

@@ -34,10 +34,8 @@ from regularizers import (
     SequentialFusedLasso,
 )
 from tests import cvx
-from tests.helpers import CATALOGUE, NuclearNorm, PlainLasso, make
+from tests.helpers import CATALOGUE, DATA, TRUTH, NuclearNorm, PlainLasso, make
 
-TRUTH = simulate.nearest_neighbor_networks(8, 3, n_neighbors=3)
-DATA = empirical_covariances(*simulate.sample(TRUTH, [60, 80, 100]))
 WEIGHTS = np.sqrt(np.array([60, 80, 100]) / 80)
 VARIANTS = [SeparateLasso, GroupGraphicalLasso, PairwiseFusedLasso, SequentialFusedLasso]
 small_grid = pytest.mark.filterwarnings("ignore:.*was chosen:proxframe.SelectionWarning")

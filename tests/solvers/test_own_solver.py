@@ -22,8 +22,7 @@ from regularizers import (
     LatentVariables,
     SequentialFusedLasso,
 )
-from tests.helpers import Lasso, assert_certified, covariances
-from tests.selection.test_selection import DATA
+from tests.helpers import DATA, Lasso, assert_certified, covariances
 from tests.solve.test_scale import clustered
 
 GROUP = GroupGraphicalLasso(0.1, 0.05)

@@ -5,7 +5,7 @@ import pytest
 
 from proxframe import InputError, Networks, compare, load, plot, report, resample, save, select
 from regularizers import GroupGraphicalLasso, SeparateLasso
-from tests.selection.test_selection import DATA
+from tests.helpers import DATA
 
 GRID = {"lambda1": [0.5, 0.3, 0.2, 0.1, 0.05], "lambda2": 0.02}
 

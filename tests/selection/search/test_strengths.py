@@ -25,8 +25,7 @@ from proxframe import (
 )
 from proxframe.estimators import TunedJointGraphicalLasso
 from regularizers import GroupGraphicalLasso, SeparateLasso
-from tests.helpers import NuclearNorm, broken, connected, off_diagonal, soft
-from tests.selection.test_selection import DATA
+from tests.helpers import DATA, NuclearNorm, broken, connected, off_diagonal, soft
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*boundary:proxframe.SelectionWarning")
 

@@ -8,6 +8,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from unittest import mock
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -265,6 +266,22 @@ def time_varying(arguments: Namespace) -> str:
     return table(("Case", *ours, "regain, seconds", "Its excess", "Ratio at that excess"), rows)
 
 
+def consensus(arguments: Namespace) -> str:
+    """Sums of terms by the consensus form of ADMM, and by the plain one in its place."""
+    rows = []
+    chosen = {
+        n: c for n, c in cases.TIME_VARYING.items() if c.penalty in ("column", "block", "node")
+    }
+    for name, case, stack in _available(arguments, chosen):
+        run, turns = partial(solve, stack, case.regularizer, tol=ACCURACY), []
+        for _ in range(4):
+            with mock.patch("proxframe._solvers.admm.admm.suits_consensus", return_value=False):
+                plain = run()
+            turns.append([(own := run()).seconds, plain.seconds / own.seconds])
+        rows.append([name, own.admm_iterations, plain.admm_iterations, *np.median(turns[1:], 0)])
+    return table(("Case", "Iterations", "Plain", "Seconds", "Plain time ÷ that"), rows)
+
+
 def graphs(arguments: Namespace) -> str:
     """Fusion on a graph of classes, as a multiple of the sequential penalty's time."""
     rows, names = [], ("stocks-100x11-sequential", "stocks-corr-50x60-sequential")
@@ -337,5 +354,5 @@ def start_up(arguments: Namespace) -> str:
 
 if __name__ == "__main__":
     parts = (rounds, against_peers, latent_and_functional, against_admm, paths, searches)
-    parts += (time_varying, graphs, start_up, *scale.PARTS, wild.wild_units)
+    parts += (time_varying, consensus, graphs, start_up, *scale.PARTS, wild.wild_units)
     main(__doc__, {part.__name__: part for part in parts}, time_cap=90)

@@ -117,7 +117,7 @@ def test_small_problems(name, unit, options):
         solve(
             unit * covariances(3, 8, seed=1),
             made(name, 0.1 * unit, 0.06 * unit),
-            max_iterations=200,
+            max_iterations=40,
             **options,
         )
 

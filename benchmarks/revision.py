@@ -29,7 +29,7 @@ from regularizers import GroupGraphicalLasso
 
 ROOT = Path(__file__).parents[1]
 # A case takes at least so many turns, and more until it has run for so many seconds.
-_FEWEST_TURNS, _SECONDS = 7, 6.0
+_FEWEST_TURNS, _SECONDS = 11, 20.0
 
 # It returns the objective per variable, or the winner's score.
 Run = Callable[[], float]
@@ -45,9 +45,10 @@ def _solve(case: cases.Case) -> Run:
     return run
 
 
-def _path(case: cases.Case) -> Run:
+def _path(case: cases.Case, method: str = "ppdna") -> Run:
     stack, regularizer = case.load(), case.regularizer
-    return lambda: solve_path(stack, regularizer)[-1].objective / np.prod(stack.shape[:2])
+    size = np.prod(stack.shape[:2])
+    return lambda: solve_path(stack, regularizer, method=method)[-1].objective / size
 
 
 def _search(size: int) -> Run:
@@ -66,6 +67,9 @@ CASES: dict[str, Callable[[], Run]] = {
     "nodes-weeks-100x5": partial(_solve, cases.FUNCTIONAL["weeks-100x5"]),
     "column-stocks-100x11": partial(_solve, cases.TIME_VARYING["stocks-100x11-column-diagonal"]),
     **{f"path-{n}": partial(_path, cases.REAL[n]) for n in ("web-test-100", "stocks-100x11")},
+    "path-web-train-300": partial(_path, cases.REAL["web-train-300"]),
+    "path-genes-500": partial(_path, cases.GENES["genes-500"]),
+    "path-admm-web-test-100": partial(_path, cases.REAL["web-test-100"], "admm"),
     **{f"search-genes-{size}": partial(_search, size) for size in (50, 300)},
 }
 

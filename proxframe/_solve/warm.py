@@ -1,5 +1,6 @@
 """Warm starts: the part of an earlier answer that concerns one block."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -56,11 +57,41 @@ class WarmStart:
         )
 
 
-def along_a_path(last: Result) -> WarmStart:
-    """Return the start for a weaker penalty on the same data."""
-    dense = {step.block for step in last.history if step.phase in ("admm", "newton")}
-    blocks = last.estimates
-    return WarmStart(blocks, [blocks[i] for i in dense if not blocks[i].is_diagonal])
+def along_a_path(trail: Sequence[tuple[float, Result]], strength: float) -> WarmStart | None:
+    """Return the start at the next strength, from the last results and their strengths."""
+    if not trail:
+        return None
+    last = trail[-1][1]
+    hard = [last.estimates[s.block] for s in last.history if s.phase in ("admm", "newton")]
+    return WarmStart(
+        [_extrapolated(last.estimates[0], trail, strength), *last.estimates[1:]],
+        [block for block in dict.fromkeys(hard) if not block.is_diagonal],
+    )
+
+
+def _extrapolated(block: Estimate, trail: Sequence[tuple[float, Result]], ahead: float) -> Estimate:
+    """Follow the polynomial through the last estimates of the largest block.
+
+    That pays only for a dense block of one term whose variables have stayed the same.
+    """
+    past = {
+        strength: each
+        for strength, result in trail
+        if _is_plain(each := result.estimates[0])
+        and np.array_equal(each.variables, block.variables)
+    }
+    if len(past) < 2 or not _is_plain(block) or abs(ahead - trail[-1][0]) > np.ptp(list(past)):
+        return block
+    shares = [math.prod((ahead - b) / (a - b) for b in past if b != a) for a in past]
+    theta = np.tensordot(shares, [each.theta for each in past.values()], 1)
+    dual = np.tensordot(shares, [each.dual for each in past.values()], 1)
+    is_sound = (theta[:, : len(block.variables)] > 0).all()
+    return Estimate(block.variables, theta, dual) if is_sound else block
+
+
+def _is_plain(block: Estimate) -> bool:
+    is_dense = not (block.is_sparse or block.is_diagonal)
+    return is_dense and block.term_duals is None and not block.components
 
 
 def as_warm_start(given: object, covariances: Covariances) -> WarmStart | None:

@@ -1,6 +1,7 @@
 """Running rows of a grid, each warm-started along lambda1, on the data or on splits of it."""
 
 import os
+from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, fields, replace
@@ -29,6 +30,7 @@ from proxframe._selection.fit import Fit, outcome_of
 from proxframe._selection.search.checkpoint import Checkpoint, checkpoint_for
 from proxframe._selection.search.family import Family, Point
 from proxframe._selection.search.progress import JobBar
+from proxframe._solve.result import Result
 from proxframe._solve.solve import resolve_weights, solve_checked
 from proxframe._solve.warm import along_a_path
 from proxframe._solvers.options import Options
@@ -144,7 +146,8 @@ def _row(
     runner: Runner, split: Split | None, store: Checkpoint | None, points: list[Point]
 ) -> Iterator[Fit]:
     """Solve points in turn, each from the last that has converged."""
-    data, scorer, n_jobs, warm = runner.covariances, runner.scorer, runner.n_jobs, None
+    data, scorer, n_jobs = runner.covariances, runner.scorer, runner.n_jobs
+    trail = deque[tuple[float, Result]](maxlen=3)
     if split is not None:
         data = split.fitted(require_samples(data, "Resampling"))
         scorer = scorer and Scorer(lifted_of(data), scorer.prunes)
@@ -152,7 +155,7 @@ def _row(
     for point in points:
         fit = empty = Fit(point[0], point[1], strengths=runner.family.named(point))
         try:
-            member = runner.family.at(point)
+            member, warm = runner.family.at(point), along_a_path(trail, point[0])
             result = solve_checked(data, member, weights, runner.checked, warm, n_jobs)[0]
             networks = Networks(result)
             outcome = {name: getattr(result, name) for name in _KEPT_OF_A_RESULT}
@@ -170,7 +173,7 @@ def _row(
         except Exception as error:  # a failed point must not cost the others
             fit = replace(empty, error=f"{type(error).__name__}: {error}")
         if fit.converged:
-            warm = along_a_path(result)
+            trail.append((point[0], result))
         if store:
             store.store(point, fit)
         yield fit

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from proxframe._linalg.packing import Packing
+from proxframe._linalg import lapack
+from proxframe._linalg.packing import Packing, packed_index
 from proxframe._linalg.sparse import Factor, SparseStack
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.compilation import lean_kernel
 from proxframe._runtime.memory import SMALLER_BLOCKS, require_memory
 from proxframe._runtime.threads import Workers
 from proxframe._solvers.edge_problem import EdgeProblem
+from proxframe._solvers.estimate import Estimate, sparse_of
 from proxframe._solvers.sweeps.arrays import (
     Columns,
     Matrices,
@@ -76,23 +78,16 @@ class State:
         everyone = np.arange(size)
         w[:, everyone, everyone] = np.maximum(s[:, everyone, everyone], 1)
 
-    def start_at(self, start: SparseStack) -> bool:
-        """Start from a precision, with its inverse for W. False unless it is definite."""
-        theta, w = start.renumbered(np.argsort(self.order)), self.matrices.inverse
-        packing = theta.packing
-        scaled = theta.values * packing.outer(self.scaling.deviations.T)
-        matrices, is_definite = list(map(packing.matrix, scaled)), np.zeros(len(w), bool)
-
-        def invert(k: int) -> None:
-            if np.isfinite((factor := Factor(matrices[k])).log_det):
-                factor.invert_into(w[k])
-                is_definite[k] = True
-
-        self.workers.over_factors(invert, len(w), packing.size)
-        if is_definite.all():
-            self._fill_lists(packing, scaled)
+    def start_at(self, start: Estimate | SparseStack) -> bool:
+        """Start from a precision, and a W that belongs to it. False unless W is definite."""
+        sparse = sparse_of(start.packing, start.theta) if isinstance(start, Estimate) else start
+        theta = sparse.renumbered(np.argsort(self.order))
+        scaled = theta.values * theta.packing.outer(self.scaling.deviations.T)
+        has_dual = isinstance(start, Estimate) and self._add_dual(start.dual)
+        if is_definite := has_dual or self._invert(theta.packing, scaled):
+            self._fill_lists(theta.packing, scaled)
             self._approach_feasibility(theta)
-        return bool(is_definite.all())
+        return is_definite
 
     def shift(self, change: Array, deviations: Array) -> None:
         """Add to S and W alike. `change` is in the block's order, for variables of these scales."""
@@ -200,6 +195,28 @@ class State:
     def _empty_columns(self) -> Columns:
         ridge = 1 - self.edges.variances.T / self.scaling.deviations**2
         return empty_columns(ridge, min(_FIRST_CAPACITY, self.edges.size))
+
+    def _add_dual(self, dual: Array) -> bool:
+        """Make W = S + Y/w, which spares an inverse. On other data it may be indefinite."""
+        (s, w), size, deviations = self.matrices[:2], self.edges.size, self.scaling.deviations.T
+        stack = dual.take(packed_index(size, self.order[:, None], self.order), axis=1)
+        stack /= (self.edges.weights[:, None] * deviations)[:, :, None] * deviations[:, None]
+        stack += s[:, :, :size]
+        w[:, :, :size] = stack
+        return lapack.cholesky(stack)
+
+    def _invert(self, packing: Packing, scaled: Array) -> bool:
+        """Make W the inverse of a precision, if that is definite."""
+        w = self.matrices.inverse
+        matrices, is_definite = list(map(packing.matrix, scaled)), np.zeros(len(w), bool)
+
+        def invert(k: int) -> None:
+            if np.isfinite((factor := Factor(matrices[k])).log_det):
+                factor.invert_into(w[k])
+                is_definite[k] = True
+
+        self.workers.over_factors(invert, len(w), packing.size)
+        return bool(is_definite.all())
 
     def _fill_lists(self, packing: Packing, scaled: Array) -> None:
         size = packing.size

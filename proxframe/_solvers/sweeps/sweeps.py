@@ -5,10 +5,9 @@ from enum import Enum, auto
 
 import numpy as np
 
-from proxframe._linalg.sparse import SparseStack
 from proxframe._solvers.edge_problem import EdgeProblem
-from proxframe._solvers.estimate import Estimate, sparse_of
-from proxframe._solvers.interface import Problem
+from proxframe._solvers.estimate import Estimate
+from proxframe._solvers.interface import Problem, Start
 from proxframe._solvers.monitor import Certificate, Status
 from proxframe._solvers.options import Options
 from proxframe._solvers.sweeps import effort
@@ -63,10 +62,7 @@ class Ending(Enum):
 
 def column_sweeps(problem: Problem, *, most_effort: float) -> None:
     """Sweep until the problem is done, or would cost more than the effort of another solver."""
-    start = problem.next_start
-    if isinstance(start, Estimate):
-        start = sparse_of(start.packing, start.theta)
-    Sweeps(problem, problem.edges, most_effort).run(start)
+    Sweeps(problem, problem.edges, most_effort).run(problem.next_start)
 
 
 def diagonal_steps(problem: Problem) -> None:
@@ -101,7 +97,7 @@ class Sweeps:
         self._visitor = kind(self.state.edges, problem.workers)
         self.count = 0
 
-    def run(self, start: SparseStack | None) -> None:
+    def run(self, start: Start) -> None:
         """Sweep from a warm start, or else from a cold one, or else with every precaution."""
         ending, is_alone = Ending.BROKEN, math.isinf(self._most_effort)
         if start is not None and self.state.start_at(start):

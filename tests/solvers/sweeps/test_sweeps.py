@@ -23,6 +23,7 @@ from proxframe import (
 )
 from proxframe._linalg import lapack
 from proxframe._penalty.stack_methods import StackMethods
+from proxframe._solve.warm import along_a_path
 from proxframe._solvers import budget
 from proxframe._solvers.sweeps import descent, effort
 from regularizers import (
@@ -278,6 +279,20 @@ def test_warm_starts_between_sparse_and_dense_results(lambda1, method):
             assert warm.sweeps + warm.admm_iterations <= 2
         elif lambda1 == 0.29:
             assert warm.sweeps + warm.admm_iterations < cold.sweeps + cold.admm_iterations
+
+
+def test_a_path_extrapolates_a_dense_block_but_not_far():
+    stack = covariances()
+    *trail, (strength, target) = (
+        (each, solve(stack, GROUP.replace(lambda1=each, lambda2=0.01)))
+        for each in (0.013, 0.012, 0.011, 0.01)
+    )
+    last, wanted = trail[-1][1].estimates[0], target.estimates[0]
+    start = along_a_path(trail, strength).estimates[0]
+    for part in ("theta", "dual"):
+        errors = [abs(getattr(each, part) - getattr(wanted, part)).max() for each in (start, last)]
+        assert errors[0] < 0.1 * errors[1]
+    assert along_a_path(trail, 0.001).estimates[0] is last
 
 
 def test_misleading_warm_starts():

@@ -9,7 +9,7 @@ import numpy as np
 from proxframe._data.covariances import Covariances
 from proxframe._linalg.packing import packing_of
 from proxframe._linalg.sparse import SparseStack
-from proxframe._runtime.arrays import real_array
+from proxframe._runtime.arrays import Array, Mask, real_array
 from proxframe._runtime.errors import InputError, InputTypeError
 from proxframe._solve.result import Result
 from proxframe._solvers.block import Block
@@ -22,13 +22,18 @@ _NEARLY_ALL = 0.9
 
 @dataclass(frozen=True)
 class WarmStart:
-    """The blocks of an earlier answer; and on a path, those of them that sweeps did not finish."""
+    """The blocks of an earlier answer.
+
+    On a path it also knows which of them sweeps did not finish, and may have a `combination` of the
+    last results, each with its coefficient, that comes nearer.
+    """
 
     estimates: Sequence[Estimate]
     too_hard_for_sweeps: Sequence[Estimate] = ()
+    combination: Sequence[tuple[float, Result]] = ()
 
     def of(self, block: Block) -> Start:
-        """Return the earlier estimate of this very block, or else the precision within it."""
+        """Return an estimate of this very block, or else the earlier precision within it."""
         variables = block.variables
         if block.diagonal:
             both = np.empty((2, len(block.variances), block.n_variables))
@@ -39,6 +44,11 @@ class WarmStart:
             return Estimate(variables, theta, dual)
         inside = np.zeros(block.n_variables, bool)
         inside[variables] = True
+        if self.combination:
+            terms = [share * _within(result, block, inside) for share, result in self.combination]
+            theta, dual = np.sum(terms, axis=0)
+            if (theta[:, : len(variables)] > 0).all():
+                return Estimate(variables, theta, dual)
         pieces = [each for each in self.estimates if inside[each.variables].any()]
         is_dense = not (pieces[0].is_sparse or pieces[0].is_diagonal)
         if is_dense and np.array_equal(pieces[0].variables, variables):
@@ -57,41 +67,38 @@ class WarmStart:
         )
 
 
-def along_a_path(trail: Sequence[tuple[float, Result]], strength: float) -> WarmStart | None:
-    """Return the start at the next strength, from the last results and their strengths."""
+def along_a_path(trail: Sequence[tuple[float, Result]], ahead: float) -> WarmStart | None:
+    """Return the start at the strength `ahead`, from the last results and their strengths."""
     if not trail:
         return None
-    last = trail[-1][1]
+    last, past, combination = trail[-1][1], [strength for strength, _ in trail], []
     hard = [last.estimates[s.block] for s in last.history if s.phase in ("admm", "newton")]
-    return WarmStart(
-        [_extrapolated(last.estimates[0], trail, strength), *last.estimates[1:]],
-        [block for block in dict.fromkeys(hard) if not block.is_diagonal],
+    # Sparse estimates would need an inverse each, and sums of terms get slower.
+    is_plain = not any(
+        each.is_sparse or each.components or each.term_duals is not None
+        for _, result in trail
+        for each in result.estimates
     )
+    if is_plain and len(past) > 1 and abs(ahead - past[-1]) <= 2 * abs(past[-1] - past[-2]):
+        # The polynomial through the results, by Lagrange's formula.
+        combination = [
+            (math.prod((ahead - b) / (a - b) for b in past if b != a), result)
+            for a, result in trail
+        ]
+    too_hard = [each for each in dict.fromkeys(hard) if not each.is_diagonal]
+    return WarmStart(last.estimates, too_hard, combination)
 
 
-def _extrapolated(block: Estimate, trail: Sequence[tuple[float, Result]], ahead: float) -> Estimate:
-    """Follow the polynomial through the last estimates of the largest block.
-
-    That pays only for a dense block of one term whose variables have stayed the same.
-    """
-    past = {
-        strength: each
-        for strength, result in trail
-        if _is_plain(each := result.estimates[0])
-        and np.array_equal(each.variables, block.variables)
-    }
-    if len(past) < 2 or not _is_plain(block) or abs(ahead - trail[-1][0]) > np.ptp(list(past)):
-        return block
-    shares = [math.prod((ahead - b) / (a - b) for b in past if b != a) for a in past]
-    theta = np.tensordot(shares, [each.theta for each in past.values()], 1)
-    dual = np.tensordot(shares, [each.dual for each in past.values()], 1)
-    is_sound = (theta[:, : len(block.variables)] > 0).all()
-    return Estimate(block.variables, theta, dual) if is_sound else block
-
-
-def _is_plain(block: Estimate) -> bool:
-    is_dense = not (block.is_sparse or block.is_diagonal)
-    return is_dense and block.term_duals is None and not block.components
+def _within(result: Result, block: Block, inside: Mask) -> Array:
+    """Return the packed precision and dual of a dense result on the variables of a block."""
+    variables = block.variables
+    dual = -result.class_weights[:, None, None] * block.read(variables, variables)  # where W is 0
+    theta = np.zeros_like(dual)
+    for each in result.estimates:
+        if inside[each.variables].any():
+            each.write(each.theta, variables, theta)
+            each.write(each.dual, variables, dual)
+    return np.array([block.site.packing.entries(stack) for stack in (theta, dual)])
 
 
 def as_warm_start(given: object, covariances: Covariances) -> WarmStart | None:

@@ -25,6 +25,7 @@ from proxframe._linalg import lapack
 from proxframe._penalty.stack_methods import StackMethods
 from proxframe._solve.warm import along_a_path
 from proxframe._solvers import budget
+from proxframe._solvers.block import block_of
 from proxframe._solvers.sweeps import descent, effort
 from regularizers import (
     ColumnFusedLasso,
@@ -288,11 +289,12 @@ def test_a_path_extrapolates_a_dense_block_but_not_far():
         for each in (0.013, 0.012, 0.011, 0.01)
     )
     last, wanted = trail[-1][1].estimates[0], target.estimates[0]
-    start = along_a_path(trail, strength).estimates[0]
+    block = block_of(target.covariances, wanted.variables)
+    start = along_a_path(trail, strength).of(block)
     for part in ("theta", "dual"):
         errors = [abs(getattr(each, part) - getattr(wanted, part)).max() for each in (start, last)]
         assert errors[0] < 0.1 * errors[1]
-    assert along_a_path(trail, 0.001).estimates[0] is last
+    assert along_a_path(trail, 0.001).of(block) is last
 
 
 def test_misleading_warm_starts():

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxframe._data.covariances import Covariances
-from proxframe._linalg.packing import packing_of
+from proxframe._linalg.packing import packed_index, packing_of
 from proxframe._linalg.sparse import SparseStack
-from proxframe._runtime.arrays import Array, Mask, real_array
+from proxframe._runtime.arrays import Mask, real_array
 from proxframe._runtime.errors import InputError, InputTypeError
 from proxframe._solve.result import Result
 from proxframe._solvers.block import Block
@@ -45,10 +45,9 @@ class WarmStart:
         inside = np.zeros(block.n_variables, bool)
         inside[variables] = True
         if self.combination:
-            terms = [share * _within(result, block, inside) for share, result in self.combination]
-            theta, dual = np.sum(terms, axis=0)
-            if (theta[:, : len(variables)] > 0).all():
-                return Estimate(variables, theta, dual)
+            start = _combined(self.combination, block, inside)
+            if (start.theta[:, : len(variables)] > 0).all():
+                return start
         pieces = [each for each in self.estimates if inside[each.variables].any()]
         is_dense = not (pieces[0].is_sparse or pieces[0].is_diagonal)
         if is_dense and np.array_equal(pieces[0].variables, variables):
@@ -89,16 +88,22 @@ def along_a_path(trail: Sequence[tuple[float, Result]], ahead: float) -> WarmSta
     return WarmStart(last.estimates, too_hard, combination)
 
 
-def _within(result: Result, block: Block, inside: Mask) -> Array:
-    """Return the packed precision and dual of a dense result on the variables of a block."""
-    variables = block.variables
-    dual = -result.class_weights[:, None, None] * block.read(variables, variables)  # where W is 0
-    theta = np.zeros_like(dual)
-    for each in result.estimates:
-        if inside[each.variables].any():
-            each.write(each.theta, variables, theta)
-            each.write(each.dual, variables, dual)
-    return np.array([block.site.packing.entries(stack) for stack in (theta, dual)])
+def _combined(combination: Sequence[tuple[float, Result]], block: Block, inside: Mask) -> Estimate:
+    """Return a linear combination of dense results on the variables of a block."""
+    size, numbers = len(block.variables), np.cumsum(inside) - 1
+    between = -combination[0][1].class_weights[:, None] * block.packed()  # the dual where W is 0
+    theta, dual = np.zeros((2, *between.shape))
+    for share, result in combination:
+        pieces = [each for each in result.estimates if inside[each.variables].any()]
+        packings = [(each.variables, each.packing) for each in pieces]
+        rows = np.concatenate([variables[packing.rows] for variables, packing in packings])
+        columns = np.concatenate([variables[packing.columns] for variables, packing in packings])
+        kept, source = np.flatnonzero(inside[rows] & inside[columns]), np.full(len(theta[0]), -1)
+        source[packed_index(size, numbers[rows[kept]], numbers[columns[kept]])] = kept
+        thetas, duals = np.hstack([p.theta for p in pieces]), np.hstack([p.dual for p in pieces])
+        theta += share * np.where(source < 0, 0.0, thetas.take(source, axis=1))
+        dual += share * np.where(source < 0, between, duals.take(source, axis=1))
+    return Estimate(block.variables, theta, dual)
 
 
 def as_warm_start(given: object, covariances: Covariances) -> WarmStart | None:

@@ -22,6 +22,7 @@ from proxframe import (
     solve_path,
 )
 from proxframe._linalg import lapack
+from proxframe._linalg.packing import unpack
 from proxframe._penalty.stack_methods import StackMethods
 from proxframe._solve.warm import along_a_path
 from proxframe._solvers import budget
@@ -295,6 +296,17 @@ def test_a_path_extrapolates_a_dense_block_but_not_far():
         errors = [abs(getattr(each, part) - getattr(wanted, part)).max() for each in (start, last)]
         assert errors[0] < 0.1 * errors[1]
     assert along_a_path(trail, 0.001).of(block) is last
+
+
+def test_a_start_for_joined_blocks_has_the_dual_of_its_precision():
+    stack, strengths = covariances(size=12), (0.85, 0.8)
+    trail = [(each, solve(stack, GROUP.replace(lambda1=each))) for each in strengths]
+    assert len(trail[-1][1].estimates) > 1
+    whole = block_of(trail[-1][1].covariances, np.arange(12))
+    start = along_a_path(trail, strengths[-1]).of(whole)
+    theta, dual = unpack(start.theta, 12), unpack(start.dual, 12)
+    assert np.array_equal(theta, trail[-1][1].precision)
+    assert np.allclose(stack + dual, np.linalg.inv(theta), atol=1e-4)
 
 
 def test_misleading_warm_starts():

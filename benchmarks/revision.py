@@ -29,7 +29,7 @@ from regularizers import GroupGraphicalLasso
 
 ROOT = Path(__file__).parents[1]
 # A case takes at least so many turns, and more until it has run for so many seconds.
-_FEWEST_TURNS, _SECONDS = 11, 20.0
+_FEWEST_TURNS, _SECONDS = 15, 15.0
 
 # It returns the objective per variable, or the winner's score.
 Run = Callable[[], float]

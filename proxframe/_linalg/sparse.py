@@ -45,7 +45,7 @@ class SparseStack:
     def renumbered(self, numbers: Indices) -> "SparseStack":
         """Return the same with variable i as `numbers[i]`."""
         ends = numbers[self.packing.rows], numbers[self.packing.columns]
-        return self.of(self.packing.size, *ends, self.values)
+        return SparseStack.of(self.packing.size, *ends, self.values)
 
 
 @dataclass(frozen=True)

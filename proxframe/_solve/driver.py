@@ -55,7 +55,8 @@ def solve_block(
             if fault := best.find_fault(allowance(max(best.gap, job.options.tol), total_weight)):
                 names = zip(task.block.variables.tolist(), task.names, strict=True)
                 raise refusal(fault, dict(names))
-        return Outcome(best.estimate(), status, best.objective(), best.gap, monitor.history, cause)
+        estimate = replace(best.estimate(), inverse=problem.inverse)
+        return Outcome(estimate, status, best.objective(), best.gap, monitor.history, cause)
 
 
 def _without_edges(job: Job, best: Certificate) -> tuple[Estimate, float]:

@@ -42,9 +42,15 @@ class Plan:
         variables = self.isolated if diagonal else self.blocks[index]
         block = block_of(self.covariances, variables, diagonal=diagonal)
         names = [self.covariances.variable_names[i] for i in variables]
-        start = self.warm.of(block) if self.warm else None
-        gave_way = self.warm is not None and self.warm.sweeps_gave_way(block)
-        return Task(index, block.detached() if to_send else block, names, start, gave_way)
+        task = Task(index, block.detached() if to_send else block, names)
+        if (warm := self.warm) is None:
+            return task
+        return replace(
+            task,
+            start=warm.of(block),
+            sweeps_gave_way=warm.sweeps_gave_way(block),
+            is_on_a_path=warm.is_on_a_path,
+        )
 
 
 def run_blocks(job: Job, plan: Plan, n_jobs: int, progress: bool) -> list[Outcome]:

@@ -3,21 +3,26 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from proxframe._data.covariances import Covariances
-from proxframe._linalg.packing import packed_index, packing_of
+from proxframe._linalg.packing import packed_index, packing_of, unpack
 from proxframe._linalg.sparse import SparseStack
 from proxframe._runtime.arrays import Mask, real_array
 from proxframe._runtime.errors import InputError, InputTypeError
 from proxframe._solve.result import Result
 from proxframe._solvers.block import Block
 from proxframe._solvers.estimate import Estimate, nonzeros_of
+from proxframe._solvers.extrapolated import Extrapolated, Inverse
 from proxframe._solvers.interface import Start
 
 # A block with this share of another's variables is about as hard.
 _NEARLY_ALL = 0.9
+
+# For each earlier result its coefficient, and its estimates that meet a block.
+_Terms: TypeAlias = Sequence[tuple[float, Sequence[Estimate]]]
 
 
 @dataclass(frozen=True)
@@ -29,12 +34,15 @@ class WarmStart:
     """
 
     estimates: Sequence[Estimate]
+    is_on_a_path: bool = False
     too_hard_for_sweeps: Sequence[Estimate] = ()
     combination: Sequence[tuple[float, Result]] = ()
 
     def of(self, block: Block) -> Start:
         """Return an estimate of this very block, or else the earlier precision within it."""
         variables = block.variables
+        if not self.estimates:
+            return None
         if block.diagonal:
             both = np.empty((2, len(block.variances), block.n_variables))
             for each in self.estimates:
@@ -45,17 +53,24 @@ class WarmStart:
         inside = np.zeros(block.n_variables, bool)
         inside[variables] = True
         if self.combination:
-            start = _combined(self.combination, block, inside)
-            if (start.theta[:, : len(variables)] > 0).all():
-                return start
+            terms = [
+                (share, [each for each in result.estimates if inside[each.variables].any()])
+                for share, result in self.combination
+            ]
+            last = self.combination[-1][1]
+            if any(each.is_sparse for _, pieces in terms for each in pieces):
+                sparse = _sparse_combination(terms, last, inside)
+                if (sparse.values[:, : len(variables)] > 0).all():
+                    return sparse
+            else:
+                dense = _dense_combination(terms, last, block, inside)
+                if (dense.theta[:, : len(variables)] > 0).all():
+                    return dense
         pieces = [each for each in self.estimates if inside[each.variables].any()]
         is_dense = not (pieces[0].is_sparse or pieces[0].is_diagonal)
         if is_dense and np.array_equal(pieces[0].variables, variables):
             return pieces[0]
-        rows, columns, values = nonzeros_of(pieces)
-        kept, numbers = inside[rows] & inside[columns], np.cumsum(inside) - 1
-        ends = numbers[rows[kept]], numbers[columns[kept]]
-        return SparseStack.of(len(variables), *ends, values[:, kept])
+        return _precision([(1.0, pieces)], inside)
 
     def sweeps_gave_way(self, block: Block) -> bool:
         """Whether sweeps left nearly this block to the dense methods."""
@@ -66,15 +81,15 @@ class WarmStart:
         )
 
 
-def along_a_path(trail: Sequence[tuple[float, Result]], ahead: float) -> WarmStart | None:
+def along_a_path(trail: Sequence[tuple[float, Result]], ahead: float) -> WarmStart:
     """Return the start at the strength `ahead`, from the last results and their strengths."""
     if not trail:
-        return None
+        return WarmStart((), is_on_a_path=True)
     last, past, combination = trail[-1][1], [strength for strength, _ in trail], []
     hard = [last.estimates[s.block] for s in last.history if s.phase in ("admm", "newton")]
-    # Sparse estimates would need an inverse each, and sums of terms get slower.
+    # Sums of terms get slower by extrapolation.
     is_plain = not any(
-        each.is_sparse or each.components or each.term_duals is not None
+        (each.is_sparse and not each.inverse) or each.components or each.term_duals is not None
         for _, result in trail
         for each in result.estimates
     )
@@ -85,16 +100,41 @@ def along_a_path(trail: Sequence[tuple[float, Result]], ahead: float) -> WarmSta
             for a, result in trail
         ]
     too_hard = [each for each in dict.fromkeys(hard) if not each.is_diagonal]
-    return WarmStart(last.estimates, too_hard, combination)
+    return WarmStart(last.estimates, True, too_hard, combination)
 
 
-def _combined(combination: Sequence[tuple[float, Result]], block: Block, inside: Mask) -> Estimate:
-    """Return a linear combination of dense results on the variables of a block."""
+def _precision(terms: _Terms, inside: Mask) -> SparseStack:
+    """Return the combination of the precisions, on some variables."""
+    entries = [(*nonzeros_of(pieces), share) for share, pieces in terms]
+    rows, columns, values = map(
+        np.hstack, zip(*((i, j, s * x) for i, j, x, s in entries), strict=True)
+    )
+    kept, numbers = inside[rows] & inside[columns], np.cumsum(inside) - 1
+    ends = numbers[rows[kept]], numbers[columns[kept]]
+    return SparseStack.of(int(inside.sum()), *ends, values[:, kept])
+
+
+def _sparse_combination(terms: _Terms, last: Result, inside: Mask) -> Extrapolated:
+    data, inverses = last.covariances, []
+    diagonal = np.zeros(data.shape[:2])
+    for share, each in ((share, each) for share, pieces in terms for each in pieces):
+        if each.is_diagonal:
+            diagonal[:, each.variables] += share / each.theta
+        elif each.inverse:
+            inverses.append((share, each.inverse))
+        else:
+            w = unpack(each.dual / last.class_weights[:, None], len(each.variables))
+            w += data.tile(each.variables, each.variables)
+            inverses.append((share, Inverse(each.variables, np.ones(w.shape[:2]), w)))
+    theta = _precision(terms, inside)
+    return Extrapolated(theta.packing, theta.values, diagonal, inverses)
+
+
+def _dense_combination(terms: _Terms, last: Result, block: Block, inside: Mask) -> Estimate:
     size, numbers = len(block.variables), np.cumsum(inside) - 1
-    between = -combination[0][1].class_weights[:, None] * block.packed()  # the dual where W is 0
+    between = -last.class_weights[:, None] * block.packed()  # the dual where W is 0
     theta, dual = np.zeros((2, *between.shape))
-    for share, result in combination:
-        pieces = [each for each in result.estimates if inside[each.variables].any()]
+    for share, pieces in terms:
         packings = [(each.variables, each.packing) for each in pieces]
         rows = np.concatenate([variables[packing.rows] for variables, packing in packings])
         columns = np.concatenate([variables[packing.columns] for variables, packing in packings])

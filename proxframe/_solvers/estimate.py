@@ -9,6 +9,7 @@ from proxframe._linalg.packing import Packing, packing_of, unpack
 from proxframe._linalg.sparse import SparseStack
 from proxframe._penalty.penalty import Penalty
 from proxframe._runtime.arrays import Array, Indices
+from proxframe._solvers.extrapolated import Inverse
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,7 @@ class Estimate:
     term_duals: Array | None = None  # the dual split over the terms of a sum
     pattern: Packing | None = None  # the stored entries, if those are not all of them
     components: tuple[ComponentValues, ...] = ()  # of a decomposition
+    inverse: Inverse | None = None  # of a sparse block, kept only along a path
 
     @property
     def unknowns(self) -> Array:

@@ -22,6 +22,7 @@ from proxframe._solvers.block import Block
 from proxframe._solvers.certificate.dense import DenseCertificate, certify
 from proxframe._solvers.edge_problem import EdgeProblem
 from proxframe._solvers.estimate import Estimate
+from proxframe._solvers.extrapolated import Inverse
 from proxframe._solvers.monitor import Monitor
 from proxframe._solvers.options import Options, Tuning
 from proxframe._solvers.splitting.scaled import ScaledProblem
@@ -60,6 +61,7 @@ class Task:
     names: list[Hashable]
     start: Start = None
     sweeps_gave_way: bool = False  # at a stronger penalty, and a weaker one is no easier
+    is_on_a_path: bool = False
 
 
 class SolverOverrun(BaseException):
@@ -77,6 +79,7 @@ class Problem:
         self.job, self.task, self.monitor, self.workers = job, task, monitor, workers
         self.size, self.tuning = len(task.names), job.options.tuning or Tuning()
         self.next_start = task.start  # a solver that gives way leaves its iterate here
+        self.inverse: Inverse | None = None  # sweeps leave their W here, for the next strength
 
     @cached_property
     def covariances(self) -> Array:

@@ -11,6 +11,7 @@ from proxframe._runtime.memory import SMALLER_BLOCKS, require_memory
 from proxframe._runtime.threads import Workers
 from proxframe._solvers.edge_problem import EdgeProblem
 from proxframe._solvers.estimate import Estimate, sparse_of
+from proxframe._solvers.extrapolated import Extrapolated
 from proxframe._solvers.sweeps.arrays import (
     Columns,
     Matrices,
@@ -83,8 +84,13 @@ class State:
         sparse = sparse_of(start.packing, start.theta) if isinstance(start, Estimate) else start
         theta = sparse.renumbered(np.argsort(self.order))
         scaled = theta.values * theta.packing.outer(self.scaling.deviations.T)
-        has_dual = isinstance(start, Estimate) and self._add_dual(start.dual)
-        if is_definite := has_dual or self._invert(theta.packing, scaled):
+        if isinstance(start, Extrapolated):
+            w, is_definite = self.matrices.inverse, True  # or else the first sweep shows it
+            start.write_inverse(self.edges.variables, self.scaling.deviations.T, w)
+        else:
+            has_dual = isinstance(start, Estimate) and self._add_dual(start.dual)
+            is_definite = has_dual or self._invert(theta.packing, scaled)
+        if is_definite:
             self._fill_lists(theta.packing, scaled)
             self._approach_feasibility(theta)
         return is_definite

@@ -5,8 +5,11 @@ from enum import Enum, auto
 
 import numpy as np
 
+from proxframe._runtime import memory
+from proxframe._solvers.certificate.sparse import SparseCertificate
 from proxframe._solvers.edge_problem import EdgeProblem
 from proxframe._solvers.estimate import Estimate
+from proxframe._solvers.extrapolated import Inverse
 from proxframe._solvers.interface import Problem, Start
 from proxframe._solvers.monitor import Certificate, Status
 from proxframe._solvers.options import Options
@@ -49,6 +52,8 @@ _SMALL, _FULL = 128, 1 / 3
 _SINGLE_TOLERANCE = 1e-12
 # Below this effort the dense methods finish as soon, and the kernels need no second compilation.
 _WORTH_DOUBLE_PRECISION = 3e8
+# A path keeps W only if there is room for this many more: three points, and the next solve.
+_ROOM_FOR_A_PATH = 6
 
 
 class Ending(Enum):
@@ -62,7 +67,12 @@ class Ending(Enum):
 
 def column_sweeps(problem: Problem, *, most_effort: float) -> None:
     """Sweep until the problem is done, or would cost more than the effort of another solver."""
-    Sweeps(problem, problem.edges, most_effort).run(problem.next_start)
+    sweeps = Sweeps(problem, problem.edges, most_effort)
+    sweeps.run(problem.next_start)
+    state, w = sweeps.state, sweeps.state.matrices.inverse
+    is_sparse = problem.is_done and isinstance(problem.monitor.answer, SparseCertificate)
+    if problem.task.is_on_a_path and is_sparse and memory.fits(_ROOM_FOR_A_PATH * w.nbytes):
+        problem.inverse = Inverse(state.edges.variables, state.scaling.deviations.T, w)
 
 
 def diagonal_steps(problem: Problem) -> None:

@@ -12,7 +12,7 @@ _LEAST_OVERSHOOT, _OVERSHOOT_PER_RATE, _LARGEST_OVERSHOOT = 0.25, 0.7, 0.55
 # The gap is about this share of a sweep's change, until a certificate has measured it.
 _GAP_PER_CHANGE = 0.2
 # About the change of the first sweep, from a cold and from a warm start.
-_COLD_CHANGE, _WARM_CHANGE = 1.0, 0.1
+_COLD_CHANGE, _WARM_CHANGE = 1.0, 1e-2
 # After a sweep that changes less than this, a definite iterate has a certificate.
 _SETTLED = 1e-8
 # A rate needs this many sweeps after the first.

@@ -309,6 +309,16 @@ def test_a_start_for_joined_blocks_has_the_dual_of_its_precision():
     assert np.allclose(stack + dual, np.linalg.inv(theta), atol=1e-4)
 
 
+def test_a_path_extrapolates_a_sparse_block_and_a_single_solve_keeps_no_inverse():
+    assert solve(RING, GROUP).estimates[0].inverse is None
+    along, plain, strengths = [], [], [0.33, 0.32, 0.31, 0.3]
+    path = solve_path(RING, GROUP, lambda1=strengths, callback=along.append)
+    assert all(fit.converged for fit in path)
+    *_, last = (step for step in along if step.phase == "start")
+    solve(RING, GROUP, warm_start=solve(RING, GROUP.replace(lambda1=0.31)), callback=plain.append)
+    assert last.gap < 0.01 * plain[0].gap
+
+
 def test_misleading_warm_starts():
     negated = -np.ones_like(RING) + 2 * np.eye(150)
     for start in (solve(9 * connected(seed=1), GROUP.replace(lambda1=2)), (negated, negated)):

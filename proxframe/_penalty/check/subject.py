@@ -120,9 +120,7 @@ class Subject:
                 "shape, pass shape=(K, p)."
             )
             raise Violation(f"the {name} runs", finding, x=stack) from error
-        if not all(
-            a is b or a.tobytes() == b.tobytes() for a, b in zip(given, originals, strict=True)
-        ):
+        if not all(a is b or np.array_equal(a, b) for a, b in zip(given, originals, strict=True)):
             raise Violation("inputs are unchanged", f"the {name} changed its input.", x=stack)
         return result
 

@@ -145,7 +145,7 @@ def _whole_row(
 def _row(
     runner: Runner, split: Split | None, store: Checkpoint | None, points: list[Point]
 ) -> Iterator[Fit]:
-    """Solve points in turn, each from the last that has converged."""
+    """Solve points in turn, each from the last few that have converged."""
     data, scorer, n_jobs = runner.covariances, runner.scorer, runner.n_jobs
     trail = deque[tuple[float, Result]](maxlen=3)
     if split is not None:

@@ -80,7 +80,7 @@ class State:
         w[:, everyone, everyone] = np.maximum(s[:, everyone, everyone], 1)
 
     def start_at(self, start: Estimate | SparseStack) -> bool:
-        """Start from a precision, and a W that belongs to it. False unless W is definite."""
+        """Start from a precision, and a W that belongs to it. False if W proves indefinite."""
         sparse = sparse_of(start.packing, start.theta) if isinstance(start, Estimate) else start
         theta = sparse.renumbered(np.argsort(self.order))
         scaled = theta.values * theta.packing.outer(self.scaling.deviations.T)

@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -28,3 +29,11 @@ def pytest_runtest_call():
         return (yield)
     except MissingDataError as error:
         pytest.skip(str(error))
+
+
+@pytest.fixture
+def _interruptible():
+    """A shell starts background jobs with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)

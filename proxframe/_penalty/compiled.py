@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from proxframe._runtime.arrays import Array, Indices, Mask
 from proxframe._runtime.compilation import lean_kernel, require_compiler
 from proxframe._runtime.errors import RegularizerError
+from proxframe._runtime.interrupts import interrupts_between_passes
 from proxframe._runtime.intrinsics import PROX_SIGNATURE, call_prox, short_loops
 from proxframe._runtime.kernel_cache import cache_on_disk
 
@@ -136,7 +137,8 @@ class CompiledProx:
         compiled = CFunc(self._function, (PROX_SIGNATURE.args, numba.void), {}, options)
         cache_on_disk(compiled, self._function, options)
         try:
-            compiled.compile()
+            with interrupts_between_passes():
+                compiled.compile()
         except numba.NumbaError as error:
             raise RegularizerError(
                 f"Numba cannot compile {self._function.__name__}(x, step, parameters, out, work). "

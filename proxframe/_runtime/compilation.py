@@ -7,6 +7,7 @@ import numba
 from numba.extending import register_jitable
 
 from proxframe._runtime.errors import PlatformError
+from proxframe._runtime.interrupts import interrupts_between_passes
 from proxframe._runtime.kernel_cache import cache_on_disk
 
 Parameters = ParamSpec("Parameters")
@@ -60,4 +61,5 @@ def _compiled(
     compiled = numba.njit(function, error_model="numpy", **options)
     if cached and compiled is not function:  # it is the function with NUMBA_DISABLE_JIT
         cache_on_disk(compiled, function, options)
+        compiled.compile = interrupts_between_passes()(compiled.compile)
     return cast("Callable[Parameters, Returned]", compiled)

@@ -1,15 +1,20 @@
-"""An error or a time limit leaves no work running. Nothing here is timed."""
+"""An error, Ctrl-C or a time limit leaves no work running. Nothing here is timed."""
 
+import ctypes
 import itertools
 import math
 import pickle
+import signal
 import threading
 import time
 from contextlib import closing
 
+import numba
+import numpy as np
 import pytest
+from numba.core import event
 
-from proxframe import empirical_covariances, solve
+from proxframe import CompiledProx, empirical_covariances, kernel, solve
 from proxframe._runtime import stopwatch
 from proxframe._runtime.threads import Workers
 from regularizers import GroupGraphicalLasso
@@ -76,3 +81,62 @@ def test_the_time_of_day_plays_no_part(monkeypatch):
     hours = itertools.count(1e9, 3600)
     monkeypatch.setattr(time, "time", lambda: next(hours))
     assert solve(DATA, GroupGraphicalLasso(0.1, 0.1), time_limit=3000).converged
+
+
+class PressedInACallback(event.Listener):
+    """Ctrl-C arrives while native code has called Python, as LLVM does."""
+
+    def __init__(self):
+        self.n_calls = 0
+
+    def on_start(self, _):
+        self.n_calls += 1
+        if self.n_calls == 1:
+            ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()
+
+    def on_end(self, _):
+        pass
+
+
+@pytest.fixture(params=["kernel", "prox"])
+def doubled(request, monkeypatch, tmp_path):
+    """Return a function that compiles at its first call."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    def double(x, step, parameters, out, work):
+        out[0] = 2 * x[0]
+
+    if request.param == "kernel":
+        return kernel(lambda x: 2 * x)
+    prox = CompiledProx(double)
+    return lambda x: prox(None, *[np.full((1, 1), x)] * 4).item()
+
+
+@pytest.mark.usefixtures("_interruptible")
+def test_ctrl_c_ends_a_compilation_at_its_next_pass(doubled):
+    passes = PressedInACallback()
+    with event.install_listener("numba:run_pass", passes), pytest.raises(KeyboardInterrupt):
+        doubled(3.0)
+    assert passes.n_calls == 1
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert doubled(3.0) == 6
+
+
+@pytest.mark.usefixtures("_interruptible")
+def test_ctrl_c_is_not_lost_in_llvm(doubled):
+    pressed = event.install_listener("numba:llvm_lock", PressedInACallback())
+    with pressed, pytest.raises(KeyboardInterrupt):
+        doubled(3.0)
+    assert doubled(3.0) == 6
+
+
+@pytest.mark.usefixtures("_interruptible")
+@pytest.mark.parametrize("is_ignored", [False, True])
+def test_a_compilation_respects_the_programs_own_handler(doubled, is_ignored):
+    seen = []
+    handler = signal.SIG_IGN if is_ignored else lambda number, _: seen.append(number)
+    signal.signal(signal.SIGINT, handler)
+    with event.install_listener("numba:run_pass", PressedInACallback()):
+        assert doubled(3.0) == 6
+    assert seen == ([] if is_ignored else [signal.SIGINT])
+    assert signal.getsignal(signal.SIGINT) is handler

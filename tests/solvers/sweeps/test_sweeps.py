@@ -2,7 +2,6 @@
 
 import _thread
 import pickle
-import signal
 import threading
 
 import numpy as np
@@ -240,14 +239,6 @@ def test_limits_leave_an_answer_to_go_on_from(limit, status):
 def test_the_bar_follows_the_sweeps(capsys):
     solve(RING, GROUP, progress=True)
     assert "columns, gap" in capsys.readouterr().err
-
-
-@pytest.fixture
-def _interruptible():
-    """A shell starts background jobs with SIGINT ignored."""
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, before)
 
 
 @pytest.mark.usefixtures("_interruptible")

@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import cast
 
 from proxframe._io.registry import offered
-from proxframe._penalty.abilities import USUAL_STRENGTHS, strengths_of
 from proxframe._penalty.protocol import AnyRegularizer, Decomposed
+from proxframe._penalty.strengths import USUAL_STRENGTHS, strengths_of
 from proxframe._runtime.errors import InputError
 from proxframe._selection.search.family import Family, family_of, instance_of
 

@@ -1,10 +1,10 @@
-"""What a regularizer can do, read once into a `Penalty`. No other module probes a regularizer."""
+"""What a regularizer can do, read once into a `Penalty`. Higher layers never probe one."""
 
 import dataclasses
 import inspect
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import lru_cache
-from typing import NamedTuple, Protocol, TypedDict, TypeGuard, cast
+from typing import Protocol, TypedDict, cast
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from proxframe._penalty.protocol import (
     Nodewise,
     PositivelyHomogeneousRegularizer,
 )
-from proxframe._penalty.regularizer import STRENGTH_VALUES, Regularizer
+from proxframe._penalty.regularizer import Regularizer
 from proxframe._runtime.arrays import Indices
 from proxframe._runtime.errors import InputError, RegularizerError
 from proxframe._runtime.messages import either
@@ -26,8 +26,7 @@ from proxframe._runtime.messages import either
 _STACK_METHODS = {"value", "prox", "jacobian"}
 _PROXES = {"prox", "edge_prox"}
 _JACOBIANS = {"jacobian", "edge_jacobian"}
-_LEADING = {"edge_value": ("x",), "edge_prox": ("x", "step"), "edge_jacobian": ("x", "step")}
-USUAL_STRENGTHS = ("lambda1", "lambda2")
+_EDGE_METHODS = {"edge_value", "edge_prox", "edge_jacobian"}
 
 
 # `Term` and `Component` call `describe`, so it knows them by their fields.
@@ -69,11 +68,11 @@ def _simple(regularizer: object) -> Penalty:
             f"{kind.__name__} has a model_refit, whose parameters only it can count. Give it a "
             "method count_parameters."
         )
-    is_nodewise = _is_current(kind, "on_variables", _STACK_METHODS) and not _is_edgewise(kind)
+    is_nodewise = _is_current(kind, "on_variables", _STACK_METHODS) and not is_edgewise(kind)
     return Penalty(
         regularizer=cast("AnyRegularizer", regularizer),
         terms=None,
-        is_edgewise=_is_edgewise(kind),
+        is_edgewise=is_edgewise(kind),
         nodes=tuple(cast("Nodewise", regularizer).nodes) if is_nodewise else None,
         has_value=_has_method(regularizer, "value"),
         has_jacobian=_has_method(regularizer, "jacobian"),
@@ -193,7 +192,7 @@ def on_classes(penalty: Penalty, classes: Indices, n_classes: int) -> object:
     return narrowed
 
 
-def _is_edgewise(kind: type) -> bool:
+def is_edgewise(kind: type) -> bool:
     """Whether `on_edges` speaks for the class. A method on whole stacks defines another penalty."""
     return _is_current(kind, "on_edges", _STACK_METHODS)
 
@@ -227,7 +226,7 @@ def _degrees_of_freedom(regularizer: object) -> bool | None:
 def _has_method(regularizer: object, method: str) -> bool:
     """Whether `method` exists, and is more than the placeholder of a base class."""
     names = [method]
-    if _is_edgewise(type(regularizer)) and hasattr(regularizer, f"edge_{method}"):
+    if is_edgewise(type(regularizer)) and hasattr(regularizer, f"edge_{method}"):
         names.append(f"edge_{method}")
     return all(is_written(regularizer, name) for name in names)
 
@@ -248,7 +247,7 @@ def is_regularizer(value: object) -> bool:
 
 def takes_lambda1_per_class(regularizer: object) -> bool:
     """Whether the edge methods take a λ1 for each class. One that is new must say so anew."""
-    return _declares(regularizer, "lambda1_per_class", _LEADING)
+    return _declares(regularizer, "lambda1_per_class", _EDGE_METHODS)
 
 
 def classes_given(regularizer: object) -> int | None:
@@ -286,98 +285,3 @@ def constructor_arguments(regularizer: object) -> dict[str, object] | None:
     if all(hasattr(regularizer, name) for name in names):
         return {name: getattr(regularizer, name) for name in names}
     return None
-
-
-def marked_strengths(kind: type) -> dict[str, tuple[float, ...] | None]:
-    """Return the fields made by `strength`, each with the values that its author wants tried."""
-    return dict(_marked_strengths(kind))  # mypy would refuse callers' classes as the cache's keys
-
-
-@lru_cache(maxsize=256)  # every call on a stack asks
-def _marked_strengths(kind: type) -> dict[str, tuple[float, ...] | None]:
-    for name, value in vars(kind).items():
-        if _is_marked(value):
-            raise RegularizerError(
-                f"{kind.__name__}.{name} is a strength, but no field. Annotate it, and put "
-                "@dataclass(frozen=True) above the class."
-            )
-    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
-    return {field.name: field.metadata[STRENGTH_VALUES] for field in fields if _is_marked(field)}
-
-
-def _is_marked(value: object) -> "TypeGuard[dataclasses.Field[object]]":
-    return isinstance(value, dataclasses.Field) and STRENGTH_VALUES in value.metadata
-
-
-def strengths_of(kind: type) -> dict[str, tuple[float, ...] | None]:
-    """Return the arguments of a class that searches vary, in their order, with those values."""
-    names = inspect.signature(kind).parameters
-    usual = [name for name in USUAL_STRENGTHS if name in names]
-    if _is_edgewise(kind) and not takes_lambda2(kind):
-        usual = [name for name in usual if name != "lambda2"]
-    return dict.fromkeys(usual) | marked_strengths(kind)
-
-
-def takes_lambda2(kind: type) -> bool:
-    """Whether the edge methods of a class may use a second strength."""
-    for method in ("edge_value", "edge_prox"):
-        if is_written(kind, method):
-            names = _wanted(kind, method).names
-            # An unknown name is left for `edge_calls` to refuse, which can say why.
-            return "lambda2" in names or not all(_is_known(kind, method, name) for name in names)
-    return True
-
-
-class EdgeCall(NamedTuple):
-    """What an edge method takes: `x`, `step`, strengths and `diagonal`."""
-
-    positional: tuple[str, ...]
-    keywords: tuple[str, ...]
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """All of them."""
-        return self.positional + self.keywords
-
-
-@lru_cache(maxsize=512)
-def edge_calls(kind: type) -> dict[str, EdgeCall]:
-    """Return what to pass to each edge method that the author has written."""
-    calls = {method: _wanted(kind, method) for method in _LEADING if is_written(kind, method)}
-    further = list(marked_strengths(kind))
-    for method, call in calls.items():
-        where, leading = f"{kind.__name__}.{method}", _LEADING[method]
-        known = dict.fromkeys([*leading, *USUAL_STRENGTHS, *further, "diagonal"])
-        if unknown := [name for name in call.names if name not in known]:
-            raise RegularizerError(
-                f"{where} asks for {unknown[0]!r}. Its arguments are given by name, and it can "
-                f"have {', '.join(known)}. Rename it, make it a field with `strength()`, or read "
-                "it from `self`."
-            )
-        if any(call.names.count(name) != 1 for name in leading):
-            raise RegularizerError(f"{where} must take {' and '.join(leading)}. List that first.")
-    return calls
-
-
-def _is_known(kind: type, method: str, name: str) -> bool:
-    """Whether a name says what a parameter gets. It may be asked before the class is complete."""
-    fields: Mapping[str, object] = getattr(kind, "__dataclass_fields__", {})
-    is_further = _is_marked(vars(kind).get(name)) or _is_marked(fields.get(name))
-    return is_further or name in (*_LEADING[method], *USUAL_STRENGTHS, "diagonal")
-
-
-def _wanted(kind: type, method: str) -> EdgeCall:
-    """Return the names of the parameters. Only `x` and `step` may be known by their places."""
-    function: Callable[..., object] = getattr(kind, method)
-    if isinstance(function, CompiledProx):
-        return EdgeCall(_LEADING[method] + USUAL_STRENGTHS, function.further)
-    written = inspect.getattr_static(kind, method)
-    takes_self = hasattr(written, "__get__") and not isinstance(written, staticmethod | classmethod)
-    positional, keywords, places = [], [], iter(_LEADING[method])
-    for each in list(inspect.signature(function).parameters.values())[takes_self:]:
-        if each.kind <= each.POSITIONAL_OR_KEYWORD:
-            by_place = next(places, each.name)
-            positional.append(each.name if _is_known(kind, method, each.name) else by_place)
-        else:
-            keywords.append(each.name if each.kind is each.KEYWORD_ONLY else f"*{each.name}")
-    return EdgeCall(tuple(positional), tuple(keywords))

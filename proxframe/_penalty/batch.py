@@ -7,10 +7,11 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from proxframe._penalty.abilities import compiled_prox, edge_calls, is_written
+from proxframe._penalty.abilities import compiled_prox, is_written
 from proxframe._penalty.compiled import CompiledEdges
 from proxframe._penalty.derivative import edge_derivative
 from proxframe._penalty.protocol import EdgeBatch
+from proxframe._penalty.strengths import edge_calls
 from proxframe._runtime.arrays import Array, Mask, Operator
 from proxframe._runtime.errors import InputError, RegularizerError
 

@@ -9,11 +9,12 @@ from typing import Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe._penalty import abilities
+from proxframe._penalty.abilities import classes_given, takes_lambda1_per_class
 from proxframe._penalty.batch import Batch
 from proxframe._penalty.protocol import EdgeBatch
 from proxframe._penalty.regularizer import Regularizer, store
 from proxframe._penalty.stack_methods import StackMethods
+from proxframe._penalty.strengths import marked_strengths, takes_lambda2
 from proxframe._penalty.tables import edge_table, one_or_per_class
 from proxframe._runtime.arrays import Array, Indices, Mask, Operator, nonnegative
 from proxframe._runtime.errors import InputError, InputTypeError
@@ -72,7 +73,7 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
         # A subclass's own @dataclass may add fields without a default, so none may precede them:
         # there lambda2 is required or no argument, unless an author has declared it otherwise.
         inherited, usual = (c.__dataclass_fields__["lambda2"] for c in (cls, EdgewiseRegularizer))
-        is_used = abilities.takes_lambda2(cls)
+        is_used = takes_lambda2(cls)
         if not is_used or (inherited is usual and "lambda2" not in vars(cls)):
             cls.__annotations__ = {"lambda2": float} | inspect.get_annotations(cls)
             cls.lambda2 = field() if is_used else field(default=0.0, init=False, repr=False)
@@ -80,9 +81,9 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
     def __post_init__(self) -> None:
         name = type(self).__name__
         store(self, "lambda1", one_or_per_class(self.lambda1, "lambda1"))
-        for each in sorted({"lambda2", *abilities.marked_strengths(type(self))} - {"lambda1"}):
+        for each in sorted({"lambda2", *marked_strengths(type(self))} - {"lambda1"}):
             store(self, each, nonnegative(getattr(self, each), each))
-        if self.lambda2 and not abilities.takes_lambda2(type(self)):
+        if self.lambda2 and not takes_lambda2(type(self)):
             raise InputError(f"The edge methods of {name} take no lambda2. Leave it out.")
         for each in ("penalize_diagonal", "couple_diagonal"):
             if (flag := getattr(self, each)) not in (True, False):
@@ -93,7 +94,7 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
                 store(self, each, edge_table(table, each))
         counts = {each: len(table) for each, table in self._tables().items() if table.ndim == 3}
         counts |= {"lambda1": len(self.lambda1)} if isinstance(self.lambda1, tuple) else {}
-        if counts and not abilities.takes_lambda1_per_class(self):
+        if counts and not takes_lambda1_per_class(self):
             raise InputTypeError(
                 f"{name} cannot take {next(iter(counts))} class by class. Give one for all, or "
                 "set lambda1_per_class = True if its edge methods accept a lambda1 of shape (n, K)."
@@ -126,7 +127,7 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
 
     def on_edges(self, rows: Indices, columns: Indices, n_variables: int) -> EdgeBatch:
         """Return the penalty of the edges (rows[e], columns[e])."""
-        diagonal, n_classes = (rows == columns)[:, None], abilities.classes_given(self)
+        diagonal, n_classes = (rows == columns)[:, None], classes_given(self)
         off_diagonal = np.where(diagonal, 0.0, 1.0)
         first, second = (
             np.ones_like(off_diagonal) if reaches_diagonal else off_diagonal
@@ -140,7 +141,7 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
             first = first * np.where(np.isinf(weights), 0.0, weights)
             second = second * chosen.get("weights2", 1.0)
         first = first * (np.broadcast_to(self.lambda1, n_classes) if n_classes else self.lambda1)
-        further = abilities.marked_strengths(type(self))
+        further = marked_strengths(type(self))
         given: dict[str, Array | Mask] = {
             name: getattr(self, name) * off_diagonal for name in further
         }

@@ -7,12 +7,8 @@ from decimal import ROUND_UP, Context
 from numbers import Real
 
 from proxframe._io.values import StoredRegularizer
-from proxframe._penalty.abilities import (
-    USUAL_STRENGTHS,
-    constructor_arguments,
-    is_regularizer,
-    marked_strengths,
-)
+from proxframe._penalty.abilities import constructor_arguments, is_regularizer
+from proxframe._penalty.strengths import USUAL_STRENGTHS, marked_strengths
 from proxframe._report.findings import Findings
 from proxframe._runtime.words import listed
 from proxframe.plot._charts import SYMBOLS

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from proxframe._data.covariances import Covariances
 from proxframe._data.samples import require_samples
 from proxframe._networks import Networks
-from proxframe._penalty.abilities import USUAL_STRENGTHS
 from proxframe._penalty.protocol import RegularizerOrClass
+from proxframe._penalty.strengths import USUAL_STRENGTHS
 from proxframe._runtime.arrays import nonnegative, whole_number
 from proxframe._runtime.errors import InputError, SelectionWarning
 from proxframe._runtime.messages import either

@@ -11,18 +11,13 @@ import numpy as np
 
 from proxframe._data.covariances import Covariances, names_of
 from proxframe._data.labels import labels_of, with_labels
-from proxframe._penalty.abilities import (
-    USUAL_STRENGTHS,
-    constructor_arguments,
-    describe,
-    is_regularizer,
-    strengths_of,
-)
+from proxframe._penalty.abilities import constructor_arguments, describe, is_regularizer
 from proxframe._penalty.alignment import aligned
 from proxframe._penalty.composite import Sum, scaled
 from proxframe._penalty.decomposition import DecomposedRegularizer, Decomposition
 from proxframe._penalty.penalty import Penalty
 from proxframe._penalty.protocol import AnyRegularizer, RegularizerOrClass
+from proxframe._penalty.strengths import USUAL_STRENGTHS, strengths_of
 from proxframe._runtime.errors import InputError
 
 # The first strength, then lambda2 (0 if there is none), and then any others.

@@ -92,7 +92,7 @@ def jacobian_spectrum(subject: Subject, probe: Probe) -> None:
     images = [apply(root * u) / root for u in basis]
     if norm(apply(root * (2 * basis[0] - basis[-1])) / root - 2 * images[0] + images[-1]) > 1e-7:
         raise Violation("the Jacobian is linear", "J(2a − b) is not 2J(a) − J(b).", **where)
-    matrix = np.array([[inner(u, image) for image in images] for u in basis])
+    matrix = np.tensordot(basis, images, ((1, 2, 3), (1, 2, 3)))
     if (skew := np.abs(matrix - matrix.T).max()) > 1e-7:
         finding = f"⟨a, Jb⟩ and ⟨Ja, b⟩ differ by {skew:.3g} for unit a and b."
         raise Violation("the Jacobian is self-adjoint", finding, **where)

@@ -120,7 +120,7 @@ class Subject:
                 "shape, pass shape=(K, p)."
             )
             raise Violation(f"the {name} runs", finding, x=stack) from error
-        if not all(a is b or np.array_equal(a, b) for a, b in zip(given, originals, strict=True)):
+        if not all(map(_is_unchanged, given, originals)):
             raise Violation("inputs are unchanged", f"the {name} changed its input.", x=stack)
         return result
 
@@ -135,3 +135,11 @@ class Subject:
             finding = "its result is not symmetric."
             raise Violation(f"the {name} keeps symmetry", finding, x=x, **inputs)
         return stack
+
+
+def _is_unchanged(given: Array, original: Array) -> bool:
+    """Bytes are much quicker to compare than values, but tell -0.0 from 0.0."""
+    if given is original:
+        return True
+    is_copy = given.shape == original.shape and given.tobytes() == original.tobytes()
+    return is_copy or np.array_equal(given, original)

@@ -103,6 +103,8 @@ NOT_A_PROX = {
     "neighbours fused in turn",
     "sorting without pooling",
 }
+# With these the regressions do not settle, so a sweep takes about a thousand calls of the prox.
+ENDLESS_SWEEPS = {*NOT_A_PROX, "proxes in the wrong order"}
 
 
 def made(name, lambda1, lambda2):
@@ -113,11 +115,12 @@ def made(name, lambda1, lambda2):
 @pytest.mark.parametrize("unit", [1e-6, 1.0])
 @pytest.mark.parametrize("name", SLIPS)
 def test_small_problems(name, unit, options):
+    is_endless = name in ENDLESS_SWEEPS and "columns" in options.values()
     with pytest.raises(RegularizerError, match=REFUSAL):
         solve(
             unit * covariances(3, 8, seed=1),
             made(name, 0.1 * unit, 0.06 * unit),
-            max_iterations=40,
+            max_iterations=5 if is_endless else 40,
             **options,
         )
 

@@ -26,7 +26,7 @@ _SEEDS, _LEVEL_SEEDS = range(1000, 1010), range(1000, 1200)
 _TIMED = """
 import sys, time
 from benchmarks.race import peak_mib
-from proxframe._cli import commands
+from proxframe._cli import actions, commands
 from proxframe._cli import output
 
 before, started = peak_mib(), time.perf_counter()

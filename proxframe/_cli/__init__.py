@@ -1,8 +1,9 @@
 """The command line: files, flags and terminal output around the library."""
 
 import sys
+from importlib.util import find_spec
 
-from proxframe._runtime.extras import optional
+from proxframe._runtime.extras import how_to_install
 
 _NEEDED = (
     "click",
@@ -17,11 +18,9 @@ _NEEDED = (
 
 def main() -> None:
     """Run the `proxframe` command."""
-    try:
-        for module in _NEEDED:
-            optional(module, "cli")
-    except ImportError as error:
-        sys.exit(f"Error: {error}")
+    for module in _NEEDED:
+        if not find_spec(module):
+            sys.exit(f"Error: {how_to_install(module, 'cli')}")
     from proxframe._cli.commands import Interrupted, cli
 
     # A name that the terminal cannot show must not end a finished run.

@@ -41,7 +41,6 @@ _IDENTIFIER = re.compile(
 MISSING = {"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL"}
 # Among numbers these mean the same, though they could name a class.
 MISSING_NUMBERS = MISSING | {"na", "n.a.", "<NA>", "NAN", "null", "#NULL!", "\\N", ".", "?"}
-DATE_ORDERS = ("ymd", "dmy", "mdy")
 
 
 def text(cell: Cell) -> str:

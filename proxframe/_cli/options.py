@@ -7,10 +7,11 @@ from typing import Any
 
 import click
 
-from proxframe._cli.cells import DATE_ORDERS
-
 Command = Callable[..., None]
 
+# The key of the arguments as they were typed, in Click's context.
+ARGUMENTS = "proxframe.arguments"
+DATE_ORDERS = ("ymd", "dmy", "mdy")
 STRENGTH = click.FloatRange(min=0)
 _COUNT = click.IntRange(min=1)
 _NAMES: dict[str, Any] = {"multiple": True, "metavar": "A,B"}

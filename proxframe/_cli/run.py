@@ -8,7 +8,7 @@ from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import click
 import numpy as np
@@ -16,6 +16,7 @@ import numpy as np
 from proxframe._cli.catalogue import named_families, with_nodes
 from proxframe._cli.dataset import read_dataset
 from proxframe._cli.folder import results_folder
+from proxframe._cli.options import ARGUMENTS
 from proxframe._cli.privacy import command_line, inputs_of, without_folders
 from proxframe._cli.roles import Choices
 from proxframe._cli.rows import Reading
@@ -43,8 +44,8 @@ from proxframe._selection.study import UNEVEN_VARIANCES, variance_ratio
 from proxframe._solve.result import Result
 from proxframe.plot._layout import Layout
 
-# The key of the arguments as they were typed, in Click's context.
-ARGUMENTS = "proxframe.arguments"
+Flags: TypeAlias = dict[str, Any]
+
 _RECIPE = (
     "center", "rank", "ridge", "missing", "ordinal", "compositional", "variables", "series",
     "repair", "drop_constant",
@@ -58,7 +59,7 @@ _TABLES = (
 class Run:
     """One command's flags, its staging folder, and the summary that it builds up."""
 
-    def __init__(self, flags: dict[str, Any], folder: Path, output: Any) -> None:
+    def __init__(self, flags: Flags, folder: Path, output: Any) -> None:
         from proxframe._cli.figures import Figures, formats_in
 
         self.flags, self.folder, self.output = flags, folder, output
@@ -237,7 +238,7 @@ def _summary(
 
 
 @contextmanager
-def running(flags: dict[str, Any], *tables: str) -> Iterator[Run]:
+def running(flags: Flags, *tables: str) -> Iterator[Run]:
     """Turn errors and warnings into messages, and publish the results at the end.
 
     The command will write `tables` beside the usual ones. A file in their way stops it at once.

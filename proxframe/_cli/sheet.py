@@ -12,6 +12,7 @@ import numpy as np
 
 from proxframe._cli import cells
 from proxframe._cli.cells import MISSING_NUMBERS, Cell, Column, is_number, text
+from proxframe._cli.options import DATE_ORDERS
 from proxframe._cli.rows import Reading
 from proxframe._runtime.arrays import Array
 from proxframe._runtime.errors import InputError
@@ -174,9 +175,7 @@ class Sheet:
             and re.fullmatch(r"\D+\d+|\d\d?(:\d\d){1,2}|\d{4}\W?[QW]\d+", labels[0])
         ):
             return labels
-        order = max(
-            cells.DATE_ORDERS, key=lambda o: sum(cells.date(c, o) is not None for c in column)
-        )
+        order = max(DATE_ORDERS, key=lambda o: sum(cells.date(c, o) is not None for c in column))
         index = next(
             i
             for i, cell in enumerate(column)
@@ -248,7 +247,7 @@ class Sheet:
     def _dates(self, name: str) -> list[Any] | None:
         """Return the column as dates, or None if some cell is no date."""
         column, readings = self.columns[name], {}
-        for order in [self._reading.date_order] if self._reading.date_order else cells.DATE_ORDERS:
+        for order in [self._reading.date_order] if self._reading.date_order else DATE_ORDERS:
             if cells.date(column[0], order):
                 parsed = {cell: cells.date(cell, order) for cell in set(column)}
                 if all(parsed.values()):

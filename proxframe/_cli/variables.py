@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from proxframe._cli import cells
+from proxframe._cli.options import DATE_ORDERS
 from proxframe._cli.rows import Reading
 from proxframe._cli.scales import is_usual_answer
 from proxframe._cli.sheet import Sheet
@@ -85,7 +86,7 @@ def _is_identifier(sheet: Sheet, name: str) -> bool:
     if np.isnan(values).all():
         if any(map(cells.is_number, column)):
             return False
-        is_dates = any(cells.date(column[0], order) for order in cells.DATE_ORDERS)
+        is_dates = any(cells.date(column[0], order) for order in DATE_ORDERS)
         leads = name == next(iter(sheet.columns)) and re.search(
             r"^[^\W\d]|^\S*[^\W\d]\S*$", cells.text(column[0])
         )

@@ -9,7 +9,12 @@ def optional(module: str, extra: str) -> Any:
     try:
         return import_module(module)
     except ImportError as error:
-        raise ImportError(
-            f"This needs {module.partition('.')[0]}. Install proxframe with the extra '{extra}': "
-            f'in a clone, pip install ".[{extra}]".'
-        ) from error
+        raise ImportError(how_to_install(module, extra)) from error
+
+
+def how_to_install(module: str, extra: str) -> str:
+    """Return the message for a missing module."""
+    return (
+        f"This needs {module.partition('.')[0]}. Install proxframe with the extra '{extra}': "
+        f'in a clone, pip install ".[{extra}]".'
+    )

@@ -9,6 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+from importlib import import_module
 from itertools import repeat
 from pathlib import Path
 from typing import TypeVar
@@ -55,6 +56,7 @@ def job_count(n_jobs: int | None, allowed: int) -> int:
 
 @cache
 def _blas() -> ThreadpoolController:
+    import_module("scipy.linalg")  # it brings a BLAS of its own, and only loaded ones are found
     return ThreadpoolController().select(user_api="blas")
 
 

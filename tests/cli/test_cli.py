@@ -256,14 +256,22 @@ def test_the_example_data_of_jgl():
     assert load("out/result.proxframe").objective == pytest.approx(expected.objective)
 
 
+@pytest.mark.parametrize("words", ["--help", "fit --help", "--version"])
+def test_the_help_imports_nothing_heavy(words):
+    command = [sys.executable, "-X", "importtime", "-m", "proxframe", *words.split()]
+    ended = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.split()[-1] for line in ended.stderr.splitlines()}
+    assert "click" in imported
+    assert not imported & {"numpy", "scipy", "numba", "pandas", "matplotlib", "networkx"}
+
+
 @pytest.mark.skipif(os.name == "nt", reason="needs an exit by a signal")
 def test_ctrl_c_ends_the_command_by_its_signal():
     script = """
 import signal
-from proxframe._cli import commands
-from proxframe._cli import main
+from proxframe._cli import actions, main
 signal.signal(signal.SIGINT, signal.default_int_handler)
-commands.solve = lambda *_, **options: signal.raise_signal(signal.SIGINT)
+actions.solve = lambda *_, **options: signal.raise_signal(signal.SIGINT)
 main()
 """
     ended = subprocess.run([sys.executable, "-c", script, *FIXED.split()], capture_output=True)

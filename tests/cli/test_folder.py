@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from proxframe import InputError
-from proxframe._cli import commands
+from proxframe._cli import actions
 from proxframe._cli.folder import results_folder
 from proxframe._cli.record import RECORD
 from tests.cli.test_cli import FIT, FIXED, _folder, run  # noqa: F401
@@ -57,7 +57,7 @@ def test_a_users_file_in_the_way_is_named_before_the_work(earlier, monkeypatch):
         (OUT / RECORD).unlink()
     write(OUT, {"test.csv": "mine"})
     before = contents()
-    monkeypatch.delattr(commands, "solve")
+    monkeypatch.delattr(actions, "solve")
     assert f"{OUT / 'test.csv'}, which no run here has recorded" in run(f"{TEST} --overwrite", 2)
     assert contents() == before
 

@@ -1,0 +1,130 @@
+"""What the commands do."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import click
+
+from proxframe import plot
+from proxframe._cli.catalogue import descriptions
+from proxframe._cli.redraw import redraw
+from proxframe._cli.run import Flags, Run, running
+from proxframe._data.covariances import Covariances
+from proxframe._data.samples import require_samples
+from proxframe._inference.difference import LEVEL, confirmed_pairs, difference_test
+from proxframe._inference.resample import resample
+from proxframe._penalty.protocol import AnyRegularizer
+from proxframe._report.findings import Findings
+from proxframe._runtime.errors import InputError
+from proxframe._selection.compare import compare
+from proxframe._selection.search.family import Family
+from proxframe._selection.search.grid import named_values, with_values
+from proxframe._selection.select import select
+from proxframe._selection.selection import Selection
+from proxframe._solve.result import Result
+from proxframe._solve.solve import solve
+
+
+def list_regularizers() -> None:
+    """Print each installed one with its description."""
+    lines = descriptions()
+    for name, line in lines.items():
+        click.echo(f"{name.ljust(max(map(len, lines)))}  {line}")
+
+
+def fit(regularizer: str, lambda1: float | None, lambda2: float | None, flags: Flags) -> None:
+    """Estimate the networks, and write them."""
+    with running(flags, *_of_a_fit(flags, lambda1)) as run:
+        _fit(run, regularizer, lambda1, lambda2)
+
+
+def test(
+    regularizer: str, lambda1: float | None, lambda2: float | None, permutations: int, flags: Flags
+) -> None:
+    """Do that, and test for differences."""
+    with running(flags, "test.csv", *_of_a_fit(flags, lambda1)) as run:
+        findings = _fit(run, regularizer, lambda1, lambda2)
+        data, model = findings.result.covariances, _model(findings.estimate)
+        test = difference_test(
+            data, model, n_permutations=permutations, subjects=run.subjects, **run.repeating(data)
+        )
+        run.output.write_test(run.folder, test)
+        run.findings, differing = replace(findings, test=test), confirmed_pairs(test).sum()
+        run.lines += [
+            f"Are the networks equal? p = {test.p_value:.3g}, from {permutations} permutations.",
+            f"Edges that differ, with an adjusted p of at most {LEVEL}: {differing}; see test.csv.",
+        ]
+
+
+def rank(regularizers: str, nested: bool, flags: Flags) -> None:
+    """Compare regularizers, and write the networks of each."""
+    names = regularizers.replace(",", " ").split()
+    tables = "comparison.csv", "selection.csv", *(f"{name}/edges.csv" for name in names)
+    with running(flags, *tables) as run:
+        families = run.families(*names)
+        held = _listed(families.values())
+        data = run.read(None, *(values[0] for values in held.values()))
+        members = {name: run.for_columns(f, data).at(f.own) for name, f in families.items()}
+        comparison = compare(data, members, nested=nested, strengths=held, **run.searching(data))
+        run.output.write_comparison(run.folder, comparison, flags["keep_rows"])
+        run.lines += ["", repr(comparison), "", f"Best: {comparison.best}"]
+        run.figures.of_comparison(run.folder, comparison)
+        run.findings, layout = Findings(comparison), None
+        with run.attempt("The common layout"):
+            layout = plot.layout(comparison)
+        for name, selection in comparison.selections.items():
+            run.write(
+                selection, run.folder / name if name != comparison.best else run.folder, layout
+            )
+
+
+def draw(flags: Flags) -> None:
+    """Draw a saved result again."""
+    with running(flags) as run:
+        redraw(run)
+
+
+def _of_a_fit(flags: Mapping[str, object], lambda1: float | None) -> list[str]:
+    """Return the tables that these flags add to the usual ones."""
+    return ["selection.csv"] * (lambda1 is None) + ["frequencies.csv"] * bool(flags["resamples"])
+
+
+def _fit(run: Run, name: str, lambda1: float | None, lambda2: float | None) -> Findings:
+    data, found = _estimate(run, name, lambda1, lambda2)
+    run.write(found, run.folder)
+    frequencies = None
+    if count := run.flags["resamples"]:
+        frequencies = resample(data, _model(found), n_resamples=count, **run.repeating(data))
+        run.output.write_frequencies(run.folder, frequencies)
+        run.lines.append(f"How often each edge is found in {count} halves: see frequencies.csv.")
+    run.findings = Findings(found, frequencies)
+    return run.findings
+
+
+def _model(found: Result | Selection) -> AnyRegularizer | Selection:
+    return found if isinstance(found, Selection) else found.regularizer
+
+
+def _estimate(
+    run: Run, name: str, lambda1: float | None, lambda2: float | None
+) -> tuple[Covariances, Result | Selection]:
+    family = run.families(name)[name]
+    if lambda2 and not family.is_coupled:
+        raise InputError(f"The regularizer {name!r} has no --lambda2. Leave it out.")
+    (family,), _ = with_values([family], named_values(lambda1, lambda2, None), {})
+    listed = [family.strengths.get(each, (0.0,)) for each in family.names]
+    held = [values[0] if values and len(values) == 1 else None for values in listed]
+    data, point = run.read(*held), tuple(each for each in held if each is not None)
+    family = run.for_columns(family, data)
+    if run.flags["resamples"]:
+        require_samples(data, "--resamples")
+    if len(point) == len(held):
+        return data, solve(data, family.at(point), n_jobs=run.flags["jobs"], **run.solving())
+    options = run.searching(data, family)
+    return data, select(data, family.at(family.own), strengths=_listed([family]), **options)
+
+
+def _listed(families: Iterable[Family]) -> dict[str, tuple[float, ...]]:
+    """Return the strengths that flags have fixed."""
+    pairs = (pair for family in families for pair in family.strengths.items())
+    return {name: values for name, values in pairs if values and len(values) == 1}

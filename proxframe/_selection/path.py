@@ -11,12 +11,11 @@ from numpy.typing import ArrayLike
 from proxframe._data.covariances import Covariances, as_covariances
 from proxframe._networks.hidden import rank_column
 from proxframe._penalty.protocol import RegularizerOrClass
-from proxframe._runtime.errors import InputError, SelectionWarning
+from proxframe._runtime.errors import InputError
 from proxframe._runtime.extras import optional
-from proxframe._runtime.warning import warn_the_user
 from proxframe._selection.fit import Fit, outcome_of
 from proxframe._selection.search.family import family_for
-from proxframe._selection.search.grid import grid_of, named_values, with_values
+from proxframe._selection.search.grid import named_values, path_points, with_values
 from proxframe._selection.search.progress import JobBar
 from proxframe._selection.search.runner import Runner, report_failures
 
@@ -101,10 +100,8 @@ def solve_path(
         raise InputError(f"A path needs values of {unset[0]}. Give them, or use select.")
     with JobBar(progress) as bar:
         runner = Runner(covariances, family, options, n_jobs, bar, checkpoint)
-        grid = grid_of(runner, n_lambda1, n_lambda2 or 0, for_search=False)
-        bar.begin(len(grid.points))
-        fits = runner.run(grid.points, [None])[0]
+        points = path_points(runner.probe, n_lambda1, n_lambda2 or 0)
+        bar.begin(len(points))
+        fits = runner.run(points, [None])[0]
     report_failures(fits)
-    for message in grid.warnings:
-        warn_the_user(message, SelectionWarning)
     return Path(tuple(fits))

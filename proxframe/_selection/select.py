@@ -26,7 +26,7 @@ def select(
     lambda2: ArrayLike | None = None,
     strengths: Mapping[str, ArrayLike] | None = None,
     n_lambda1: int = 10,
-    n_lambda2: int = 5,
+    n_lambda2: int = 2,
     refinements: int = 2,
     gamma: float = 0.5,
     folds: Folds = 5,

@@ -13,7 +13,7 @@ from proxframe._data.samples import require_samples
 from proxframe._networks import Networks
 from proxframe._penalty.protocol import RegularizerOrClass
 from proxframe._penalty.strengths import USUAL_STRENGTHS
-from proxframe._runtime.arrays import nonnegative, whole_number
+from proxframe._runtime.arrays import nonnegative
 from proxframe._runtime.errors import InputError, SelectionWarning
 from proxframe._runtime.messages import either
 from proxframe._runtime.pool import Pool
@@ -27,14 +27,15 @@ from proxframe._selection.criteria.splits import Split
 from proxframe._selection.fit import Fit
 from proxframe._selection.path import Path
 from proxframe._selection.probes import same_model
+from proxframe._selection.search.axes import Axes
 from proxframe._selection.search.boundary import warning_about
 from proxframe._selection.search.family import Family, family_for
-from proxframe._selection.search.grid import grid_of, named_values, with_values
-from proxframe._selection.search.hidden import descend_with_hidden, has_one_latent_strength
+from proxframe._selection.search.grid import given_points, named_values, with_values
+from proxframe._selection.search.noise import Noise
 from proxframe._selection.search.progress import JobBar
 from proxframe._selection.search.runner import Runner, report_failures
 from proxframe._selection.search.search import Search, Solved
-from proxframe._selection.search.strategy import descend, refine
+from proxframe._selection.search.walk import Pace, Walk, walk_together
 from proxframe._selection.selection import Selection
 from proxframe._selection.study import Study, examine
 from proxframe._solve.solve import resolve_weights, solve
@@ -44,15 +45,12 @@ from proxframe._solve.solve import resolve_weights, solve
 class Settings:
     """The arguments of `select` that shape a search."""
 
-    n_lambda1: int
-    n_lambda2: int
-    refinements: int
+    pace: Pace
     search_tol: float
     n_jobs: int | None
     checkpoint: str | os.PathLike[str] | None
 
     def __post_init__(self) -> None:
-        whole_number(self.refinements, "refinements")
         nonnegative(self.search_tol, "search_tol", zero=False)
 
 
@@ -104,7 +102,8 @@ class Tuner:
         **options: Any,
     ) -> Self:
         """Check the arguments of `select`, and warn about the data."""
-        settings = Settings(**{each.name: options.pop(each.name) for each in fields(Settings)})
+        pace = Pace(**{each.name: options.pop(each.name) for each in fields(Pace)})
+        settings = Settings(pace, *(options.pop(each.name) for each in fields(Settings)[1:]))
         families = [family_for(each, covariances) for each in regularizers]
         families, solving = with_values(
             families, named_values(lambda1, lambda2, strengths), options
@@ -169,7 +168,7 @@ class Tuner:
                     + either('criterion="cv".', "--criterion cv.")
                 )
         networks = refitted or Networks(searched)
-        if warning := warning_about(chosen, networks, fits, criterion):
+        if warning := warning_about(chosen, networks, fits, criterion, family):
             warnings.append(f"{member!r} {warning}")
         settings = {**criterion.settings, "folds": len(self._splits)}
         selection = Selection(
@@ -186,22 +185,15 @@ class Tuner:
         return Tuned(selection, search.outcomes(), warnings)
 
     def _search(self, family: Family, bar: JobBar) -> tuple[Search, list[str]]:
-        """The one loop of all criteria: down the rows of a grid, and then around the best point."""
-        settings, runner = self.settings, self.runner(family, bar)
+        """Walk among the free strengths, for every choice of those that have values."""
+        runner, pace = self.runner(family, bar), self.settings.pace
         search = Search(runner, self.criterion, self._splits, self._known(family))
-        counts = settings.n_lambda1, settings.n_lambda2
-        grid = grid_of(runner, *counts, for_search=True)
-        bar.begin(len(grid.points) * (1 + len(self._splits)))
-        if has_one_latent_strength(runner, grid):
-            descend_with_hidden(search, runner, grid, counts, beyond=settings.refinements > 0)
-        elif grid.free[0]:
-            descend(search, grid.rows, beyond=settings.refinements > 0)
-        else:
-            search.add(grid.points)
-        for coupled in (False, True):
-            refine(search, settings.refinements, grid.free, coupled=coupled)
+        noise = Noise(runner.probe)
+        each = [Axes(noise, base) for base in given_points(family, runner.probe.idle)]
+        bar.begin(len(each) * pace.expected_points(len(each[0].all)) * (1 + len(self._splits)))
+        walk_together([Walk(search, axes, pace) for axes in each], search)
         self._earlier.append((family, search.solved))
-        return search, grid.warnings
+        return search, each[0].warnings
 
     def _known(self, family: Family) -> Solved:
         """Return the points that other families have solved for this one."""

@@ -163,7 +163,9 @@ def test_stars_by_hand():
 
 def test_the_grid_is_refined_near_the_winner():
     coarse, fine = (select(DATA, SeparateLasso, refinements=n) for n in (0, 2))
-    assert len(fine.path) == len(coarse.path) + 4
+    assert {fit.lambda1 for fit in fine.path} > {fit.lambda1 for fit in coarse.path}
+    steps = np.log([fit.lambda1 / fine.regularizer.lambda1 for fit in fine.path])
+    assert np.abs(steps[steps != 0]).min() == pytest.approx(np.log(20) / 9 / 4)
     assert fine.scores["joint"][fine.best] <= coarse.scores["joint"][coarse.best]
     assert list(fine.to_pandas()["ebic"]) == list(fine.scores["ebic"])
 
@@ -206,9 +208,8 @@ def test_every_regularizer_can_be_compared():
     assert set(table.index) == set(members)
     assert table["log_likelihood"].is_monotonic_decreasing
     assert table.notna().all().all()
-    assert table.loc["plain", "log_likelihood"] == pytest.approx(
-        table.loc["SeparateLasso", "log_likelihood"], abs=1e-3
-    )
+    plain, builtin = compare(DATA, [own["plain"], SeparateLasso], folds=2).rows.values()
+    assert plain["log_likelihood"] == pytest.approx(builtin["log_likelihood"], abs=1e-3)
     assert len(str(comparison).splitlines()) == len(members) + 1
 
 

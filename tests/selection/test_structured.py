@@ -126,7 +126,8 @@ def with_lambda1(model, value):
 @pytest.mark.filterwarnings("ignore::proxframe.SelectionWarning")
 def test_the_latent_model_wins_a_comparison_on_confounded_data():
     study = confounded_study(16, 2, 1, 150, seed=1)
-    models = {name: MODELS[name] for name in ("latent", "hub", "graph")}
+    models = {name: MODELS[name] for name in ("hub", "graph")}
+    models["latent"] = LatentVariables(MODELS["graph"])
     models["functional"] = MODELS["functional"].replace(nodes=np.arange(16) // 2)
     comparison = compare(empirical_covariances(study.tables), models, folds=2, **FEW)
     assert comparison.best == "latent"

@@ -34,6 +34,7 @@ class Criterion(ABC):
     sign: ClassVar[int] = 1  # −1 if a greater score is better
     is_relative: ClassVar[bool] = True  # only differences of its scores mean anything
     needs_folds: ClassVar[bool] = False
+    has_one_valley: ClassVar[bool] = False  # so a search may stop where the score turns
     refits: ClassVar[bool] = False  # it scores and reports refits, not the penalised estimates
     prunes: ClassVar[bool] = False  # it prunes them first
 
@@ -55,10 +56,6 @@ class Criterion(ABC):
     def ranking(self, strengths: Array, fits: Sequence[Fit], losses: Array) -> Array:
         """Return the numbers of which the least wins, for points with these signed scores."""
         return losses
-
-    def ends_row(self, losses: Array) -> bool | None:
-        """Whether weaker penalties cannot win. None leaves that to the trend of the scores."""
-        return None
 
     @abstractmethod
     def in_methods(self, cite: Cite) -> str:

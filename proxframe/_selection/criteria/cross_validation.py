@@ -16,6 +16,7 @@ from proxframe._selection.fit import Fit
 class CrossValidation(Criterion):
     name, title, label = "cv", "cross-validation", "held-out log-likelihood"
     depends_on, sign, needs_folds = ("folds", "seed"), -1, True
+    has_one_valley = True
 
     def require(self, penalty: Penalty, data: Covariances) -> None:
         require_samples(data, "Cross-validation")

@@ -19,7 +19,7 @@ _CHEN = (
 
 class Joint(InformationCriterion):
     name, title, label = "joint", "the joint information criterion", "joint criterion"
-    prunes = True
+    prunes, has_one_valley = True, True
 
     def require(self, penalty: Penalty, data: Covariances) -> None:
         if penalty.counter:

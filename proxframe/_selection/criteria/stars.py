@@ -46,9 +46,6 @@ class Stars(Criterion):
         edges = [fit.networks.edge_counts.sum() if fit.networks else 0 for fit in fits]
         return np.where(stable, -np.array(edges, float), 1.0) if stable.any() else losses
 
-    def ends_row(self, losses: Array) -> bool:
-        return bool((losses[np.isfinite(losses)] > self.settings["instability"]).any())
-
     def in_methods(self, cite: Cite) -> str:
         if not self.settings.keys() >= {"n_resamples", "instability"}:
             return f"StARS{cite(_STARS)}"

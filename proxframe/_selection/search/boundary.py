@@ -7,10 +7,11 @@ from proxframe._runtime.arrays import norm
 from proxframe._runtime.messages import either
 from proxframe._selection.criteria.criterion import Criterion
 from proxframe._selection.fit import Fit
+from proxframe._selection.search.family import Family
 
 
 def warning_about(
-    chosen: Fit, reported: Networks, fits: Sequence[Fit], criterion: Criterion
+    chosen: Fit, reported: Networks, fits: Sequence[Fit], criterion: Criterion, family: Family
 ) -> str:
     """Return the reason, if there is one."""
     if not reported.values.any():
@@ -19,12 +20,14 @@ def warning_about(
             "was chosen, and its graph is empty. The data may hold too little evidence for this "
             f"criterion: try {others}, or weaker strengths."
         )
-    if boundary := boundary_of(chosen, fits, criterion):
+    if boundary := _boundary_of(chosen, fits, criterion, family):
         return "was chosen on the boundary of the grid. Try {} values of {}.".format(*boundary)
     return ""
 
 
-def boundary_of(chosen: Fit, fits: Sequence[Fit], criterion: Criterion) -> tuple[str, str] | None:
+def _boundary_of(
+    chosen: Fit, fits: Sequence[Fit], criterion: Criterion, family: Family
+) -> tuple[str, str] | None:
     """Return the direction and the strength in which an untried point could still be better."""
     if chosen.networks is None or not chosen.networks.values.any():
         return None
@@ -33,6 +36,8 @@ def boundary_of(chosen: Fit, fits: Sequence[Fit], criterion: Criterion) -> tuple
     for place, (name, value) in enumerate(chosen.strengths.items()):
         # Points that failed count too: it would be no advice to try them again.
         values, is_first = {fit.strengths[name] for fit in fits}, place == 0
+        if not family.strengths.get(name):
+            continue
         if len(values) == 1 or value == 0 or (is_first and has_nothing_to_add(chosen, criterion)):
             continue
         weaker = [fit for fit in fits if fit.strengths[name] < value]

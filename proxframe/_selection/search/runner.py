@@ -29,6 +29,7 @@ from proxframe._selection.criteria.splits import Split
 from proxframe._selection.fit import Fit, outcome_of
 from proxframe._selection.search.checkpoint import Checkpoint, checkpoint_for
 from proxframe._selection.search.family import Family, Point
+from proxframe._selection.search.probe import Probe
 from proxframe._selection.search.progress import JobBar
 from proxframe._solve.result import Result
 from proxframe._solve.solve import resolve_weights, solve_checked
@@ -69,6 +70,12 @@ class Runner:
     def checked(self) -> Options:
         """The options but the class weights."""
         return Options(**{k: value for k, value in self.options.items() if k != "class_weights"})
+
+    @cached_property
+    def probe(self) -> Probe:
+        """What tells the effect of a strength without a solve."""
+        weights = resolve_weights(self.options.get("class_weights"), self.covariances)
+        return Probe(self.covariances, self.family, weights)
 
     def run(self, points: Sequence[Point], splits: Sequence[Split | None]) -> list[list[Fit]]:
         """Return, for each split, the fit at each point. None stands for all the data."""

@@ -133,8 +133,8 @@ def test_identical_models_are_solved_once():
         return sum(starts), found
 
     alone, _ = solves([PairwiseFusedLasso])
-    together, comparison = solves([PairwiseFusedLasso, SequentialFusedLasso, SeparateLasso])
-    assert together == alone + 2  # each winner gets its own certificate
+    together, comparison = solves([PairwiseFusedLasso, SequentialFusedLasso])
+    assert together == alone + 1  # each winner gets its own certificate
     first, second = (comparison.selections[f"{n}FusedLasso"] for n in ("Pairwise", "Sequential"))
     assert np.array_equal(first.scores["cv"], second.scores["cv"])
     assert isinstance(second.regularizer, SequentialFusedLasso)

@@ -129,6 +129,18 @@ GENES = {
     "genes-1000-pairwise": Case(_genes(1000), "pairwise", 0.45, 0.05),
 }
 
+# Where the fixed costs of a solve count.
+SMALL = {
+    "stocks-corr-25x1": Case(_stocks(25, 1, True), "group", 0.1, 0.0),
+    "stocks-corr-25x1-0.2": Case(_stocks(25, 1, True), "group", 0.2, 0.0),
+    "stocks-corr-100x1": Case(_stocks(100, 1, True), "group", 0.1, 0.0),
+    "stocks-corr-100x1-0.2": Case(_stocks(100, 1, True), "group", 0.2, 0.0),
+    "genes-30x1": Case(_genes(30, one_class=True), "group", 0.3, 0.0),
+    "genes-100x1": Case(_genes(100, one_class=True), "group", 0.4, 0.0),
+    "genes-20": Case(_genes(20), "group", 0.2, 0.1),
+    "web-test-30-pairwise": Case(_text("web", "test", 30), "pairwise", 1e-3, 5e-4),
+}
+
 # Problems that other peers can take too.
 SPECIAL = {
     "stocks-corr-452x1-0.4": Case(_stocks(452, 1, True), "group", 0.4, 0.0),

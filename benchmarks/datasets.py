@@ -97,6 +97,13 @@ def weekly_correlations(n_stocks: int) -> Array:
     return covariances_of([weeks.reshape(len(weeks), -1)], correlation=True)
 
 
+def bfi_by_gender() -> list[Array]:
+    """Return the complete answers of men and of women to the 25 items."""
+    table = np.genfromtxt(data_file("bfi.csv.gz"), delimiter=",", skip_header=1)
+    answers, gender = table[:, 1:26], table[:, 26]
+    return [answers[(gender == code) & ~np.isnan(answers).any(1)] for code in (1, 2)]
+
+
 @cache
 def _leukaemia() -> tuple[Array, Array]:
     """Return the log expressions, and each patient's class: BCR/ABL, other B, or T."""

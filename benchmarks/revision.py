@@ -22,14 +22,16 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import cases
-from benchmarks.datasets import gene_samples
+from benchmarks.datasets import bfi_by_gender, gene_samples, stock_returns
 from benchmarks.report import geometric_mean, table
-from proxframe import empirical_covariances, select, solve, solve_path
-from regularizers import GroupGraphicalLasso
+from proxframe import Array, empirical_covariances, select, solve, solve_path
+from regularizers import GroupGraphicalLasso, PairwiseFusedLasso
 
 ROOT = Path(__file__).parents[1]
 # A case takes at least so many turns, and more until it has run for so many seconds.
 _FEWEST_TURNS, _SECONDS = 15, 15.0
+# Within a turn, a short case is repeated for so many seconds, as in a search or a permutation test.
+_TURN = 0.1
 
 # It returns the objective per variable, or the winner's score.
 Run = Callable[[], float]
@@ -51,12 +53,12 @@ def _path(case: cases.Case, method: str = "ppdna") -> Run:
     return lambda: solve_path(stack, regularizer, method=method)[-1].objective / size
 
 
-def _search(size: int) -> Run:
-    data = empirical_covariances(gene_samples(size), standardize=True)
+def _search(load: Callable[[], list[Array]], kind: type = GroupGraphicalLasso) -> Run:
+    data = empirical_covariances(load(), standardize=True)
 
     def run() -> float:
-        found = select(data, GroupGraphicalLasso)
-        return found.scores["joint"][found.best] / (size * data.sample_sizes.sum())
+        found = select(data, kind)
+        return found.scores["joint"][found.best] / (data.shape[1] * data.sample_sizes.sum())
 
     return run
 
@@ -70,7 +72,11 @@ CASES: dict[str, Callable[[], Run]] = {
     "path-web-train-300": partial(_path, cases.REAL["web-train-300"]),
     "path-genes-500": partial(_path, cases.GENES["genes-500"]),
     "path-admm-web-test-100": partial(_path, cases.REAL["web-test-100"], "admm"),
-    **{f"search-genes-{size}": partial(_search, size) for size in (50, 300)},
+    **{f"small-{name}": partial(_solve, case) for name, case in cases.SMALL.items()},
+    **{f"search-genes-{n}": partial(_search, partial(gene_samples, n)) for n in (50, 300)},
+    "search-bfi": partial(_search, bfi_by_gender),
+    "search-bfi-pairwise": partial(_search, bfi_by_gender, PairwiseFusedLasso),
+    "search-stocks-60x3": partial(_search, lambda: np.array_split(stock_returns()[0][:, :60], 3)),
 }
 
 
@@ -81,8 +87,11 @@ def serve() -> None:
     for name in map(str.strip, sys.stdin):
         if name not in ready:
             ready = {name: CASES[name]()}
-        started, value = time.perf_counter(), ready[name]()
-        print(json.dumps([time.perf_counter() - started, float(value)]), flush=True)
+        times: list[float] = []
+        while sum(times) < _TURN:
+            started, value = time.perf_counter(), ready[name]()
+            times.append(time.perf_counter() - started)
+        print(json.dumps([float(np.median(times)), float(value)]), flush=True)
 
 
 @contextmanager

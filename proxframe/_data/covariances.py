@@ -19,7 +19,7 @@ from proxframe._data.labels import (
 from proxframe._data.names import distinct_names, per_class
 from proxframe._data.provenance import Provenance
 from proxframe._runtime.arrays import Array, Indices, Mask, real_array
-from proxframe._runtime.compilation import kernel
+from proxframe._runtime.compilation import lean_kernel
 from proxframe._runtime.errors import InputError
 
 # On the scale of correlations. It admits matrices that were computed in single precision.
@@ -234,7 +234,7 @@ def _as_stack(matrices: Any) -> Array:
     return stack.reshape(-1, *stack.shape[-2:])
 
 
-@kernel
+@lean_kernel
 def _symmetrise(matrix: Array) -> bool:
     """Average a matrix with its transpose. Stop, with False, at an entry that `_check` refuses."""
     size = len(matrix)
@@ -244,7 +244,7 @@ def _symmetrise(matrix: Array) -> bool:
     for first in range(0, size, 16):  # in strips, so that the columns read stay in cache
         for i in range(first + 1, size):
             for j in range(first, first + 16 if first + 16 < i else i):
-                lower, upper = matrix[np.uintp(i), np.uintp(j)], matrix[np.uintp(j), np.uintp(i)]
+                lower, upper = matrix[i, j], matrix[j, i]
                 if lower - upper != 0:
                     scale = np.sqrt(matrix[i, i]) * np.sqrt(matrix[j, j])
                     allowed = _ROUNDING * max(scale, min(abs(lower), abs(upper)))
@@ -254,9 +254,9 @@ def _symmetrise(matrix: Array) -> bool:
     return True
 
 
-@kernel
+@lean_kernel
 def _take_tile(stack: Array, rows: Indices, columns: Indices, tile: Array) -> None:
     for k in range(len(stack)):
         for i in range(len(rows)):
             for j in range(len(columns)):
-                tile[k, i, j] = stack[k, np.uintp(rows[i]), np.uintp(columns[j])]
+                tile[k, i, j] = stack[k, rows[i], columns[j]]

@@ -16,7 +16,7 @@ from numba.extending import get_cython_function_address
 from numpy.typing import NDArray
 
 from proxframe._runtime.arrays import Array
-from proxframe._runtime.compilation import kernel, require_compiler
+from proxframe._runtime.compilation import lean_kernel, require_compiler
 from proxframe._runtime.errors import PlatformError
 
 _Integers: TypeAlias = NDArray[np.int32]
@@ -163,7 +163,7 @@ def _call(library: str, name: str, *arrays: NDArray[np.generic]) -> None:
     function(*(each.ctypes.data for each in arrays))
 
 
-@kernel
+@lean_kernel
 def _eigendecompose(a: Array, w: Array, work: Array, ints: _Integers, job: int, lower: int) -> bool:
     n = np.intp(ints.ctypes.data)
     scratch = (np.intp(work.ctypes.data), n + 4, n + 16, n + 8, n + 12)
@@ -178,7 +178,7 @@ def _eigendecompose(a: Array, w: Array, work: Array, ints: _Integers, job: int, 
     return True
 
 
-@kernel
+@lean_kernel
 def _select_eigenpairs(
     a: Array,
     w: Array,
@@ -199,7 +199,7 @@ def _select_eigenpairs(
     return int(ints[4]) if ints[5] == 0 else -1
 
 
-@kernel
+@lean_kernel
 def _gram(
     a: Array, out: Array, order: _Integers, lower: int, plain: int, one: int, zero: int
 ) -> None:
@@ -212,7 +212,7 @@ def _gram(
             _dsyrk(lower, plain, n, n, one, source, n, zero, target, n)
 
 
-@kernel
+@lean_kernel
 def _multiply(
     a: Array, b: Array, out: Array, order: _Integers, mode_a: int, mode_b: int, one: int, zero: int
 ) -> None:
@@ -226,7 +226,7 @@ def _multiply(
             _dgemm(mode_b, mode_a, n, n, n, one, right, n, left, n, zero, target, n)
 
 
-@kernel
+@lean_kernel
 def _cholesky(a: Array, order: _Integers, lower: int, invert: bool) -> bool:
     n = np.intp(order.ctypes.data)
     for k in range(len(a)):
@@ -239,7 +239,7 @@ def _cholesky(a: Array, order: _Integers, lower: int, invert: bool) -> bool:
     return True
 
 
-@kernel
+@lean_kernel
 def _multiply_triangular(
     r: Array, b: Array, order: _Integers, letter_l: int, transposed: int, plain: int, one: int
 ) -> None:

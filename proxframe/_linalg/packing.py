@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike
 from scipy.sparse import csr_array
 
 from proxframe._runtime.arrays import Array, Indices
-from proxframe._runtime.compilation import kernel
+from proxframe._runtime.compilation import lean_kernel
 
 ROOT_TWO = float(np.sqrt(2.0))
 
@@ -87,7 +87,7 @@ def unpack(packed: Array, size: int, factor: float = 1.0, dtype: DTypeLike = np.
     return stack
 
 
-@kernel
+@lean_kernel
 def _unpack(packed: Array, factor: float, stack: Array) -> None:
     size = stack.shape[1]
     for k in range(len(stack)):
@@ -100,11 +100,11 @@ def _unpack(packed: Array, factor: float, stack: Array) -> None:
             start += len(target)
         for first in range(0, size, 16):  # in strips, so that the columns read stay in cache
             for i in range(first + 1, size):
-                for j in range(first, min(first + 16, i)):
-                    matrix[np.uintp(i), np.uintp(j)] = matrix[np.uintp(j), np.uintp(i)]
+                for j in range(first, first + 16 if first + 16 < i else i):
+                    matrix[i, j] = matrix[j, i]
 
 
-@kernel
+@lean_kernel
 def pack_into(stack: Array, factor: float, packed: Array) -> None:
     """Write the upper triangles to `packed`, with entries off the diagonal times `factor`."""
     size = stack.shape[1]

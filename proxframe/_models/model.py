@@ -52,7 +52,7 @@ class Model:
         self, found: Candidate, lifted: Lifted, can_tie: Mask, n_jobs: int | None
     ) -> Candidate:
         """Return the part of a candidate that improves the joint criterion."""
-        return replace(found, pattern=pruned(lifted, found.pattern, can_tie))
+        return replace(found, pattern=pruned(lifted, found.pattern, can_tie, n_jobs))
 
     def refit(self, found: Candidate, lifted: Lifted, tol: float, n_jobs: int | None) -> Refit:
         """Return the maximum-likelihood estimate."""

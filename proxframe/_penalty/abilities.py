@@ -252,12 +252,12 @@ def takes_lambda1_per_class(regularizer: object) -> bool:
 
 def classes_given(regularizer: object) -> int | None:
     """Return the K for which λ1, its weights or the forced zeros are given class by class."""
-    if not takes_lambda1_per_class(regularizer):
-        return None
     for name, n_axes in (("lambda1", 1), ("weights1", 3), ("forced_zeros", 3)):
         given = getattr(regularizer, name, 0.0)
-        # Every call on a stack asks, and NumPy is slow to find that these have no axes.
-        if given is not None and not isinstance(given, float) and np.ndim(given) == n_axes:
+        # Every batch of edges asks, and NumPy is slow to find that these have no axes.
+        if given is None or isinstance(given, float) or not takes_lambda1_per_class(regularizer):
+            continue
+        if np.ndim(given) == n_axes:
             return len(given)
     return None
 

@@ -10,6 +10,8 @@ from proxframe._runtime.errors import RegularizerError
 
 Value = TypeVar("Value")
 
+_PLAIN = type | str | float | int | None
+
 
 def aligned(value: Value, names: Names) -> Value:
     """Build a regularizer again, and those inside it, if an argument is in another order."""
@@ -48,7 +50,8 @@ def _members(penalty: Penalty) -> Iterator[object]:
 def _labels_within(value: object, enclosing: tuple[int, ...] = ()) -> Iterator[Labels]:
     if labels := labels_of(value):
         yield labels
-    elif id(value) not in enclosing and not isinstance(value, type | str | float | int):
+    elif id(value) not in enclosing and not isinstance(value, _PLAIN):
         inner = value if isinstance(value, list | tuple) else ()
         for each in getattr(value, "__dict__", {}).values() if is_regularizer(value) else inner:
-            yield from _labels_within(each, (*enclosing, id(value)))
+            if not isinstance(each, _PLAIN):
+                yield from _labels_within(each, (*enclosing, id(value)))

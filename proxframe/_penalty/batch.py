@@ -49,12 +49,12 @@ class Batch(Compilable):
 
     def value(self, x: Array) -> Array:
         values = self._call(self.owner.edge_value, "edge_value", self.given, x=x)
-        if np.size(values) != len(x):
+        if (values := np.asarray(values)).size != len(x):
             raise RegularizerError(
                 f"{type(self.owner).__name__}.edge_value returned shape {np.shape(values)} for "
                 f"{len(x)} edges. Return one number for each row."
             )
-        values = np.reshape(values, len(x))
+        values = values.reshape(len(x))
         if self.forced is None:
             return values
         return np.where((self.forced & (x != 0)).any(1), np.inf, values)

@@ -11,9 +11,8 @@ from numba.core.ccallback import CFunc
 from numpy.typing import ArrayLike
 
 from proxframe._runtime.arrays import Array, Indices, Mask
-from proxframe._runtime.compilation import lean_kernel, require_compiler
+from proxframe._runtime.compilation import compiling, lean_kernel, require_compiler
 from proxframe._runtime.errors import RegularizerError
-from proxframe._runtime.interrupts import interrupts_between_passes
 from proxframe._runtime.intrinsics import PROX_SIGNATURE, call_prox, short_loops
 from proxframe._runtime.kernel_cache import cache_on_disk
 
@@ -123,7 +122,7 @@ class CompiledProx:
         strengths = np.empty((width + len(given) - 1, len(given[0])))
         np.concatenate([each.T for each in given], out=strengths)
         sources = np.array([k % width for k in range(places)] + [*range(width, len(strengths))])
-        parameters = np.concatenate([np.zeros(len(sources)), np.ravel(constants)], dtype=float)
+        parameters = np.concatenate([0.0 * sources, constants], axis=None, dtype=float)
         shape = (0, 0) if self._work is None else self._work(n_classes)
         return CompiledEdges(self._compiled[0].address, strengths.T, sources, parameters, shape)
 
@@ -137,7 +136,7 @@ class CompiledProx:
         compiled = CFunc(self._function, (PROX_SIGNATURE.args, numba.void), {}, options)
         cache_on_disk(compiled, self._function, options)
         try:
-            with interrupts_between_passes():
+            with compiling():
                 compiled.compile()
         except numba.NumbaError as error:
             raise RegularizerError(
@@ -149,12 +148,12 @@ class CompiledProx:
 
 def _by_class(batch: Array | Mask, name: str, *shape: int) -> Array:
     """Return a batch with one class a row. For the engine's arrays this is no copy."""
-    if np.shape(batch) != shape:
+    if getattr(batch, "shape", None) != shape:
         try:
             batch = np.broadcast_to(np.asarray(batch, float), shape)
         except ValueError as error:
             raise RegularizerError(f"{name} has shape {np.shape(batch)}. Give {shape}.") from error
-    rows = np.ascontiguousarray(np.transpose(batch), np.float64)
+    rows = np.ascontiguousarray(batch.T, np.float64)
     return rows if rows.flags.writeable else rows.copy()
 
 
@@ -172,13 +171,13 @@ def _on_batch(
 ) -> None:
     short_loops()
     x, step, out = edge[0], edge[1], edge[2]
-    last_step = len(steps) - 1
+    per_class = len(steps) > 1
     for e in range(points.shape[1]):
         for k in range(len(x)):
             # A function that raises, or skips an entry, must not pass for an answer.
-            x[k], step[k], out[k] = points[k, e], steps[min(k, last_step), e], np.nan
+            x[k], step[k], out[k] = points[k, e], steps[k * per_class, e], np.nan
         for i in range(len(sources)):
-            parameters[i] = strengths[np.uintp(sources[i]), e]
+            parameters[i] = strengths[sources[i], e]
         call_prox(prox, x, step, parameters, out, work)
         for k in range(len(x)):
             theta[k, e] = out[k]

@@ -128,11 +128,9 @@ class EdgewiseRegularizer(Regularizer, StackMethods):
     def on_edges(self, rows: Indices, columns: Indices, n_variables: int) -> EdgeBatch:
         """Return the penalty of the edges (rows[e], columns[e])."""
         diagonal, n_classes = (rows == columns)[:, None], classes_given(self)
-        off_diagonal = np.where(diagonal, 0.0, 1.0)
-        first, second = (
-            np.ones_like(off_diagonal) if reaches_diagonal else off_diagonal
-            for reaches_diagonal in (self.penalize_diagonal, self.couple_diagonal)
-        )
+        off_diagonal = 1.0 - diagonal
+        first = off_diagonal + diagonal if self.penalize_diagonal else off_diagonal
+        second = off_diagonal + diagonal if self.couple_diagonal else off_diagonal
         chosen, forced = self._tables_at(rows, columns, n_variables), None
         if chosen:
             weights = chosen.get("weights1", 1.0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -95,8 +96,9 @@ class Penalty:
         """Return the terms that can be non-zero, each with its matrix. A simple penalty has one."""
         if self.components:
             return [t for each in self.components for t in each.penalty.active_terms(n_classes)]
-        terms = (DescribedTerm(self, None, 1.0),) if self.terms is None else self.terms
-        pairs = [(term, matrix_of(term.linear_map, n_classes)) for term in terms]
+        if self.terms is None:
+            return [(DescribedTerm(self, None, 1.0), identity(n_classes))]
+        pairs = [(term, matrix_of(term.linear_map, n_classes)) for term in self.terms]
         return [(term, matrix) for term, matrix in pairs if term.weight > 0 and matrix.any()]
 
     def value(self, theta: Array) -> float:
@@ -159,7 +161,7 @@ class Penalty:
 def matrix_of(linear_map: LinearMap, n_classes: int) -> Array:
     """Return the matrix of a term's map."""
     if linear_map is None:
-        return np.eye(n_classes)
+        return identity(n_classes)
     matrix = real_array(linear_map(n_classes) if callable(linear_map) else linear_map, "linear_map")
     if matrix.ndim != 2 or matrix.shape[1] != n_classes or not np.isfinite(matrix).all():
         raise InputError(
@@ -169,9 +171,17 @@ def matrix_of(linear_map: LinearMap, n_classes: int) -> Array:
     return matrix
 
 
+@lru_cache(maxsize=4)
+def identity(n_classes: int) -> Array:
+    """Return the map that leaves the classes as they are. Asking for it must not cost K²."""
+    matrix = np.eye(n_classes)
+    matrix.flags.writeable = False
+    return matrix
+
+
 def is_identity(matrix: Array) -> bool:
-    """Whether a map leaves the classes as they are."""
-    return np.array_equal(matrix, np.eye(matrix.shape[1]))
+    """Whether a map is that one."""
+    return matrix is identity(matrix.shape[1]) or np.array_equal(matrix, identity(matrix.shape[1]))
 
 
 def links_of(matrix: Array) -> Mask:

@@ -9,7 +9,7 @@ import numpy as np
 from proxframe._refit.lifted import Lifted
 from proxframe._refit.pattern import Pattern
 from proxframe._runtime.arrays import Array
-from proxframe._runtime.compilation import also_in_kernels
+from proxframe._runtime.compilation import inner_kernel
 
 # The weight of the choice of classes, half that of the other choices. At the full weight it is
 # cheaper to give one class's own edge to all, with values near zero, than to name the class.
@@ -18,7 +18,7 @@ _SHARING = 1.0
 Amount = TypeVar("Amount", float, Array)
 
 
-@also_in_kernels
+@inner_kernel
 def value_charge(n_samples: Amount) -> Amount:
     """Return the charge for one value that so many samples estimate.
 

@@ -7,8 +7,13 @@ import numpy as np
 from proxframe._refit.lifted import Lifted
 from proxframe._refit.pattern import Pattern
 from proxframe._runtime.arrays import Array, Indices, Mask
-from proxframe._runtime.compilation import inlined, lean_kernel
+from proxframe._runtime.compilation import inner_kernel, lean_kernel
+from proxframe._runtime.intrinsics import long_loops, short_loops
 from proxframe._runtime.memory import SMALLER_BLOCKS, require_memory
+from proxframe._runtime.threads import Workers
+
+# The nanoseconds that a regression takes for each of the neighbours on offer.
+_PER_NEIGHBOUR = 50.0
 
 
 class Evidence(ABC):
@@ -22,7 +27,8 @@ class Evidence(ABC):
         weights: Their inverse variances: weight · value² is what an edge takes off the deviance.
     """
 
-    def __init__(self, pattern: Pattern) -> None:
+    def __init__(self, pattern: Pattern, workers: Workers | None = None) -> None:
+        self.workers = workers or Workers(1)
         self.links, self.offered = pattern.adjacency, pattern.leaders
         self.ends = np.argsort(self.links.entries, kind="stable")[pattern.size :].reshape(-1, 2)
         self.values, self.weights = np.zeros((2, len(pattern.leaders), len(self.links.entries)))
@@ -35,8 +41,8 @@ class Evidence(ABC):
 class Regressions(Evidence):
     """Each variable regressed on its kept neighbours, at a small share of the cost of a refit."""
 
-    def __init__(self, lifted: Lifted, pattern: Pattern) -> None:
-        super().__init__(pattern)
+    def __init__(self, lifted: Lifted, pattern: Pattern, workers: Workers | None = None) -> None:
+        super().__init__(pattern, workers)
         self._sizes = lifted.sizes
         areas = [len(block) ** 2 for block in pattern.blocks]
         require_memory(16.0 * len(self._sizes) * sum(areas), "Pruning", SMALLER_BLOCKS)
@@ -47,8 +53,8 @@ class Regressions(Evidence):
         for block, start in zip(pattern.blocks, np.cumsum([0, *areas]), strict=False):
             self._positions[block] = np.arange(len(block))
             self._row_starts[block] = start + len(block) * np.arange(len(block))
-        width = int(np.diff(self.links.starts).max())
-        self._scratch = np.empty(width, np.intp), np.empty((width + 2, width))
+        self._degrees = np.diff(self.links.starts)
+        self._width = int(self._degrees.max())
         self._shares, self._even_weights = (
             lifted.shares(pattern.rows, pattern.columns),
             self.weights,
@@ -57,12 +63,17 @@ class Regressions(Evidence):
             self._shares, self.weights = self._shares[:, self.links.entries], self.weights.copy()
 
     def update(self, kept: Indices, stale: Mask) -> None:
-        links = self.links
-        _regress(
-            self._s, self._row_starts, self._positions, self._sizes, links.starts, links.others,
-            links.entries, self.offered, kept, stale, self.values, self._even_weights,
-            *self._scratch,
-        )  # fmt: skip
+        links, width = self.links, self._width
+
+        def regress(start: int, stop: int) -> None:
+            _regress(
+                self._s, self._row_starts, self._positions, self._sizes, links.starts, links.others,
+                links.entries, self.offered, kept, stale, start, stop, self.values,
+                self._even_weights, np.empty(width, np.intp), np.empty((width + 2, width)),
+            )  # fmt: skip
+
+        work = _PER_NEIGHBOUR * float((stale @ self._degrees).sum())
+        self.workers.over_range(regress, len(self._degrees), work)
         if self._shares is not None:
             np.multiply(self._even_weights, self._shares, out=self.weights)
 
@@ -79,14 +90,17 @@ def _regress(
     offered: Indices,
     kept: Indices,
     stale: Mask,
+    start: int,
+    stop: int,
     values: Array,
     weights: Array,
     members: Indices,
     inverse: Array,
 ) -> None:
+    short_loops()
     slopes = inverse[-1]
     for k in range(len(s)):
-        for j in range(stale.shape[1]):
+        for j in range(start, stop):
             if not stale[k, j]:
                 continue
             # The inverse grows by one variable at a time, and j comes last.
@@ -116,9 +130,10 @@ def _regress(
                 weights[k, a] = (freedom - 0.5 if freedom > 1 else 0.5) * ratio / product
 
 
-@inlined
+@inner_kernel
 def _project(row: Array, own: int, members: Indices, count: int, inverse: Array) -> float:
     """Regress a variable on the members: return its residual variance, and leave the slopes."""
+    long_loops()
     links, slopes, residual = inverse[-2], inverse[-1], row[own]
     for a in range(count):
         links[a] = row[members[a]]
@@ -131,7 +146,7 @@ def _project(row: Array, own: int, members: Indices, count: int, inverse: Array)
     return residual  # type: ignore[no-any-return]
 
 
-@inlined
+@inner_kernel
 def _border(inverse: Array, count: int, residual: float) -> None:
     """Extend the inverse by the variable that was just projected."""
     slopes = inverse[-1]

@@ -12,6 +12,8 @@ from proxframe._data.samples import samples_of
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.threads import blas_limit
 
+_PAIRS_AT_ONCE = 64
+
 
 @dataclass(frozen=True)
 class Lifted:
@@ -52,6 +54,16 @@ class Lifted:
                 matrix[:] = self.repaired[k][np.ix_(variables, variables)]
             np.einsum("ii->i", matrix)[:] += self.lifts[k, variables]
         return stack
+
+    def pairs(self, first: Indices, second: Indices) -> Array:
+        """Return the (K, n) variances of the first and of the second, and their covariances."""
+        found = np.empty((3, len(self.sizes), len(first)))
+        for start in range(0, len(first), _PAIRS_AT_ONCE):
+            some = slice(start, start + _PAIRS_AT_ONCE)
+            variables, places = np.unique([first[some], second[some]], return_inverse=True)
+            stack, (i, j) = self.block(variables), places.reshape(2, -1)
+            found[:, :, some] = stack[:, i, i], stack[:, j, j], stack[:, i, j]
+        return found
 
 
 def lifted_of(covariances: Covariances) -> Lifted:

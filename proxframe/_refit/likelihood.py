@@ -10,8 +10,8 @@ from proxframe._linalg.packing import sparse_packing
 from proxframe._linalg.sparse import Factor
 from proxframe._networks import Networks, whole_precision
 from proxframe._refit.lifted import Lifted
-from proxframe._refit.pattern import Pattern
-from proxframe._refit.sweep import sweep
+from proxframe._refit.pattern import ZERO, Pattern
+from proxframe._refit.sweep import Sweep, sweep_apart, sweep_tied
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.memory import SMALLER_BLOCKS, require_memory
 from proxframe._runtime.threads import Workers, blas_limit, job_count
@@ -43,6 +43,25 @@ class Refit:
 
 def refit(lifted: Lifted, pattern: Pattern, tol: float, n_jobs: int | None = 1) -> Refit:
     """Return the estimate with this pattern, within `tol` of the optimum per variable."""
+    if pattern.size < _LARGE or pattern.has_ties:
+        return _by_blocks(lifted, pattern, tol, n_jobs)
+    # An edge on no cycle has a closed form (Lauritzen, 1996, proposition 5.9). Most edges are such.
+    in_tree, values = pattern.tree_edges(), np.zeros(pattern.leaders.shape)
+    core = _by_blocks(
+        lifted, pattern.with_leaders(np.where(in_tree, ZERO, pattern.leaders)), tol, n_jobs
+    )
+    values[:, ~in_tree] = core.values
+    i, j = pattern.rows[in_tree], pattern.columns[in_tree]
+    s_ii, s_jj, s_ij = lifted.pairs(i, j)
+    s_ij *= pattern.present[:, in_tree]
+    explained = s_ij**2 / (s_ii * s_jj)
+    values[:, in_tree] = 0.0 - s_ij / (s_ii * s_jj * (1 - explained))
+    for ends, variances in ((i, s_ii), (j, s_jj)):
+        np.add.at(values.T, ends, (explained / (variances * (1 - explained))).T)
+    return Refit(values, core.losses + np.log1p(-explained).sum(1))
+
+
+def _by_blocks(lifted: Lifted, pattern: Pattern, tol: float, n_jobs: int | None) -> Refit:
     n_classes, has_ties = len(lifted.sizes), pattern.has_ties
     values, losses = np.zeros(pattern.leaders.shape), np.zeros((len(pattern.blocks), n_classes))
 
@@ -75,6 +94,9 @@ def refit(lifted: Lifted, pattern: Pattern, tol: float, n_jobs: int | None = 1) 
 def _fit_block(
     lifted: Lifted, variables: Indices, classes: slice, pattern: Pattern, tol: float
 ) -> Refit:
+    if len(pattern.rows) == pattern.size and not pattern.has_ties:
+        variances = np.einsum("kii->ki", lifted.block(variables, classes))
+        return Refit(1 / variances, (1 + np.log(variances)).sum(1))
     for relaxation in (_MOST_RELAXATION, 1.0):
         ascent = _Ascent(lifted.block(variables, classes), lifted.sizes[classes], pattern)
         if (found := ascent.run(tol, relaxation)) is not None:
@@ -99,18 +121,19 @@ class _Ascent:
         """Sweep until the gap is small. None if rounding, or the data, forbid that."""
         pattern, links = self._pattern, self._pattern.adjacency
         s, leaders = self._s.take(links.entries, 1), pattern.leaders.take(links.entries, 1)
-        unknowns = np.add.reduceat(pattern.leading.sum(0)[links.entries], links.starts[:-1]).max()
+        width = unknowns = np.diff(links.starts).max()
+        if pattern.has_ties:
+            counts = pattern.leading.sum(0)[links.entries]
+            unknowns = np.add.reduceat(counts, links.starts[:-1]).max()
         problem = self._w, s, self._weights, links.starts, links.others, leaders, self._theta
-        scratch = (
-            np.empty((len(s), np.diff(links.starts).max()), np.intp),
-            np.empty(unknowns, np.intp),
-            np.empty((unknowns + 2, unknowns)),
-        )
+        scratch = np.empty((len(s), width), np.intp), np.empty(unknowns, np.intp)
+        arrays = Sweep(*problem, *scratch, np.empty((unknowns + 2, unknowns)))
+        sweep = sweep_tied if pattern.has_ties else sweep_apart
         unit = pattern.size * self._weights.sum()
         calm = _CALM * pattern.size if pattern.has_ties else np.inf
         relaxation, last, last_gap, due = 1.0, np.inf, np.inf, tol * unit
         for count in range(_MOST_SWEEPS):
-            decrease = sweep(*problem, relaxation, *scratch)
+            decrease = sweep(arrays, relaxation)
             if np.isnan(decrease):
                 break
             if count > 1 and 0 < decrease < min(last, calm):

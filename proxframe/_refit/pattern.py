@@ -6,10 +6,9 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.sparse import coo_array
 
 from proxframe._runtime.arrays import Array, Indices, Mask
-from proxframe._solve.screening.components import components_of
+from proxframe._solve.screening.components import BATCH_SIZE, components_of, merge
 
 ZERO = -1
 
@@ -38,9 +37,14 @@ class Pattern:
     @classmethod
     def of(cls, rows: Indices, columns: Indices, values: Array, fusible: Mask) -> Self:
         """Return the pattern of (K, n) values. Only `fusible` entries have ties."""
-        leaders = np.empty(values.shape, np.intp)
-        for k, own in enumerate(values):
-            leaders[k] = np.where(fusible, len(values) - 1 - (values[::-1] == own).argmax(0), k)
+        classes = np.arange(len(values))[:, None]
+        leaders = classes.repeat(len(rows), axis=1)
+        if fusible.any():
+            order = values.argsort(0, kind="stable")
+            is_last = np.diff(np.take_along_axis(values, order, 0), axis=0, append=np.inf) != 0
+            places = np.where(is_last | ~fusible, classes, len(values))
+            lasts = np.minimum.accumulate(places[::-1])[::-1]
+            np.put_along_axis(leaders, order, np.take_along_axis(order, lasts, 0), 0)
         return cls(int(np.sum(rows == columns)), rows, columns, np.where(values, leaders, ZERO))
 
     def with_leaders(self, leaders: Indices) -> "Pattern":
@@ -56,6 +60,16 @@ class Pattern:
         ends = numbers[self.rows[places]], numbers[self.columns[places]]
         return Pattern(len(variables), *ends, self.leaders.take(places, 1)), places
 
+    def tree_edges(self) -> Mask:
+        """Return the entries that go when leaves are cut off until none is left."""
+        left = self.rows != self.columns
+        while True:
+            ends = np.concatenate([self.rows[left], self.columns[left]])
+            is_leaf = np.bincount(ends, minlength=self.size) == 1
+            if not is_leaf.any():
+                return np.asarray(~left & (self.rows != self.columns))
+            left &= ~(is_leaf[self.rows] | is_leaf[self.columns])
+
     @property
     def present(self) -> Mask:
         """Which classes have each entry."""
@@ -66,7 +80,7 @@ class Pattern:
         """One class for each distinct non-zero value."""
         return np.asarray(self.leaders == np.arange(len(self.leaders))[:, None])
 
-    @property
+    @cached_property
     def has_ties(self) -> bool:
         """Whether any two classes share a non-zero value."""
         return bool((self.present != self.leading).any())
@@ -102,8 +116,9 @@ class Pattern:
     @cached_property
     def blocks(self) -> list[Indices]:
         """Sets of variables with no edge between them. Small ones are joined."""
-        from scipy.sparse.csgraph import connected_components
-
-        graph = coo_array((np.ones(len(self.rows)), (self.rows, self.columns)), (self.size,) * 2)
-        blocks, isolated = components_of(connected_components(graph, directed=False)[1])
-        return blocks + [isolated[start : start + 32] for start in range(0, len(isolated), 32)]
+        labels = np.arange(self.size)
+        if self.size <= BATCH_SIZE:
+            return [labels]
+        merge(labels, self.rows, self.columns, np.ones(len(self.rows), bool))
+        blocks, isolated = components_of(labels)
+        return blocks + [isolated[i : i + BATCH_SIZE] for i in range(0, len(isolated), BATCH_SIZE)]

@@ -10,10 +10,13 @@ Tibshirani and Friedman, 2009, algorithm 17.1). With ties it takes a few Newton 
 unknown for each distinct value.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from proxframe._runtime.arrays import Array, Indices
-from proxframe._runtime.compilation import inlined, inner_kernel, lean_kernel
+from proxframe._runtime.compilation import inner_kernel, lean_kernel
+from proxframe._runtime.intrinsics import long_loops, short_loops
 
 # Columns of W are written this many at a time, which fills whole cache lines.
 _BATCH = 16
@@ -22,50 +25,72 @@ _MOST_NEWTON_STEPS = 200
 _FULL_STEP, _LAST_STEP = 0.1, 1e-4
 
 
-@lean_kernel
-def sweep(
-    w: Array,
-    s: Array,
-    sizes: Array,
-    starts: Indices,
-    others: Indices,
-    leaders: Indices,
-    theta: Array,
-    relaxation: float,
-    slots: Indices,
-    envelope: Indices,
-    work: Array,
-) -> float:
-    """Update W and the columns `theta`, and return the decrease of the deviance, or NaN.
+class Sweep(NamedTuple):
+    """`s`, `leaders` and `theta` have one column for each of `others`."""
 
-    `s`, `leaders` and `theta` have one column for each of `others`. `slots`, `envelope` and `work`
-    are scratch: a row for each class, an entry for each unknown, and two rows more than unknowns.
-    """
-    size, decrease = w.shape[1], 0.0
-    for first in range(0, size, _BATCH):
-        last = first + _BATCH if first + _BATCH < size else size
-        for j in range(first, last):
-            begin, end = starts[j], starts[j + 1]
-            for k in range(len(w)):
-                for a in range(begin, end):
-                    if leaders[k, a] >= 0:
-                        for i in range(first, j):
-                            w[k, others[a], i] = w[k, i, others[a]]
-            decrease += _solve_column(
-                w, s, sizes, begin, end, others, leaders, theta, slots, envelope, work
-            )
-            for k in range(len(w)):
-                _update_row(w[k], j, begin, end, others, theta[k], relaxation)
-                for i in range(first, j):
-                    w[k, i, j] = w[k, j, i]
-        for k in range(len(w)):
-            for i in range(size):
-                for j in range(first, last):
-                    w[k, i, j] = w[k, j, i]
+    w: Array
+    s: Array
+    sizes: Array
+    starts: Indices
+    others: Indices
+    leaders: Indices
+    theta: Array
+    slots: Indices  # scratch, as are the rest: a row for each class
+    envelope: Indices  # an entry for each unknown of a column
+    work: Array  # two rows more than that
+
+
+@lean_kernel
+def sweep_apart(on: Sweep, relaxation: float) -> float:
+    """Update W and the columns `theta`, and return the decrease of the deviance, or NaN."""
+    decrease = 0.0
+    for j in range(on.w.shape[1]):
+        _catch_up(on, j)
+        decrease += _regress(on, on.starts[j], on.starts[j + 1])
+        _write(on, j, relaxation)
     return decrease
 
 
-@inlined
+@lean_kernel
+def sweep_tied(on: Sweep, relaxation: float) -> float:
+    """The same with ties. It is a kernel of its own, since most of the compiling is for them."""
+    decrease = 0.0
+    for j in range(on.w.shape[1]):
+        begin, end = on.starts[j], on.starts[j + 1]
+        _catch_up(on, j)
+        count, has_ties = _number_unknowns(on.leaders, begin, end, on.slots, on.envelope)
+        decrease += _solve_column(on, begin, end, count) if has_ties else _regress(on, begin, end)
+        _write(on, j, relaxation)
+    return decrease
+
+
+@inner_kernel
+def _catch_up(on: Sweep, j: int) -> None:
+    """Give the rows that column j reads the columns of its batch, which are not written yet."""
+    short_loops()
+    w = on.w
+    for k in range(len(w)):
+        for a in range(on.starts[j], on.starts[j + 1]):
+            if on.leaders[k, a] >= 0:
+                for i in range(j - j % _BATCH, j):
+                    w[k, on.others[a], i] = w[k, i, on.others[a]]
+
+
+@inner_kernel
+def _write(on: Sweep, j: int, relaxation: float) -> None:
+    first, size = j - j % _BATCH, on.w.shape[1]
+    is_last = j + 1 == first + _BATCH or j + 1 == size
+    for k in range(len(on.w)):
+        w = on.w[k]
+        _update_row(w, j, on.starts[j], on.starts[j + 1], on.others, on.theta[k], relaxation)
+        for i in range(first, j):
+            w[i, j] = w[j, i]
+        for i in range(size if is_last else 0):
+            for column in range(first, j + 1):
+                w[i, column] = w[column, i]
+
+
+@inner_kernel
 def _update_row(
     w: Array, j: int, begin: int, end: int, others: Indices, theta: Array, relaxation: float
 ) -> None:
@@ -85,20 +110,41 @@ def _update_row(
 
 
 @inner_kernel
-def _solve_column(
-    w: Array,
-    s: Array,
-    sizes: Array,
-    begin: int,
-    end: int,
-    others: Indices,
-    leaders: Indices,
-    theta: Array,
-    slots: Indices,
-    envelope: Indices,
-    work: Array,
-) -> float:
-    count, has_ties = _number_unknowns(leaders, begin, end, slots, envelope)
+def _regress(on: Sweep, begin: int, end: int) -> float:
+    """Solve a column without ties: in each class, regress it on its neighbours."""
+    short_loops()
+    others, work, places, decrease = on.others, on.work, on.slots[0], 0.0
+    gradient, step = work[-1], work[-2]
+    for k in range(len(on.w)):
+        w, s, theta, count = on.w[k], on.s[k], on.theta[k], 0
+        for a in range(begin, end - 1):
+            places[count], on.envelope[count] = a, 0
+            count += on.leaders[k, a] >= 0
+        t, residual, squared = theta[end - 1], s[end - 1], 0.0
+        for v in range(count):
+            total = s[places[v]]
+            for u in range(count):
+                work[v, u] = w[others[places[v]], others[places[u]]]
+                total += work[v, u] * theta[places[u]] / t
+            gradient[v] = step[v] = total
+        _solve_definite(work, on.envelope, count, step)
+        for v in range(count):
+            theta[places[v]] = theta[places[v]] / t - step[v]
+            residual += s[places[v]] * theta[places[v]]
+            squared += gradient[v] * step[v]
+        if not (squared >= 0 and residual > 0):
+            return np.nan
+        for v in range(count):
+            theta[places[v]] /= residual
+        theta[end - 1] = 1 / residual
+        decrease += on.sizes[k] * (t * squared + (t * residual - 1) ** 2 / 2)
+    return decrease
+
+
+@inner_kernel
+def _solve_column(on: Sweep, begin: int, end: int, count: int) -> float:
+    w, s, sizes, others, theta, slots = on.w, on.s, on.sizes, on.others, on.theta, on.slots
+    work, envelope = on.work, on.envelope
     gradient, step, own, decrease = work[-1], work[-2], end - 1 - begin, 0.0
     for _ in range(_MOST_NEWTON_STEPS):
         for v in range(count):
@@ -116,12 +162,6 @@ def _solve_column(
         if not squared >= 0:
             return np.nan
         decrease += squared / 2
-        if not has_ties:
-            for k in range(len(w)):
-                _regress(s[k], begin, end, theta[k], slots[k], step)
-                if not theta[k, end - 1] > 0:
-                    return np.nan
-            break
         length, safe = 1.0, 1 / (1 + np.sqrt(squared)) if squared > _FULL_STEP else 1.0
         while (
             length > safe
@@ -138,7 +178,7 @@ def _solve_column(
     return decrease
 
 
-@inlined
+@inner_kernel
 def _change(
     w: Array,
     s: Array,
@@ -171,7 +211,7 @@ def _change(
     return total
 
 
-@inlined
+@inner_kernel
 def _number_unknowns(
     leaders: Indices, begin: int, end: int, slots: Indices, envelope: Indices
 ) -> tuple[int, bool]:
@@ -196,7 +236,7 @@ def _number_unknowns(
     return count, has_ties
 
 
-@inlined
+@inner_kernel
 def _add_class(
     w: Array,
     s: Array,
@@ -228,29 +268,16 @@ def _add_class(
     hessian[own, own] += n / t * (2 * explained + 1 / t)
 
 
-@inlined
-def _regress(s: Array, begin: int, end: int, theta: Array, slots: Indices, step: Array) -> None:
-    """Without ties the problem is quadratic in θ / t, so the Newton step holds its minimiser."""
-    t, residual = theta[end - 1], s[end - 1]
-    shrink = 1 - step[slots[end - 1 - begin]] / t
-    for a in range(begin, end - 1):
-        if slots[a - begin] >= 0:
-            theta[a] = (shrink * theta[a] + step[slots[a - begin]]) / t
-            residual += s[a] * theta[a]
-    theta[end - 1] = 1.0
-    for a in range(begin, end):
-        theta[a] /= residual
-
-
 @inner_kernel
 def _solve_definite(lower: Array, envelope: Indices, count: int, x: Array) -> None:
     """Overwrite a matrix with its Cholesky factor and x with A⁻¹x. Row v starts at envelope[v]."""
+    long_loops()
     for v in range(count):
         row = lower[v]
         for u in range(envelope[v], v + 1):
             above, total = lower[u], 0.0
             for i in range(envelope[v] if envelope[v] > envelope[u] else envelope[u], u):
-                total += row[np.uintp(i)] * above[np.uintp(i)]
+                total += row[i] * above[i]
             row[u] = (row[u] - total) / above[u] if u < v else np.sqrt(row[u] - total)
         for u in range(envelope[v], v):
             x[v] -= row[u] * x[u]

@@ -1,20 +1,28 @@
 """The ways in which loops are compiled."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import ParamSpec, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
 
 from proxframe._runtime.errors import PlatformError
 from proxframe._runtime.interrupts import interrupts_between_passes
 from proxframe._runtime.kernel_cache import cache_on_disk
+from proxframe._runtime.linking import OptimisedOnce, register_part
 
 Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
 
 # Without Numba's runtime nothing can be allocated, and in return a view of an array is free.
-_LEAN = {"_nrt": False, "fastmath": {"reassoc", "contract"}, "no_cfunc_wrapper": True}
+_LEAN = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract"},
+    "no_cfunc_wrapper": True,
+    "no_rewrites": True,
+}
 
 
 def kernel(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
@@ -23,27 +31,18 @@ def kernel(function: Callable[Parameters, Returned]) -> Callable[Parameters, Ret
     The cache follows every function and constant that the kernel uses, in any file. Where it cannot
     be written, the function is compiled anew in each process.
     """
-    return _compiled(function, cached=True, nogil=True)
+    return _compiled(function, error_model="numpy")
 
 
 def lean_kernel(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
-    """A `kernel` that allocates nothing, and may reorder its sums."""
-    return _compiled(function, cached=True, nogil=True, **_LEAN)
+    """A `kernel` that allocates nothing, may reorder its sums, and has plain `indexing`."""
+    return _compiled(function, pipeline_class=OptimisedOnce, **_LEAN)
 
 
 def inner_kernel(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
-    """A `lean_kernel` that only other kernels call. Without a way in, it compiles faster."""
-    return _compiled(function, cached=False, no_cpython_wrapper=True, **_LEAN)
-
-
-def inlined(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
-    """A part of a kernel that is compiled within its caller, and so only once."""
-    return _compiled(function, inline="always")
-
-
-def also_in_kernels(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
-    """Let kernels call a function that stays plain Python for every other caller."""
-    return cast("Callable[Parameters, Returned]", register_jitable(function))
+    """A part of a `lean_kernel`. For every other caller it stays plain Python."""
+    register_part(function, _LEAN)
+    return function
 
 
 def require_compiler() -> None:
@@ -56,10 +55,21 @@ def require_compiler() -> None:
 
 
 def _compiled(
-    function: Callable[Parameters, Returned], *, cached: bool = False, **options: object
+    function: Callable[Parameters, Returned], **options: object
 ) -> Callable[Parameters, Returned]:
-    compiled = numba.njit(function, error_model="numpy", **options)
-    if cached and compiled is not function:  # it is the function with NUMBA_DISABLE_JIT
+    compiled = numba.njit(function, nogil=True, **options)
+    if compiled is not function:  # it is the function with NUMBA_DISABLE_JIT
         cache_on_disk(compiled, function, options)
-        compiled.compile = interrupts_between_passes()(compiled.compile)
+        compiled.compile = compiling()(compiled.compile)
     return cast("Callable[Parameters, Returned]", compiled)
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Surround a compilation, or the loading of compiled code."""
+    # The compiler makes millions of objects, which Python would keep searching for cycles.
+    with interrupts_between_passes(), ExitStack() as stack:
+        if gc.isenabled():
+            stack.callback(gc.enable)
+            gc.disable()
+        yield

@@ -93,19 +93,24 @@ def fetch_add(counters: Indices, index: int, amount: int) -> int:
     raise NotImplementedError
 
 
-def _short_loops(_: Any) -> object:
+def _marking(attribute: str) -> _EmittedBy:
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        builder.function.attributes.add("optsize")
+        builder.function.attributes.add(attribute)
 
-    return types.void(), emit
+    return _EmittedBy(lambda _: (types.void(), emit))
 
 
-@_EmittedBy(_short_loops)
+@_marking("optsize")
 def short_loops() -> None:
     """Ask that the loops of this kernel be neither unrolled nor vectorised.
 
     For loops over a few classes that only costs time, above all when compiling.
     """
+
+
+@_marking("noinline")
+def long_loops() -> None:
+    """Keep a part out of a caller with `short_loops`, so that its own loops are vectorised."""
 
 
 def _link_yield() -> Callable[[], None]:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from importlib import import_module
-from itertools import repeat
+from itertools import pairwise, repeat
 from pathlib import Path
 from typing import TypeVar
 
@@ -23,7 +23,7 @@ from proxframe._runtime.errors import InputError
 
 Item = TypeVar("Item")
 
-# Below this many multiplications, waking a thread costs more than it saves.
+# Below this many multiplications or nanoseconds, waking a thread costs more than it saves.
 _WORTH_A_THREAD = 2e5
 # From this size on, an eigendecomposition gains from several BLAS threads.
 _WORTH_BLAS_THREADS = 320
@@ -147,6 +147,14 @@ class Workers:
         n_slices = min(n_classes, 2 * pairs) if n_classes * size**3 >= _WORTH_A_THREAD else 1
         bounds = [n_classes * index // n_slices for index in range(n_slices + 1)]
         return self.run(task, list(map(slice, bounds, bounds[1:])), self.n_threads)
+
+    def over_range(self, task: Callable[[int, int], None], count: int, nanoseconds: float) -> None:
+        """Call `task` on the start and the stop of runs that cover a range, which takes so long."""
+        if self._pool is None or nanoseconds < _WORTH_A_THREAD:
+            return task(0, count)
+        n_runs = 4 * self.n_threads
+        bounds = [count * index // n_runs for index in range(n_runs + 1)]
+        return self.run(lambda run: task(*run), list(pairwise(bounds)), self.n_threads)
 
     def over_factors(self, task: Callable[[int], None], n_classes: int, size: int) -> None:
         """Call `task` on each class. It may hold a dense matrix, so large ones go in turn."""

@@ -33,7 +33,7 @@ def select(
     n_resamples: int = 20,
     instability: float = 0.05,
     seed: int = 0,
-    search_tol: float = 1e-7,
+    search_tol: float | None = None,
     keep_dependent: bool = False,
     n_jobs: int | None = None,
     progress: bool = False,
@@ -63,7 +63,8 @@ def select(
         n_resamples: The number of subsamples of "stars".
         instability: The largest instability that "stars" accepts.
         seed: The seed of the folds and subsamples.
-        search_tol: The gap to which the points of the search are solved.
+        search_tol: The gap to which the points of the search are solved. By default it is 1e-7,
+            and for "joint" 0.01 divided by the number of samples.
         keep_dependent: Give edges also to columns that others determine, such as copies and
             total scores.
         n_jobs: joblib workers. None follows `joblib.parallel_config`.

@@ -38,7 +38,7 @@ from proxframe._selection.search.search import Search, Solved
 from proxframe._selection.search.walk import Pace, Walk, walk_together
 from proxframe._selection.selection import Selection
 from proxframe._selection.study import Study, examine
-from proxframe._solve.solve import resolve_weights, solve
+from proxframe._solve.solve import penalty_for, resolve_weights, solve
 
 
 @dataclass(frozen=True)
@@ -46,12 +46,13 @@ class Settings:
     """The arguments of `select` that shape a search."""
 
     pace: Pace
-    search_tol: float
+    search_tol: float | None
     n_jobs: int | None
     checkpoint: str | os.PathLike[str] | None
 
     def __post_init__(self) -> None:
-        nonnegative(self.search_tol, "search_tol", zero=False)
+        if self.search_tol is not None:
+            nonnegative(self.search_tol, "search_tol", zero=False)
 
 
 @dataclass(frozen=True)
@@ -138,9 +139,13 @@ class Tuner:
 
     def runner(self, family: Family, bar: JobBar) -> Runner:
         """Return what solves a family's points, and refits them if the criterion does."""
-        settings, options = self.settings, self.options | {"tol": self.settings.search_tol}
+        settings, data = self.settings, self.study.searched
+        options = self.options | {"tol": settings.search_tol or self.criterion.tolerance(data)}
         place = settings.n_jobs, bar, settings.checkpoint
-        return Runner(self.study.searched, family, options, *place, self._scorer, self._pool)
+        shared = self._scorer, self._pool
+        runner = Runner(data, family, options, *place, *shared, is_trial=True)
+        penalty_for(data, family.at(family.example), runner.checked)
+        return runner
 
     def tune(self, family: Family, bar: JobBar) -> Tuned:
         """Search a family, and solve at its winner."""

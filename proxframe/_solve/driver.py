@@ -7,8 +7,9 @@ import numpy as np
 
 from proxframe._runtime.threads import Workers, blas_limit
 from proxframe._solve.negligible import Diagnosis
+from proxframe._solvers.audit.claim import Fault
 from proxframe._solvers.audit.refusal import allowance, refusal
-from proxframe._solvers.certificate.sparse import SparseCertificate
+from proxframe._solvers.certificate.edgewise import EdgeCertificate
 from proxframe._solvers.choose import solvers_for
 from proxframe._solvers.estimate import Estimate
 from proxframe._solvers.interface import Job, Problem, SolverOverrun, Task
@@ -50,22 +51,29 @@ def solve_block(
         if np.isinf(best.loss):
             estimate, objective = _without_edges(job, best)
             return Outcome(estimate, status, objective, np.inf, monitor.history, cause)
-        if job.penalty.has_value and np.isfinite(best.gap):
-            total_weight = len(task.names) * job.weights.sum()
-            if fault := best.find_fault(allowance(max(best.gap, job.options.tol), total_weight)):
-                names = zip(task.block.variables.tolist(), task.names, strict=True)
-                raise refusal(fault, dict(names))
-        estimate = replace(best.estimate(), inverse=problem.inverse)
+        if fault := _audit(job, best, len(task.names)):
+            raise refusal(fault, dict(zip(task.block.variables.tolist(), task.names, strict=True)))
+        estimate = best.estimate()
+        estimate = replace(estimate, inverse=problem.inverse) if problem.inverse else estimate
         return Outcome(estimate, status, best.objective(), best.gap, monitor.history, cause)
+
+
+def _audit(job: Job, best: Certificate, size: int) -> Fault | None:
+    if not (job.penalty.has_value and np.isfinite(best.gap)):
+        return None
+    allowed = allowance(max(best.gap, job.options.tol), size * job.weights.sum())
+    if isinstance(best, EdgeCertificate):  # only beside sweeps does a close look cost much
+        return best.find_fault(allowed, closely=not job.is_trial)
+    return best.find_fault(allowed)
 
 
 def _without_edges(job: Job, best: Certificate) -> tuple[Estimate, float]:
     """Where no iterate was definite, the network without edges is, and is an honest answer."""
-    if isinstance(best, SparseCertificate):
-        edges, everyone = best.edges, np.arange(best.edges.size)
+    if isinstance(best, EdgeCertificate):
+        edges = best.edges
         estimate, variances = Estimate(edges.variables, *solve_diagonal(edges)), edges.variances
         theta = estimate.theta
-        penalty = float(edges.value(edges.batch(everyone, everyone), theta).sum())
+        penalty = float(edges.value(edges.diagonal, theta).sum())
     else:
         theta, splitting = without_edges(best.problem).theta, best.problem.splitting
         estimate = replace(best, unknowns=splitting.unknowns_for(theta)).estimate()

@@ -15,7 +15,7 @@ from proxframe._solvers.unpenalized import FAR, SINGULAR
 def require_variance(covariances: Covariances, penalty: Penalty) -> None:
     """Refuse a zero variance, unless the regularizer holds that diagonal entry down."""
     constant = covariances.variances == 0
-    for i in np.flatnonzero(constant.any(0)):
+    for i in constant.any(0).nonzero()[0]:
         if not _diagonal_penalty(penalty, constant[:, i], int(i), covariances.shape) > 0:
             label = covariances.class_labels[int(np.argmax(constant[:, i]))]
             raise InputError(

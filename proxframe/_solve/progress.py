@@ -1,5 +1,6 @@
 """What a solve shows while it runs: iterates for a callback, and the progress bar."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._solvers.certificate.completion import whole_dual
-from proxframe._solvers.certificate.sparse import SparseCertificate
+from proxframe._solvers.certificate.edgewise import EdgeCertificate
 from proxframe._solvers.estimate import Estimate
 from proxframe._solvers.monitor import Certificate, Step
 
@@ -34,7 +35,7 @@ class Iterate(Step):
     def dual(self) -> Array:
         """The block's current dual, as a stack."""
         estimate = self._found.estimate()
-        if isinstance(self._found, SparseCertificate):
+        if estimate.is_sparse and isinstance(self._found, EdgeCertificate):
             return whole_dual(estimate, self._found.edges)
         return self._stack(estimate, estimate.dual)
 
@@ -62,7 +63,7 @@ class Bar:
     """Counts variables: those of finished blocks, and the current block's by its digits."""
 
     def __init__(self, size: int, tol: float, shown: bool) -> None:
-        self._done, self._digits = 0, np.log(min(tol, 0.1))
+        self._done, self._digits = 0, math.log(min(tol, 0.1))
         self._bar: Any = None
         if shown:
             from tqdm.auto import tqdm

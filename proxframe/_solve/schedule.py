@@ -5,8 +5,6 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from proxframe._data.covariances import Covariances
 from proxframe._runtime import memory
 from proxframe._runtime.arrays import Indices
@@ -55,14 +53,7 @@ class Plan:
 
 def run_blocks(job: Job, plan: Plan, n_jobs: int, progress: bool) -> list[Outcome]:
     """Solve every block. With a callback they run in turn, so that it is called in order."""
-    work = np.array([float(len(block)) ** 3 for block in plan.blocks] + [0.0])
-    remaining = np.cumsum(work[::-1])[::-1]
-    in_turn = (work * n_jobs > 1.3 * remaining) | (remaining * len(job.weights) < _WORTH_JOBLIB)
-    n_first = (
-        len(plan)
-        if job.options.callback or n_jobs == 1 or in_turn.all()
-        else int(np.argmin(in_turn))
-    )
+    n_first = len(plan) if job.options.callback else _count_in_turn(plan, n_jobs)
     _require_room(job, plan, n_first, n_jobs)
     outcomes: list[Outcome] = []
     with closing(Bar(plan.covariances.shape[1], job.options.tol, progress)) as bar:
@@ -73,12 +64,26 @@ def run_blocks(job: Job, plan: Plan, n_jobs: int, progress: bool) -> list[Outcom
             bar.finish(len(task.names))
             if outcomes[-1].status is Status.STOPPED:
                 job = replace(job, options=replace(job.options, max_iterations=0, callback=None))
-        later = {}
+        later: dict[int, Outcome] = {}
         with closing(_side_by_side(job, plan, n_first, n_jobs)) as finished:
             for number, outcome in finished:
                 later[number] = outcome
                 bar.finish(len(outcome.estimate.variables))
     return outcomes + [later[number] for number in sorted(later)]
+
+
+def _count_in_turn(plan: Plan, n_jobs: int) -> int:
+    """Return how many blocks go first, each with all threads."""
+    work = [float(len(block)) ** 3 for block in plan.blocks]
+    remaining = sum(work)
+    for index, own in enumerate(work if n_jobs > 1 else []):
+        if (
+            own * n_jobs <= 1.3 * remaining
+            and remaining * plan.covariances.shape[0] >= _WORTH_JOBLIB
+        ):
+            return index
+        remaining -= own
+    return len(plan)
 
 
 def _side_by_side(

@@ -40,11 +40,14 @@ from proxframe._solve.screening.nodewise import screen_nodes
 from proxframe._solve.screening.terms import Terms
 from proxframe._solve.warm import WarmStart, as_warm_start
 from proxframe._solvers.audit.refusal import allowance, refusal
-from proxframe._solvers.block import Block, block_of
+from proxframe._solvers.block import block_of
 from proxframe._solvers.choose import require_capable
 from proxframe._solvers.interface import Job, Solver
 from proxframe._solvers.monitor import Status
 from proxframe._solvers.options import Options, Tuning
+
+# Solving so many more entries takes about as long as screening, or as setting up another block.
+_NOT_WORTH_A_BLOCK = 2048
 
 
 @keeps_warnings
@@ -136,20 +139,25 @@ def solve_checked(
     warm: WarmStart | None,
     n_jobs: int | None,
     progress: bool = False,
+    *,
+    is_trial: bool = False,
 ) -> tuple[Result, str]:
-    """Return the result, and the warning that it calls for. A search gives one for all points."""
+    """Return the result, and the warning that it calls for. A search gives one for all points.
+
+    A trial is audited lightly, and its family has passed `penalty_for` already.
+    """
     clock = Stopwatch()
     require_compiler()
-    penalty = _penalty_for(covariances, regularizer, options)
-    job = Job(penalty, weights, covariances.class_labels, options, clock)
+    if is_trial:
+        penalty = on_measured(describe(regularizer), covariances.measured)
+    else:
+        penalty = penalty_for(covariances, regularizer, options)
+    require_variance(covariances, penalty)
+    require_definite_nodes(covariances, penalty)
+    job = Job(penalty, weights, covariances.class_labels, options, clock, is_trial)
     with blas_limit.hold() as allowed:
         n_jobs = job_count(n_jobs, allowed)
-        whole = block_of(covariances, np.arange(covariances.shape[1]))
-        terms = Terms.of(penalty, whole, weights)
-        if terms and penalty.is_edgewise:
-            with np.errstate(all="ignore"):
-                job = replace(job, radius=terms.lead.uniform_radius)
-        blocks, isolated, fault = _screened(job, whole, terms, n_jobs)
+        job, (blocks, isolated, fault) = _screened(job, covariances, n_jobs)
         if fault:
             raise refusal(fault, dict(enumerate(covariances.variable_names)))
         outcomes = run_blocks(job, Plan(covariances, blocks, isolated, warm), n_jobs, progress)
@@ -175,30 +183,34 @@ def resolve_weights(class_weights: ArrayLike | None, covariances: Covariances) -
     return np.asarray(sizes / sizes.sum())
 
 
-def _penalty_for(
-    covariances: Covariances, regularizer: AnyRegularizer, options: Options
-) -> Penalty:
-    """Read a regularizer, and refuse what plainly has no solution or does not suit the method."""
+def penalty_for(covariances: Covariances, regularizer: AnyRegularizer, options: Options) -> Penalty:
+    """Read a regularizer, and refuse one that suits neither the data nor the method."""
     penalty = describe(aligned(regularizer, names := names_of(covariances)))
     require_aligned(penalty, names)
     penalty = on_measured(penalty, covariances.measured)
     require_capable(penalty, options.method, covariances.shape[0])
-    require_variance(covariances, penalty)
     require_positive_diagonal(covariances, penalty)
-    require_definite_nodes(covariances, penalty)
     return penalty
 
 
-def _screened(job: Job, whole: Block, terms: Terms | None, n_jobs: int) -> Screened:
-    excess = allowance(job.options.tol, whole.n_variables * job.weights.sum())
+def _screened(job: Job, covariances: Covariances, n_jobs: int) -> tuple[Job, Screened]:
+    """Return the blocks, and the job with what screening has learned of the penalty."""
+    n_classes, size, _ = covariances.shape
+    unsplit = Screened([np.arange(size)], np.arange(0), None)
     # The KKT residual is relative to the whole, so blocks could not each answer for it.
-    may_screen = job.options.screening and not job.options.by_kkt
-    if may_screen and terms:
-        with closing(Workers(n_jobs)) as workers:
-            return screen(terms, workers, excess)
-    if may_screen and job.penalty.nodes is not None and not job.penalty.components:
-        return screen_nodes(job.penalty, whole, job.weights, excess)
-    return Screened([whole.variables], np.arange(0), None)
+    if not job.options.screening or job.options.by_kkt or n_classes * size**2 <= _NOT_WORTH_A_BLOCK:
+        return job, unsplit
+    whole, found = block_of(covariances, np.arange(size)), unsplit
+    excess = allowance(job.options.tol, size * job.weights.sum())
+    if terms := Terms.of(job.penalty, whole, job.weights):
+        with closing(Workers(n_jobs)) as workers, np.errstate(all="ignore"):
+            found = screen(terms, workers, excess)
+            job = replace(job, radius=terms.lead.uniform_radius) if job.penalty.is_edgewise else job
+    elif job.penalty.nodes is not None and not job.penalty.components:
+        found = screen_nodes(job.penalty, whole, job.weights, excess)
+    largest = len(found.blocks[0]) if found.blocks else 0
+    is_nearly_all = largest and 2 * n_classes * largest * (size - largest) <= _NOT_WORTH_A_BLOCK
+    return job, unsplit if is_nearly_all and not found.fault else found
 
 
 def _warning(result: Result, outcomes: list[Outcome], options: Options) -> str:
@@ -232,7 +244,7 @@ def _assemble(job: Job, outcomes: list[Outcome], source: Covariances) -> Result:
         gap = min(gap, job.options.tol)  # rounding in the mean of gaps that each meet it
     elif gap <= job.options.tol and not job.options.by_kkt:
         status = Status.CONVERGED
-    classes, absent = np.nonzero(~source.measured)
+    classes, absent = (~source.measured).nonzero()
     stand_ins = float(job.weights[classes] @ (1 + np.log(source.variances[classes, absent])))
     return Result(
         status,

@@ -150,6 +150,8 @@ def _hidden_sweeps_may_pay(problem: Problem, dense_effort: float) -> bool:
 
 def _may_be_unpenalized(problem: Problem) -> bool:
     """Whether equal values in all classes cost nothing on a chain of edges."""
+    if problem.edges.uniform_radius:
+        return False
     chain = np.arange(problem.size - 1)
     return not problem.edges.is_penalized(chain, chain + 1).any() and problem.dense_fits
 

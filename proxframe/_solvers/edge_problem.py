@@ -16,7 +16,7 @@ from proxframe._solvers.audit.edgewise import EdgeAudit, tightness
 
 _ENTRIES_IN_A_TILE = 300_000
 # Up to this many classes all corners of a cube are tested, and beyond it a sample of them.
-_ALL_CORNERS = 9
+_ALL_CORNERS, _SAMPLED_CORNERS = 9, 16
 # The shares of a penalty's reach at which a cube is tried.
 _SHARES = (0.999, 0.95, 0.85, 0.7, 0.5, 0.3, 0.1, 0.01)
 # The directions in which the value is asked about a cube, and a length as a share of a precision.
@@ -41,6 +41,11 @@ class EdgeProblem:
         return len(self.variables)
 
     @property
+    def total_weight(self) -> float:
+        """p Σ w, the divisor of the gap."""
+        return self.size * float(self.weights.sum())
+
+    @property
     def entrywise(self) -> bool:
         """Whether each class may have its own step."""
         return self.penalty.entrywise_steps
@@ -48,7 +53,17 @@ class EdgeProblem:
     @cached_property
     def uniform(self) -> bool:
         """Whether all edges off the diagonal have one penalty."""
-        return self.size < 2 or self.batch(np.array([0]), np.array([1])).uniform
+        return self.size < 2 or self.first_edge.uniform
+
+    @cached_property
+    def first_edge(self) -> EdgeBatch:
+        """The penalty between the first variable and the last."""
+        return self.batch(np.zeros(1, np.intp), np.array([self.size - 1]))
+
+    @cached_property
+    def diagonal(self) -> EdgeBatch:
+        """The penalty of the diagonal."""
+        return self.penalty.on_edges(self.variables, self.variables, self.n_variables)
 
     def reordered(self, order: Indices) -> "EdgeProblem":
         """Return the same block with its variables in another order."""
@@ -114,11 +129,11 @@ class EdgeProblem:
 
     def reach(self, rows: Indices, columns: Indices) -> Array:
         """Return for each edge the largest Y that leaves it zero, if Y is alike in all classes."""
-        signs = np.repeat([1.0, -1.0], len(rows))
-        step = np.full((1, len(signs)), 1e-6 / self._far / self._far)
-        x = np.repeat(signs * self._far * step, len(self.weights), axis=0)
-        theta = self.prox(self.batch(np.tile(rows, 2), np.tile(columns, 2)), x, step)
-        reaches = ((x - theta) * signs).min(0) / step[0]
+        signs, far = np.array([1.0, -1.0]).repeat(len(rows)), self._far
+        step = np.full((1, len(signs)), 1e-6 / far / far)
+        x = (signs * far * step).repeat(len(self.weights), axis=0)
+        both = self.batch(np.concatenate([rows, rows]), np.concatenate([columns, columns]))
+        reaches = ((x - self.prox(both, x, step)) * signs).min(0) / step[0]
         least = reaches.reshape(2, -1).min(0)
         return np.where(least > 0, least, 0.0)  # never −0.0: it is a divisor
 
@@ -129,12 +144,9 @@ class EdgeProblem:
         The set of such Y is convex, so the corners of a cube decide. They are tested on a few
         edges, which proves it only for `proven_radius`.
         """
-        n_classes = len(self.weights)
-        if n_classes <= _ALL_CORNERS:
-            signs = np.array(list(product((-1.0, 1.0), repeat=n_classes))).T
-        else:
-            random = np.random.default_rng(0).choice((-1.0, 1.0), (n_classes, 16))
-            signs = np.c_[random, 2 * np.tri(n_classes) - 1]
+        if (n_classes := len(self.weights)) == 1:
+            return _SHARES[0]
+        signs = _corners(n_classes)
         rows, reaches = self._probes
         x = (signs[:, None] * reaches[:, None]).reshape(n_classes, -1)
         rows = rows.repeat(signs.shape[1])
@@ -148,13 +160,13 @@ class EdgeProblem:
             return self.known_radius
         if self.size < 2 or not self.uniform:
             return 0.0
-        radius = self.dead_share * float(self._probes[1][0])
-        return radius if radius and self._value_confirms(radius) else 0.0
+        return self.dead_share * float(self._probes[1][0])
 
-    @property
+    @cached_property
     def proven_radius(self) -> float:
         """The half-width of a cube of Y on which the prox of every edge vanishes, or 0."""
-        return self.uniform_radius if len(self.weights) <= _ALL_CORNERS else 0.0
+        radius = self.uniform_radius if len(self.weights) <= _ALL_CORNERS else 0.0
+        return radius if radius and self._value_confirms(radius) else 0.0
 
     def _value_confirms(self, radius: float) -> bool:
         """Whether the value rises from zero at least as fast as the cube needs.
@@ -180,7 +192,17 @@ class EdgeProblem:
     @cached_property
     def _far(self) -> float:
         """A Y that is larger than any which the data can call for."""
-        return 4 * float(np.max(self.weights[:, None] * self.variances)) or 1.0
+        return 4 * float((self.weights[:, None] * self.variances).max()) or 1.0
+
+
+@cache
+def _corners(n_classes: int) -> Array:
+    """Return corners of a cube: all of them, or else some with one change of sign and a sample."""
+    if n_classes <= _ALL_CORNERS:
+        return np.array(list(product((-1.0, 1.0), repeat=n_classes))).T
+    changes = np.unique(np.linspace(0, n_classes - 1, _SAMPLED_CORNERS).round())
+    random = np.random.default_rng(0).choice((-1.0, 1.0), (n_classes, _SAMPLED_CORNERS))
+    return np.asarray(np.c_[random, np.where(np.arange(n_classes)[:, None] < changes, -1.0, 1.0)])
 
 
 @cache
@@ -189,10 +211,7 @@ def _ternary_signs(n_classes: int) -> Array:
     if 3**n_classes <= _MOST_SIGNS:
         return np.array(list(product((0.0, -1.0, 1.0), repeat=n_classes))).T
     steps = np.tri(n_classes + 1, n_classes, -1)
-    if n_classes <= _ALL_CORNERS:
-        runs = (steps[:, None] - steps).reshape(-1, n_classes)
-    else:  # the cube is then only a guess
-        runs = np.r_[steps, -steps]
+    runs = (steps[:, None] - steps).reshape(-1, n_classes)
     sample = np.random.default_rng(0).integers(-1, 2, (_MOST_SIGNS, n_classes))
     return np.asarray(np.r_[runs, sample].T)
 

@@ -79,6 +79,10 @@ class Estimate:
 
     def write(self, packed: Array, variables: Indices, out: Array) -> None:
         """Copy the stored entries that concern the sorted `variables` into their stack `out`."""
+        is_whole = not (self.is_diagonal or self.is_sparse)
+        if is_whole and np.array_equal(self.variables, variables):
+            out[:] = unpack(packed, len(variables))
+            return
         _, here, there = np.intersect1d(self.variables, variables, True, return_indices=True)
         if self.is_diagonal:
             out[:, there, there] = packed[:, here]
@@ -89,8 +93,6 @@ class Estimate:
             inside = (rows >= 0) & (columns >= 0)
             rows, columns = rows[inside], columns[inside]
             out[:, rows, columns] = out[:, columns, rows] = packed[:, inside]
-        elif len(here) == len(self.variables) == len(variables):
-            out[:] = unpack(packed, len(here))
         elif len(here):
             whole = unpack(packed, len(self.variables))
             out[:, there[:, None], there] = whole[:, here[:, None], here]

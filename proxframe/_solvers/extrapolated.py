@@ -44,4 +44,4 @@ def _add(
         for a in range(len(here)):
             old, new, ratio = source[k, there[a]], out[k, here[a]], ratios[k]
             for b in range(len(here)):
-                new[np.uintp(here[b])] += ratio[a] * ratio[b] * old[np.uintp(there[b])] * share
+                new[here[b]] += ratio[a] * ratio[b] * old[there[b]] * share

@@ -20,10 +20,11 @@ from proxframe._runtime.threads import Workers
 from proxframe._solvers import budget
 from proxframe._solvers.block import Block
 from proxframe._solvers.certificate.dense import DenseCertificate, certify
+from proxframe._solvers.certificate.edgewise import certify_whole
 from proxframe._solvers.edge_problem import EdgeProblem
 from proxframe._solvers.estimate import Estimate
 from proxframe._solvers.extrapolated import Inverse
-from proxframe._solvers.monitor import Monitor
+from proxframe._solvers.monitor import Certificate, Monitor
 from proxframe._solvers.options import Options, Tuning
 from proxframe._solvers.splitting.scaled import ScaledProblem
 from proxframe._solvers.splitting.start import (
@@ -49,6 +50,7 @@ class Job:
     labels: tuple[Hashable, ...]
     options: Options
     clock: Stopwatch
+    is_trial: bool = False  # a point of a search, whose winner is solved again and audited in full
     radius: float | None = None  # `EdgeProblem.uniform_radius`, found once for all blocks
 
 
@@ -84,7 +86,7 @@ class Problem:
     @cached_property
     def covariances(self) -> Array:
         """The stack S."""
-        return unpack(self._unscaled.covariance, self.size)
+        return unpack(self.packed_covariances, self.size)
 
     @property
     def class_weights(self) -> Array:
@@ -131,6 +133,11 @@ class Problem:
     # The built-in solvers also use the following, which spare them whole stacks.
 
     @cached_property
+    def packed_covariances(self) -> Array:
+        """The triangles of S, or the diagonals of a block without edges."""
+        return self.task.block.packed()
+
+    @cached_property
     def edges(self) -> EdgeProblem:
         """The problem edge by edge. Of a decomposition, it has the first component's penalty."""
         return self.task.block.edges(self.job.penalty.leading, self.job.weights, self.job.radius)
@@ -153,6 +160,13 @@ class Problem:
     def certify(self, estimate: Estimate) -> DenseCertificate:
         """Return the certificate of one prox step from a dense estimate."""
         return self._certify(into_basis(self.dense, estimate))
+
+    def certify_edgewise(self, estimate: Estimate) -> Certificate:
+        """The same for an edgewise penalty, without the set-up of the dense methods."""
+        if self.job.options.by_kkt:
+            return self.certify(estimate)
+        packed = self.task.block.site.packing, self.packed_covariances
+        return certify_whole(self.edges, *packed, estimate, self.workers)
 
     def start_dense(self) -> None:
         """Certify the first iterate of the dense methods, which may be the answer already."""
@@ -186,5 +200,5 @@ class Problem:
 
     @cached_property
     def _unscaled(self) -> ScaledProblem:
-        job, block = self.job, self.task.block
-        return unscaled_problem(job.penalty, job.weights, block.site, block.packed(), self.workers)
+        job, packed = self.job, (self.task.block.site, self.packed_covariances)
+        return unscaled_problem(job.penalty, job.weights, *packed, self.workers)

@@ -10,8 +10,8 @@ import numpy as np
 
 from proxframe._runtime.stopwatch import Stopwatch
 from proxframe._solvers.certificate.dense import DenseCertificate, certify
+from proxframe._solvers.certificate.edgewise import EdgeCertificate
 from proxframe._solvers.certificate.kkt import kkt_residual, kkt_squares
-from proxframe._solvers.certificate.sparse import SparseCertificate
 from proxframe._solvers.certificate.unbounded import is_unbounded
 from proxframe._solvers.options import Options
 from proxframe._solvers.splitting.pair import Pair
@@ -66,7 +66,7 @@ class Step:
     block: int
 
 
-Certificate: TypeAlias = DenseCertificate | SparseCertificate
+Certificate: TypeAlias = DenseCertificate | EdgeCertificate
 Listener: TypeAlias = Callable[[Step, Certificate | None], object]
 
 

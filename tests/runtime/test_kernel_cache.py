@@ -11,7 +11,7 @@ from numba.core import caching
 
 from proxframe import kernel
 from proxframe._runtime import fingerprint, intrinsics
-from proxframe._runtime.compilation import also_in_kernels, inlined
+from proxframe._runtime.compilation import inner_kernel
 from proxframe._runtime.intrinsics import add_multiple
 
 SOURCES = {
@@ -171,11 +171,11 @@ def test_a_damaged_cache_is_written_again(package, ending, damage):
 
 
 def test_our_own_kernels_are_followed_into_every_kind_of_callee(monkeypatch):
-    @inlined
+    @inner_kernel
     def inner(target):
         add_multiple(target, target, 1.0, 0)
 
-    @also_in_kernels
+    @inner_kernel
     def plain(target):
         inner(target)
 

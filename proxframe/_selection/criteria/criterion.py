@@ -41,6 +41,10 @@ class Criterion(ABC):
     def require(self, penalty: Penalty, data: Covariances) -> None:  # noqa: B027
         """Refuse what it could not score."""
 
+    def tolerance(self, data: Covariances) -> float:
+        """Return the gap at which a fit is good enough to be scored."""
+        return 1e-7
+
     def splits(self, data: Covariances, folds: list[Split]) -> list[Split]:
         """Return the parts of the rows on which every point is solved too."""
         return []

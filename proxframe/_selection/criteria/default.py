@@ -3,6 +3,8 @@
 `scoring` adds up its terms. Each model gives its charges, which for edges are in `_refit.charges`.
 """
 
+import numpy as np
+
 from proxframe._data.covariances import Covariances
 from proxframe._penalty.penalty import Penalty
 from proxframe._runtime.errors import InputError
@@ -11,6 +13,7 @@ from proxframe._selection.criteria.criterion import Cite, Scores
 from proxframe._selection.criteria.information import InformationCriterion
 from proxframe._selection.fit import Fit
 
+_SHARE_OF_A_SAMPLE = 0.01
 _CHEN = (
     "Chen, J., & Chen, Z. (2008). Extended Bayesian information criteria for model selection with "
     "large model spaces. Biometrika, 95(3), 759–771."
@@ -29,6 +32,10 @@ class Joint(InformationCriterion):
                 + either('criterion="bic", or criterion="cv".', "--criterion bic or cv.")
             )
         super().require(penalty, data)
+
+    def tolerance(self, data: Covariances) -> float:
+        """An error far below that of sampling moves only edges that are pruned anyway."""
+        return _SHARE_OF_A_SAMPLE / float(np.sum(np.asarray(data.sample_sizes)))
 
     def scores(self, whole: Fit, parts: list[Fit], data: Covariances) -> Scores:
         return super().scores(whole, parts, data) | {self.name: whole.joint}

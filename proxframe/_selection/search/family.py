@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from numbers import Integral, Real
 from typing import Self, TypeAlias, cast
 
@@ -57,7 +57,7 @@ class Family:
         listed = (self.strengths.get(name) for name in self.names)
         return tuple(max(values) if values else 1.0 for values in listed)
 
-    @property
+    @cached_property
     def typical(self) -> Penalty:
         """The abilities of the member at that point."""
         return self.penalty(self.example)

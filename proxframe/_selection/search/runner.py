@@ -45,7 +45,7 @@ class Runner:
     """What stays the same over all solves of a search.
 
     With a `scorer`, a fit on all the data gets its scores, and a fit on a split is replaced by the
-    networks that the criterion would report.
+    networks that the criterion would report. A trial is a point of a search, and no answer yet.
     """
 
     covariances: Covariances
@@ -56,6 +56,7 @@ class Runner:
     checkpoint: str | os.PathLike[str] | None
     scorer: Scorer | None = None
     pool: Pool = field(default_factory=Pool)
+    is_trial: bool = False
 
     def __post_init__(self) -> None:
         if unknown := sorted(self.options.keys() - SOLVE_OPTIONS):
@@ -80,12 +81,11 @@ class Runner:
     def run(self, points: Sequence[Point], splits: Sequence[Split | None]) -> list[list[Fit]]:
         """Return, for each split, the fit at each point. None stands for all the data."""
         stores = [self._store and self._store.on(split) for split in splits]
-        naming = Naming.of(self.covariances, self.family.typical.nodes)
         done = {
             (index, point): replace(fit, strengths=self.family.named(point))
             for index, store in enumerate(stores)
             for point in points
-            if store and (fit := store.load(point, naming))
+            if store and (fit := store.load(point, self._naming))
         }
         grouped: dict[tuple[int, Point], list[Point]] = {}
         for index in range(len(splits)):
@@ -108,10 +108,14 @@ class Runner:
         # One row alone is best served by threads within each solve.
         if len(rows) > 1 and self.pool.size(self.n_jobs) > 1:
             scoring = (self.scorer.lifted, self.scorer.prunes) if self.scorer else (None, False)
-            shared = (self.covariances, *scoring), (self.family, self.options)
+            shared = (self.covariances, *scoring), (self.family, self.options, self.is_trial)
             yield from self.pool.run(_whole_row, shared, zip(rows), self.n_jobs)
         else:
             yield from enumerate(_row(self, *row) for row in rows)
+
+    @cached_property
+    def _naming(self) -> Naming:
+        return Naming.of(self.covariances, self.family.typical.nodes)
 
     @cached_property
     def _store(self) -> Checkpoint | None:
@@ -141,10 +145,11 @@ def _whole_row(
     prunes: bool,
     family: Family,
     options: dict[str, object],
+    is_trial: bool,
     row: _Row,
 ) -> list[Fit]:
     scorer = Scorer(lifted, prunes) if lifted else None
-    runner = Runner(data, family, options, 1, None, None, scorer)
+    runner = Runner(data, family, options, 1, None, None, scorer, is_trial=is_trial)
     with blas_limit.hold():
         return list(_row(runner, *row))
 
@@ -162,8 +167,10 @@ def _row(
     for point in points:
         fit = empty = Fit(point[0], point[1], strengths=runner.family.named(point))
         try:
-            member, warm = runner.family.at(point), along_a_path(trail, point[0])
-            result = solve_checked(data, member, weights, runner.checked, warm, n_jobs)[0]
+            member = runner.family.at(point)
+            warm = along_a_path(trail, point[0]) if len(points) > 1 else None
+            how = weights, runner.checked, warm, n_jobs
+            result = solve_checked(data, member, *how, is_trial=runner.is_trial)[0]
             networks = Networks(result)
             outcome = {name: getattr(result, name) for name in _KEPT_OF_A_RESULT}
             fit = replace(fit, networks=networks, **outcome)

@@ -9,7 +9,7 @@ from proxframe._runtime.compilation import lean_kernel
 from proxframe._solvers.audit.claim import Fault
 
 # Up to this size a solve is mostly overhead, so small components are solved together.
-_BATCH_SIZE = 32
+BATCH_SIZE = 32
 
 
 class Screened(NamedTuple):
@@ -48,7 +48,7 @@ def batched(components: list[Indices]) -> list[Indices]:
     """Join small components, and put the largest first."""
     blocks: list[Indices] = []
     for component in sorted(components, key=len, reverse=True):
-        if blocks and len(blocks[-1]) + len(component) <= _BATCH_SIZE:
+        if blocks and len(blocks[-1]) + len(component) <= BATCH_SIZE:
             blocks[-1] = np.sort(np.concatenate([blocks[-1], component]))
         else:
             blocks.append(component)

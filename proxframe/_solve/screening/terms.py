@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from proxframe._penalty.penalty import Penalty, is_identity
+from proxframe._penalty.penalty import Penalty, identity, is_identity
 from proxframe._runtime.arrays import Array, Indices, Mask
 from proxframe._solve.screening.zeros import Zeros
 from proxframe._solvers.audit.claim import Fault
@@ -36,7 +36,7 @@ class Terms:
 
     def __init__(self, lead: EdgeProblem, others: list[tuple[Penalty, Array]]) -> None:
         self.lead = lead
-        self._all = [_ScreenedTerm(lead, np.eye(len(lead.weights)), Zeros(lead))]
+        self._all = [_ScreenedTerm(lead, identity(len(lead.weights)), Zeros(lead))]
         for penalty, matrix in others:
             edges = replace(lead, penalty=penalty, known_radius=None)
             self._all.append(_ScreenedTerm(edges, matrix, Zeros(edges, matrix)))

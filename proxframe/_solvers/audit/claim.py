@@ -1,9 +1,9 @@
 """The claim that Y is a subgradient at T, and what a move away from T gains against it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Self, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -57,19 +57,18 @@ class Claim:
         """The penalty at T."""
         return self.valuation(self.theta)
 
-    def select(self, chosen: Indices) -> Self:
+    def select(self, chosen: Indices) -> "Claim":
         """Return some columns, which may repeat."""
         theta, dual, step, unit = (
             each.take(chosen, axis=1) for each in (self.theta, self.dual, self.step, self.unit)
         )
-        members = self.members[chosen]
-        return replace(self, theta=theta, dual=dual, step=step, unit=unit, members=members)
+        return Claim(theta, dual, step, unit, self.members[chosen], self.bind)
 
     def gains(self, direction: Array, length: float | Array) -> Array:
         """Return what each column gains at best along a direction, if a first move gains at all."""
         direction = direction / np.maximum((np.abs(direction) / self.unit).max(0), 1e-300)
         gains = np.zeros(len(self.members))
-        if len(suspects := np.flatnonzero(self.violations(length * direction) > 0)):
+        if len(suspects := (self.violations(length * direction) > 0).nonzero()[0]):
             gains[suspects] = _best_gains(self.select(suspects), direction.take(suspects, axis=1))
         return gains
 

@@ -28,29 +28,44 @@ class EdgeAudit:
     n_variables: int
 
     def find_fault(
-        self, theta: Array, dual: Array, step: Array, unit: Array, allowed: float
+        self,
+        theta: Array,
+        dual: Array,
+        step: Array,
+        unit: Array,
+        allowed: float,
+        closely: bool = True,
     ) -> Fault | None:
         """Return the worst edge, if moves gain more than is allowed in all."""
         claim = Claim(theta, dual, step, unit, np.arange(len(self.rows)), self._bind)
         gains = np.where(np.isfinite(claim.value), 0.0, np.inf)
-        for direction in directions.of_whole_edges(theta, dual):
+        counts = np.where(self.rows == self.columns, 1.0, 2.0)
+        is_scalar = len(theta) == 1  # then two directions are all there are
+        both_ways = (sign + 0 * theta for sign in (1.0, -1.0))
+        for direction in both_ways if is_scalar else directions.of_whole_edges(theta, dual):
             gains = np.maximum(gains, claim.gains(direction, LONG))
-        counts, n_classes = np.where(self.rows == self.columns, 1.0, 2.0), len(theta)
-        # Class k of edge e has the number e K + k.
-        at_once = (_LEAST_NUMBERS + _NUMBERS_PER_NUMBER * theta.size) // (_MOVES * n_classes) + 1
-        pairs = _sample(claim, at_once)
-        if not counts @ gains > allowed:
-            self._look_closely(claim, pairs, gains)
-        # A fault that is slight in the sample may add up.
-        for start in range(0, theta.size if gains.any() else 0, at_once):
-            if counts @ gains > allowed:
-                break
-            self._look_closely(claim, np.arange(start, min(start + at_once, theta.size)), gains)
+        if closely and is_scalar:
+            support = theta[0].nonzero()[0]
+            ones = np.ones((1, len(support)))
+            _try(claim, support, [ones, -ones], [SHORT], gains)
+        elif closely and not counts @ gains > allowed:
+            self._look_at_classes(claim, gains, counts, allowed)
         if not (total := float(counts @ gains)) > allowed:
             return None
         worst = int(gains.argmax())
         ends = int(self.rows[worst]), int(self.columns[worst])
         return Fault(self.penalty.name, *ends, theta[:, worst], total)
+
+    def _look_at_classes(self, claim: Claim, gains: Array, counts: Array, allowed: float) -> None:
+        """Raise the gains by a close look at a sample; and at all, if that shows any fault."""
+        size = claim.theta.size  # class k of edge e has the number e K + k
+        at_once = (_LEAST_NUMBERS + _NUMBERS_PER_NUMBER * size) // (_MOVES * len(claim.theta)) + 1
+        self._look_closely(claim, _sample(claim, at_once), gains)
+        # A fault that is slight in the sample may add up.
+        for start in range(0, size if gains.any() else 0, at_once):
+            if counts @ gains > allowed:
+                break
+            self._look_closely(claim, np.arange(start, min(start + at_once, size)), gains)
 
     def _look_closely(self, whole: Claim, pairs: Indices, gains: Array) -> None:
         """Raise the gains of some edges by the moves around one of their classes each."""
@@ -65,9 +80,7 @@ class EdgeAudit:
             *directions.around_a_class(claim.theta, claim.dual, classes),
             directions.by_the_prox(prox, claim.theta, claim.dual, claim.step, pushes),
         ]
-        repeated = np.tile(edges, 2 * len(moves))
-        lengths = np.repeat([SHORT, LONG], len(repeated) // 2)
-        np.maximum.at(gains, repeated, whole.select(repeated).gains(np.hstack(2 * moves), lengths))
+        _try(whole, edges, moves, [SHORT, LONG], gains)
 
     def _batch(self, edges: Indices) -> EdgeBatch:
         return self.penalty.on_edges(self.rows[edges], self.columns[edges], self.n_variables)
@@ -75,6 +88,17 @@ class EdgeAudit:
     def _bind(self, edges: Indices) -> Valuation:
         batch = self._batch(edges)
         return lambda x: np.asarray(batch.value(x.T))
+
+
+def _try(
+    claim: Claim, edges: Indices, moves: list[Array], lengths: list[float], gains: Array
+) -> None:
+    """Raise the gains of some edges by each of their moves, at each length."""
+    moves, each = len(lengths) * moves, np.array(lengths).repeat(len(moves) * len(edges))
+    repeated = np.concatenate(len(moves) * [edges])
+    found = claim.select(repeated).gains(np.concatenate(moves, axis=1), each)
+    if found.any():
+        np.maximum.at(gains, repeated, found)
 
 
 def _sample(claim: Claim, count: int) -> Indices:
@@ -88,6 +112,7 @@ def _sample(claim: Claim, count: int) -> Indices:
         own = claim.select(zeros)
         zeros = zeros[np.argpartition(-tightness(own.valuation, own.dual, own.unit), n_zeros - 1)]
     nearest = (zeros[:n_zeros, None] * n_classes + np.arange(n_classes)).ravel()
+    nearest = nearest[:: 1 + len(nearest) // (count + 1)]  # with many classes, one edge is too much
     size = len(edges) * n_classes
     drawn = np.random.default_rng(0).choice(size, min(size, max(count - len(nearest), 1)), False)
     return np.append(nearest, edges[drawn // n_classes] * n_classes + drawn % n_classes)

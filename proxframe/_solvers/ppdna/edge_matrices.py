@@ -75,7 +75,7 @@ def _add(matrices: Array, live: Indices, direction: Array, out: Array) -> None:
             total = 0.0
             for j in range(len(out)):
                 total += matrices[j, k, e] * direction[j, e]
-            out[k, np.uintp(live[e])] += total
+            out[k, live[e]] += total
 
 
 @lean_kernel
@@ -105,4 +105,4 @@ def _substitute(factors: Array, live: Indices, x: Array, out: Array) -> None:
             for e in range(len(live)):
                 x[k, e] -= factors[j, k, e] * x[j, e]
         for e in range(len(live)):
-            out[k, np.uintp(live[e])] = x[k, e]
+            out[k, live[e]] = x[k, e]

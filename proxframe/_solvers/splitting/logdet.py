@@ -12,7 +12,7 @@ import numpy as np
 from proxframe._linalg import lapack
 from proxframe._linalg.packing import ROOT_TWO, Packing, pack_into, unpack
 from proxframe._runtime.arrays import Array, Operator
-from proxframe._runtime.compilation import kernel
+from proxframe._runtime.compilation import lean_kernel
 from proxframe._runtime.threads import Workers
 
 _CONTRACTION = 1e-3
@@ -230,7 +230,7 @@ def _log_excess(mu: Array) -> Array:
     return np.maximum((mu - 1) - np.log(mu), 0)
 
 
-@kernel
+@lean_kernel
 def _reverse(stack: Array, out: Array, lower_only: bool) -> None:
     """Reverse the order of the variables, optionally clearing what lands above the diagonal."""
     size = stack.shape[1]
@@ -238,4 +238,4 @@ def _reverse(stack: Array, out: Array, lower_only: bool) -> None:
         for i in range(size):
             source, target = stack[k, size - 1 - i], out[k, i]
             for j in range(size):
-                target[j] = 0.0 if lower_only and j > i else source[np.uintp(size - 1 - j)]
+                target[j] = 0.0 if lower_only and j > i else source[size - 1 - j]

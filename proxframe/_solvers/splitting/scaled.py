@@ -14,7 +14,7 @@ import numpy as np
 from proxframe._linalg.packing import Packing
 from proxframe._penalty.penalty import Penalty
 from proxframe._runtime.arrays import Array, Indices
-from proxframe._runtime.compilation import kernel
+from proxframe._runtime.compilation import lean_kernel
 from proxframe._solvers.splitting.logdet import LogDet
 from proxframe._solvers.splitting.node_basis import NodeBasis
 from proxframe._solvers.splitting.pair import Pair
@@ -152,17 +152,17 @@ def _gather(source: Array, live: Indices, factor: Array) -> Array:
     return out
 
 
-@kernel
+@lean_kernel
 def _gather_into(source: Array, live: Indices, factor: Array, out: Array) -> None:
     for k in range(len(out)):
         factors = factor[k % len(factor)]
         for e in range(len(live)):
-            out[k, e] = factors[e] * source[k, np.uintp(live[e])]
+            out[k, e] = factors[e] * source[k, live[e]]
 
 
-@kernel
+@lean_kernel
 def _scatter(image: Array, live: Indices, factor: Array, out: Array) -> None:
     for k in range(len(out)):
         factors = factor[k % len(factor)]
         for e in range(len(live)):
-            out[k, np.uintp(live[e])] += factors[e] * image[k, e]
+            out[k, live[e]] += factors[e] * image[k, e]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxframe._runtime.arrays import Array, Indices, Mask
-from proxframe._runtime.compilation import also_in_kernels
+from proxframe._runtime.compilation import inner_kernel
 from proxframe._runtime.intrinsics import LANES
 
 Number = TypeVar("Number", bound=np.generic)
@@ -66,25 +66,28 @@ class SweepSettings(NamedTuple):
     seed: int
 
 
-@also_in_kernels
+@inner_kernel
 def padded(count: Count) -> Count:
     """Return the length of a row that holds `count` numbers."""
     return (count + LANES - 1) & -LANES
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: type[Number]) -> NDArray[Number]:
-    """Return zeros that share no cache line with anything else."""
-    n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(n_bytes + 2 * _CACHE_LINE, np.uint8)
-    start = -raw.ctypes.data % _CACHE_LINE
-    return raw[start : start + n_bytes].view(dtype).reshape(shape)
+def aligned_zeros(dtype: type[Number], *shapes: tuple[int, ...]) -> list[NDArray[Number]]:
+    """Return arrays of zeros that share no cache line with anything else."""
+    itemsize, starts = np.dtype(dtype).itemsize, [0]
+    for shape in shapes:
+        starts.append(starts[-1] + (math.prod(shape) * itemsize + _CACHE_LINE - 1 & -_CACHE_LINE))
+    raw = np.zeros(starts.pop() + _CACHE_LINE, np.uint8)
+    first = -raw.ctypes.data % _CACHE_LINE
+    return [np.ndarray(s, dtype, raw, first + at) for s, at in zip(shapes, starts, strict=True)]
 
 
 def empty_columns(ridge: Array, capacity: int) -> Columns:
     """Return regressions on nothing. Threads write to neighbours, so each has its own lines."""
     size, n_classes = ridge.shape
-    records = aligned_zeros((size, -(-(4 * n_classes + 6) // 8) * 8), np.float64)
-    diagonal, own_ridge, drift, stretch = np.split(records[:, 6 : 6 + 4 * n_classes], 4, axis=1)
+    (records,) = aligned_zeros(np.float64, (size, -(-(4 * n_classes + 6) // 8) * 8))
+    by_class = records[:, 6 : 6 + 4 * n_classes].reshape(size, 4, n_classes)
+    diagonal, own_ridge, drift, stretch = by_class.swapaxes(0, 1)
     columns = Columns(
         counts=records.view(np.intp)[:, 0],
         members=np.zeros((size, capacity), np.uint32),

@@ -14,7 +14,7 @@ from proxframe._linalg.packing import Packing, sparse_packing
 from proxframe._linalg.sparse import Factor, SparseStack, parts_of
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.compilation import inner_kernel, lean_kernel
-from proxframe._solvers.certificate.sparse import SparseCertificate
+from proxframe._solvers.certificate.edgewise import EdgeCertificate
 from proxframe._solvers.edge_problem import outside
 from proxframe._solvers.sweeps.state import State
 
@@ -35,7 +35,7 @@ class _Entries(NamedTuple):
     covariance: Array
 
 
-def certify_sparse(state: State) -> SparseCertificate:
+def certify_sparse(state: State) -> EdgeCertificate:
     """Bound the error of the precision that the sweeps have reached."""
     pairs, edges = _exact_pairs(state), state.edges
     size, weights, deviations = edges.size, edges.weights, state.scaling.deviations.T
@@ -59,9 +59,7 @@ def certify_sparse(state: State) -> SparseCertificate:
         gap = loss = np.inf
     elif not (errors < 1).all():
         gap = np.inf
-    return SparseCertificate(
-        edges.reordered(numbers), entries.packing, theta, dual, float(gap), loss
-    )
+    return EdgeCertificate(edges.reordered(numbers), entries.packing, theta, dual, float(gap), loss)
 
 
 def _exact_pairs(state: State) -> _Entries:

@@ -1,12 +1,14 @@
 """Sweeps with a compiled prox: the columns of a batch on threads, without returning to Python."""
 
 import time
+from functools import partial
 from typing import cast
 
 import numpy as np
 
 from proxframe._penalty.batch import compiled_form
 from proxframe._penalty.compiled import CompiledEdges
+from proxframe._penalty.protocol import EdgeBatch
 from proxframe._runtime.arrays import Indices
 from proxframe._runtime.compilation import lean_kernel
 from proxframe._runtime.intrinsics import (
@@ -57,15 +59,14 @@ class Descent:
     columns_per_batch_member = 24
 
     def __init__(self, edges: EdgeProblem, workers: Workers) -> None:
-        everyone = np.arange(edges.size)
-        self._edges = _compiled(edges, everyone, everyone)
+        self._edges = _compiled(edges, edges.diagonal)
         if edges.uniform:
-            table = _compiled(edges, everyone[:1], everyone[-1:]).strengths[None]
+            table = _compiled(edges, edges.first_edge).strengths[None]
         else:
             table = np.empty((edges.size, edges.size, self._edges.strengths.shape[1]))
             for corner in edges.corners():
                 i, j = np.mgrid[corner].reshape(2, -1)
-                table[i, j] = table[j, i] = _compiled(edges, i, j).strengths
+                table[i, j] = table[j, i] = _compiled(edges, edges.batch(i, j)).strengths
         self._strengths = Strengths(*map(np.ascontiguousarray, (table, self._edges.strengths)))
         self._workers, self._contention = workers, Contention()
         self._scratch: list[Scratch] = []
@@ -81,40 +82,39 @@ class Descent:
     ) -> int:
         """Visit the batches from column `start` to `stop`. Return the first column not done."""
         n_classes, size = len(scaling.weights), len(columns.counts)
-        least = (stop - start) * effort.of_a_visit(n_classes, size, columns.counts.mean() + 8)
-        alone = least < _WORTH_A_THREAD or self._contention.is_high
-        n_threads = 1 if alone else min(self._workers.n_threads, settings.batch)
+        degree = int(columns.counts.sum()) / size + 8
+        least = (stop - start) * effort.of_a_visit(n_classes, size, degree)
+        may_share = least >= _WORTH_A_THREAD and min(self._workers.n_threads, settings.batch) > 1
+        is_shared = may_share and not self._contention.is_high
+        n_threads = min(self._workers.n_threads, settings.batch) if is_shared else 1
         layout = columns.members.shape[1], matrices.inverse.dtype
         self._scratch = [s for s in self._scratch if (len(s.entries), s.row.dtype) == layout]
         while len(self._scratch) < n_threads:
             self._scratch.append(new_scratch(matrices, columns, self._edges))
         board, n_tasks = np.zeros(_MAY_LEAVE + 1, np.intp), settings.batch + 3 + size // _STRIP
-        board[_END], board[_MAY_LEAVE] = (
-            -(-(stop - start) // settings.batch) * n_tasks,
-            n_threads - 1,
-        )
-        # The longest lists of a batch go first, so that the threads finish together.
-        turns = np.lexsort((-columns.counts, np.arange(size) // settings.batch))
+        board[_END] = -(-(stop - start) // settings.batch) * n_tasks
+        board[_MAY_LEAVE], turns = n_threads - 1, np.arange(size)
+        if is_shared:  # the longest lists of a batch go first, so that the threads finish together
+            turns = np.lexsort((-columns.counts, turns // settings.batch))
         shared = self._edges.address, matrices, columns, scaling, self._strengths, settings
-        plan = board, turns, start, n_tasks, _PATIENCE * least
-        began, before = time.perf_counter(), columns.effort.sum()
-        self._workers.run(
-            lambda scratch: _work(*shared, scratch, *plan), self._scratch[:n_threads], n_threads
-        )
-        self._contention.note(
-            n_threads, (time.perf_counter() - began) / (columns.effort.sum() - before)
-        )
+        work = partial(_work, *shared, board, turns, start, n_tasks, _PATIENCE * least)
+        if may_share:
+            began, before = time.perf_counter(), columns.effort.sum()
+            self._workers.run(work, self._scratch[:n_threads], n_threads)
+            pace = (time.perf_counter() - began) / (columns.effort.sum() - before)
+            self._contention.note(n_threads, pace)
+        else:
+            work(self._scratch[0])
         return min(stop, start + int(board[_END]) // n_tasks * settings.batch)
 
 
 def is_compiled(edges: EdgeProblem) -> bool:
     """Whether the penalty has a compiled prox of one edge."""
-    first = np.zeros(1, np.intp)
-    return compiled_form(edges.batch(first, first), len(edges.weights)) is not None
+    return compiled_form(edges.first_edge, len(edges.weights)) is not None
 
 
-def _compiled(edges: EdgeProblem, rows: Indices, columns: Indices) -> CompiledEdges:
-    return cast("CompiledEdges", compiled_form(edges.batch(rows, columns), len(edges.weights)))
+def _compiled(edges: EdgeProblem, batch: EdgeBatch) -> CompiledEdges:
+    return cast("CompiledEdges", compiled_form(batch, len(edges.weights)))
 
 
 @lean_kernel
@@ -125,12 +125,12 @@ def _work(
     scaling: Scaling,
     strengths: Strengths,
     settings: SweepSettings,
-    scratch: Scratch,
     board: Indices,
     turns: Indices,
     start: int,
     n_tasks: int,
     patience: float,
+    scratch: Scratch,
 ) -> None:
     """Take numbered tasks, `n_tasks` for each batch, until none is left.
 

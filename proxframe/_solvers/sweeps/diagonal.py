@@ -121,10 +121,13 @@ def scale_slopes(
 
 def solve_diagonal(edges: EdgeProblem) -> tuple[Array, Array]:
     """Return the precisions and duals of the network without edges, by proximal Newton steps."""
-    variances, weights, everyone = edges.variances, edges.weights[:, None], np.arange(edges.size)
-    batch, typical = edges.batch(everyone, everyone), variances.mean(0)
-    d = 1 / np.where(variances > 0, variances, np.where(typical > 0, typical, typical.max() or 1))
-    dual = np.zeros_like(d)
+    variances, weights, batch = edges.variances, edges.weights[:, None], edges.diagonal
+    if variances.all():
+        d = 1 / variances
+    else:
+        typical = np.where(variances.any(0), variances.mean(0), variances.mean(0).max() or 1)
+        d = 1 / np.where(variances > 0, variances, typical)
+    dual = np.zeros(d.shape)
     for _ in range(_MOST_ITERATIONS):
         step = edges.allowed(own := d**2 / weights)
         x = d - step * weights * (variances - 1 / d)

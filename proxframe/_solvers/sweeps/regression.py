@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from proxframe._penalty.compiled import CompiledEdges
 from proxframe._runtime.arrays import Array, Indices, Mask
-from proxframe._runtime.compilation import inlined, inner_kernel
+from proxframe._runtime.compilation import inner_kernel
 from proxframe._runtime.intrinsics import (
     add_multiple,
     call_prox,
@@ -58,20 +58,16 @@ def new_scratch(matrices: Matrices, columns: Columns, prox: CompiledEdges) -> Sc
     """Return arrays that fit the longest list that there is room for."""
     (n_classes, size, width), dtype = matrices.inverse.shape, matrices.inverse.dtype.type
     capacity = columns.members.shape[1]
-    parameters = aligned_zeros(prox.parameters.shape, np.float64)
+    gram, gradient, row = aligned_zeros(
+        dtype, (n_classes, capacity * padded(capacity)), (n_classes, padded(capacity)), (width,)
+    )
+    shapes = (capacity, n_classes, 4), (size,), (10, n_classes), prox.parameters.shape
+    entries, gains, edge, parameters, work = aligned_zeros(np.float64, *shapes, prox.work_shape)
     parameters[:] = prox.parameters
+    (gathered,) = aligned_zeros(np.bool_, (n_classes, capacity))
+    (order,) = aligned_zeros(np.uint32, (size + 1,))
     return Scratch(
-        gram=aligned_zeros((n_classes, capacity * padded(capacity)), dtype),
-        gathered=aligned_zeros((n_classes, capacity), np.bool_),
-        gradient=aligned_zeros((n_classes, padded(capacity)), dtype),
-        entries=aligned_zeros((capacity, n_classes, 4), np.float64),
-        order=aligned_zeros((size + 1,), np.uint32),
-        gains=aligned_zeros((size,), np.float64),
-        row=aligned_zeros((width,), dtype),
-        edge=aligned_zeros((10, n_classes), np.float64),
-        sources=prox.sources,
-        parameters=parameters,
-        work=aligned_zeros(prox.work_shape, np.float64),
+        gram, gathered, gradient, entries, order, gains, row, edge, prox.sources, parameters, work
     )
 
 
@@ -85,12 +81,12 @@ def _call(prox: int, strengths: Array, scratch: Scratch) -> None:
             theta[k] = 0
         return
     for i in range(len(scratch.sources)):
-        scratch.parameters[i] = strengths[np.uintp(scratch.sources[i])]
+        scratch.parameters[i] = strengths[scratch.sources[i]]
     theta[0] = np.nan
     call_prox(prox, x, step, scratch.parameters, theta, scratch.work)
 
 
-@inlined
+@inner_kernel
 def _load(matrices: Matrices, columns: Columns, scaling: Scaling, scratch: Scratch, j: int) -> int:
     """Gather what the regression of a column needs. Return the number of its non-zero slopes."""
     count, members, slopes = columns.counts[j], columns.members[j], columns.slopes[j]
@@ -113,7 +109,7 @@ def _load(matrices: Matrices, columns: Columns, scaling: Scaling, scratch: Scrat
     return used
 
 
-@inlined
+@inner_kernel
 def regress(
     prox: int,
     matrices: Matrices,
@@ -188,7 +184,7 @@ def regress(
     return spent
 
 
-@inlined
+@inner_kernel
 def weigh(
     prox: int,
     matrices: Matrices,

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from proxframe._runtime.arrays import Array
 from proxframe._runtime.compilation import inner_kernel
-from proxframe._runtime.intrinsics import add_multiple, short_loops
+from proxframe._runtime.intrinsics import add_multiple, long_loops, short_loops
 from proxframe._solvers.sweeps.arrays import Columns, Matrices, Scaling, SweepSettings, padded
 
 # A visit solves its regression and extends its list at most this often.
@@ -53,6 +53,7 @@ def is_solved(
 @inner_kernel
 def predict(inverse: Array, columns: Columns, j: int, rows: Array, factors: Array) -> int:
     """Set rows to Wβ, and return how many rows of W that took. `factors` is scratch."""
+    long_loops()
     members, slopes, used = columns.members[j], columns.slopes[j], 0
     for k in range(len(rows)):
         row, w = rows[k], inverse[k]
@@ -88,6 +89,7 @@ def find_suspects(
     suspects: NDArray[np.uint32],
 ) -> int:
     """List the edges beyond the radius that the regression lacks. `excess` is scratch."""
+    long_loops()
     for i in range(len(excess)):
         excess[i] = 0
     for k in range(len(rows)):
@@ -101,7 +103,7 @@ def find_suspects(
         excess[columns.members[j, i]] = -1
     radius, count = matrices.radius[j % len(matrices.radius)], 0
     for i in range(len(columns.counts)):
-        suspects[np.uintp(count)] = i
+        suspects[count] = i
         count += excess[i] >= radius[i]
     return count
 
@@ -162,6 +164,7 @@ def finish(
     factors: Array,
 ) -> None:
     """Give the new rows of a column their diagonal and their overshoot, and measure the change."""
+    long_loops()
     members, slopes, first = columns.members[j], columns.slopes[j], j - j % settings.batch
     rows, total, mass = matrices.fresh[j - first], 0.0, 0.0
     for k in range(len(rows)):
@@ -190,6 +193,7 @@ def finish(
 @inner_kernel
 def commit(matrices: Matrices, first: int, count: int, start: int, stop: int) -> None:
     """Write the new rows of a batch into W, as rows and as columns, between start and stop."""
+    long_loops()
     for k in range(len(matrices.inverse)):
         w = matrices.inverse[k]
         for b in range(count):
@@ -199,7 +203,7 @@ def commit(matrices: Matrices, first: int, count: int, start: int, stop: int) ->
         for i in range(start, stop):
             target = w[i, first:]
             for b in range(count):
-                target[b] = matrices.fresh[b, k, np.uintp(i)]
+                target[b] = matrices.fresh[b, k, i]
 
 
 @inner_kernel

@@ -26,6 +26,7 @@ _FIRST_CAPACITY = 64
 # A warm start is taken as it is if the penalty allows this share of its dual.
 _FEASIBLE_ENOUGH = 0.98
 _ENTRIES_IN_A_STRIP = 200_000
+_ENTRY_ROUNDING = {n: (0.1 * float(np.finfo(f"f{n}").eps)) ** 2 for n in (4, 8)}
 
 
 class State:
@@ -34,6 +35,7 @@ class State:
     Attributes:
         order: The block's variables in the order of the sweep, in which neighbours are far apart.
         edges: The block in that order.
+        columns: The regressions, once there is a start.
     """
 
     def __init__(
@@ -44,14 +46,13 @@ class State:
         workers: Workers,
     ) -> None:
         size, self.workers = edges.size, workers
-        self.order = np.argsort(np.arange(size) % -(-size // batch), kind="stable")
-        self.edges = edges = edges.reordered(self.order)
+        self.order = (np.arange(size) % -(-size // batch)).argsort(kind="stable")
+        self.edges = edges = edges.reordered(self.order) if batch > 1 else edges
         homogeneous = edges.penalty.is_homogeneous
         deviations = np.ascontiguousarray(solve_diagonal(edges)[0].T ** -0.5)
         self.scaling = Scaling(deviations, np.array(edges.weights), edges.entrywise, homogeneous)
         self._trusts_radius = True
         self.matrices = self._read(batch, dtype)
-        self.columns = self._empty_columns()
 
     def start_cold(self) -> None:
         """Start without edges, from W = A S A with its diagonal restored.
@@ -61,7 +62,7 @@ class State:
         """
         self.columns = self._empty_columns()
         s, w, spread, radius = self.matrices[:4]
-        size, factors = self.edges.size, np.zeros_like(spread)
+        size, factors = self.edges.size, np.zeros(spread.shape, spread.dtype)
 
         def measure(rows: slice) -> None:
             pressure = np.abs(s[:, rows]) * spread[:, None]
@@ -113,12 +114,12 @@ class State:
     @property
     def entry_rounding(self) -> float:
         """The squared rounding error of a typical entry of W, which is well below its diagonal."""
-        return (0.1 * float(np.finfo(self.matrices.inverse.dtype).eps)) ** 2
+        return _ENTRY_ROUNDING[self.matrices.inverse.itemsize]
 
     def rounding(self) -> float:
         """Return about the change of a sweep that only rounds W anew."""
-        d = self.columns.diagonal
-        return float(np.mean(d.sum(0) * d.mean(0))) * self.entry_rounding
+        sums = self.columns.diagonal.sum(0)
+        return float(sums @ sums) / self.columns.diagonal.size * self.entry_rounding
 
     def suspect_all_edges(self) -> bool:
         """Stop relying on a radius that is only a guess. False if there was none."""
@@ -164,11 +165,18 @@ class State:
 
     def packed(self, packing: Packing) -> tuple[Array, Array]:
         """Return Θ and W, packed in the order of the block."""
-        theta, numbers = self.precision().renumbered(self.order).packed(), np.argsort(self.order)
-        w = self.matrices.inverse
-        places = numbers[packing.rows] * w.shape[2] + numbers[packing.columns]
+        columns, numbers, size = self.columns, self.order.argsort(), self.edges.size
+        listed = np.arange(columns.members.shape[1]) < columns.counts[:, None]
+        halves = np.zeros((size, size, columns.slopes.shape[2]))
+        halves[listed.nonzero()[0], columns.members[listed]] = columns.slopes[listed]
+        halves *= columns.diagonal[:, None] / -2
+        i, j = numbers[packing.rows], numbers[packing.columns]
+        halves, w = halves.reshape(size * size, -1), self.matrices.inverse
+        theta = halves.take(i * size + j, axis=0) + halves.take(j * size + i, axis=0)
+        theta[:size] = columns.diagonal[numbers]
         unit = packing.outer(self.scaling.deviations[numbers].T)
-        return theta, w.reshape(len(w), -1).take(places, axis=1) * unit
+        inverse = w.reshape(len(w), -1).take(i * w.shape[2] + j, axis=1) * unit
+        return np.divide(theta.T, unit, order="C"), inverse
 
     def _reserve(self, n_bytes: float) -> None:
         what = f"Going on with a block of {self.edges.size} linked variables"
@@ -177,12 +185,13 @@ class State:
     def _read(self, batch: int, dtype: type[np.floating]) -> Matrices:
         edges, deviations = self.edges, self.scaling.deviations.T
         (n_classes, size), width = deviations.shape, padded(edges.size)
-        covariance, inverse = (aligned_zeros((n_classes, size, width), dtype) for _ in range(2))
-        spread, precision = (aligned_zeros((n_classes, width), dtype) for _ in range(2))
+        # Each has memory of its own, since a path keeps W alone.
+        (covariance,), (inverse,) = (aligned_zeros(dtype, (n_classes, size, width)) for _ in "SW")
+        rows = (n_classes, width), (1 if edges.uniform else size, width), (n_classes, width)
+        spread, radius, precision, fresh = aligned_zeros(dtype, *rows, (batch, n_classes, width))
         spreads = deviations * np.sqrt(edges.weights)[:, None]
-        typical = np.exp(np.log(spreads).mean())
+        typical = np.exp(np.log(spreads).sum() / spreads.size)
         spread[:, :size] = spreads / typical
-        radius = aligned_zeros((1 if edges.uniform else size, width), dtype)
         radius[:] = self._trusts_radius * edges.uniform_radius / typical**2
 
         def read(corner: tuple[slice, slice]) -> None:
@@ -195,7 +204,6 @@ class State:
                 radius[i, j] = radius[j, i] = edges.reach(i, j) * edges.dead_share / typical**2
 
         self.workers.run(read, edges.corners(), self.workers.n_threads)
-        fresh = aligned_zeros((batch, n_classes, width), dtype)
         return Matrices(covariance, inverse, spread, radius, precision, fresh)
 
     def _empty_columns(self) -> Columns:
@@ -225,7 +233,7 @@ class State:
         return bool(is_definite.all())
 
     def _fill_lists(self, packing: Packing, scaled: Array) -> None:
-        size = packing.size
+        size, self.columns = packing.size, self._empty_columns()
         ends = packing.rows[size:], packing.columns[size:]
         rows, others = np.append(*ends), np.append(*ends[::-1])
         order, counts = np.argsort(rows, kind="stable"), np.bincount(rows, minlength=size)
@@ -265,6 +273,6 @@ def _shift(change: Array, order: Indices, ratios: Array, s: Array, w: Array) -> 
         for i in range(len(order)):
             source, ratio = change[k, order[i]], ratios[k]
             for j in range(len(order)):
-                amount = source[np.uintp(order[j])] * ratio[i] * ratio[j]
+                amount = source[order[j]] * ratio[i] * ratio[j]
                 s[k, i, j] += amount
                 w[k, i, j] += amount

@@ -6,7 +6,7 @@ from enum import Enum, auto
 import numpy as np
 
 from proxframe._runtime import memory
-from proxframe._solvers.certificate.sparse import SparseCertificate
+from proxframe._solvers.certificate.edgewise import EdgeCertificate
 from proxframe._solvers.edge_problem import EdgeProblem
 from proxframe._solvers.estimate import Estimate
 from proxframe._solvers.extrapolated import Inverse
@@ -70,7 +70,8 @@ def column_sweeps(problem: Problem, *, most_effort: float) -> None:
     sweeps = Sweeps(problem, problem.edges, most_effort)
     sweeps.run(problem.next_start)
     state, w = sweeps.state, sweeps.state.matrices.inverse
-    is_sparse = problem.is_done and isinstance(problem.monitor.answer, SparseCertificate)
+    answer = problem.monitor.answer
+    is_sparse = problem.is_done and isinstance(answer, EdgeCertificate) and answer.is_sparse
     if problem.task.is_on_a_path and is_sparse and memory.fits(_ROOM_FOR_A_PATH * w.nbytes):
         problem.inverse = Inverse(state.edges.variables, state.scaling.deviations.T, w)
 
@@ -78,6 +79,7 @@ def column_sweeps(problem: Problem, *, most_effort: float) -> None:
 def diagonal_steps(problem: Problem) -> None:
     """Solve for the diagonal of variables without edges, and leave that as the next start."""
     problem.next_start = Estimate(problem.task.block.variables, *solve_diagonal(problem.edges))
+    problem.monitor.record(problem.certify_edgewise(problem.next_start), "start", 1.0)
 
 
 def starts_in_single(options: Options) -> bool:
@@ -101,11 +103,11 @@ class Sweeps:
         self.problem, self._monitor, self._most_effort = problem, problem.monitor, most_effort
         kind = Descent if is_compiled(edges) else Lockstep
         fitting = max(edges.size // kind.columns_per_batch_member, 1)
-        self._batch = min(kind.largest_batch, 2 ** int(np.log2(fitting)))
+        self._batch = min(kind.largest_batch, 2 ** int(math.log2(fitting)))
         dtype = np.float32 if starts_in_single(problem.job.options) else np.float64
         self.state = State(edges, self._batch, dtype, problem.workers)
         self._visitor = kind(self.state.edges, problem.workers)
-        self.count = 0
+        self.count, self._effort = 0, 0.0
 
     def run(self, start: Start) -> None:
         """Sweep from a warm start, or else from a cold one, or else with every precaution."""
@@ -127,20 +129,19 @@ class Sweeps:
 
     def estimate(self) -> Estimate:
         """Return the iterate in its dense form."""
-        dense = self.problem.dense
-        theta, inverse = self.state.packed(dense.packing)
-        return Estimate(
-            dense.variables, theta, dense.log_det.weights * (inverse - dense.covariance)
-        )
+        problem = self.problem
+        theta, inverse = self.state.packed(problem.task.block.site.packing)
+        dual = problem.job.weights[:, None] * (inverse - problem.packed_covariances)
+        return Estimate(problem.task.block.variables, theta, dual)
 
     def certify(self) -> Certificate:
-        """For a small or dense answer, the exact gap of the dense methods is also the cheaper."""
+        """For a small or dense answer, the exact gap is also the cheaper."""
         problem = self.problem
         is_dense = (
             problem.size <= _SMALL or self.state.columns.counts.mean() >= _FULL * problem.size
         )
         if (is_dense and problem.dense_fits) or self._monitor.options.by_kkt:
-            return problem.certify(self.estimate())
+            return problem.certify_edgewise(self.estimate())
         return certify_sparse(self.state)
 
     def follow(self) -> float:
@@ -151,20 +152,23 @@ class Sweeps:
         """Learn from a certificate that has not met the tolerance."""
 
     def _attempt(self, accuracy: float, *, warm: bool) -> Ending:
-        monitor, state, self.count = self._monitor, self.state, 0
+        monitor, state, self.count, self._effort = self._monitor, self.state, 0, 0.0
         if not monitor.history:
             self._record("start", np.nan, needed=False)
         trend = Trend(warm=warm)
         while not monitor.status:
-            spent = effort.SWEEP - state.columns.effort.sum()
+            before = self._effort
             if ending := self._sweep(self._settings(trend, accuracy)):
                 return ending
             self.count += 1
             monitor.count_iteration()
             is_infeasible = bool(state.columns.infeasible.any())
             moved = self.follow()
-            trend.add(float(state.columns.change.mean()) + moved, infeasible=is_infeasible)
-            ending = self._judge(trend, spent + state.columns.effort.sum())
+            trend.add(
+                float(state.columns.change.sum()) / self.problem.size + moved,
+                infeasible=is_infeasible,
+            )
+            ending = self._judge(trend, effort.SWEEP + self._effort - before)
             if ending is Ending.BROKEN:
                 return ending
             is_hopeful = trend.gap <= monitor.options.tol
@@ -190,8 +194,9 @@ class Sweeps:
         """Visit every column once, unless time runs out or the first ones show it is too slow."""
         state, size = self.state, self.state.edges.size
         state.matrices.precision[:, :size] = state.columns.diagonal.T
-        before, done, pauses = state.columns.effort.sum(), 0, 0
-        span = _EFFORT_IN_A_CALL * self.count * size / before if self.count else _FIRST_LOOK * size
+        before, done, pauses = self._effort, 0, 0
+        first_look = size if size <= _SMALL else _FIRST_LOOK * size
+        span = _EFFORT_IN_A_CALL * self.count * size / before if self.count else first_look
         while done < size:
             stop = min(done + math.ceil(span / settings.batch) * settings.batch, size)
             done = self._visitor.run(
@@ -202,12 +207,13 @@ class Sweeps:
                 state.make_room()
                 pauses += 1
             is_stuck = pauses > _MOST_PAUSES + done // settings.batch
-            if is_stuck or not np.isfinite(state.columns.change).all():
+            if is_stuck or not math.isfinite(state.columns.change.sum()):
                 return Ending.BROKEN
             if done < size and self._monitor.out_of_time():
                 self._record("columns", np.nan, needed=True)
                 return Ending.DONE
-            per_column = (state.columns.effort.sum() - before) / visited
+            self._effort = float(state.columns.effort.sum())
+            per_column = (self._effort - before) / visited
             span, in_all = _EFFORT_IN_A_CALL / per_column, _FIRST_SWEEPS_IN_ALL * per_column * size
             if self.count == 0 and done < size / 2 and in_all > self._most_effort:
                 return Ending.SLOW
@@ -240,5 +246,5 @@ class Sweeps:
         monitor = self._monitor
         needed = needed or monitor.options.by_kkt or monitor.limit_reached() is not None
         found = self.certify() if needed or monitor.options.callback else None
-        monitor.record(found, phase, residual=float(np.sqrt(estimate)), for_show=not needed)
+        monitor.record(found, phase, residual=math.sqrt(estimate), for_show=not needed)
         return monitor.history[-1].gap

@@ -16,7 +16,7 @@ from proxframe._linalg.packing import Packing, packed_index, sparse_packing
 from proxframe._linalg.sparse import SparseStack
 from proxframe._runtime.arrays import Array, inner
 from proxframe._solvers.certificate.dense import DenseCertificate, certify_proven
-from proxframe._solvers.certificate.sparse import SparseCertificate
+from proxframe._solvers.certificate.edgewise import EdgeCertificate
 from proxframe._solvers.edge_problem import EdgeProblem, outside
 from proxframe._solvers.splitting.scaled import ScaledProblem
 from proxframe._solvers.sweeps.hidden.alternation import Alternation
@@ -52,7 +52,7 @@ def certify_hidden(
     )
     problem = problem.balanced(deviations**-2, deviations**2)
     found = certify_proven(problem, unknowns, whole.entries(dual), max(remainder, 0.0))
-    tested = SparseCertificate(edges, packing, sparse.values, packing.entries(dual), np.nan, np.nan)
+    tested = EdgeCertificate(edges, packing, sparse.values, packing.entries(dual), np.nan, np.nan)
     return replace(found, audit=tested.find_fault)
 
 

@@ -13,10 +13,10 @@ from regularizers._layout import by_class, weighted_l1
 
 def _prox(x: Array, step: Array, parameters: Array, out: Array, work: Array) -> None:
     """Soft-threshold to v, then θ = v r / (r + step λ2), where r = ‖θ‖ solves a scalar equation."""
-    lambda1, lambda2 = parameters, parameters[len(x)]
+    lambda2 = parameters[len(x)]  # after each class's lambda1
     squares, narrowest, widest = 0.0, np.inf, 0.0
     for k in range(len(x)):
-        threshold = step[k] * lambda1[k]
+        threshold = step[k] * parameters[k]
         out[k] = x[k] - min(max(x[k], -threshold), threshold)
         squares += out[k] ** 2
         narrowest = min(narrowest, step[k] if out[k] != 0 else np.inf)

@@ -245,11 +245,12 @@ def _symmetrise(matrix: Array) -> bool:
         for i in range(first + 1, size):
             for j in range(first, first + 16 if first + 16 < i else i):
                 lower, upper = matrix[i, j], matrix[j, i]
-                if lower - upper != 0:
+                difference = abs(lower - upper)
+                if not difference <= _ROUNDING * abs(lower) < np.inf:
                     scale = np.sqrt(matrix[i, i]) * np.sqrt(matrix[j, j])
-                    allowed = _ROUNDING * max(scale, min(abs(lower), abs(upper)))
-                    if not abs(lower - upper) <= allowed < np.inf:
+                    if not difference <= _ROUNDING * scale:
                         return False
+                if difference:
                     matrix[i, j] = matrix[j, i] = lower / 2 + upper / 2
     return True
 
@@ -258,5 +259,6 @@ def _symmetrise(matrix: Array) -> bool:
 def _take_tile(stack: Array, rows: Indices, columns: Indices, tile: Array) -> None:
     for k in range(len(stack)):
         for i in range(len(rows)):
+            source, target = stack[k, rows[i]], tile[k, i]
             for j in range(len(columns)):
-                tile[k, i, j] = stack[k, rows[i], columns[j]]
+                target[j] = source[columns[j]]

@@ -132,7 +132,7 @@ class CompiledProx:
     def _compile(self) -> Any:
         # Kernels call it by address, so they are compiled and cached once for all regularizers.
         require_compiler()
-        options = {"error_model": "numpy"}
+        options = {"error_model": "numpy", "forceinline": True}  # into Numba's wrapper for C
         compiled = CFunc(self._function, (PROX_SIGNATURE.args, numba.void), {}, options)
         cache_on_disk(compiled, self._function, options)
         try:

@@ -133,7 +133,7 @@ def _errors(state: State, packing: Packing, matrices: list[csr_array], z: Array)
     for each, values in zip(flat, saved, strict=True):
         each[places] = each[mirrored] = values
     # What W could not hold of Z counts in full. T is below the diagonal matrix of its row sums.
-    sums = np.array([abs(t) @ np.ones(packing.size) for t in matrices])
+    sums = np.array([np.add.reduceat(np.abs(values), starts[:-1]) for starts, _, values in parts])
     lost = ((z - rounded) ** 2 * packing.outer(sums)) @ packing.multiplicity
     return np.asarray(np.sqrt(np.abs(squares.sum(1))) + np.sqrt(lost))
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from proxframe._runtime.arrays import Array
 from proxframe._runtime.compilation import inner_kernel
-from proxframe._runtime.intrinsics import add_multiple, long_loops, short_loops
+from proxframe._runtime.intrinsics import LANES, add_multiple, long_loops, short_loops
 from proxframe._solvers.sweeps.arrays import Columns, Matrices, Scaling, SweepSettings, padded
 
 # A visit solves its regression and extends its list at most this often.
@@ -96,15 +96,21 @@ def find_suspects(
         row, covariance, spread = rows[k], matrices.covariance[k, j], matrices.spread[k]
         own = spread[j]
         for i in range(len(excess)):
-            size = abs(row[i] - covariance[i]) * spread[i] * own
-            excess[i] = size if size > excess[i] else excess[i]
+            dual = abs(row[i] - covariance[i]) * spread[i] * own
+            excess[i] = dual if dual > excess[i] else excess[i]
     excess[j] = -1
     for i in range(columns.counts[j]):
         excess[columns.members[j, i]] = -1
     radius, count = matrices.radius[j % len(matrices.radius)], 0
-    for i in range(len(columns.counts)):
-        suspects[count] = i
-        count += excess[i] >= radius[i]
+    size = len(columns.counts)
+    for first in range(0, size, LANES):
+        is_worth_a_look = False
+        for i in range(LANES):
+            is_worth_a_look |= excess[first + i] >= radius[first + i]
+        if is_worth_a_look:
+            for i in range(first, first + LANES if first + LANES < size else size):
+                suspects[count] = i
+                count += excess[i] >= radius[i]
     return count
 
 

@@ -63,6 +63,28 @@ def _search(load: Callable[[], list[Array]], kind: type = GroupGraphicalLasso) -
     return run
 
 
+_FIRST_SEARCH = """
+from benchmarks.datasets import bfi_by_gender
+import proxframe, regularizers
+data = proxframe.empirical_covariances(bfi_by_gender(), standardize=True)
+proxframe.select(data, regularizers.{})
+"""
+
+
+def _after_installing(*arguments: str) -> Run:
+    """A new process, which finds no compiled kernels."""
+
+    def run() -> float:
+        with tempfile.TemporaryDirectory() as cache:
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            command = [sys.executable, "-P", *arguments]
+            return subprocess.run(
+                command, env=environment, check=True, capture_output=True
+            ).returncode
+
+    return run
+
+
 CASES: dict[str, Callable[[], Run]] = {
     **{name: partial(_solve, case) for name, case in (cases.GENES | cases.REAL).items()},
     **{f"latent-{n}": partial(_solve, cases.LATENT[n]) for n in ("stocks-200x3", "genes-500")},
@@ -77,6 +99,9 @@ CASES: dict[str, Callable[[], Run]] = {
     "search-bfi": partial(_search, bfi_by_gender),
     "search-bfi-pairwise": partial(_search, bfi_by_gender, PairwiseFusedLasso),
     "search-stocks-60x3": partial(_search, lambda: np.array_split(stock_returns()[0][:, :60], 3)),
+    "first-group": partial(_after_installing, "-c", _FIRST_SEARCH.format("GroupGraphicalLasso")),
+    "first-pairwise": partial(_after_installing, "-c", _FIRST_SEARCH.format("PairwiseFusedLasso")),
+    "help": partial(_after_installing, "-m", "proxframe", "--help"),
 }
 
 

@@ -37,3 +37,9 @@ def _interruptible():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture
+def _always_screened(monkeypatch):
+    """Split a problem into blocks even if it is too small for that to pay."""
+    monkeypatch.setattr("proxframe._solve.solve._NOT_WORTH_A_BLOCK", 0)

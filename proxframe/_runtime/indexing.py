@@ -34,7 +34,9 @@ class _Lower(Lower):  # type: ignore[misc]
             super().lower_setitem(array, index, number, signature)
             return
         address = self._address(whole, self.loadvar(array.name), offsets)
-        value = self._cast_var(number, whole.dtype)
+        value = self.context.cast(
+            self.builder, self.loadvar(number.name), self.typeof(number.name), whole.dtype
+        )
         self.context.pack_value(self.builder, whole.dtype, value, address)
 
     def _offsets(self, array: Var, index: Var) -> list[ir.Value]:

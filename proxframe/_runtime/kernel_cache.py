@@ -7,8 +7,11 @@ index: a full disk or a second process can leave the index pointing to other cod
 
 import logging
 import pickle
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
+from multiprocessing import parent_process
 from types import FunctionType
 from typing import cast
 
@@ -49,6 +52,8 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
                 seal, code = self._cache_file.load(key) or ("", b"")
                 if seal == self._seal(key, code):
                     return self._impl.rebuild(context, pickle.loads(code))
+        if str(self._function.__module__).startswith("proxframe."):
+            _explain_the_wait(is_kept=bool(self._cache_path))
         return None
 
     def save_overload(self, signature: object, compiled: CompileResult) -> None:
@@ -72,6 +77,17 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
             yield
         except Exception as error:  # whatever a damaged file does, compiling anew is right
             logger.debug("The cache of %s is not used: %r", self._function.__name__, error)
+
+
+@cache
+def _explain_the_wait(*, is_kept: bool) -> None:
+    """Say it once, and only to someone who is watching."""
+    later = (
+        "Later runs reuse them." if is_kept else "To keep them, set NUMBA_CACHE_DIR to a folder."
+    )
+    logger.info(line := f"proxframe is compiling its kernels, which takes some seconds. {later}")
+    if sys.stderr and sys.stderr.isatty() and parent_process() is None:
+        print(line, file=sys.stderr, flush=True)
 
 
 def _layout(part: object) -> object:

@@ -64,7 +64,7 @@ def select(
         instability: The largest instability that "stars" accepts.
         seed: The seed of the folds and subsamples.
         search_tol: The gap to which the points of the search are solved. By default it is 1e-7,
-            and for "joint" 0.01 divided by the number of samples.
+            or for "joint" on large data 0.01 divided by the number of samples.
         keep_dependent: Give edges also to columns that others determine, such as copies and
             total scores.
         n_jobs: joblib workers. None follows `joblib.parallel_config`.

@@ -30,18 +30,16 @@ SYMBOLS = {"lambda1": "λ1", "lambda2": "λ2", "lambda3": "λ3", "mu": "μ"}
 def selection_surface(selection: Selection, ax: Any = None) -> Any:
     """Draw the score at every point tried, as a curve if only one strength varies.
 
-    If more than two vary, the others are held at the winner's values.
+    If more than two vary, the points are shown by the first two.
     """
-    ax, criterion, chosen = one_axes(ax), criterion_of(selection), selection.path[selection.best]
+    ax, criterion, best = one_axes(ax), criterion_of(selection), selection.best
     points = np.array([list(fit.strengths.values()) for fit in selection.path])
     varying = np.flatnonzero(np.ptp(points, axis=0)).tolist() or [0]
-    shown = (points[:, varying[2:]] == points[selection.best, varying[2:]]).all(1)
-    names = [SYMBOLS.get(name, name) for name in chosen.strengths]
+    names = [SYMBOLS.get(name, name) for name in selection.path[best].strengths]
     if varying[2:]:
-        held = (f"{names[i]} = {points[selection.best, i]:.3g}" for i in varying[2:])
-        ax.set_title(", ".join(held), loc="left", fontsize=10)
-    x, best = points[shown, varying[0]], int(shown[: selection.best].sum())
-    scores, label = selection.scores[criterion.name][shown], criterion.label
+        others = (f"{names[i]} varies too; chosen: {points[best, i]:.3g}" for i in varying[2:])
+        ax.set_title("\n".join(others), loc="left", fontsize=10)
+    x, scores, label = points[:, varying[0]], selection.scores[criterion.name], criterion.label
     if len(varying) == 1:
         order, y = np.argsort(x), scores
         errors = selection.scores.get(f"{criterion.name}_se")
@@ -49,7 +47,7 @@ def selection_surface(selection: Selection, ax: Any = None) -> Any:
         ax.errorbar(x[order], y[order], errors, color=BLUE, marker="o", markersize=4, ecolor=GREY)
         ax.set(xlabel=names[varying[0]], ylabel=label)
     else:
-        y, colours = points[shown, varying[1]], {"cmap": "viridis"}
+        y, colours = points[:, varying[1]], {"cmap": "viridis"}
         if criterion.is_relative:
             # Scores differ by little near the winner and by a lot far away.
             scores, label = np.abs(scores - scores[best]), f"{label}, distance from the best"
@@ -58,9 +56,9 @@ def selection_surface(selection: Selection, ax: Any = None) -> Any:
                 near, vmin=0, vmax=max(np.nanmax(scores), near)
             )
             colours = {"cmap": "viridis_r", "norm": scale}
-        ax.figure.colorbar(
-            ax.scatter(x, y, c=scores, s=130, marker="s", **colours), ax=ax, label=label
-        )
+        order = np.argsort(-scores)  # where points overlap, the better one shows
+        dots = ax.scatter(x[order], y[order], s=110, c=scores[order], edgecolors=GREY, **colours)
+        ax.figure.colorbar(dots, ax=ax, label=label)
         if np.isnan(scores).any():
             ax.scatter(x[np.isnan(scores)], y[np.isnan(scores)], marker="x", c=GREY, label="failed")
         ax.set(xlabel=names[varying[0]], ylabel=names[varying[1]])

@@ -30,6 +30,7 @@ from tests.helpers import (
 from tests.solve.test_accuracy import assert_matches_cvxpy
 
 
+@pytest.mark.usefixtures("_always_screened")
 def test_a_subclass_gets_rescaling_and_screening():
     stack = covariances(2, 40, 100, spread=1)
     result = solve(stack, Lasso(2.0, 0))

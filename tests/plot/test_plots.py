@@ -36,6 +36,7 @@ def render(axes):
 
 @pytest.mark.parametrize("size", [6, 60])
 @pytest.mark.parametrize("strength", [0.1, 100])
+@pytest.mark.usefixtures("_always_screened")
 def test_plots_draw_names_as_plain_text(size, strength):
     names = [rf"$\x_{i}$ <b>" for i in range(size)]
     x, groups = simulate.sample(simulate.scale_free_networks(size, 4), 40)

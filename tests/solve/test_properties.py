@@ -105,6 +105,7 @@ def test_corners(kind, corner, method):
 
 @pytest.mark.parametrize("kind", CATALOGUE)
 @pytest.mark.parametrize("screening", [True, False])
+@pytest.mark.usefixtures("_always_screened")
 def test_a_large_strength_empties_the_graph(kind, screening):
     stack = covariances()
     result = solve(stack, make(kind, 1e6, 0.1), screening=screening)

@@ -28,6 +28,7 @@ def clustered(size, n_samples, width, n_classes=3):
 
 @pytest.mark.parametrize("kind", EDGEWISE)
 @pytest.mark.parametrize("options", [{}, DIAGONAL])
+@pytest.mark.usefixtures("_always_screened")
 def test_screening_changes_nothing(kind, options):
     data = empirical_covariances(clustered(150, 200, 30), standardize=True)
     regularizer, weights = make(kind, 0.3, 0.05, **options), [1, 0.8, 1.1]

@@ -3,6 +3,8 @@
 `scoring` adds up its terms. Each model gives its charges, which for edges are in `_refit.charges`.
 """
 
+import math
+
 import numpy as np
 
 from proxframe._data.covariances import Covariances
@@ -13,7 +15,7 @@ from proxframe._selection.criteria.criterion import Cite, Scores
 from proxframe._selection.criteria.information import InformationCriterion
 from proxframe._selection.fit import Fit
 
-_SHARE_OF_A_SAMPLE = 0.01
+_MANY_ENTRIES, _SHARE_OF_A_SAMPLE = 100_000, 0.01
 _CHEN = (
     "Chen, J., & Chen, Z. (2008). Extended Bayesian information criteria for model selection with "
     "large model spaces. Biometrika, 95(3), 759–771."
@@ -35,6 +37,8 @@ class Joint(InformationCriterion):
 
     def tolerance(self, data: Covariances) -> float:
         """An error far below that of sampling moves only edges that are pruned anyway."""
+        if math.prod(data.shape) < _MANY_ENTRIES:  # then it would save no time worth having
+            return super().tolerance(data)
         return _SHARE_OF_A_SAMPLE / float(np.sum(np.asarray(data.sample_sizes)))
 
     def scores(self, whole: Fit, parts: list[Fit], data: Covariances) -> Scores:

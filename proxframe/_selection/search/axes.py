@@ -49,10 +49,11 @@ class Axes:
         self._noise, self._probe, self._base = noise, noise.probe, base
         family = self._probe.family
         self.warnings: list[str] = []
+        free = [name in family.strengths and not family.strengths[name] for name in family.names]
         self._levels: dict[int, float] = {}
-        for place, name in enumerate(family.names):
-            if name in family.strengths and not family.strengths[name]:
-                self._add(place)
+        idle = [place for place in np.flatnonzero(free).tolist() if not self._add(place)]
+        for place in idle:
+            self._hold(place)
         self._places = list(self._levels)
         self.all = [_LEVEL, *map(self._axis, self._places[1:])][: len(self._places)]
         self._ray = cache(self._at_the_noise_level)
@@ -63,6 +64,12 @@ class Axes:
         if not self.all:
             return [()]
         return [(math.log2(share), *[0.5] * (len(self.all) - 1)) for share in self._noise.starts]
+
+    @property
+    def without_free_terms(self) -> list[Point]:
+        """The model of a given first strength alone, which no level reaches."""
+        has_a_zero = self._base[0] > 0 and not self._probe.family.positive
+        return [self._base] if has_a_zero else []
 
     def point(self, position: Position) -> Point:
         """Return the strengths at a position."""
@@ -84,22 +91,26 @@ class Axes:
         level = coupled != self._probe.idle and self._noise.level(coupled, lead)
         return moved(point, lead, share * (level or self._levels[lead]))
 
-    def _add(self, place: int) -> None:
-        """Find a strength's noise level. One without any effect gets no axis."""
-        probe, name = self._probe, self._probe.family.names[place]
-        level = self._noise.level(probe.idle, place)
+    def _add(self, place: int) -> bool:
+        """Find a strength's noise level. False if it has no effect alone."""
+        level = self._noise.level(self._probe.idle, place)
         if not level and place == 0:
             level = self._noise.level(self._base, place)
         if level and not (place == 1 and 0 in self._levels and self._only_repeats()):
             self._levels[place] = level
-        elif not level and (place != 1 or self._matters(place)):
-            own = probe.family.own[place] if place else 0.0
-            self._base = moved(self._base, place, own)
-            self.warnings.append(
-                f"The range of {name} collapses to one value, because it has no effect on the prox "
-                f"that grows with it. It stays at {own:g}. Give the values to try, or check that "
-                "the prox uses it."
-            )
+        return bool(level)
+
+    def _hold(self, place: int) -> None:
+        """Keep such a strength fixed. That needs no word if the others do the work."""
+        if (place == 0 and self._levels) or (place == 1 and not self._matters(place)):
+            return
+        family = self._probe.family
+        self._base = moved(self._base, place, own := family.own[place] if place else 0.0)
+        self.warnings.append(
+            f"The range of {family.names[place]} collapses to one value, because it has no effect "
+            f"on the prox that grows with it. It stays at {own:g}. Give the values to try, or "
+            "check that the prox uses it."
+        )
 
     def _axis(self, place: int) -> Axis:
         family = self._probe.family

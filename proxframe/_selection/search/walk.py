@@ -67,6 +67,8 @@ class Walk:
         yield from self._try(*self._axes.starts)
         if not axes:
             return
+        if plain := self._axes.without_free_terms:
+            yield plain
         for start in self._axes.starts:
             yield from self._find_the_level(start)
         for axis in axes[1:]:
@@ -89,9 +91,11 @@ class Walk:
         )
         for position in self._line(start, 0, stride, hurry=is_simple):
             yield from self._try(position)
+            is_new = self._has_edges(position) and not is_alike(
+                *map(self._fit, (position, line[0]))
+            )
             line.insert(0, position)
-            is_needed = not is_simple and self._has_edges(position)
-            if self._best_of(line) not in (position, None) and not is_needed:
+            if self._best_of(line) not in (position, None) and (is_simple or not is_new):
                 break
         for position in self._line(start, 0, -stride):
             if self._best_of(line) != line[-1] and not self._is_sparse(line[-1]):

@@ -145,6 +145,7 @@ def test_the_checker_finds_them_too(name):
 
 @pytest.mark.parametrize("screening", [True, False])
 @pytest.mark.parametrize("size", [5, 300])
+@pytest.mark.usefixtures("_always_screened")
 def test_the_one_missing_edge_is_named(size, screening):
     stack = np.tile(np.eye(size), (2, 1, 1))
     stack[:, 1, 3] = stack[:, 3, 1] = 0.15

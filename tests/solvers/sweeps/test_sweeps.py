@@ -289,6 +289,7 @@ def test_a_path_extrapolates_a_dense_block_but_not_far():
     assert along_a_path(trail, 0.001).of(block) is last
 
 
+@pytest.mark.usefixtures("_always_screened")
 def test_a_start_for_joined_blocks_has_the_dual_of_its_precision():
     stack, strengths = covariances(size=12), (0.85, 0.8)
     trail = [(each, solve(stack, GROUP.replace(lambda1=each))) for each in strengths]

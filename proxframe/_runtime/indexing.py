@@ -39,6 +39,11 @@ class _Lower(Lower):  # type: ignore[misc]
         )
         self.context.pack_value(self.builder, whole.dtype, value, address)
 
+    def delvar(self, name: str) -> None:
+        """Nothing is allocated, so there is nothing to release."""
+        if name not in self._blk_local_varmap:
+            self._singly_assigned_vars.discard(name)
+
     def _offsets(self, array: Var, index: Var) -> list[ir.Value]:
         """Return the indices into an array, if all are plain."""
         kind = self.typeof(index.name)

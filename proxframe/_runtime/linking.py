@@ -4,7 +4,7 @@ Left to itself, Numba optimises each function three times and makes machine code
 does all that again within each of its callers. That is most of the wait at the first call.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 
 from llvmlite import binding, ir
@@ -19,6 +19,20 @@ from numba.core.typed_passes import NativeLowering
 from numba.core.typing.templates import AbstractTemplate, Signature, infer_global
 
 from proxframe._runtime.indexing import PlainIndexing
+
+# These passes of Numba look for closures, `with`, `raise` and literals, none of which kernels use.
+_IDLE_PASSES = {
+    "FindLiterallyCalls",
+    "InlineClosureLikes",
+    "InlineInlinables",
+    "InlineOverloads",
+    "LiteralPropagationSubPipelinePass",
+    "LiteralUnroll",
+    "MakeFunctionToJitFunction",
+    "NoPythonSupportedFeatureValidation",
+    "RewriteDynamicRaises",
+    "WithLifting",
+}
 
 
 class _Whole(JITCodeLibrary):  # type: ignore[misc]
@@ -45,6 +59,27 @@ class _Part(_Whole):
         self._finalized = True
 
 
+class _Typing:
+    """Numba's typing context, which need not find out anew what each `a[i]` or `x + y` is."""
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(cpu_target.typing_context, name)
+
+    def resolve_function_type(
+        self, function: object, arguments: Sequence[types.Type], keywords: Mapping[str, types.Type]
+    ) -> Signature | None:
+        return _resolved(function, tuple(arguments), tuple(dict(keywords).items()))
+
+
+@cache
+def _resolved(
+    function: object,
+    arguments: tuple[types.Type, ...],
+    keywords: tuple[tuple[str, types.Type], ...],
+) -> Signature | None:
+    return cpu_target.typing_context.resolve_function_type(function, arguments, dict(keywords))
+
+
 class OptimisedOnce(compiler.CompilerBase):  # type: ignore[misc]
     """The `pipeline_class` of a kernel."""
 
@@ -52,10 +87,12 @@ class OptimisedOnce(compiler.CompilerBase):  # type: ignore[misc]
         if self.state.library is None:
             self.state.library = _Whole(self.state.targetctx.codegen(), "kernel")
             self.state.library.enable_object_caching()
+        self.state.typingctx = _Typing()
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.passes = [
             (PlainIndexing if kind is NativeLowering else kind, text)
             for kind, text in passes.passes
+            if kind.__name__ not in _IDLE_PASSES
         ]
         passes.finalize()
         return [passes]

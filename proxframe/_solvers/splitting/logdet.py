@@ -12,7 +12,6 @@ import numpy as np
 from proxframe._linalg import lapack
 from proxframe._linalg.packing import ROOT_TWO, Packing, pack_into, unpack
 from proxframe._runtime.arrays import Array, Operator
-from proxframe._runtime.compilation import lean_kernel
 from proxframe._runtime.threads import Workers
 
 _CONTRACTION = 1e-3
@@ -149,15 +148,13 @@ class LogDet:
         gaps, values = np.full(len(theta), np.inf), np.full(len(theta), np.inf)
 
         def task(classes: slice) -> None:
-            backwards = np.empty((len(theta[classes]), self.size, self.size))
-            _reverse(self._unpack(theta[classes]), backwards, False)
+            backwards = self._unpack(theta[classes])[:, ::-1, ::-1].copy()
             if not lapack.cholesky(backwards):
                 return
             values[classes] = -2 * np.log(np.einsum("kii->ki", backwards)).sum(1)
             factor = self._unpack(covariance[classes])
             if lapack.cholesky(factor):
-                product = np.empty_like(factor)
-                _reverse(backwards, product, True)
+                product = np.ascontiguousarray(np.tril(backwards[:, ::-1, ::-1]))
                 lapack.multiply_triangular(factor, product)
                 pivots = np.einsum("kii->ki", product)
                 on_diagonal = _log_excess(pivots**2).sum(1)
@@ -228,14 +225,3 @@ def log_det_for(packing: Packing, weights: Array, workers: Workers) -> LogDet:
 def _log_excess(mu: Array) -> Array:
     """μ − 1 − log μ. Near 1 the first difference is exact, and so is the result to eps·|μ − 1|."""
     return np.maximum((mu - 1) - np.log(mu), 0)
-
-
-@lean_kernel
-def _reverse(stack: Array, out: Array, lower_only: bool) -> None:
-    """Reverse the order of the variables, optionally clearing what lands above the diagonal."""
-    size = stack.shape[1]
-    for k in range(len(stack)):
-        for i in range(size):
-            source, target = stack[k, size - 1 - i], out[k, i]
-            for j in range(size):
-                target[j] = 0.0 if lower_only and j > i else source[size - 1 - j]

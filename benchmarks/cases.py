@@ -148,6 +148,25 @@ SPECIAL = {
     "stocks-corr-100x5-pure-group": Case(_stocks(100, 5, True), "group", 0.0, 0.2),
 }
 
+
+def _pages(size: int) -> Array:
+    return text_covariances("web", "train", size)[:1]
+
+
+ONE_CLASS = {
+    f"{name}, λ = {strength:g}": Case(load, "group", strength, 0.0)
+    for name, load, strengths in (
+        ("25 stocks", _stocks(25, 1, True), (0.1, 0.2)),
+        ("100 stocks", _stocks(100, 1, True), (0.1, 0.2)),
+        ("452 stocks", _stocks(452, 1, True), (0.05, 0.2, 0.4, 0.6)),
+        ("100 genes", _genes(100, one_class=True), (0.4,)),
+        ("1,000 genes", _genes(1000, one_class=True), (0.5, 0.7)),
+        ("2,000 genes", _genes(2000, one_class=True), (0.5,)),
+        ("300 words", partial(_pages, 300), (1e-3,)),
+    )
+    for strength in strengths
+}
+
 SIMULATED = {
     "neighbors-200x3": Case(
         partial(simulated, simulate.nearest_neighbor_networks, 200, 3, n_samples=150),

@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import cases, race, scale, wild
 from benchmarks.cases import Case
 from benchmarks.datasets import MissingDataError, covariances_of, gene_samples
+from benchmarks.one_class import against_glassofast
 from benchmarks.peers import peers_for
 from benchmarks.race import Run, in_new_process, median_seconds
 from benchmarks.report import geometric_mean, main, table
@@ -310,7 +311,7 @@ proxframe.solve(x.transpose(0, 2, 1) @ x / 30, regularizers.GroupGraphicalLasso(
 
 def searches(arguments: Namespace) -> str:
     """The default `select` on three classes of patients, from the samples to the networks."""
-    sizes = {"group": (1000, 2000, 5000), "pairwise": (1000,), "sequential": (1000,)}
+    sizes = {"group": (1000, 2000, 5000, 12_625), "pairwise": (1000,), "sequential": (1000,)}
     rows = []
     for penalty, size in [(penalty, size) for penalty, each in sizes.items() for size in each]:
         kind = type(replace(cases.TINY["tiny"], penalty=penalty).regularizer)
@@ -353,6 +354,6 @@ def start_up(arguments: Namespace) -> str:
 
 
 if __name__ == "__main__":
-    parts = (rounds, against_peers, latent_and_functional, against_admm, paths, searches)
-    parts += (time_varying, consensus, graphs, start_up, *scale.PARTS, wild.wild_units)
+    parts = (rounds, against_peers, against_glassofast, latent_and_functional, against_admm, paths)
+    parts += (searches, time_varying, consensus, graphs, start_up, *scale.PARTS, wild.wild_units)
     main(__doc__, {part.__name__: part for part in parts}, time_cap=90)

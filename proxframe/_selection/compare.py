@@ -121,7 +121,7 @@ def compare(
     inner = [tuner.on(split) for split in tuner.folds] if has_samples and nested else []
     selections, rows, held_out = {}, {}, {}
     with JobBar(progress, len(families) * (1 + len(inner))) as bar:
-        for name, family in families.items():
+        for name, family in sorted(families.items(), key=lambda each: each[1].is_coupled):
             with listening() as own_warnings:
                 started, tuned = time.perf_counter(), tuner.tune(family, bar)
                 rows[name] = _row(tuned.selection, truth)

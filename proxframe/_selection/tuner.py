@@ -192,18 +192,23 @@ class Tuner:
     def _search(self, family: Family, bar: JobBar) -> tuple[Search, list[str]]:
         """Walk among the free strengths, for every choice of those that have values."""
         runner, pace = self.runner(family, bar), self.settings.pace
-        search = Search(runner, self.criterion, self._splits, self._known(family))
+        known = self._known(family, self._earlier)
+        search = Search(runner, self.criterion, self._splits, known)
         noise = Noise(runner.probe)
         each = [Axes(noise, base) for base in given_points(family, runner.probe.idle)]
         bar.begin(len(each) * pace.expected_points(len(each[0].all)) * (1 + len(self._splits)))
         walk_together([Walk(search, axes, pace) for axes in each], search)
+        if family.is_coupled and not family.strengths["lambda2"]:
+            # They cost nothing, and so a model cannot lose to one that it contains.
+            uncoupled = [each for each in self._earlier if not each[0].is_coupled]
+            search.add(list(self._known(family, uncoupled)))
         self._earlier.append((family, search.solved))
         return search, each[0].warnings
 
-    def _known(self, family: Family) -> Solved:
+    def _known(self, family: Family, earlier: list[tuple[Family, Solved]]) -> Solved:
         """Return the points that other families have solved for this one."""
         known: Solved = {}
-        for other, solved in self._earlier:
+        for other, solved in earlier:
             if (
                 not family.names == other.names == USUAL_STRENGTHS
                 or family.positive | other.positive

@@ -197,19 +197,21 @@ def test_mixed_units_are_named_and_the_search_reaches_the_small_variables():
 
 @quiet
 @pytest.mark.parametrize("standardize", [False, True])
-def test_a_model_is_as_good_as_one_that_it_contains(standardize):
+def test_a_model_never_loses_to_one_that_it_contains(standardize):
     x, y = load_breast_cancer(return_X_y=True)
     data = empirical_covariances(x[:, :12], y, standardize=standardize)
-    # Differences that nobody would interpret: less than one edge's charge, and a hundredth a row.
+    kinds = GroupGraphicalLasso, PairwiseFusedLasso, SeparateLasso
+    # Searched on its own, it may be behind by less than one edge's charge, or a hundredth a row.
     for criterion, sign, slack in (("joint", 1, 5.0), ("cv", -1, 0.01)):
-        alone, *coupled = (
-            select(data, kind, criterion=criterion, folds=2)
-            for kind in (SeparateLasso, GroupGraphicalLasso, PairwiseFusedLasso)
-        )
-        for each in coupled:
-            assert any(fit.lambda2 == 0 for fit in each.path)
-            best, contained = (sign * s.scores[criterion][s.best] for s in (each, alone))
-            assert best <= contained + slack
+        found = compare(data, kinds, criterion=criterion, folds=2).selections
+        alone = found["SeparateLasso"]
+        contained = sign * alone.scores[criterion][alone.best]
+        for kind in kinds[:2]:
+            each, apart = found[kind.__name__], select(data, kind, criterion=criterion, folds=2)
+            uncoupled = {fit.lambda1 for fit in each.path if fit.lambda2 == 0}
+            assert uncoupled >= {fit.lambda1 for fit in alone.path}
+            assert sign * each.scores[criterion][each.best] <= contained + 1e-3
+            assert sign * apart.scores[criterion][apart.best] <= contained + slack
 
 
 def test_a_search_of_the_coupling_alone_spares_the_point_that_need_not_exist():

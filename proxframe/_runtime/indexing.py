@@ -14,6 +14,10 @@ from numba.core.typing.templates import Signature
 
 
 class _Lower(Lower):  # type: ignore[misc]
+    # The parts of Numba's class that this one relies on.
+    _blk_local_varmap: dict[str, ir.Value]
+    _singly_assigned_vars: set[str]
+
     def lower_getitem(
         self, kind: types.Type, expression: Expr, array: Var, index: Var, signature: Signature
     ) -> ir.Value:

@@ -197,6 +197,7 @@ class Tuner:
         noise = Noise(runner.probe)
         each = [Axes(noise, base) for base in given_points(family, runner.probe.idle)]
         bar.begin(len(each) * pace.expected_points(len(each[0].all)) * (1 + len(self._splits)))
+        runner.run(each[0].with_idle_terms, [None])
         walk_together([Walk(search, axes, pace) for axes in each], search)
         if family.is_coupled and not family.strengths["lambda2"]:
             # They cost nothing, and so a model cannot lose to one that it contains.

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
 
 from benchmarks.studies import banded, random_graphs
 from proxframe import Covariances, Networks, Sum, empirical_covariances, select, solve
@@ -87,6 +88,40 @@ def test_large_refits_do_not_depend_on_threads(n_values):
     alone, shared = (refit(lifted, pattern, 1e-13, n_jobs) for n_jobs in (1, 2))
     assert np.array_equal(alone.values, shared.values)
     assert_optimal(lifted, pattern, alone)
+
+
+@pytest.mark.parametrize("density", [0.003, 0.008, 0.02])
+def test_edges_on_no_cycle_have_a_closed_form(density):
+    tables = banded(200, [0.4], [20, 700], 0).tables
+    lifted = lifted_of(
+        empirical_covariances([rows * np.geomspace(0.01, 100, 200) for rows in tables])
+    )
+    pattern = random_pattern(np.random.default_rng(0), 2, 200, density, 1000)
+    is_missing = np.random.default_rng(1).random(pattern.leaders.shape) < 0.2
+    is_missing[:, :200] = False
+    pattern = pattern.with_leaders(np.where(is_missing, ZERO, pattern.leaders))
+    assert pattern.tree_edges().any()
+    assert_optimal(lifted, pattern, refit(lifted, pattern, 1e-13))
+
+
+@given(arrays(float, array_shapes(min_dims=2, max_dims=2), elements=st.integers(-2, 2)), st.data())
+def test_equal_values_are_led_by_their_last_class(values, data):
+    can_tie = data.draw(arrays(bool, values.shape[1]))
+    entries = np.arange(values.shape[1])
+    leaders = Pattern.of(entries, entries, values, can_tie).leaders
+    for (k, e), value in np.ndenumerate(values):
+        last = np.flatnonzero(values[:, e] == value)[-1] if can_tie[e] else k
+        assert leaders[k, e] == (last if value else ZERO)
+
+
+@pytest.mark.parametrize("n_values", [2, 1000])
+def test_pruning_does_not_depend_on_threads(n_values):
+    lifted = lifted_of(empirical_covariances(banded(300, [0.3, 0.2], [80, 200], 0).tables))
+    pattern = random_pattern(np.random.default_rng(0), 2, 300, 0.2, n_values)
+    can_tie = np.full(len(pattern.rows), n_values < 9)
+    alone, shared = (pruned(lifted, pattern, can_tie, n_jobs) for n_jobs in (1, 2))
+    assert len(alone.rows) > 350
+    assert alone.key == shared.key
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -51,8 +51,8 @@ class Axes:
         self.warnings: list[str] = []
         free = [name in family.strengths and not family.strengths[name] for name in family.names]
         self._levels: dict[int, float] = {}
-        idle = [place for place in np.flatnonzero(free).tolist() if not self._add(place)]
-        for place in idle:
+        self._idle = [place for place in np.flatnonzero(free).tolist() if not self._add(place)]
+        for place in self._idle:
             self._hold(place)
         self._places = list(self._levels)
         self.all = [_LEVEL, *map(self._axis, self._places[1:])][: len(self._places)]
@@ -70,6 +70,11 @@ class Axes:
         """The model of a given first strength alone, which no level reaches."""
         has_a_zero = self._base[0] > 0 and not self._probe.family.positive
         return [self._base] if has_a_zero else []
+
+    @property
+    def with_idle_terms(self) -> list[Point]:
+        """Points at which an audit would show that the prox has forgotten a term of the value."""
+        return [moved(self.point(self.starts[0]), at, self._noise.typical) for at in self._idle]
 
     def point(self, position: Position) -> Point:
         """Return the strengths at a position."""

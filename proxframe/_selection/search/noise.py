@@ -27,7 +27,11 @@ _QUARTILE = 0.6745
 
 
 class Noise:
-    """Covariances that sampling alone would give, and what a family's strengths make of them."""
+    """Covariances that sampling alone would give, and what a family's strengths make of them.
+
+    Attributes:
+        typical: The size of one such covariance, weighted.
+    """
 
     def __init__(self, probe: Probe) -> None:
         self.probe, data = probe, probe.covariances
@@ -35,7 +39,7 @@ class Noise:
         self._share = math.erfc((math.sqrt(math.log(max(data.shape[1], 10))) + _REMNANT) / 2**0.5)
         sizes = _apparent_size(probe) if data.sample_sizes is None else data.sample_sizes[:, None]
         self._roots = np.sqrt(data.variances * probe.weights / np.sqrt(sizes))
-        self._typical = float(np.mean(self._roots**2)) or 1.0
+        self.typical = float(np.mean(self._roots**2)) or 1.0
 
     def level(self, base: Point, place: int) -> float:
         """Return that of one strength beside the others of a point, or 0 if it has no effect."""
@@ -49,9 +53,9 @@ class Noise:
             left = np.abs(self._after(base, place, strength) - limit) > remnant
             return bool(np.count_nonzero(left) <= self._share * movable.size)
 
-        guess, is_above = self._typical, is_enough(self._typical)
+        guess, is_above = self.typical, is_enough(self.typical)
         factor = 1 / _BRACKET if is_above else _BRACKET
-        while is_enough(guess * factor) == is_above and SPAN**-2 < guess / self._typical < SPAN**2:
+        while is_enough(guess * factor) == is_above and SPAN**-2 < guess / self.typical < SPAN**2:
             guess *= factor
         low, high = sorted((guess, guess * factor))
         return least(is_enough, low, high, _HALVINGS)

@@ -131,7 +131,7 @@ def test_a_search_varies_all_three(tmp_path):
     for other in (resumed, load(tmp_path / "saved.proxframe")):
         assert other.to_pandas().equals(selection.to_pandas())
     title = plot.selection_surface(selection).get_title("left")
-    assert title == f"ridge = {selection.regularizer.ridge:.3g}"
+    assert title == f"ridge varies too; chosen: {selection.regularizer.ridge:.3g}"
 
 
 def test_an_authors_values_are_tried_unless_the_user_gives_others():

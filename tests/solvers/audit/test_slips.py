@@ -185,6 +185,14 @@ def test_inner_iterations_are_refused_unless_they_are_enough():
     assert 300 not in refused
 
 
+@pytest.mark.parametrize("name", sorted(SLIPS.keys() - ENDLESS_SWEEPS))
+def test_no_slip_survives_the_light_audit_of_a_search(name):
+    data = empirical_covariances(*simulate.sample(simulate.scale_free_networks(8, 3), 100))
+    for given in [{}] if "constraint" in name else [{}, {"lambda2": 0.03}]:
+        with pytest.raises(RegularizerError, match=REFUSAL):
+            select(data, made(name, 0.1, 0.06), **given)
+
+
 @pytest.mark.parametrize("n_jobs", [None, 2])
 @pytest.mark.parametrize(
     "search",

@@ -18,8 +18,8 @@ from proxframe._solvers.choose import bytes_by_size
 from proxframe._solvers.interface import Job, Task
 from proxframe._solvers.monitor import Status
 
-# Starting joblib takes as long as solving blocks whose sizes cubed add up to this.
-_WORTH_JOBLIB = 2e5
+# A block of fewer entries, K p², spends its time in Python, where threads only hinder each other.
+_WORTH_JOBLIB = 3000
 
 
 @dataclass(frozen=True)
@@ -77,10 +77,8 @@ def _count_in_turn(plan: Plan, n_jobs: int) -> int:
     work = [float(len(block)) ** 3 for block in plan.blocks]
     remaining = sum(work)
     for index, own in enumerate(work if n_jobs > 1 else []):
-        if (
-            own * n_jobs <= 1.3 * remaining
-            and remaining * plan.covariances.shape[0] >= _WORTH_JOBLIB
-        ):
+        entries = plan.covariances.shape[0] * len(plan.blocks[index]) ** 2
+        if own * n_jobs <= 1.3 * remaining and entries >= _WORTH_JOBLIB:
             return index
         remaining -= own
     return len(plan)

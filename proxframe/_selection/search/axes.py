@@ -58,12 +58,12 @@ class Axes:
         self.all = [_LEVEL, *map(self._axis, self._places[1:])][: len(self._places)]
         self._ray = cache(self._at_the_noise_level)
 
-    @property
-    def starts(self) -> list[Position]:
-        """Where to begin: at the noise level, with every further strength in use."""
+    def starts(self, above: float = 0.0) -> list[Position]:
+        """Return where to begin: near the noise level, with every further strength in use."""
         if not self.all:
             return [()]
-        return [(math.log2(share), *[0.5] * (len(self.all) - 1)) for share in self._noise.starts]
+        further = [0.5] * (len(self.all) - 1)
+        return [(math.log2(share) + above, *further) for share in self._noise.starts]
 
     @property
     def without_free_terms(self) -> list[Point]:
@@ -74,7 +74,7 @@ class Axes:
     @property
     def with_idle_terms(self) -> list[Point]:
         """Points at which an audit would show that the prox has forgotten a term of the value."""
-        return [moved(self.point(self.starts[0]), at, self._noise.typical) for at in self._idle]
+        return [moved(self.point(self.starts()[0]), at, self._noise.typical) for at in self._idle]
 
     def point(self, position: Position) -> Point:
         """Return the strengths at a position."""

@@ -23,6 +23,8 @@ Steps: TypeAlias = Generator[list[Point], None, None]
 _MOST_STEPS, _MOST_DOUBLINGS = 16, 2
 # Steps of one length go through the axes at most so often.
 _MOST_ROUNDS = 4
+# With more variables, one graph that is too dense costs as much as several sparse ones.
+_MANY_VARIABLES = 200
 
 
 @dataclass(frozen=True)
@@ -59,17 +61,20 @@ class Walk:
     def __init__(self, search: Search, axes: Axes, pace: Pace) -> None:
         self._search, self._axes, self._pace = search, axes, pace
         self._tried: dict[Position, Point] = {}
-        self._here, self._floor = axes.starts[0], -math.inf
+        # It then starts a stride above the noise, and takes half strides along the level.
+        self._is_wary = search.covariances.shape[1] > _MANY_VARIABLES and bool(axes.all)
+        self._starts = axes.starts(above=self._is_wary * pace.stride(0))
+        self._here, self._floor = self._starts[0], -math.inf
 
     def steps(self) -> Steps:
         """Find the level, compare a few values on each other axis there, and then refine."""
         pace, axes = self._pace, range(len(self._axes.all))
-        yield from self._try(*self._axes.starts)
+        yield from self._try(*self._starts)
         if not axes:
             return
         if plain := self._axes.without_free_terms:
             yield plain
-        for start in self._axes.starts:
+        for start in self._starts:
             yield from self._find_the_level(start)
         for axis in axes[1:]:
             values = np.linspace(0, 1, pace.n_lambda2 + 1).tolist()
@@ -80,15 +85,14 @@ class Walk:
         for halvings in range(pace.refinements + 1):
             for _ in range(_MOST_ROUNDS):  # once none moves, further rounds try nothing new
                 for axis in axes:
-                    yield from self._improve(axis, pace.stride(axis) / 2**halvings)
+                    yield from self._improve(axis, self._stride(axis, halvings))
+
+    def _stride(self, axis: int, halvings: int = 0) -> float:
+        return self._pace.stride(axis) / 2.0 ** max(halvings, self._is_wary and axis == 0)
 
     def _find_the_level(self, start: Position) -> Steps:
         """Look among the sparser graphs first, which are cheap: if need be, at all of them."""
-        stride, line, is_simple = (
-            self._pace.stride(0),
-            [start],
-            self._search.criterion.has_one_valley,
-        )
+        stride, line, is_simple = self._stride(0), [start], self._search.criterion.has_one_valley
         for position in self._line(start, 0, stride, hurry=is_simple):
             yield from self._try(position)
             is_new = self._has_edges(position) and not is_alike(

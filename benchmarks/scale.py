@@ -11,8 +11,9 @@ from scipy.sparse.csgraph import connected_components
 from benchmarks.datasets import gene_correlations, gene_samples
 from benchmarks.race import in_new_process, iterations, median_seconds, peak_mib, warm_up
 from benchmarks.report import table
-from proxframe import Array, Tuning, empirical_covariances, solve
-from regularizers import GroupGraphicalLasso, SequentialFusedLasso
+from benchmarks.studies import banded
+from proxframe import Array, Tuning, empirical_covariances, select, solve
+from regularizers import GroupGraphicalLasso, PairwiseFusedLasso, SequentialFusedLasso
 
 
 def factor_samples(
@@ -126,4 +127,17 @@ def genes(arguments: Namespace) -> str:
     return table((*header, *scaled), rows)
 
 
-PARTS = (genes, many_blocks, growth)
+def many_classes(arguments: Namespace) -> str:
+    """The default `select` on a chain of 10 variables, with 30 rows in each class."""
+    rows = []
+    for kind in (GroupGraphicalLasso, PairwiseFusedLasso, SequentialFusedLasso):
+        for count in (5, 20) if arguments.quick else (5, 150, 600, 1000, 2000):
+            study = banded(10, [0.35], [30] * count, 0)
+            data = empirical_covariances(study.tables, standardize=True)
+            seconds, found = median_seconds(partial(select, data, kind), 3)
+            f1, points = found.networks.recovery(study.truth)["f1"], len(found.path)
+            rows.append([kind.__name__, count, points, f1, seconds, 1e3 * seconds / count])
+    return table(("Penalty", "K", "Points", "F1", "Seconds", "Milliseconds ÷ K"), rows)
+
+
+PARTS = (genes, many_blocks, many_classes, growth)

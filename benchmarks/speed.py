@@ -309,26 +309,39 @@ proxframe.solve(x.transpose(0, 2, 1) @ x / 30, regularizers.GroupGraphicalLasso(
 """
 
 
+def _search(size: int, penalty: str) -> list[object]:
+    kind, tables = (
+        type(replace(cases.TINY["tiny"], penalty=penalty).regularizer),
+        gene_samples(size),
+    )
+    select(empirical_covariances(gene_samples(min(size, 700)), standardize=True), kind)  # loads
+
+    def run() -> Selection:
+        return select(empirical_covariances(tables, standardize=True), kind)
+
+    # In turns, so that a drift in the machine's speed falls on both. One class stands for all.
+    turns = []
+    for _ in range(7 if size == 1000 else 3 if size < 5000 else 1):
+        seconds, found = median_seconds(run, 1)
+        process_mib = f"{race.peak_mib():.0f}"
+        unit = len(tables) * _round(covariances_of(tables[:1], correlation=True), 1)
+        turns.append([seconds, seconds / unit])
+    edges = int(found.networks.edge_counts.mean())
+    outcome = len(found.path), edges, found.result.status.value
+    return [size, penalty, *outcome, *np.median(turns, axis=0), process_mib]
+
+
 def searches(arguments: Namespace) -> str:
     """The default `select` on three classes of patients, from the samples to the networks."""
     sizes = {"group": (1000, 2000, 5000, 12_625), "pairwise": (1000,), "sequential": (1000,)}
     rows = []
     for penalty, size in [(penalty, size) for penalty, each in sizes.items() for size in each]:
-        kind = type(replace(cases.TINY["tiny"], penalty=penalty).regularizer)
-        if not arguments.quick:  # to load the kernels
-            select(empirical_covariances(gene_samples(250), standardize=True), kind)
-        tables = gene_samples(size // 250 if arguments.quick else size)
-        stack = covariances_of(tables, correlation=True)
-        before = _round(stack, 3 if size < 5000 else 1)
-
-        def run(tables: list[Array] = tables, kind: type = kind) -> Selection:
-            return select(empirical_covariances(tables, standardize=True), kind)
-
-        seconds, found = median_seconds(run, 3 if size == 1000 and not arguments.quick else 1)
-        unit = min(before, _round(stack, 3 if size < 5000 else 1))
-        edges = int(found.networks.edge_counts.mean())
-        rows.append([size, penalty, len(found.path), edges, seconds, seconds / unit])
-    return table(("Genes", "Penalty", "Points", "Edges per class", "Seconds", "Rounds"), rows)
+        rows.append(
+            in_new_process(None, _search, size // 250 if arguments.quick else size, penalty)
+        )
+        print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
+    header = "Genes", "Penalty", "Points", "Edges per class", "Status", "Seconds", "Rounds"
+    return table((*header, "Process MiB"), rows)
 
 
 def start_up(arguments: Namespace) -> str:

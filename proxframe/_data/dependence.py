@@ -81,8 +81,8 @@ class _View:
         classes: slice = slice(None),
     ) -> None:
         # Few ranks can agree exactly by chance.
-        orders = sum(lgamma(n + 1) for n in np.asarray(covariances.sample_sizes))
-        self._least_chance = log(2) - orders if ranks else -np.inf
+        orders = (lgamma(n + 1) for n in np.asarray(covariances.sample_sizes))
+        self._least_chance = log(2) - sum(orders) if ranks else -np.inf
         self._covariances, self._class = covariances, source if isinstance(source, int) else 0
         self._rows: Array | None = None
         if isinstance(source, int):

@@ -46,6 +46,7 @@ class Claim:
     unit: Array
     members: Indices  # what `bind` knows each column by
     bind: Callable[[Indices], Valuation]
+    n_terms: int = 1  # that a value may add one by one
 
     @cached_property
     def valuation(self) -> Valuation:
@@ -62,7 +63,7 @@ class Claim:
         theta, dual, step, unit = (
             each.take(chosen, axis=1) for each in (self.theta, self.dual, self.step, self.unit)
         )
-        return Claim(theta, dual, step, unit, self.members[chosen], self.bind)
+        return Claim(theta, dual, step, unit, self.members[chosen], self.bind, self.n_terms)
 
     def gains(self, direction: Array, length: float | Array) -> Array:
         """Return what each column gains at best along a direction, if a first move gains at all."""
@@ -85,8 +86,8 @@ def _best_gains(claim: Claim, direction: Array) -> Array:
     """Search along the direction, and allow for all that can be put down to rounding."""
     theta, unit = claim.theta, claim.unit
     uneven = 1 + np.arange(len(theta))[:, None] % 3
-    # Terms of this size may have cancelled in the value.
-    large = np.abs(claim.valuation(theta * uneven))
+    # Terms of this size may have cancelled in the value, and their errors add up.
+    large = np.abs(claim.valuation(theta * uneven)) * claim.n_terms**0.5
     noise = _ROUNDING * np.where(np.isfinite(large), large, 0)
     at_zero = claim.valuation(0 * theta)
     typical = np.minimum(*(claim.valuation(sign * unit * uneven) for sign in (1, -1)))

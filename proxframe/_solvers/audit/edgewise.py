@@ -37,7 +37,7 @@ class EdgeAudit:
         closely: bool = True,
     ) -> Fault | None:
         """Return the worst edge, if moves gain more than is allowed in all."""
-        claim = Claim(theta, dual, step, unit, np.arange(len(self.rows)), self._bind)
+        claim = Claim(theta, dual, step, unit, np.arange(len(self.rows)), self._bind, len(theta))
         gains = np.where(np.isfinite(claim.value), 0.0, np.inf)
         counts = np.where(self.rows == self.columns, 1.0, 2.0)
         is_scalar = len(theta) == 1  # then two directions are all there are

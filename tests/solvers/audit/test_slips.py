@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.strangers import Group, Maximum, SortedL1, TotallyPositive
+from benchmarks.studies import banded
 from proxframe import (
     CompiledProx,
     Covariances,
@@ -20,6 +21,7 @@ from proxframe import (
     solve,
     solve_path,
 )
+from proxframe._solvers.audit.edgewise import EdgeAudit
 from regularizers import GroupGraphicalLasso, PairwiseFusedLasso, SequentialFusedLasso
 from tests.helpers import (
     IterativeFusion,
@@ -208,3 +210,11 @@ def test_a_search_ends(search, n_jobs):
     data = empirical_covariances(*simulate.sample(simulate.scale_free_networks(5, 2), 60))
     with pytest.raises(RegularizerError, match=REFUSAL):
         search(data, SLIPS["a doubled threshold"](0.05, 0), n_jobs=n_jobs)
+
+
+def test_rounding_over_many_classes_is_no_reason_to_try_every_class(monkeypatch):
+    looks, look = [], EdgeAudit._look_closely
+    monkeypatch.setattr(EdgeAudit, "_look_closely", lambda *given: looks.append(look(*given)))
+    data = empirical_covariances(banded(10, [0.35], [30] * 600, 0).tables, standardize=True)
+    assert solve(data, PairwiseFusedLasso(0.22, 4e-4)).converged
+    assert len(looks) == 1

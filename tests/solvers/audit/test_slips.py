@@ -21,7 +21,6 @@ from proxframe import (
     solve,
     solve_path,
 )
-from proxframe._solvers.audit.edgewise import EdgeAudit
 from regularizers import GroupGraphicalLasso, PairwiseFusedLasso, SequentialFusedLasso
 from tests.helpers import (
     IterativeFusion,
@@ -213,8 +212,13 @@ def test_a_search_ends(search, n_jobs):
 
 
 def test_rounding_over_many_classes_is_no_reason_to_try_every_class(monkeypatch):
-    looks, look = [], EdgeAudit._look_closely
-    monkeypatch.setattr(EdgeAudit, "_look_closely", lambda *given: looks.append(look(*given)))
+    calls, value = [], PairwiseFusedLasso.edge_value
+
+    def counted(self, x, lambda1, lambda2):
+        calls.append(len(x))
+        return value(self, x, lambda1, lambda2)
+
+    monkeypatch.setattr(PairwiseFusedLasso, "edge_value", counted)
     data = empirical_covariances(banded(10, [0.35], [30] * 600, 0).tables, standardize=True)
     assert solve(data, PairwiseFusedLasso(0.22, 4e-4)).converged
-    assert len(looks) == 1
+    assert 0 < len(calls) < 600  # it would be several for each class

@@ -47,10 +47,10 @@ def test_the_questionnaire():
     text, _ = follow("questionnaire")
     found, test = load("bfi/selection.proxframe").networks, load("bfi/test.proxframe")
     (men, women), edges = found.edge_counts, found.edges()
-    assert f"All {men} edges of the men are among the {women} of the women" in text
-    assert len(found.shared_edges()) == men
+    shared = len(found.shared_edges())
+    assert f"The men have {men} edges and the women {women}, of which {shared} are shared" in text
     assert f"with p = {test.p_value:g}," in text
-    assert test.p_value <= 0.05 < test.edges()["adjusted_p_value"].min()
+    assert min(test.p_value, test.edges()["adjusted_p_value"].min()) > 0.05
     strongest = edges.nlargest(2, "partial_correlation")
     assert set(strongest["variable_1"] + strongest["variable_2"]) == {"N1N2"}
     assert "at {:.2f} in men and {:.2f} in".format(*strongest["partial_correlation"]) in text
@@ -69,9 +69,8 @@ def test_the_genes():
     often = edges.query("`class` == 'B'")["frequency"].fillna(0)
     assert f"For B, {sum(often >= 0.8)} edges recur in at least 80%" in text
     assert f"and {sum(often < 0.5)} in fewer than half" in text
-    kinds = found.differential_edges()["difference"].value_counts()
-    assert f"{kinds['presence']} edges are in one lineage only" in text
-    assert kinds["sign"] == 1
+    assert load("genes/selection.proxframe").regularizer.lambda1 == 0
+    assert f"It lists {len(found.differential_edges())} edges whose values differ" in text
     assert f"with p = {test.p_value:g}," in text
     assert test.edges()["adjusted_p_value"].min() > 0.05
 
@@ -91,4 +90,4 @@ def test_the_stocks():
         found.partial_correlations()[:, *map(found.variable_names.index, pair)]
         for pair in (("CEG", "NEE"), ("EIX", "PCG"))
     )
-    assert (merger.round(2).tolist(), utilities.argmax()) == ([0, 0, 0.23, 0.43, 0], 0)
+    assert (merger.round(2).tolist(), utilities.argmax()) == ([0, 0, 0.25, 0.41, 0], 0)

@@ -49,14 +49,16 @@ def select(
         criterion: By default "joint". It is "bic" for a regularizer that counts its own parameters,
             and "cv" where there is no count, or where `folds` is more than a number. A function
             `f(fit, covariances)` returns the score of a `Fit`, and the least wins.
-        lambda1: The values to try. By default they come from the data, and those that cannot win
-            are not solved.
+        lambda1: The values to try. By default the search starts at the level of the noise, and
+            follows the score.
         lambda2: The same for the second strength. One number fixes it.
         strengths: The same for other strengths, or any numeric arguments, by name. Each can also
             be given as an argument of its own, such as `ridge=[0.1, 1]`.
-        n_lambda1: The number of default values of lambda1.
-        n_lambda2: The number of default values of lambda2, besides 0.
-        refinements: How often default values are refined around the winner.
+        n_lambda1: The first steps of the search are so fine that this many values would span a
+            factor of 20.
+        n_lambda2: How many values of lambda2, and of each further strength, are first tried
+            besides 0.
+        refinements: How often the steps are halved around the winner.
         gamma: The weight of the extra term of the extended BIC.
         folds: The folds of "cv": their number, a scikit-learn splitter, pairs of training and
             test rows, or the subject of each row, whose rows then stay together.
@@ -75,8 +77,8 @@ def select(
     Returns:
         The selection. A `SelectionWarning` names what is doubtful in the data: dependent columns,
         mixed units, a very small class, an indefinite matrix, an undeclared series. Another is
-        given if solves failed, if the grid collapses, if the winner lies on its boundary, or if
-        that has no edges.
+        given if solves failed, if a strength has no effect, or if the winner has no edges or lies
+        on the boundary of the given values.
 
     Raises:
         RegularizerError: The prox and the value disagree at any point.

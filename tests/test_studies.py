@@ -84,10 +84,11 @@ def test_the_stocks():
     )
     assert f"{len(shared)} pairs are linked in every window, and {within:.0%} of those" in text
     confirmed = names["test"].edges().query("adjusted_p_value <= 0.05")
-    assert list(confirmed["variable_1"] + confirmed["variable_2"]) == ["CEGNEE", "EIXPCG"]
+    assert list(confirmed["variable_1"] + confirmed["variable_2"]) == ["CEGNEE", "EIXPCG", "DUKSO"]
     assert all(f"| {chance:g} |" in text for chance in confirmed["adjusted_p_value"])
-    merger, utilities = (
+    merger, utilities, southern = (
         found.partial_correlations()[:, *map(found.variable_names.index, pair)]
-        for pair in (("CEG", "NEE"), ("EIX", "PCG"))
+        for pair in (("CEG", "NEE"), ("EIX", "PCG"), ("DUK", "SO"))
     )
     assert (merger.round(2).tolist(), utilities.argmax()) == ([0, 0, 0.25, 0.41, 0], 0)
+    assert southern.round(2).tolist() == [0, 0, 0.24, 0.24, 0.24]

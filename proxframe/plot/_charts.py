@@ -72,7 +72,8 @@ def selection_surface(selection: Selection, ax: Any = None) -> Any:
 
 
 def _logarithmic(set_scale: Any, axis: Any, values: Any) -> None:
-    if not values.any():
+    """Make an axis logarithmic, unless its values are of one order of magnitude."""
+    if not values.any() or values.max() < 15 * values[values > 0].min():
         return
     if not values.all():
         set_scale("symlog", linthresh=values[values > 0].min())

@@ -171,8 +171,8 @@ class State:
         halves[listed.nonzero()[0], columns.members[listed]] = columns.slopes[listed]
         halves *= columns.diagonal[:, None] / -2
         i, j = numbers[packing.rows], numbers[packing.columns]
-        halves, w = halves.reshape(size * size, -1), self.matrices.inverse
-        theta = halves.take(i * size + j, axis=0) + halves.take(j * size + i, axis=0)
+        flat, w = halves.reshape(size * size, -1), self.matrices.inverse
+        theta = flat.take(i * size + j, axis=0) + flat.take(j * size + i, axis=0)
         theta[:size] = columns.diagonal[numbers]
         unit = packing.outer(self.scaling.deviations[numbers].T)
         inverse = w.reshape(len(w), -1).take(i * w.shape[2] + j, axis=1) * unit

@@ -149,10 +149,6 @@ SPECIAL = {
 }
 
 
-def _pages(size: int) -> Array:
-    return text_covariances("web", "train", size)[:1]
-
-
 ONE_CLASS = {
     f"{name}, λ = {strength:g}": Case(load, "group", strength, 0.0)
     for name, load, strengths in (
@@ -162,7 +158,7 @@ ONE_CLASS = {
         ("100 genes", _genes(100, one_class=True), (0.4,)),
         ("1,000 genes", _genes(1000, one_class=True), (0.5, 0.7)),
         ("2,000 genes", _genes(2000, one_class=True), (0.5,)),
-        ("300 words", partial(_pages, 300), (1e-3,)),
+        ("300 words", partial(text_covariances, "web", "train", 300), (1e-3,)),
     )
     for strength in strengths
 }

@@ -7,7 +7,6 @@ package, which conda-forge has as `r-glassofast`.
 import ctypes
 import subprocess
 import sys
-import time
 from argparse import Namespace
 from collections.abc import Callable
 from functools import cache, partial
@@ -16,14 +15,13 @@ import numpy as np
 
 from benchmarks import cases
 from benchmarks.datasets import MissingDataError
+from benchmarks.race import one_turn
 from benchmarks.report import table
 from benchmarks.stopwatch import ACCURACY
 from proxframe import Array, Networks, solve
 
 # It has no hook, so these are tried in turn. Only the loosest that arrives is timed.
 _THRESHOLDS = 10.0 ** -np.arange(1, 11, 0.25)
-# Within a turn, a short solve is repeated for so many seconds.
-_TURN = 0.1
 
 
 @cache
@@ -47,15 +45,6 @@ def glassofast(covariance: Array, penalties: Array, threshold: float) -> Array:
     return theta
 
 
-def _seconds(action: Callable[[], object]) -> float:
-    times: list[float] = []
-    while sum(times) < _TURN:
-        started = time.perf_counter()
-        action()
-        times.append(time.perf_counter() - started)
-    return float(np.median(times))
-
-
 def against_glassofast(arguments: Namespace) -> str:
     """Both to the same accuracy, in turns. The ratio is the median over the turns."""
     rows = []
@@ -73,7 +62,7 @@ def against_glassofast(arguments: Namespace) -> str:
         ours = partial(solve, stack, case.regularizer, tol=ACCURACY)
         degree = 2 * Networks(ours()).values.shape[1] / size
         sides = (lambda ours=ours: ours().precision), partial(run, threshold)
-        own, theirs = np.transpose([[*map(_seconds, sides)] for _ in range(9)])
+        own, theirs = np.transpose([[one_turn(side)[0] for side in sides] for _ in range(9)])
         times = np.median([1e3 * own, 1e3 * theirs, theirs / own], axis=1)
         rows.append([name, f"{degree:.0f}", f"{threshold:.0e}", *times])
         print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)

@@ -66,6 +66,15 @@ def median_seconds(action: Callable[[], Returned], repeats: int = 3) -> tuple[fl
         del result  # or it would count in the next run's peak memory
 
 
+def one_turn(action: Callable[[], Returned]) -> tuple[float, Returned]:
+    """Return the median time of an action that is repeated for 0.1 s, and its result."""
+    times: list[float] = []
+    while sum(times) < 0.1:
+        seconds, result = median_seconds(action, 1)
+        times.append(seconds)
+    return float(np.median(times)), result
+
+
 def warm_up(stack: Array, regularizer: Any) -> None:
     """Load every kernel, so that no timing includes that."""
     if isinstance(regularizer, LatentVariables):

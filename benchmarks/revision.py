@@ -23,6 +23,7 @@ import numpy as np
 
 from benchmarks import cases
 from benchmarks.datasets import bfi_by_gender, gene_samples, stock_returns
+from benchmarks.race import one_turn
 from benchmarks.report import geometric_mean, table
 from proxframe import Array, empirical_covariances, select, solve, solve_path
 from regularizers import GroupGraphicalLasso, PairwiseFusedLasso
@@ -30,8 +31,6 @@ from regularizers import GroupGraphicalLasso, PairwiseFusedLasso
 ROOT = Path(__file__).parents[1]
 # A case takes at least so many turns, and more until it has run for so many seconds.
 _FEWEST_TURNS, _SECONDS = 15, 15.0
-# Within a turn, a short case is repeated for so many seconds, as in a search or a permutation test.
-_TURN = 0.1
 
 # It returns the objective per variable, or the winner's score.
 Run = Callable[[], float]
@@ -112,11 +111,7 @@ def serve() -> None:
     for name in map(str.strip, sys.stdin):
         if name not in ready:
             ready = {name: CASES[name]()}
-        times: list[float] = []
-        while sum(times) < _TURN:
-            started, value = time.perf_counter(), ready[name]()
-            times.append(time.perf_counter() - started)
-        print(json.dumps([float(np.median(times)), float(value)]), flush=True)
+        print(json.dumps([*map(float, one_turn(ready[name]))]), flush=True)
 
 
 @contextmanager

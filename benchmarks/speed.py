@@ -323,7 +323,8 @@ def _search(size: int, penalty: str) -> list[object]:
     turns = []
     for _ in range(7 if size == 1000 else 3 if size < 5000 else 1):
         seconds, found = median_seconds(run, 1)
-        process_mib = f"{race.peak_mib():.0f}"
+        if not turns:  # before an eigendecomposition has raised the peak
+            process_mib = f"{race.peak_mib():.0f}"
         unit = len(tables) * _round(covariances_of(tables[:1], correlation=True), 1)
         turns.append([seconds, seconds / unit])
     edges = int(found.networks.edge_counts.mean())

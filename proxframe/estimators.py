@@ -47,7 +47,7 @@ else:
 class _Gaussians(_Estimator):
     """One Gaussian per class. A subclass says how the precisions are found."""
 
-    regularizer: RegularizerOrClass
+    regularizer: RegularizerOrClass | None
     center: Any
     standardize: Any
     rank: Any
@@ -56,6 +56,9 @@ class _Gaussians(_Estimator):
 
     def _estimate(self, covariances: Covariances) -> tuple[Result, Networks]:
         raise NotImplementedError
+
+    def _judgements(self) -> dict[str, Any]:
+        return {}
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Estimate one network per class of the labels `y`."""
@@ -76,7 +79,9 @@ class _Gaussians(_Estimator):
             standardize=self.standardize,
             rank=self.rank,
             ridge=self.ridge,
+            **self._judgements(),
         )
+        self._training = require_samples(covariances, "Scoring")
         self.result_, self.networks_ = self._estimate(covariances)
         self.class_order_ = np.array(covariances.class_labels, dtype=labels.dtype)
         # scikit-learn's scorers take the columns of `predict_proba` to be in sorted order.
@@ -136,8 +141,8 @@ class _Gaussians(_Estimator):
         return np.asarray(_validation.validate_data(self, X, dtype=np.float64, reset=False))
 
     def _log_densities(self, tables: list[Array]) -> list[Array]:
-        training = require_samples(self.result_.covariances, "Scoring")
-        return log_densities(training, self.networks_, self._log_dets, list(map(Rows.of, tables)))
+        rows = list(map(Rows.of, tables))
+        return log_densities(self._training, self.networks_, self._log_dets, rows)
 
 
 def _changed(regularizer: object, changes: Mapping[str, object]) -> AnyRegularizer:
@@ -206,9 +211,10 @@ class TunedJointGraphicalLasso(_Gaussians):
     the penalised solve.
 
     Args:
-        regularizer: A regularizer, whose strengths are ignored.
+        regularizer: A regularizer, whose strengths are ignored. By default `select` chooses one.
         criterion: As for `select`, and so are `lambda1`, `lambda2`, `strengths`, `folds`,
             `seed`, `n_jobs`, `class_weights` and `keep_dependent`.
+        standardize: As for `empirical_covariances`, and so are `robust`, `series` and `insist`.
         center: As for `JointGraphicalLasso`, and so are the remaining arguments.
 
     Attributes:
@@ -218,7 +224,7 @@ class TunedJointGraphicalLasso(_Gaussians):
 
     def __init__(
         self,
-        regularizer: RegularizerOrClass,
+        regularizer: RegularizerOrClass | None = None,
         *,
         criterion: Any = None,
         lambda1: ArrayLike | None = None,
@@ -226,7 +232,7 @@ class TunedJointGraphicalLasso(_Gaussians):
         folds: Folds = 5,
         seed: int = 0,
         center: str = "class",
-        standardize: bool | str = False,
+        standardize: bool | str | None = None,
         rank: str | None = None,
         ridge: float = 0.0,
         class_order: Sequence[Hashable] | None = None,
@@ -236,13 +242,19 @@ class TunedJointGraphicalLasso(_Gaussians):
         n_jobs: int | None = None,
         keep_dependent: bool = False,
         strengths: Mapping[str, ArrayLike] | None = None,
+        robust: bool | None = None,
+        series: bool | None = None,
+        insist: str | Sequence[Hashable] = (),
     ) -> None:
-        self.strengths = strengths
+        self.strengths, self.robust, self.series, self.insist = strengths, robust, series, insist
         self.criterion, self.lambda1, self.lambda2 = criterion, lambda1, lambda2
         self.folds, self.seed, self.keep_dependent = folds, seed, keep_dependent
         self.regularizer, self.center, self.standardize = regularizer, center, standardize
         self.rank, self.ridge, self.class_order = rank, ridge, class_order
         self.class_weights, self.method, self.tol, self.n_jobs = class_weights, method, tol, n_jobs
+
+    def _judgements(self) -> dict[str, Any]:
+        return {"robust": self.robust, "series": self.series, "insist": self.insist}
 
     def _estimate(self, covariances: Covariances) -> tuple[Result, Networks]:
         search = ("criterion", "lambda1", "lambda2", "strengths", "folds", "seed", "keep_dependent")

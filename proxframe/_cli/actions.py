@@ -9,7 +9,6 @@ from proxframe import plot
 from proxframe._cli.catalogue import descriptions
 from proxframe._cli.redraw import redraw
 from proxframe._cli.run import Flags, Run, running
-from proxframe._data.covariances import Covariances
 from proxframe._data.samples import require_samples
 from proxframe._inference.difference import LEVEL, confirmed_pairs, difference_test
 from proxframe._inference.resample import resample
@@ -21,6 +20,7 @@ from proxframe._selection.search.family import Family
 from proxframe._selection.search.grid import named_values, with_values
 from proxframe._selection.select import select
 from proxframe._selection.selection import Selection
+from proxframe._selection.study import require_class_order
 from proxframe._solve.result import Result
 from proxframe._solve.solve import solve
 
@@ -32,40 +32,49 @@ def list_regularizers() -> None:
         click.echo(f"{name.ljust(max(map(len, lines)))}  {line}")
 
 
-def fit(regularizer: str, lambda1: float | None, lambda2: float | None, flags: Flags) -> None:
+def fit(
+    regularizer: str | None, lambda1: float | None, lambda2: float | None, flags: Flags
+) -> None:
     """Estimate the networks, and write them."""
     with running(flags, *_of_a_fit(flags, lambda1)) as run:
         _fit(run, regularizer, lambda1, lambda2)
 
 
 def test(
-    regularizer: str, lambda1: float | None, lambda2: float | None, permutations: int, flags: Flags
+    regularizer: str | None,
+    lambda1: float | None,
+    lambda2: float | None,
+    permutations: int,
+    flags: Flags,
 ) -> None:
     """Do that, and test for differences."""
     with running(flags, "test.csv", *_of_a_fit(flags, lambda1)) as run:
         findings = _fit(run, regularizer, lambda1, lambda2)
         data, model = findings.result.covariances, _model(findings.estimate)
-        test = difference_test(
-            data, model, n_permutations=permutations, subjects=run.subjects, **run.repeating(data)
-        )
+        test = difference_test(data, model, n_permutations=permutations, **run.repeating(data))
         run.output.write_test(run.folder, test)
         run.findings, differing = replace(findings, test=test), confirmed_pairs(test).sum()
         run.lines += [
+            *test.notes,
             f"Are the networks equal? p = {test.p_value:.3g}, from {permutations} permutations.",
             f"Edges that differ, with an adjusted p of at most {LEVEL}: {differing}; see test.csv.",
         ]
 
 
-def rank(regularizers: str, nested: bool, flags: Flags) -> None:
+def rank(regularizers: str | None, nested: bool, flags: Flags) -> None:
     """Compare regularizers, and write the networks of each."""
-    names = regularizers.replace(",", " ").split()
+    names = (regularizers or "separate,group,pairwise,sequential").replace(",", " ").split()
     tables = "comparison.csv", "selection.csv", *(f"{name}/edges.csv" for name in names)
     with running(flags, *tables) as run:
         families = run.families(*names)
         held = _listed(families.values())
         data = run.read(None, *(values[0] for values in held.values()))
+        if regularizers is None and data.provenance.is_alphabetical:
+            run.note("Sequential fusion needs the order of the classes. --class-order adds it.")
+            del families["sequential"]
         members = {name: run.for_columns(f, data).at(f.own) for name, f in families.items()}
         comparison = compare(data, members, nested=nested, strengths=held, **run.searching(data))
+        run.describe(comparison.selections[comparison.best].result.covariances)
         run.output.write_comparison(run.folder, comparison, flags["keep_rows"])
         run.lines += ["", repr(comparison), "", f"Best: {comparison.best}"]
         run.figures.of_comparison(run.folder, comparison)
@@ -89,8 +98,9 @@ def _of_a_fit(flags: Mapping[str, object], lambda1: float | None) -> list[str]:
     return ["selection.csv"] * (lambda1 is None) + ["frequencies.csv"] * bool(flags["resamples"])
 
 
-def _fit(run: Run, name: str, lambda1: float | None, lambda2: float | None) -> Findings:
-    data, found = _estimate(run, name, lambda1, lambda2)
+def _fit(run: Run, name: str | None, lambda1: float | None, lambda2: float | None) -> Findings:
+    found = _estimate(run, name, lambda1, lambda2)
+    run.describe(data := (found.result if isinstance(found, Selection) else found).covariances)
     run.write(found, run.folder)
     frequencies = None
     if count := run.flags["resamples"]:
@@ -106,8 +116,9 @@ def _model(found: Result | Selection) -> AnyRegularizer | Selection:
 
 
 def _estimate(
-    run: Run, name: str, lambda1: float | None, lambda2: float | None
-) -> tuple[Covariances, Result | Selection]:
+    run: Run, named: str | None, lambda1: float | None, lambda2: float | None
+) -> Result | Selection:
+    name = named or "group"
     family = run.families(name)[name]
     if lambda2 and not family.is_coupled:
         raise InputError(f"The regularizer {name!r} has no --lambda2. Leave it out.")
@@ -119,9 +130,13 @@ def _estimate(
     if run.flags["resamples"]:
         require_samples(data, "--resamples")
     if len(point) == len(held):
-        return data, solve(data, family.at(point), n_jobs=run.flags["jobs"], **run.solving())
-    options = run.searching(data, family)
-    return data, select(data, family.at(family.own), strengths=_listed([family]), **options)
+        require_class_order(family, data)
+        run.note_what_a_search_would_do(data)
+        return solve(data, family.at(point), n_jobs=run.flags["jobs"], **run.solving())
+    # Flags that shape the penalty are those of the group penalty.
+    is_shaped = any(run.flags[flag] for flag in ("param", "penalize_diagonal", "couple_diagonal"))
+    member = family.at(family.own) if named or point or is_shaped else None
+    return select(data, member, strengths=_listed([family]), **run.searching(data))
 
 
 def _listed(families: Iterable[Family]) -> dict[str, tuple[float, ...]]:

@@ -5,12 +5,11 @@ import inspect
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import cast
 
-from proxframe._io.registry import offered
 from proxframe._penalty.protocol import AnyRegularizer, Decomposed
 from proxframe._penalty.strengths import USUAL_STRENGTHS, strengths_of
 from proxframe._runtime.errors import InputError
+from proxframe._runtime.registry import load, offered
 from proxframe._selection.search.family import Family, family_of, instance_of
 
 _USUAL_INNER = "group"
@@ -21,7 +20,7 @@ def descriptions() -> dict[str, str]:
     lines = {}
     for name in offered():
         try:
-            lines[name] = (inspect.getdoc(_load(name)) or "No description.").splitlines()[0]
+            lines[name] = (inspect.getdoc(load(name)) or "No description.").splitlines()[0]
         except InputError as error:
             lines[name] = str(error)
     return lines
@@ -82,9 +81,9 @@ def with_nodes(family: Family, columns: Sequence[Hashable], separator: str) -> F
 def _chain(name: str) -> list[type]:
     """Return the class, or that of a decomposition and of the one inside, as in latent+pairwise."""
     outer, plus, inner = (name, "", "") if name in offered() else name.partition("+")
-    kind = _load(outer)
+    kind = load(outer)
     if issubclass(kind, Decomposed) and "regularizer" in inspect.signature(kind).parameters:
-        return [kind, _load(inner or _USUAL_INNER)]
+        return [kind, load(inner or _USUAL_INNER)]
     if plus:
         raise InputError(f"The regularizer {outer!r} takes no other inside it. Leave out +{inner}.")
     return [kind]
@@ -128,15 +127,3 @@ def _parameter(text: str) -> tuple[str, object]:
         if name == "nodes":
             return name, tuple(each.strip() for each in value.split(","))
         return name, math.inf if value.lower() == "inf" else value
-
-
-def _load(name: str) -> type:
-    entries = offered()
-    if name not in entries:
-        raise InputError(f"There is no regularizer {name!r}. Choose from {', '.join(entries)}.")
-    try:
-        return cast("type", entries[name].load())
-    except Exception as error:  # another package's code
-        raise InputError(
-            f"{entries[name].value} cannot be loaded ({error!r}). Reinstall it."
-        ) from error

@@ -33,11 +33,6 @@ _YEAR_AND_MONTH = re.compile(r"\d{4}[/-]\d{1,2}|\d{1,2}/\d{4}")
 _WITH_MONTH_NAME = re.compile(
     r"(?=.*\d).*(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.I
 )
-_IDENTIFIER = re.compile(
-    r"(?i:(.*[\W_])?(id|uid|identifier)|id[\W_].*|index|idx|name|#|"
-    r"(subject|subj|patient|participant|sample|case|record|row)[\W_]*(id|no|nr|num|number|name|names)?\.?)"
-    r"|.*[a-z](ID|Id)"
-)
 MISSING = {"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL"}
 # Among numbers these mean the same, though they could name a class.
 MISSING_NUMBERS = MISSING | {"na", "n.a.", "<NA>", "NAN", "null", "#NULL!", "\\N", ".", "?"}
@@ -68,11 +63,6 @@ def number(cell: Cell, mark: str) -> float | None:
 def is_number(cell: Cell) -> bool:
     """Whether a cell is a number under either decimal mark."""
     return number(cell, ".") is not None or number(cell, ",") is not None
-
-
-def is_identifier_name(name: str) -> bool:
-    """Whether a column is called like one that names the rows."""
-    return bool(_IDENTIFIER.fullmatch(name))
 
 
 def trimmed(rows: Iterable[Row]) -> Iterator[Row]:

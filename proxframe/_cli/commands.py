@@ -62,11 +62,14 @@ def list_regularizers() -> None:
 @cli.command()
 @model_options
 @shared_options
-def fit(regularizer: str, lambda1: float | None, lambda2: float | None, **flags: Any) -> None:
+def fit(
+    regularizer: str | None, lambda1: float | None, lambda2: float | None, **flags: Any
+) -> None:
     """Estimate the networks, and write a report, tables, figures and the saved result.
 
     Give one table with --group-column or --windows, or one file per class. Strengths that you
     leave out are chosen from the data, by the joint criterion unless --criterion says otherwise.
+    Without any, so is the regularizer.
 
     \b
       proxframe fit data.csv --group-column diagnosis --out results
@@ -87,7 +90,11 @@ def fit(regularizer: str, lambda1: float | None, lambda2: float | None, **flags:
 @click.option("--permutations", type=click.IntRange(min=1), default=999, help="One solve each.")
 @shared_options
 def test_command(
-    regularizer: str, lambda1: float | None, lambda2: float | None, permutations: int, **flags: Any
+    regularizer: str | None,
+    lambda1: float | None,
+    lambda2: float | None,
+    permutations: int,
+    **flags: Any,
 ) -> None:
     """Test whether the classes' networks differ, and in which edges.
 
@@ -107,14 +114,14 @@ def test_command(
 @click.option(
     "--regularizers",
     metavar="A,B",
-    default="separate,group,pairwise,sequential",
-    help="See: proxframe regularizers",
+    help="See: proxframe regularizers.  [default: separate, group, pairwise; and sequential unless "
+    "the classes' order is unknown]",
 )
 @click.option(
     "--nested", is_flag=True, help="Tune anew in each fold, so that tuning does not flatter."
 )
 @shared_options
-def compare_command(regularizers: str, nested: bool, **flags: Any) -> None:
+def compare_command(regularizers: str | None, nested: bool, **flags: Any) -> None:
     """Tune several regularizers, and rank them by held-out log-likelihood.
 
     Each is tuned by cross-validation unless --criterion says otherwise. The best one's results

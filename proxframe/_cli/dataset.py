@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
@@ -11,25 +12,25 @@ import numpy as np
 from proxframe._cli import roles
 from proxframe._cli.answers import code_answers
 from proxframe._cli.inputs import Inputs, combined, open_inputs
-from proxframe._cli.inspection import inspect_values, warn_if_transposed
+from proxframe._cli.inspection import inspect_values, refuse_if_transposed, refuse_repeated_people
 from proxframe._cli.matrices import from_matrices
 from proxframe._cli.roles import Choices
 from proxframe._cli.rows import Reading
 from proxframe._cli.variables import most_variable, without_bystanders
 from proxframe._data.covariances import Covariances
 from proxframe._data.empirical import empirical_covariances
+from proxframe._data.remedies import require_no_objection
 from proxframe._runtime.arrays import Array
-from proxframe._runtime.errors import InputError, first_few
+from proxframe._runtime.errors import DataWarning, InputError, first_few
 
 MOST_VARIABLES = 50_000
 
 
 @dataclass(frozen=True)
 class Dataset:
-    """The covariances, the subject of each row if a column says so, and what names stand for."""
+    """The covariances, and what names stand for."""
 
     covariances: Covariances
-    subjects: list[str] | None
     descriptions: dict[str, str]
 
 
@@ -45,11 +46,9 @@ def read_dataset(
     given = open_inputs(
         paths, choices, reading, drops_rows=recipe.get("missing") not in (None, "error")
     )
-    data, subjects = from_matrices(given, recipe) or _of_samples(given, recipe), None
-    if name := choices.subject_column:
-        subjects = [each for s in given.sheets for each in roles.subjects_of(s, s.find(name))]
+    data = from_matrices(given, recipe) or _of_samples(given, recipe)
     descriptions = {name: text for s in given.sheets for name, text in s.descriptions.items()}
-    return Dataset(data, subjects, descriptions)
+    return Dataset(data, descriptions)
 
 
 def _require_one_way(paths: Sequence[Path], choices: Choices, is_series: bool) -> None:
@@ -85,21 +84,38 @@ def _of_samples(given: Inputs, recipe: dict[str, Any]) -> Covariances:
         _require_few(len(names))
     for sheet, own in zip(sheets, each, strict=True):
         if not choices.groups and choices.windows is None:
-            warn_if_transposed(sheet)
+            refuse_if_transposed(sheet, choices)
         tables.append(_on(names, own, sheet.numbers(own)))
     if choices.most_variable is not None and choices.most_variable < len(names):
         names, tables = _most_variable(given, names, tables, recipe)
+    parts = [_matching(flag, names) for flag in choices.parts]
+    is_part = np.isin(names, [n for own in parts for n in own]) | (
+        recipe.get("compositional", False) and not parts
+    )
     for sheet, table in zip(sheets, tables, strict=True):
-        inspect_values(
-            sheet, names, table, recipe.get("missing"), bool(recipe.get("compositional"))
-        )
+        inspect_values(sheet, names, table, recipe.get("missing"), is_part, choices)
+    refuse_repeated_people(sheets, names, tables, choices, given.found(choices.drop))
     if len(sheets) == 1 and not choices.groups and choices.windows is None:
         _require_one_class(given, each[0])
     ordinal = given.found(choices.ordinal_columns) or recipe.get("ordinal", False)
-    usual = "drop" if recipe.get("compositional") else "em"
+    usual = "drop" if is_part.any() else "em"
     usual = "pairwise" if usual == "em" and (ordinal or recipe.get("rank")) else usual
     options = recipe | {"ordinal": ordinal, "missing": recipe.get("missing") or usual}
+    options["compositional"] = parts or recipe.get("compositional", False)
+    # The file's own rows and columns have been inspected for the first two.
+    kept = set(given.found(choices.keep)) & set(names)
+    options["insist"] = ["codes", "orientation", *roles.listed(choices.insist), *kept]
     return _covariances(given, names, tables, options)
+
+
+def _matching(flag: str, names: list[str]) -> list[str]:
+    """Return the variables that one --parts lists, by name or by a pattern with *."""
+    found: dict[str, None] = {}
+    for pattern in map(str.strip, roles.listed([flag], names)):
+        if not (own := [n for n in names if n == pattern or fnmatchcase(n, pattern)]):
+            raise InputError(f"--parts has {pattern!r}, which matches no variable. Correct it.")
+        found |= dict.fromkeys(own)
+    return list(found)
 
 
 def _covariances(
@@ -116,10 +132,11 @@ def _covariances(
     if choices.time_column:
         times = [time for sheet in sheets for time in sheet.times(sheet.find(choices.time_column))]
     covariates = {name: [value for table in own for value in table[name]] for name in own[0]}
+    if name := choices.subject_column:
+        options["subjects"] = [each for s in sheets for each in roles.subjects_of(s, s.find(name))]
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Some values look like codes")  # named by their rows
-            return empirical_covariances(
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # each is an error
+            data = empirical_covariances(
                 tables[0] if len(tables) == 1 else np.concatenate(tables),
                 groups,
                 windows=choices.windows,
@@ -129,8 +146,10 @@ def _covariances(
                 covariates=covariates or None,
                 **options,
             )
+        require_no_objection(data)
     except InputError as error:
         raise InputError(f"{first_few([str(s.path) for s in sheets], most=3)}: {error}") from error
+    return data
 
 
 def _on(names: list[str], own: list[str], values: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from proxframe._cli import cells, roles
-from proxframe._cli.inspection import warn_if_transposed
+from proxframe._cli.inspection import refuse_if_transposed
 from proxframe._cli.opening import open_sheet
 from proxframe._cli.roles import Choices, found_in, listed
 from proxframe._cli.rows import Reading
@@ -60,7 +60,7 @@ def open_inputs(
         try:
             names, words = found_in(sheets[0], choices.groups), list(map(str, order))
         except InputError:
-            warn_if_transposed(sheets[0])
+            refuse_if_transposed(sheets[0], choices)
             raise
         roles.drop_unclassed(sheets[0], names, words, reading, always=drops_rows)
         labels, order = roles.classes_of(sheets[0], names, words)

@@ -1,7 +1,7 @@
 """Files that hold correlation or covariance matrices instead of samples."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from proxframe._runtime.errors import InputError, first_few
 _MOST_OTHERS = 3
 _NEED_SAMPLES = (
     "rank", "ordinal", "ordinal_columns", "compositional", "covariates", "categorical", "series",
-    "windows", "subject_column", "most_variable",
+    "windows", "subject_column", "most_variable", "parts", "robust", "between",
 )  # fmt: skip
 
 
@@ -71,7 +71,7 @@ def from_matrices(given: Inputs, recipe: dict[str, Any]) -> Covariances | None:
         {label: found[label] for label in given.order or found},
         names,
         sizes,
-        standardize=bool(recipe.get("standardize")),
+        standardize=recipe.get("standardize"),
         ridge=recipe.get("ridge", 0.0),
         repair=bool(recipe.get("repair")),
     )
@@ -123,7 +123,7 @@ def _covariances_of(
     names: Sequence[str],
     sizes: Mapping[Hashable, float],
     *,
-    standardize: bool,
+    standardize: bool | None,
     ridge: float,
     repair: bool,
 ) -> Covariances:
@@ -135,11 +135,14 @@ def _covariances_of(
         own = [place[name] for name in names if name in place]
         values = as_correlations(matrix.values)[0] if standardize else matrix.values
         out[np.ix_(known, known)] = values[np.ix_(own, own)] + ridge * np.eye(len(own))
-    return Covariances(
+    data = Covariances(
         stack,
         sample_sizes=[sizes[label] for label in matrices],
         variable_names=names,
         class_labels=matrices,
         measured=measured,
         repair=repair,
+        standardize=None if standardize is None else False,  # the ridge had to come after that
     )
+    data.provenance = replace(data.provenance, steps=("standardised",) * bool(standardize))
+    return data

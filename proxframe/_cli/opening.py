@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from proxframe._cli.cells import Cell, Column, is_identifier_name, is_number, text
+from proxframe._cli.cells import Cell, Column, is_number, text
 from proxframe._cli.decoding import content_of
 from proxframe._cli.formats import Typed, read_typed
 from proxframe._cli.layout import extra_header_rows, header_and_records
 from proxframe._cli.rows import FilledRows, Reading, read_rows
 from proxframe._cli.sheet import Sheet
 from proxframe._data.labels import numbered_repeats
+from proxframe._data.nominal import is_identifier_name
 from proxframe._runtime.errors import InputError, first_few
 from proxframe._runtime.messages import Confidential
 

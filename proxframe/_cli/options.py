@@ -61,12 +61,21 @@ _SHARED = (
     click.option(
         "--subject-column",
         metavar="NAME",
-        help="The column that says whose row it is. Folds and permutations respect it.",
+        help="The column that says whose row it is, if people have several rows.",
+    ),
+    click.option(
+        "--between/--within",
+        default=None,
+        help="Networks of the subjects' means, or of the changes within subjects.  [default: "
+        "within, from more than two rows each]",
     ),
     click.option("--columns", **_NAMES, help="Use only these columns as variables."),
     click.option("--drop", **_NAMES, help="Leave these columns out."),
     click.option(
         "--keep", **_NAMES, help="Use these columns although they look like identifiers or text."
+    ),
+    click.option(
+        "--insist", **_NAMES, help="Overrule objections to the data, by the word that each names."
     ),
     click.option(
         "--most-variable", type=_COUNT, metavar="N", help="Keep the N variables that vary most."
@@ -121,6 +130,11 @@ _SHARED = (
         help="Rows are counts or proportions of a whole: use log-ratios.",
     ),
     click.option(
+        "--parts",
+        **_NAMES,
+        help="The same for these columns, or for all like 'bac*'. Repeat it for each whole.",
+    ),
+    click.option(
         "--covariates", **_NAMES, help="Regress out these columns. Text holds categories."
     ),
     click.option(
@@ -129,13 +143,19 @@ _SHARED = (
     click.option(
         "--series/--no-series",
         default=None,
-        help="Each class's rows follow each other in time.  [default: with --windows]",
+        help="Each class's rows follow each other in time.  [default: if it looks so]",
     ),
     click.option("--repair", is_flag=True, help="Make indefinite matrices positive definite."),
     click.option(
         "--standardize/--no-standardize",
         default=None,
         help="Use correlations, or keep the units.  [default: correlations without strengths]",
+    ),
+    click.option(
+        "--robust/--no-robust",
+        default=None,
+        help="Use normal scores, and weigh down outlying rows.  [default: in a search or test, "
+        "for heavy tails]",
     ),
     click.option(
         "--rank",
@@ -225,7 +245,10 @@ _SHARED = (
 
 _MODEL = (
     click.option(
-        "--regularizer", metavar="NAME", default="group", help="See: proxframe regularizers"
+        "--regularizer",
+        metavar="NAME",
+        help="See: proxframe regularizers.  [default: the better of group and fused; group if you "
+        "give a strength]",
     ),
     click.option("--lambda1", type=STRENGTH, help="Sparsity: larger gives fewer edges."),
     click.option("--lambda2", type=STRENGTH, help="Coupling: larger makes the classes more alike."),

@@ -38,6 +38,8 @@ class Choices:
     sample_sheet: Path | None = None
     sample_sizes: Sequence[str] = ()
     most_variable: int | None = None
+    parts: Sequence[str] = ()
+    insist: Sequence[str] = ()
 
     @property
     def groups(self) -> Sequence[str]:

@@ -21,6 +21,8 @@ from proxframe._cli.privacy import command_line, inputs_of, without_folders
 from proxframe._cli.roles import Choices
 from proxframe._cli.rows import Reading
 from proxframe._data.covariances import Covariances
+from proxframe._data.ordering import are_dates, is_alphabetical
+from proxframe._data.remedies import needs_robustness
 from proxframe._data.samples import require_samples, samples_of
 from proxframe._networks import Networks
 from proxframe._report.account import on_edges, on_shrinkage
@@ -35,11 +37,9 @@ from proxframe._runtime.errors import (
 )
 from proxframe._runtime.messages import READER, Confidential, shareable
 from proxframe._runtime.replacing import atomically
-from proxframe._selection.criteria.choose import choose_criterion
-from proxframe._selection.criteria.folds import Subjects
 from proxframe._selection.interpreted import as_networks
 from proxframe._selection.search.family import Family
-from proxframe._selection.selection import Selection, criterion_of
+from proxframe._selection.selection import Selection, criterion_of, on_families
 from proxframe._selection.study import UNEVEN_VARIANCES, variance_ratio
 from proxframe._solve.result import Result
 from proxframe.plot._layout import Layout
@@ -48,7 +48,7 @@ Flags: TypeAlias = dict[str, Any]
 
 _RECIPE = (
     "center", "rank", "ridge", "missing", "ordinal", "compositional", "variables", "series",
-    "repair", "drop_constant",
+    "repair", "drop_constant", "robust", "between",
 )  # fmt: skip
 _TABLES = (
     "edges.csv", "differing_edges.csv", "degrees.csv", "variables.csv", "network.graphml",
@@ -70,7 +70,6 @@ class Run:
         self.remarks: list[tuple[str, str]] = []
         self.command = command_line(click.get_current_context().meta[ARGUMENTS], flags)
         self.converged = True
-        self.subjects: list[str] | None = None
 
     def note(self, message: str) -> None:
         self._remark("Note", message)
@@ -126,29 +125,38 @@ class Run:
         is_searched = None in strengths
         by_default = self.flags["standardize"] is None and is_searched and not any(strengths)
         recipe = self._pick(*_RECIPE)
-        recipe["standardize"] = by_default or bool(self.flags["standardize"])
+        recipe["standardize"] = by_default or self.flags["standardize"]
         dataset = read_dataset(self.flags["files"], choices, reading, **recipe)
-        data, self.subjects = dataset.covariances, dataset.subjects
-        if not is_searched and variance_ratio(data) > UNEVEN_VARIANCES:
-            self.note(
-                "Variances differ more than a hundredfold, so large variables will dominate. "
-                "Consider --standardize."
-            )
-        samples = (
-            require_samples(data, "--keep-rows") if self.flags["keep_rows"] else samples_of(data)
-        )
-        counts = map(len, samples.rows) if samples else np.asarray(data.sample_sizes)
-        classes = [f"{c} ({n:.0f})" for c, n in zip(data.class_labels, counts, strict=True)]
-        self.lines.append(f"{data.shape[1]} variables. Classes (samples): {_some(classes)}")
-        self.lines += data.notes
+        data = dataset.covariances
+        if self.flags["keep_rows"]:
+            require_samples(data, "--keep-rows")
         self.output.write_variables(self.folder, data, dataset.descriptions)
         self._record(data, dataset.descriptions)
-        if by_default and not (samples and samples.recipe.is_copula):
+        if by_default and "standardised" in data.provenance.steps:
             self.lines.append(
                 "The variables were standardised within each class, as by --standardize. "
                 "--no-standardize keeps their units."
             )
         return data
+
+    def describe(self, data: Covariances) -> None:
+        """Begin the summary with the data, as the estimate has seen them."""
+        counts = data.provenance.n_rows or np.asarray(data.sample_sizes)
+        classes = [f"{c} ({n:.0f})" for c, n in zip(data.class_labels, counts, strict=True)]
+        self.lines[:0] = [
+            f"{data.shape[1]} variables. Classes (samples): {_some(classes)}",
+            *data.notes,
+        ]
+
+    def note_what_a_search_would_do(self, data: Covariances) -> None:
+        """Given strengths pose a problem, which is solved as it is."""
+        if variance_ratio(data) > UNEVEN_VARIANCES:
+            self.note(
+                "Variances differ more than a hundredfold, so large variables will dominate. "
+                "Consider --standardize."
+            )
+        if (samples := samples_of(data)) and needs_robustness(samples):
+            self.note("The data have heavy tails or outliers. Consider --robust.")
 
     def solving(self) -> dict[str, Any]:
         chosen = self._pick("method", "tol", "max_iterations", "time_limit")
@@ -164,16 +172,9 @@ class Run:
         jobs = self.flags["jobs"] or (-1 if worth_processes else None)
         return self.solving() | self._pick("seed", "checkpoint") | {"n_jobs": jobs}
 
-    def searching(self, data: Covariances, family: Family | None = None) -> dict[str, Any]:
-        """Return the options of `compare`, or of `select` for a family."""
-        options = self.repeating(data) | self._pick("criterion", "folds", "keep_dependent")
-        needs_folds = family is None
-        if family is not None:
-            criterion = choose_criterion(options["criterion"], {}, [family.typical], data, 5)
-            options["criterion"], needs_folds = criterion.name, criterion.needs_folds
-        if self.subjects is not None and needs_folds:
-            options["folds"] = Subjects(self.subjects, options["folds"])
-        return options
+    def searching(self, data: Covariances) -> dict[str, Any]:
+        """Return the options of `select` and `compare`."""
+        return self.repeating(data) | self._pick("criterion", "folds", "keep_dependent")
 
     def write(self, found: Result | Selection, folder: Path, layout: Layout | None = None) -> None:
         """Write the tables and figures of an estimate."""
@@ -194,9 +195,12 @@ class Run:
     def _record(self, data: Covariances, descriptions: dict[str, str]) -> None:
         """Keep with the data what was said while they were read, for any later report."""
         names = map(str, data.variable_names)
+        is_ordered = self.flags["windows"] is not None or bool(self.flags["class_order"])
+        is_ordered |= are_dates(data.class_labels)
         data.provenance = dataclasses.replace(
             data.provenance,
-            is_ordered=self.flags["windows"] is not None or bool(self.flags["class_order"]),
+            is_ordered=is_ordered,
+            is_alphabetical=not is_ordered and is_alphabetical(data.class_labels),
             files=tuple(path.name for path in self.flags["files"]),
             descriptions=tuple(descriptions.get(name, "") for name in names) * bool(descriptions),
             reading=self._remarked("Note"),
@@ -225,6 +229,7 @@ def _summary(
     if len(set(result.class_weights)) > 1:
         yield f"Class weights: {_some([f'{weight:.3g}' for weight in result.class_weights])}"
     if isinstance(found, Selection):
+        yield from on_families(found)
         how = f"{criterion_of(found).title} ({found.criterion})"
         yield f"Strengths chosen by {how} from {len(found.path)} candidates; see selection.csv."
         if found.refitted:

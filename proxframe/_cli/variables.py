@@ -12,6 +12,7 @@ from proxframe._cli.scales import is_usual_answer
 from proxframe._cli.sheet import Sheet
 from proxframe._data.compositions import log_ratios
 from proxframe._data.gaps import observed_variances
+from proxframe._data.nominal import counts_upwards, is_identifier_name
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.errors import InputError, first_few
 
@@ -58,7 +59,7 @@ def _reason(sheet: Sheet, name: str, may_count_up: bool) -> str:
             return "as text. --keep or --levels reads answers as numbers"
     elif np.isnan(sheet.rough_numbers(name)).all():
         return "as empty"
-    if (may_count_up or cells.is_identifier_name(name)) and _is_identifier(sheet, name):
+    if (may_count_up or is_identifier_name(name)) and _is_identifier(sheet, name):
         return "as an identifier. --keep makes it a variable"
     return ""
 
@@ -91,18 +92,13 @@ def _is_identifier(sheet: Sheet, name: str) -> bool:
             r"^[^\W\d]|^\S*[^\W\d]\S*$", cells.text(column[0])
         )
         return bool(
-            is_dates
-            or cells.is_identifier_name(name)
-            or (leads and len(set(column)) == len(column))
+            is_dates or is_identifier_name(name) or (leads and len(set(column)) == len(column))
         )
     if np.isinf(values).any() or not np.all(np.isnan(values) | (values == np.round(values))):
         return False
-    if cells.is_identifier_name(name):
+    if is_identifier_name(name):
         return True
-    steps, in_order = np.diff(values), np.diff(np.sort(values))
-    if len(values) >= 8 and (
-        np.all(in_order == 1) or np.all(steps > 0) or np.mean(steps == 1) > 0.8
-    ):
+    if counts_upwards(values):
         raise sheet.fault(
             0, name, "the column counts upwards, like an identifier. Give --drop or --keep for it."
         )

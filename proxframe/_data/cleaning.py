@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from proxframe._data.compositions import log_ratios
 from proxframe._data.diagnostics import is_covariance_matrix
 from proxframe._data.draft import Done, Draft
 from proxframe._data.gaps import spans
 from proxframe._data.recipe import Rows
+from proxframe._data.tails import FEW_LEVELS, count_levels
 from proxframe._runtime.arrays import Flags, Mask
 from proxframe._runtime.errors import InputError, InputTypeError, first_few
 from proxframe._runtime.messages import either
 
-# `ordinal=True` takes the columns with at most so many values; a listed one may have more.
-_FEW_LEVELS, _MOST_LEVELS = 12, 50
+# An ordinal item that the user lists may have so many values.
+_MOST_LEVELS = 50
 _MOST_NAMED = 100
 
 
@@ -26,7 +26,8 @@ def split_into_classes(draft: Draft) -> Iterator[Done]:
         # Classes lie apart, so that no lag reaches from one into another.
         times = np.arange(len(positions)) + 2 * count
         values, covariates = table.values[positions], table.covariates.matrix[positions]
-        rows.append(Rows(values, covariates, positions, times))
+        subjects = positions if draft.subjects is None else draft.subjects[positions]
+        rows.append(Rows(values, covariates, positions, times, subjects, values[:, :0]))
         count += len(positions)
     yield Done(draft=replace(draft, names=table.names, rows=rows))
     if unclassed := len(table.values) - count:
@@ -57,9 +58,9 @@ def find_ordinal_items(draft: Draft) -> Iterator[Done]:
         raise InputTypeError(f"ordinal is {ordinal!r}. Give True, or a list of columns.")
     if items == []:
         return
-    values = np.sort(np.concatenate([rows.values for rows in draft.rows]), axis=0)
-    levels = dict(zip(draft.names, 1 + (np.diff(values, axis=0) > 0).sum(0), strict=True))
-    most = min(_FEW_LEVELS, len(values) // 2)
+    values = np.concatenate([rows.values for rows in draft.rows])
+    levels = dict(zip(draft.names, count_levels(values), strict=True))
+    most = min(FEW_LEVELS, len(values) // 2)
     if not (items := items or [name for name, count in levels.items() if count <= most]):
         raise InputError(
             f"No column has at most {most} different values, so none looks ordinal. Leave "
@@ -80,12 +81,17 @@ def find_ordinal_items(draft: Draft) -> Iterator[Done]:
 def require_one_estimator(draft: Draft) -> None:
     """Refuse options that exclude each other."""
     recipe = draft.recipe
-    chosen = {"rank": recipe.rank, "ordinal": draft.ordinal_items, "covariance": recipe.function}
+    chosen = {
+        "rank": recipe.rank,
+        "ordinal": draft.ordinal_items,
+        "covariance": recipe.function,
+        "robust": recipe.robust,
+    }
     given = [name for name, value in chosen.items() if value]
-    if len(given) > 1 or (draft.ordinal_items and recipe.compositional):
+    if len(given) > 1 or ((draft.ordinal_items or recipe.robust) and draft.parts):
         first, second = [*given, "compositional"][:2]
         raise InputError(f"{first} and {second} exclude each other. Leave one of them out.")
-    if given and recipe.missing == "em":
+    if given and not recipe.robust and recipe.missing == "em":
         em = either('missing="em"', "--missing em")
         others = either('missing="pairwise" or missing="drop"', "--missing pairwise or drop")
         raise InputError(f"{em} is for Gaussian values. With {given[0]}, use {others}.")
@@ -162,23 +168,8 @@ def require_two_rows(draft: Draft) -> None:
 
 def handle_constant_parts(draft: Draft) -> Iterator[Done]:
     """Deal with a part that never changes, whose log-ratio would only mirror all the others."""
-    if draft.recipe.compositional:
-        yield from _drop_or_refuse_constant(draft, _has_one_value(draft))
-
-
-def take_log_ratios(draft: Draft) -> Iterator[Done]:
-    """Replace the parts of a composition by their centred log-ratios."""
-    if not draft.recipe.compositional:
-        return
-    for rows, measured in zip(draft.rows, draft.measured, strict=True):
-        _require_composition(draft, rows, measured)
-    are_counts = not any((rows.values % 1 > 0).any() for rows in draft.rows)
-    ratios = [replace(r, values=log_ratios(r.values, are_counts=are_counts)) for r in draft.rows]
-    n_zeros = sum(np.count_nonzero(rows.values == 0) for rows in draft.rows)
-    how = "0.5" if are_counts else "half of the least positive value of its row"
-    zeros = f"Each of the {n_zeros:,} zeros became {how}." if n_zeros else "There are no zeros."
-    note = f"Compositions were turned into centred log-ratios. {zeros}"
-    yield Done(note, draft=replace(draft, rows=ratios))
+    if draft.parts:
+        yield from _drop_or_refuse_constant(draft, _has_one_value(draft) & draft.is_part)
 
 
 def require_finite_squares(draft: Draft) -> None:
@@ -228,6 +219,7 @@ def handle_constant_variables(draft: Draft) -> Iterator[Done]:
     is_adjusted = any(n.n_covariates for n in draft.samples.effective_n)
     is_explained = is_adjusted and (constant & ~_has_one_value(draft)).any()
     cause = ", given the covariates" if is_explained else ""
+    cause += ", within each subject" * (draft.recipe.subjects == "within")
     yield from _drop_or_refuse_constant(draft, constant, cause)
 
 
@@ -270,24 +262,6 @@ def _where_constant(draft: Draft, constant: Mask) -> str:
         parts.append(f"{', '.join(names)} {'are' if len(names) > 1 else 'is'} constant in {place}")
     rest = f", and so are {len(columns) - _MOST_NAMED} more" * (len(columns) > _MOST_NAMED)
     return f"Variable{'s' * (len(columns) > 1)} {'; '.join(parts)}{rest}"
-
-
-def _require_composition(draft: Draft, rows: Rows, measured: Mask) -> None:
-    parts = rows.values[:, measured]
-    if measured.sum() < 3:
-        raise InputError("A composition needs at least three parts. Give more columns.")
-    if np.isnan(parts).any():
-        remedy = either('missing="drop"', "--missing drop")
-        raise InputError(f"A log-ratio needs all parts of its row. Use {remedy}.")
-    if (parts < 0).any():
-        i, j = np.argwhere(rows.values < 0)[0]
-        raise InputError(
-            f"Variable {draft.names[j]!r} is negative in row {rows.positions[i]}. Give a "
-            "composition as counts or proportions, not their logarithms."
-        )
-    if not parts.any(1).all():
-        row = rows.positions[parts.any(1).argmin()]
-        raise InputError(f"Row {row} holds only zeros, which is no composition. Drop it.")
 
 
 def _drop_rows(draft: Draft, unwanted: Sequence[Flags], reason: str) -> Iterator[Done]:

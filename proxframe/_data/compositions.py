@@ -1,5 +1,7 @@
 """Parts of a whole: centred log-ratios (Aitchison, 1982), and the direction that they lose."""
 
+from functools import partial, reduce
+
 import numpy as np
 
 from proxframe._data.definite import as_correlations
@@ -14,6 +16,8 @@ _SINGULAR = 1e-3
 _ANCHOR = 4.0
 # With a smaller share of the start's, all amounts would be nearly one variable.
 _LEAST_PULL = 0.1
+# The depth matters if some part is at the floor in this share of the rows.
+_OFTEN_UNSEEN = 0.1
 
 
 def log_ratios(parts: Array, *, are_counts: bool) -> Array:
@@ -22,9 +26,25 @@ def log_ratios(parts: Array, *, are_counts: bool) -> Array:
     A zero becomes half of the least amount that could have been seen: one count, or else the
     least positive value of its row. So no row depends on another.
     """
-    least = 1.0 if are_counts else np.where(parts > 0, parts, np.inf).min(1, keepdims=True)
-    logs = np.log(np.where(parts == 0, least / 2, parts))
+    logs = _log_counts(parts, are_counts)
     return np.asarray(logs - np.nanmean(logs, axis=1, keepdims=True))
+
+
+def depths_of(parts: Array, *, are_counts: bool) -> Array:
+    """Return three powers of each row's mean log count; zeros if no part is ever too rare to see.
+
+    Such a part stays at the floor whatever the depth, so its log-ratio only mirrors that.
+    """
+    logs = _log_counts(parts, are_counts)
+    depths = np.nanmean(logs, axis=1, keepdims=True)
+    is_floor = parts <= (np.nanmin(parts) if are_counts else 0)
+    matters = is_floor.mean(0).max() > _OFTEN_UNSEEN
+    return np.asarray((depths - depths.mean()) ** np.arange(1, 4) * matters)
+
+
+def _log_counts(parts: Array, are_counts: bool) -> Array:
+    least = 1.0 if are_counts else np.where(parts > 0, parts, np.inf).min(1, keepdims=True)
+    return np.asarray(np.log(np.where(parts == 0, 0.5, parts / least)))
 
 
 def standardised_amounts(ratios: Array) -> Array:
@@ -40,16 +60,20 @@ def standardised_amounts(ratios: Array) -> Array:
     return amounts
 
 
-def completed(matrix: Array, lost: Array, n_samples: float) -> Array:
+def completed(matrix: Array, directions: Array, n_samples: float) -> Array:
     """Return a covariance of the log amounts that has this covariance of log-ratios.
 
     Log-ratios sum to zero, so each follows from all the others, and a likelihood would reward
     the complete graph without bound. What the data cannot say is how the amounts move along
-    `lost`, the ones in the units of `matrix`. That is chosen so that the network is sparse.
+    the lost `directions`, one for each composition. That is chosen so that the network is sparse.
     """
-    whole = _as_if_independent(matrix, lost)
-    if n_samples < 2 * len(lost) or np.linalg.eigvalsh(as_correlations(whole)[0])[0] < _SINGULAR:
+    whole = reduce(_as_if_independent, directions, matrix)
+    if n_samples < 2 * len(whole) or np.linalg.eigvalsh(as_correlations(whole)[0])[0] < _SINGULAR:
         return whole
+    return reduce(partial(_as_if_sparse, n_samples), directions, whole)
+
+
+def _as_if_sparse(n_samples: float, whole: Array, lost: Array) -> Array:
     precision, scale = as_correlations(np.linalg.inv(whole))
     lost = lost * np.sqrt(scale.diagonal())
     start = precision @ lost / np.sqrt(lost @ precision @ lost)

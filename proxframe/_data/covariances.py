@@ -18,9 +18,10 @@ from proxframe._data.labels import (
 )
 from proxframe._data.names import distinct_names, per_class
 from proxframe._data.provenance import Provenance
-from proxframe._runtime.arrays import Array, Indices, Mask, real_array
+from proxframe._runtime.arrays import Array, Indices, Mask, real_array, require_choice
 from proxframe._runtime.compilation import lean_kernel
 from proxframe._runtime.errors import InputError
+from proxframe._runtime.warning import listening
 
 # On the scale of correlations. It admits matrices that were computed in single precision.
 _ROUNDING = 1e-5
@@ -38,6 +39,7 @@ class Covariances:
         measured: A (K, p) mask of the variables that each class has measured; by default all. The
             rows and columns of the others are ignored, and may hold NaN.
         repair: Make indefinite matrices positive definite, with the same variances.
+        standardize: True turns them into correlations. False keeps their units even in a search.
 
     Attributes:
         shape: (K, p, p).
@@ -50,8 +52,11 @@ class Covariances:
     """
 
     variances: Array
+    measured: Mask
+    class_labels: tuple[Hashable, ...]
     notes: tuple[str, ...] = ()
     provenance = Provenance()
+    units: Array | None = None  # the (K, p) deviations that a search has divided by, unasked
 
     def __init__(
         self,
@@ -62,6 +67,7 @@ class Covariances:
         class_labels: Iterable[Hashable] | None = None,
         measured: ArrayLike | None = None,
         repair: bool = False,
+        standardize: bool | None = None,
     ) -> None:
         variable_names, class_labels = map(_listed, (variable_names, class_labels))
         if isinstance(matrices, Mapping):
@@ -74,10 +80,11 @@ class Covariances:
             variable_names = columns if variable_names is None else variable_names
             ordered = [columns[i] for i in shuffle_of(columns, variable_names)]
             stack = without_labels(in_order(stack, {"variables": ordered}))
-        self.set_axes(stack.shape, sample_sizes, variable_names, class_labels)
+        with listening() as guesses:
+            self.set_axes(stack.shape, sample_sizes, variable_names, class_labels)
+            self.measured = mask = self.measured if measured is None else _as_mask(measured, self)
         self._hold(stack)
         if measured is not None:
-            self.measured = mask = _as_mask(measured, self)
             variances = with_stand_ins(self.variances, mask)
             stack[~(mask[:, :, None] & mask[:, None])] = 0
             np.einsum("kii->ki", stack)[:] = variances
@@ -86,6 +93,14 @@ class Covariances:
                 self._check(k, matrix)
         if repair:
             self.notes = repair_notes(self.class_labels, list(map(repair_in_place, stack)))
+        require_choice("standardize", standardize, (None, False, True))
+        if standardize:
+            stack[:] = self.standardised().matrices
+        self.provenance = Provenance(
+            steps=("standardised",) * bool(standardize),
+            keeps_units=standardize is not None,
+            objections=tuple(guesses),
+        )
 
     def set_axes(
         self,
@@ -123,6 +138,20 @@ class Covariances:
         other.set_axes(self.shape, self.sample_sizes, *names, self.isolated, self.measured)
         other._hold(stack)  # noqa: SLF001
         return other
+
+    def standardised(self) -> "Covariances":
+        """Return the correlations, which keep the deviations as their `units`."""
+        units = np.sqrt(np.where(self.variances > 0, self.variances, 1))
+        other = self.with_matrices(self.matrices / (units[:, :, None] * units[:, None]))
+        other.units = units
+        return other
+
+    def repaired(self) -> "Covariances":
+        """Return positive definite matrices with the same variances."""
+        stack = self.matrices.copy()
+        for matrix in stack:
+            repair_in_place(matrix)
+        return self.with_matrices(stack)
 
     def isolating(self, variables: Indices) -> "Covariances":
         """Return a copy in which some variables are independent of all others."""

@@ -11,7 +11,9 @@ from math import lgamma, log
 import numpy as np
 
 from proxframe._data.covariances import Covariances
+from proxframe._data.ordering import places_by_name
 from proxframe._data.samples import Samples, samples_of
+from proxframe._data.tails import with_wild_rows_shortened
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.threads import blas_limit
 
@@ -25,7 +27,7 @@ _EXACT = 1e-6
 _FEW = 0.25
 # The accepted risk of finding a dependence that few samples produce by chance.
 _CHANCE = 1e-4
-# Of the columns that are determined nearly as well as the best, the last one goes.
+# Of the columns that are determined nearly as well as the best, the last by name goes.
 _ALIKE = 1.5
 # With more variables than samples, a column is regressed on its closest few.
 _CLOSEST = 6
@@ -54,12 +56,12 @@ def dependent_columns(covariances: Covariances) -> list[Dependence]:
         return found
     with blas_limit.hold():
         for view in _views(covariances):
-            columns = np.setdiff1d(view.varying, [each.column for each in found])
+            columns = view.without(found)
             is_tall = view.freedom > len(columns) + 1
             candidates = _peel(view, columns) if is_tall else _among_the_closest(view, columns)
             found += [each for each in candidates if view.confirms(each)]
         for k, view in _tall_classes(covariances):
-            for each in _peel(view, np.setdiff1d(view.varying, [each.column for each in found])):
+            for each in _peel(view, view.without(found)):
                 if each.share < _EXACT and len(each.sources) > 2 and view.is_beyond_chance(each):
                     found.append(replace(each, only_in=k))
     if (data := samples_of(covariances)) and data.recipe.compositional:
@@ -96,6 +98,11 @@ class _View:
         self.freedom, self.varying = float(count - len(source)), np.flatnonzero(lengths)
         self._rows = np.ascontiguousarray((rows / np.where(lengths > 0, lengths, 1)).T)
 
+    def without(self, found: list[Dependence]) -> Indices:
+        """Return the other columns that vary, in an order that is free of the table's."""
+        others = np.setdiff1d(self.varying, [each.column for each in found])
+        return others[np.argsort(places_by_name(self._covariances.variable_names)[others])]
+
     def tile(self, rows: Indices, columns: Indices, k: int | None = None) -> Array:
         if self._rows is not None:
             return self._rows[rows] @ self._rows[columns].T
@@ -124,7 +131,7 @@ def _views(covariances: Covariances) -> Iterator[_View]:
         yield _View(covariances, int(np.argmax(np.asarray(covariances.sample_sizes))))
         return
     yield _View(covariances, [_rows(data, k) for k in range(data.shape[0])])
-    if data.recipe.rank:  # then any monotone function is a copy too
+    if data.recipe.rank or data.recipe.robust:  # then any monotone function is a copy too
         yield _View(covariances, [factor.T for factor in data.factors], ranks=True)
 
 
@@ -139,12 +146,13 @@ def _tall_classes(covariances: Covariances) -> Iterator[tuple[int, _View]]:
 def _rows(data: Samples, k: int) -> Array:
     """Return a class's complete rows if they are most, and else all, with the gaps filled."""
     moments = data.moments[k]
-    if not moments.has_gaps:
-        return moments.table
-    is_complete = ~np.isnan(data.tables[k][:, data.measured[k]]).any(1)
-    if is_complete.mean() > 0.5:
-        return np.asarray(moments.table[is_complete])
-    return np.where(np.isnan(moments.table), moments.means, moments.table)
+    table = moments.tamed.residuals if moments.tamed else moments.table
+    if moments.has_gaps:
+        is_complete = ~np.isnan(data.tables[k][:, data.measured[k]]).any(1)
+        is_most = is_complete.mean() > 0.5
+        table = table[is_complete] if is_most else np.where(np.isnan(table), moments.means, table)
+    # A few wild rows would make every column look like a copy.
+    return with_wild_rows_shortened(table) if moments.tamed or data.recipe.rank else table
 
 
 def _inverse(correlations: Array) -> Array:
@@ -207,8 +215,7 @@ def _among_the_closest(view: _View, columns: Indices) -> list[Dependence]:
     for start in range(0, len(columns) if count else 0, 256):
         rows = columns[start : start + 256]
         closeness = np.abs(view.tile(rows, columns))
-        near = columns[np.argpartition(-closeness, count, axis=1)[:, : count + 1]]
-        near.sort(axis=1)
+        near = columns[np.sort(np.argpartition(-closeness, count, axis=1)[:, : count + 1])]
         shares = _shares(np.array([view.tile(each, each) for each in near]))
         suspects += list(near[np.abs(shares).min(1) < _NEAR])
     found: dict[int, Dependence] = {}

@@ -1,82 +1,91 @@
-"""Signs that a table is not what it is taken for, and the steps that warn of them."""
+"""Signs that a table is not what it is taken for. Each stops a search; see `preparation.STEPS`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
+from proxframe._data.codes import about_codes, suspect_codes
 from proxframe._data.draft import Done, Draft
-from proxframe._data.gaps import spans
-from proxframe._runtime.arrays import Array, Mask
+from proxframe._data.orientation import TRANSPOSED, looks_transposed
+from proxframe._data.series import follows_itself
+from proxframe._runtime.arrays import Array
 from proxframe._runtime.messages import either
 
-_LARGE_CODES = [
-    int(digit * n + last)
-    for digit, lasts in {"7": "7", "8": "8", "9": "789"}.items()
-    for last in lasts
-    for n in range(1, 7)
-]
-_CODES = np.array([8, 9, -1, -7, -8, -9, *_LARGE_CODES, *(-code for code in _LARGE_CODES)], float)
-# A code lies further from the other values than so many times their range.
-_APART = 3.0
 _ROUNDED = 1e-3
-# Rows have a constant sum if its deviation is this share of that of independent columns.
-_STEADY = 0.05
 # A series drifts if its effective n is below this, and below this share of its rows.
 _FEW_ROWS, _SMALL_SHARE = 15, 0.2
+# Fewer repeats than this share of the rows hardly change the evidence.
+_REPEATED = 0.1
+# So many different rows do not all recur by chance.
+_MANY_PATTERNS = 15
 
 
-def warn_of_codes(draft: Draft) -> Iterator[Done]:
-    """Warn of values such as −99, by their place in the user's table."""
-    values, names = draft.table.values, draft.table.names
-    if not draft.recipe.compositional and (suspects := suspect_codes(values)).any():
-        message = warning_about_codes(
-            suspects,
-            lambda i, j: f"{values[i, j]:g} in row {i}, variable {names[j]!r}",
-            'Replace them by NaN, and pass missing="em" or "pairwise".',
+def object_to_codes(draft: Draft) -> Iterator[Done]:
+    """Name values such as −99, by their place in the user's table."""
+    values, names = draft.given[:, ~draft.is_part], np.array(draft.names, object)[~draft.is_part]
+    if (suspects := suspect_codes(values)).any():
+        sign = about_codes(
+            suspects, lambda i, j: f"{values[i, j]:g} in row {i}, variable {names[j]!r}"
         )
-        yield Done(warning=message)
+        remedy = 'Replace them by NaN, and pass missing="em" or "pairwise".'
+        yield Done(objection=f"{sign} {remedy}", insist="codes")
 
 
-def warn_of_constant_sums(draft: Draft) -> Iterator[Done]:
-    """Warn of a composition that was not declared."""
-    pairs = zip(draft.rows, draft.measured, strict=True)
-    tables = (rows.values[:, measured] for rows, measured in pairs)
-    if not draft.recipe.compositional and all(map(has_constant_sum, tables)):
-        yield Done(
-            warning="The rows sum to a constant, as proportions do. That alone links all "
-            "variables, and gives false edges. For counts or proportions of a whole, "
-            + either("pass compositional=True.", "give --compositional.")
-        )
+def object_to_variables_in_rows(draft: Draft) -> Iterator[Done]:
+    """Rows that have classes are samples, unless each class came as a table."""
+    index, names = draft.table.index, list(map(str, draft.names))
+    rows = next(iter(draft.table.classes.values()))
+    labels = [] if index is None else [each for each in index[rows] if isinstance(each, str)]
+    if not draft.table.has_groups and looks_transposed(labels, names, draft.given[rows]):
+        yield Done(objection=f"The table {TRANSPOSED} Pass X.T.", insist="orientation")
 
 
-def warn_of_unsettled_classes(draft: Draft) -> Iterator[Done]:
-    """Warn where EM has not converged, up to the first class whose series drift."""
-    samples = draft.samples
-    for label, moments, n in zip(draft.labels, samples.moments, samples.effective_n, strict=True):
-        if moments.filled and not moments.filled.converged:
+def object_to_repeated_rows(draft: Draft) -> Iterator[Done]:
+    """A copy of a row adds no evidence. Averaging a subject's rows has dealt with that."""
+    is_averaged = draft.recipe.subjects == "between"
+    for label, table in zip(
+        draft.labels, () if is_averaged else draft.given_by_class, strict=False
+    ):
+        if count := _count_copies(table):
             yield Done(
-                warning=f"EM has not settled in class {label!r}, where too much is missing. "
-                "Leave out the columns with most gaps, or use "
-                + either('missing="pairwise".', "--missing pairwise.")
-            )
-        if n.n_rows / n.memory < min(_FEW_ROWS, _SMALL_SHARE * n.n_rows):
-            yield Done(
-                warning=f"The series of class {label!r} drift so slowly that its {n.n_rows} "
-                f"rows are worth about {n.n_rows / n.memory:.0f}, and its edges may be trends. "
-                "Use differences or returns, or longer windows."
+                objection=f"In class {label!r}, {count:,} of {len(table):,} rows are duplicates of "
+                "others. They would count as further evidence, and give false edges. Remove the "
+                f"copies{either(', as with drop_duplicates()', '')}.",
+                insist="duplicates",
             )
             return
 
 
-def warning_about_codes(suspects: Mask, describe: Callable[[int, int], str], remedy: str) -> str:
-    """Return the warning that names suspect cells."""
-    cells = np.argwhere(suspects)
-    named = "; ".join(describe(i, j) for i, j in cells[:12].tolist())
-    rest = f"; and {len(cells) - 12:,} more" * (len(cells) > 12)
-    return (
-        f"Some values look like codes for missing answers, and were used as numbers: "
-        f"{named}{rest}. If they are codes, the network is wrong. {remedy}"
-    )
+def object_to_unsettled_em(draft: Draft) -> Iterator[Done]:
+    """The covariances of such a class are those of an arbitrary iteration."""
+    for label, moments in zip(draft.labels, draft.samples.moments, strict=True):
+        if moments.filled and not moments.filled.converged:
+            yield Done(
+                objection=f"EM has not settled in class {label!r}, where too much is missing. "
+                "Leave out the columns with most gaps, or use "
+                + either('missing="pairwise".', "--missing pairwise."),
+                insist="em",
+            )
+            return
+
+
+def object_to_drift(draft: Draft) -> Iterator[Done]:
+    """No effective n can make up for series that never return to their means."""
+    samples = draft.samples
+    for label, moments in zip(draft.labels, samples.moments, strict=True):
+        if samples.recipe.series is False or not follows_itself(moments.table):
+            continue
+        n = moments.as_a_series
+        if n.n_rows / n.memory < min(_FEW_ROWS, _SMALL_SHARE * n.n_rows):
+            otherwise = either("pass series=False", "give --no-series")
+            yield Done(
+                objection=f"The rows of class {label!r} drift so slowly that {n.n_rows} of them "
+                f"are worth about {n.n_rows / n.memory:.0f}, and its edges would be trends. For a "
+                "time series, use differences or returns, or longer windows. If the rows are "
+                f"sorted by batch, regress that out; if by anything else, {otherwise}.",
+                insist="drift",
+            )
+            return
 
 
 def is_covariance_matrix(values: Array) -> bool:
@@ -94,49 +103,22 @@ def is_covariance_matrix(values: Array) -> bool:
     return bool(is_given.all() and not is_faulty.any())
 
 
-def has_constant_sum(values: Array) -> bool:
-    """Whether the complete rows all add up to nearly the same."""
-    rows = values[~np.isnan(values).any(1)]
-    if len(rows) < 5 or values.shape[1] < 3 or not rows.any():
-        return False
-    rows = rows / np.abs(rows).max()
-    return bool(rows.sum(1).std() < _STEADY * np.sqrt(rows.var(0).sum()))
-
-
-def suspect_codes(values: Array) -> Mask:
-    """Mark cells like −99 or 999 that lie far from all else in their column."""
-    suspects = np.zeros(values.shape, bool)
-    ends = np.fmin.reduce(values), np.fmax.reduce(values)
-    columns = np.flatnonzero(np.isin(ends, _CODES).any(0))
-    for j in columns:
-        suspects[:, j] = _far_codes(values[:, j])
-    # If some short scale reaches up to it, 8 or 9 is an answer.
-    for code in (8, 9):
-        if ((values == code - 1) & ~suspects)[:, ends[1] <= 10].any():
-            suspects &= values != code
-    # Among skewed counts, some largest value will be 9 or 99 by chance.
-    is_high = (suspects & (values > 0)).any(0)
-    if is_high.any():
-        rest = np.where(values == ends[1], np.nan, values)
-        gaps = ends[1] - np.fmax.reduce(rest)
-        is_far = gaps > (_APART * spans(rest) if ends[1][is_high].min() > 9 else 2)
-        is_alike = (ends[1] < 3 * ends[1][is_high].max()) & (spans(rest) > 0)
-        if np.count_nonzero(is_far & is_alike & ~is_high) > is_high.sum() + 1:
-            suspects &= values < 0
-    return suspects
-
-
-def _far_codes(column: Array) -> Mask:
-    is_code = np.isin(column, _CODES)
-    others = column[~is_code & ~np.isnan(column)]
-    if len(others) < 4 or np.ptp(others) == 0:
-        return np.zeros(len(column), bool)
-    low, high = others.min(), others.max()
-    is_far = np.maximum(column - high, low - column) > _APART * (high - low)
-    # Negative among values that cannot be, or just beyond the answers of a short scale.
-    is_far |= (low >= 0) & (column < -9)
-    if low >= 0 and (others % 1 == 0).all():
-        is_far |= (
-            (column < -1) | ((column == -1) & (low >= 1)) | ((high + 2 <= column) & (column <= 9))
-        )
-    return np.asarray(is_code & is_far)
+def _count_copies(table: Array) -> int:
+    """Return the number of rows that repeat another, or 0 if they are few or chance explains it."""
+    table = np.ascontiguousarray(np.nan_to_num(table, nan=np.inf) + 0.0)
+    if len(np.unique(table[:, 0])) > (1 - _REPEATED / 2) * len(table):
+        return 0
+    keys = table.view(f"V{table[0].nbytes}").ravel()
+    _, first, repeats = np.unique(keys, return_index=True, return_counts=True)
+    if (count := len(table) - len(first)) < _REPEATED / 2 * len(table):
+        return 0
+    if len(first) >= _MANY_PATTERNS and np.gcd.reduce(repeats) > 1:
+        return count
+    surprise = np.zeros(len(table))
+    for column in table.T:
+        _, levels, counts = np.unique(column, return_inverse=True, return_counts=True)
+        surprise -= np.log(counts[levels] / len(table))
+    # Correlated answers agree more often than independent ones, so half of the surprise counts.
+    is_rare = surprise[first] / 2 > np.log(10 * len(table))
+    recurring = np.count_nonzero(repeats[is_rare] > 1)
+    return count if recurring >= max(_REPEATED * len(first), 5) else 0

@@ -1,6 +1,6 @@
 """What a step of the preparation is given, and what it yields."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,7 +9,7 @@ import numpy as np
 from proxframe._data.recipe import Recipe, Rows
 from proxframe._data.samples import Samples
 from proxframe._data.tables import Table
-from proxframe._runtime.arrays import Flags, Mask
+from proxframe._runtime.arrays import Array, Flags, Indices, Mask
 from proxframe._runtime.errors import first_few
 
 
@@ -22,14 +22,42 @@ class Draft:
     ordinal: bool | Iterable[Hashable]
     variables: str
     drop_constant: bool
+    compositional: bool | Iterable[object]
+    subjects: Indices | None  # of each row of the table
+    between: bool | None
+    insisted: frozenset[Hashable]  # kinds of objection, and columns
     names: tuple[Hashable, ...] = ()
     rows: Sequence[Rows] = ()  # of each class
     ordinal_items: frozenset[Hashable] = frozenset()
+    parts: Sequence[frozenset[Hashable]] = ()  # the names in each composition
 
     @property
     def labels(self) -> list[Hashable]:
         """The labels of the classes."""
         return list(self.table.classes)
+
+    @cached_property
+    def given(self) -> Array:
+        """The user's values of these variables, in all rows."""
+        if self.names == self.table.names:
+            return self.table.values
+        place = {name: j for j, name in enumerate(self.table.names)}
+        return self.table.values[:, [place[name] for name in self.names]]
+
+    @property
+    def given_by_class(self) -> Iterator[Array]:
+        """The same for each class."""
+        return (self.given[rows] for rows in self.table.classes.values())
+
+    @cached_property
+    def part_columns(self) -> list[list[int]]:
+        """The columns of each composition."""
+        return [[j for j, name in enumerate(self.names) if name in own] for own in self.parts]
+
+    @cached_property
+    def is_part(self) -> Mask:
+        """Which variables belong to a composition."""
+        return np.array([any(name in own for own in self.parts) for name in self.names])
 
     @cached_property
     def measured(self) -> Mask:
@@ -46,7 +74,7 @@ class Draft:
     def samples(self) -> Samples:
         """The covariances of these rows, estimated when a step first asks for them."""
         columns = [j for j, name in enumerate(self.names) if name in self.ordinal_items]
-        recipe = replace(self.recipe, ordinal=columns or ())
+        recipe = replace(self.recipe, ordinal=columns or (), parts=self.part_columns or ())
         return Samples(self.rows, recipe, self.names, self.labels)
 
     def listed(self, chosen: Flags, most: int = 8) -> str:
@@ -66,5 +94,6 @@ class Done:
 
     note: str = ""  # for `Covariances.notes`
     word: str = ""  # for `Provenance.steps`, from which a report writes its methods
-    warning: str = ""  # a `DataWarning`
+    objection: str = ""  # a `DataWarning`, which stops a search
+    insist: str = ""  # the word that overrules it
     draft: Draft | None = None  # for the steps that follow, if it has changed

@@ -71,6 +71,15 @@ class Factors(Factored):
         self.set_axes(variances.shape, sample_sizes, *names, isolated, measured)
         self.factors, self.variances, self.rank = list(factors), variances, rank
 
+    def standardised(self) -> "Factors":
+        units = np.sqrt(np.where((self.variances > 0) & (not self.rank), self.variances, 1))
+        factors = list(map(np.divide, self.factors, units[:, :, None]))
+        numbers = factors, self.variances / units**2, self.rank
+        names = self.variable_names, self.class_labels
+        other = Factors(*numbers, self.sample_sizes, *names, self.isolated, self.measured)
+        other.units = units
+        return other
+
     def isolating(self, variables: Indices) -> "Factors":
         is_kept = ~np.isin(np.arange(self.shape[1]), variables)[:, None]
         numbers = [factor * is_kept for factor in self.factors], self.variances, self.rank

@@ -61,7 +61,7 @@ def on_rows(given: Any, wanted: Any, name: str) -> Any:
     how = "position" if is_numbering(own) else "index"
     message = (
         f"{name} has the index of X in another order, and one of the two only counts its rows. "
-        f"They are matched by {how}. To choose, pass {name}.loc[X.index] or {name}.to_numpy()."
+        f"They would be matched by {how}. To choose, pass {name}.loc[X.index] or {name}.to_numpy()."
     )
     warn_the_user(message, DataWarning)
     return given if how == "position" else given.loc[wanted]
@@ -167,6 +167,6 @@ def _of_columns(frame: Any, names: Sequence[Hashable], where: str) -> Any:
         except InputTypeError as error:
             raise InputTypeError(
                 f"In {where}, variable {name!r} is not numeric. Drop it, make it an ordered "
-                "categorical, or pass its name as groups, times or covariates."
+                "categorical, or pass its name as groups, times, subjects or covariates."
             ) from error
     return np.transpose(columns)

@@ -130,8 +130,9 @@ def positions(
             return None
         if is_numbering(wanted) and not set(own) & set(wanted):
             warn_the_user(
-                f"{name} has labels, but the {axis} have no names to match them with, so it is "
-                f"read in its own order: {_few(own)}. Name the {axis}, or give a plain array.",
+                f"{name} has labels, but the {axis} have no names to match them with, so it could "
+                f"only be read in its own order: {_few(own)}. Name the {axis}, or give a plain "
+                "array.",
                 DataWarning,
             )
             return None

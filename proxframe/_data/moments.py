@@ -1,20 +1,25 @@
 """One class on its own: covariates out, gaps filled, and then its variances and correlations."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from proxframe._data.definite import as_correlations
-from proxframe._data.effective_size import EffectiveSize
+from proxframe._data.effective_size import EffectiveSize, share_by_events
 from proxframe._data.em import filled_in
 from proxframe._data.gaps import observed_means, pairwise_correlations, spans
 from proxframe._data.ordinal import OrdinalModel
 from proxframe._data.ranks import centred_ranks, pairwise_rank_correlations
 from proxframe._data.recipe import Recipe, Rows
 from proxframe._data.regression import Basis, slopes_of, without
-from proxframe._data.series import autocorrelations
+from proxframe._data.series import autocorrelations, unsorted
+from proxframe._data.tails import Tamed
 from proxframe._runtime.arrays import Array, Mask, real_array
 from proxframe._runtime.errors import InputError
+
+# Among fewer rows, most can share a value by chance.
+_FEWEST_TIES = 10
 
 
 class Moments:
@@ -29,8 +34,10 @@ class Moments:
     def __init__(self, rows: Rows, measured: Mask, recipe: Recipe) -> None:
         self._rows, self._measured, self._recipe = rows, measured, recipe
         values = rows.values if measured.all() else np.where(measured, rows.values, 0.0)
-        self._gaps, self.basis = np.isnan(values), Basis.of(rows.covariates)
-        self.has_gaps, covariates = bool(self._gaps.any()), self.basis.at(rows.covariates)
+        self._gaps, self.basis = np.isnan(values), Basis.of(self._regressors(rows))
+        self.has_gaps, covariates = bool(self._gaps.any()), self.basis.at(self._regressors(rows))
+        self.tamed = Tamed(values, covariates) if recipe.robust else None
+        values = self.tamed.values if self.tamed else values
         self.freedom = max(len(rows) - self.basis.rank, 1)
         self.filled = (
             filled_in(values, covariates) if self.has_gaps and recipe.missing == "em" else None
@@ -54,8 +61,18 @@ class Moments:
 
     def adjusted(self, rows: Rows) -> Array:
         """Return other rows less the effects of their covariates, and NaN if not measured."""
-        values = rows.values - self.basis.at(rows.covariates) @ self._slopes
-        return np.where(self._measured, values, np.nan)
+        covariates = self.basis.at(self._regressors(rows))
+        values = self.tamed.of_new(rows.values, covariates) if self.tamed else rows.values
+        return np.where(self._measured, values - covariates @ self._slopes, np.nan)
+
+    def responses(self, composition: int) -> Array:
+        """Return how much each log count rises with the depth of a composition: rare ones less."""
+        ones = np.ones(len(self.means))
+        depths = self._rows.depths[:, 3 * composition] if self._recipe.by_depth else ones[:1]
+        if not np.ptp(depths):
+            return ones
+        depths = depths - depths.mean()
+        return np.asarray(ones + depths @ np.nan_to_num(self._rows.values) / (depths @ depths))
 
     def deviations(self, location: Array) -> Array:
         """Return the centred values or ranks."""
@@ -120,17 +137,47 @@ class Moments:
         matrix[np.ix_(measured, measured)] = (own + own.T) / 2
         return matrix
 
-    def effective_size(self, deviations: Array, *, as_series: bool) -> EffectiveSize:
-        """Return the effective sample size of the rows, which `as_series` follow each other."""
-        lags: Array = np.empty((0, len(self.means)))
-        if as_series:
-            centred = np.where(self._gaps, 0.0, deviations - observed_means(deviations))
-            lags = autocorrelations(centred * (spans(deviations) > 0), self._rows.steps)
+    def effective_size(self, deviations: Array) -> EffectiveSize:
+        """Return the effective sample size of the rows."""
+        recipe, subjects = self._recipe, self._rows.subjects
+        counts = np.unique(subjects, return_counts=True)[1] if recipe.subjects == "within" else None
         return EffectiveSize(
             len(self.table),
             self.basis.rank,
             np.flatnonzero(self._measured),
             np.ascontiguousarray(np.packbits(~self._gaps.T, axis=1)) if self.has_gaps else None,
             self.ordinal.reliability if self.ordinal else None,
-            lags,
+            self._lags(deviations) if recipe.series else np.empty((0, len(self.means))),
+            self._skews(deviations) if recipe.by_events else None,
+            1.0 if counts is None else np.sum(counts**2 / np.maximum(counts - 1, 1)) / counts.sum(),
         )
+
+    @cached_property
+    def as_a_series(self) -> EffectiveSize:
+        """The same if the rows follow each other in time, which they may not."""
+        deviations = self.deviations(self.means)
+        lags = self._lags(deviations if self._recipe.series else unsorted(deviations))
+        return replace(self.effective_size(deviations), autocorrelations=lags)
+
+    def least_share_by_events(self) -> float:
+        """Return what rare events leave of the n of the worst pair."""
+        worst = np.sort(self._skews(self.deviations(self.means)))[-2:]
+        return float(share_by_events(worst.prod(keepdims=True), len(self.table))[0])
+
+    def _regressors(self, rows: Rows) -> Array:
+        return np.c_[rows.covariates, rows.depths] if self._recipe.by_depth else rows.covariates
+
+    def _lags(self, deviations: Array) -> Array:
+        centred = np.where(self._gaps, 0.0, deviations - observed_means(deviations))
+        return autocorrelations(centred * (spans(deviations) > 0), self._rows.steps)
+
+    def _skews(self, deviations: Array) -> Array:
+        """Only those of variables with one value in most rows, or of rare parts, count."""
+        x, values = np.nan_to_num(deviations - observed_means(deviations)), self._rows.values
+        ties = np.maximum(*((values == f.reduce(values)).sum(0) for f in (np.fmin, np.fmax)))
+        is_rare = (2 * ties > (~self._gaps).sum(0)) & (ties > _FEWEST_TIES) | self._recipe.by_depth
+        x = x[:, is_rare := is_rare & x.any(0)]
+        x /= np.abs(x).max(0)
+        skews = np.zeros(len(is_rare))
+        skews[is_rare] = np.abs((x * x * x).mean(0)) / (x * x).mean(0) ** 1.5
+        return skews

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Hashable, Iterable, Sequence
 from numbers import Real
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -91,6 +92,26 @@ def natural_order(labels: Iterable[Any]) -> list[Any]:
         raise InputTypeError(
             f"Class labels such as {labels[:3]} cannot be ordered. Give labels of one type."
         ) from error
+
+
+def places_by_name(names: Sequence[Hashable]) -> Indices:
+    """Return where each name would stand in natural order."""
+    keys = [_sort_key(str(name)) for name in names]
+    return np.argsort(sorted(range(len(names)), key=keys.__getitem__))
+
+
+def is_alphabetical(labels: Sequence[Hashable]) -> bool:
+    """Whether three or more labels are words in that order, and not like t1, t2 or A, B, C."""
+    words = [re.sub(r"[-\d.]+", "", str(label)).casefold() for label in labels]
+    are_letters = words == list(ascii_lowercase[: len(words)])
+    are_words = len(labels) > 2 and len(set(words)) > 1 and not (are_letters or are_dates(labels))
+    return are_words and list(labels) == sorted(labels, key=lambda label: _sort_key(str(label)))
+
+
+def are_dates(labels: Sequence[Hashable]) -> bool:
+    """Whether labels are times, whose order is that of the classes."""
+    kinds = datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64
+    return all(isinstance(label, kinds) or type(label).__name__ == "Period" for label in labels)
 
 
 def reordered(classes: dict[Hashable, Any], order: Sequence[Hashable]) -> dict[Hashable, Any]:

@@ -9,23 +9,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from proxframe._data import cleaning, diagnostics, remarks
+from proxframe._data import cleaning, closure, diagnostics, nominal, parts, remarks, subjects
 from proxframe._data.draft import Done, Draft
 from proxframe._runtime.errors import DataWarning
+from proxframe._runtime.messages import either
 from proxframe._runtime.warning import warn_the_user
 
+OBJECTIONS = (
+    "orientation", "codes", "identifiers", "categories", "totals", "sets", "duplicates", "em",
+    "drift",
+)  # fmt: skip
 STEPS: tuple[Callable[[Draft], Iterable[Done] | None], ...] = (
     # Choose the rows and variables. This happens once.
     cleaning.split_into_classes,
     cleaning.refuse_matrices,
     cleaning.find_ordinal_items,
+    parts.find_parts,
     cleaning.require_one_estimator,
     cleaning.handle_missing_covariates,
     cleaning.choose_variables,
     cleaning.handle_missing_values,
     cleaning.require_two_rows,
     cleaning.handle_constant_parts,
-    cleaning.take_log_ratios,
+    parts.take_log_ratios,
+    closure.object_to_several_wholes,
+    subjects.separate_the_levels,
     cleaning.require_finite_squares,
     # From here on, the steps read the estimate, `draft.samples`.
     cleaning.require_degrees_of_freedom,
@@ -42,10 +50,14 @@ STEPS: tuple[Callable[[Draft], Iterable[Done] | None], ...] = (
     remarks.repair,
     remarks.series,
     remarks.effective_n,
-    # Look for signs that the result is wrong.
-    diagnostics.warn_of_codes,
-    diagnostics.warn_of_constant_sums,
-    diagnostics.warn_of_unsettled_classes,
+    # Look for signs that the networks would be wrong. They warn here, and stop a search.
+    diagnostics.object_to_variables_in_rows,
+    diagnostics.object_to_codes,
+    nominal.object_to_names_as_numbers,
+    closure.object_to_parts,
+    diagnostics.object_to_repeated_rows,
+    diagnostics.object_to_unsettled_em,
+    diagnostics.object_to_drift,
 )
 
 
@@ -56,7 +68,15 @@ def prepare(draft: Draft) -> tuple[Draft, list[Done]]:
         for step in STEPS:
             for done in step(draft) or ():
                 draft = done.draft or draft
+                if done.objection and done.insist in draft.insisted:
+                    done = Done(f"As you insisted, the objection {done.insist!r} was overruled.")
+                elif done.objection:
+                    warn_the_user(f"{done.objection} {how_to_insist(done.insist)}", DataWarning)
                 record.append(replace(done, draft=None))  # earlier drafts would fill the memory
-                if done.warning:
-                    warn_the_user(done.warning, DataWarning)
     return draft, record
+
+
+def how_to_insist(word: str) -> str:
+    """Return the sentence that ends an objection."""
+    option = either(f'pass insist="{word}"', f"give --insist {word}")
+    return f"To use the data as they are, {option}."

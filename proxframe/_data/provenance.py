@@ -10,7 +10,10 @@ class Provenance:
     n_rows: tuple[int, ...] = ()  # of each class; nothing for given matrices
     steps: tuple[str, ...] = ()  # the words that `preparation.STEPS` have left
     is_ordered: bool = False  # the classes are windows, or their order was given
+    is_alphabetical: bool = False  # the classes are words, and nothing else gave their order
+    keeps_units: bool = False  # the user has chosen how to scale, so a search does not
     files: tuple[str, ...] = ()
     descriptions: tuple[str, ...] = ()  # of each variable, if its file has any
     reading: tuple[str, ...] = ()  # notes on how the files were understood
     warnings: tuple[str, ...] = ()
+    objections: tuple[str, ...] = ()  # the warnings that stop a search

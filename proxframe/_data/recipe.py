@@ -12,7 +12,7 @@ from proxframe._runtime.arrays import Array, Indices
 
 @dataclass(frozen=True)
 class Recipe:
-    """How samples become covariances; see `empirical_covariances`."""
+    """How samples become covariances; see `empirical_covariances`. A search decides a None."""
 
     center: str
     standardize: bool | str
@@ -20,11 +20,20 @@ class Recipe:
     ridge: float
     missing: str = "error"
     ordinal: Sequence[int] = ()
-    compositional: bool = False  # the rows are centred log-ratios
-    completes: bool = False  # restore the direction that log-ratios lose
-    series: bool = False
+    parts: Sequence[Sequence[int]] = ()  # each set of columns holds centred log-ratios
+    completes: bool = False  # restore the directions that log-ratios lose
+    series: bool | None = False
     repair: bool = False
     function: Callable[[Array], ArrayLike] | None = None
+    robust: bool | None = False
+    subjects: str | None = None  # the rows vary "within" or "between" them, if they were named
+    by_depth: bool = False  # regress out the depths too
+    by_events: bool = False  # lower the n of variables that rarely leave one value
+
+    @property
+    def compositional(self) -> bool:
+        """Whether any columns are log-ratios."""
+        return bool(self.parts)
 
     @property
     def is_copula(self) -> bool:
@@ -40,12 +49,14 @@ class Rows:
     covariates: Array  # (n, q), with a column for each level of a category
     positions: Indices  # in the user's table
     steps: Indices  # rising along a series, with gaps where rows are left out
+    subjects: Indices  # the positions, unless they were named
+    depths: Array  # three powers of each composition's depth, if rare parts depend on it
 
     @classmethod
     def of(cls, values: Array) -> Self:
         """Return consecutive rows without covariates."""
-        steps = np.arange(len(values))
-        return cls(values, np.empty((len(values), 0)), steps, steps)
+        steps, nothing = np.arange(len(values)), np.empty((len(values), 0))
+        return cls(values, nothing, steps, steps, steps, nothing)
 
     @classmethod
     def joined(cls, classes: Sequence["Rows"]) -> Self:

@@ -49,7 +49,7 @@ def covariates(draft: Draft) -> Iterator[Done]:
 
 def compositions(draft: Draft) -> Iterator[Done]:
     """The covariances are those of log-ratios, which a search completes."""
-    if draft.recipe.compositional:
+    if draft.parts:
         yield Done(word="compositional")
 
 
@@ -67,6 +67,8 @@ def estimator(draft: Draft) -> Iterator[Done]:
     recipe = draft.samples.recipe
     if recipe.rank:
         yield Done(word=recipe.rank)
+    if recipe.robust:
+        yield Done("Robust correlations: normal scores, with outlying rows weighed down.", "robust")
     if recipe.ordinal:
         continuous = draft.listed(~np.isin(np.arange(len(draft.names)), recipe.ordinal))
         others = f", and polyserial ones with {continuous}" if continuous else ""
@@ -100,7 +102,7 @@ def series(draft: Draft) -> Iterator[Done]:
 
 
 def effective_n(draft: Draft) -> Iterator[Done]:
-    """Gaps, covariates, ordinal items and autocorrelation each lower the sample size."""
+    """Gaps, covariates, ordinal items, subjects and autocorrelation each lower the sample size."""
     if any(n.size != n.n_rows for n in draft.samples.effective_n):
         sizes = [
             f"{round(n.size, 1):.10g} of {n.n_rows} rows in class {label!r}"

@@ -9,6 +9,7 @@ import numpy as np
 from proxframe._data.compositions import completed
 from proxframe._data.covariances import Covariances, take_tile
 from proxframe._data.definite import repair_in_place
+from proxframe._data.effective_size import overlaps
 from proxframe._data.factors import Factored
 from proxframe._data.moments import Moments
 from proxframe._data.ranks import from_kendall, normal_scores
@@ -64,10 +65,12 @@ class Samples(Factored):
         self.scaling = scaling_of(self.moments, deviations, counts, self.measured, recipe, parent)
         self.constant, self.scales = self.scaling.constant, self.scaling.scales
         self.variances = self.scaling.variances
-        self.effective_n = [
-            moments.effective_size(centred, as_series=recipe.series)
-            for moments, centred in zip(self.moments, deviations, strict=True)
-        ]
+        self.effective_n = list(map(Moments.effective_size, self.moments, deviations))
+        if recipe.subjects == "between":
+            found = overlaps([rows.subjects for rows in self.rows], deviations).tolist()
+            self.effective_n = [
+                replace(n, overlap=o) for n, o in zip(self.effective_n, found, strict=True)
+            ]
         self.sample_sizes = np.array([n.size for n in self.effective_n])
         self.factors = list(map(Moments.factor, self.moments, deviations, self.scales))
         is_small = self.shape[1] <= max(_KEPT_WHOLE, min(map(len, self.rows)))
@@ -128,10 +131,23 @@ class Samples(Factored):
         scales = self.scaling.row_scales[k]
         return (values - self.locations[k]) / scales, scales
 
-    def lost_direction(self, k: int) -> Array:
-        """Return the direction in which log-ratios do not vary, in the units of the matrices."""
-        units = self.moments[k].table.std(0) if self.recipe.rank else self.scaling.row_scales[k]
-        return np.asarray(~self.constant[k] / np.where(self.constant[k], 1, units))
+    def lost_directions(self, k: int) -> Array:
+        """Return those of which log-ratios say nothing, one a row, in the units of the matrices."""
+        moments, constant = self.moments[k], self.constant[k]
+        units = moments.table.std(0) if self.recipe.rank else self.scaling.row_scales[k]
+        lost = np.zeros((len(self.recipe.parts), self.shape[1]))
+        for number, columns in enumerate(map(list, self.recipe.parts)):
+            lost[number, columns] = moments.responses(number)[columns]
+        lost *= ~constant / np.where(constant, 1, units)
+        return lost[lost.any(1)]
+
+    def standardised(self) -> "Samples":
+        other = self.like(self.rows, replace(self.recipe, standardize=True))
+        other.units = other.scales
+        return other
+
+    def repaired(self) -> "Samples":
+        return self.like(self.rows, replace(self.recipe, repair=True))
 
     def _child(self, rows: Sequence[Rows], recipe: Recipe, isolated: Sequence[int]) -> "Samples":
         return Samples(rows, recipe, self.variable_names, self.class_labels, self, isolated)
@@ -155,9 +171,10 @@ class Samples(Factored):
         if self.recipe.repair:
             self.least_eigenvalues = list(map(repair_in_place, stack))
         for k, matrix in enumerate(stack):
-            if self.recipe.completes and (lost := self.lost_direction(k)).any():
-                parts = np.ix_(lost != 0, lost != 0)
-                matrix[parts] = completed(matrix[parts], lost[lost != 0], self.effective_n[k].size)
+            if self.recipe.completes and len(lost := self.lost_directions(k)):
+                varies = ~self.constant[k]
+                own, n = np.ix_(varies, varies), self.effective_n[k].size
+                matrix[own] = completed(matrix[own], lost[:, varies], n)
                 self.variances[k] = matrix.diagonal()
         stack[:, self.isolated] = stack[:, :, self.isolated] = 0
         stack[:, self.isolated, self.isolated] = self.variances[:, self.isolated]

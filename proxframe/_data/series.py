@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from proxframe._data.gaps import observed_means
+from proxframe._data.regression import Basis, slopes_of, without
 from proxframe._runtime.arrays import Array, Indices
 
 # The chance of finding a memory in independent rows.
@@ -33,6 +35,24 @@ def autocorrelations(deviations: Array, steps: Indices) -> Array:
     limits = chdtri(count, _FALSE_ALARM / (lags * (lags + 1))) / count
     last = int(lags[squares > limits * noise].max(initial=0))
     return np.asarray(found[: 3 * last])
+
+
+def follows_itself(table: Array) -> bool:
+    """Whether several columns correlate from row to row, as drifting ones must. This is quick."""
+    x = np.nan_to_num(table - observed_means(table))
+    products, squares = np.einsum("ij,ij->j", x[1:], x[:-1]), np.einsum("ij,ij->j", x, x)
+    return bool(np.mean(products > 0.15 * squares) > 0.2)
+
+
+def unsorted(deviations: Array) -> Array:
+    """Take out the columns by which the rows are sorted. That is no series."""
+    steps = np.diff(deviations, axis=0)
+    is_key = ((steps >= 0).all(0) | (steps <= 0).all(0)) & steps.any(0)
+    if len(deviations) < _SHORTEST or not 0 < is_key.sum() <= 2:
+        return deviations
+    keys = deviations[:, is_key]
+    keys = Basis.of(keys).at(keys)
+    return without(deviations, keys, slopes_of(deviations, keys))
 
 
 def _lagged_sums(x: Array, steps: Indices, n_lags: int) -> Array:

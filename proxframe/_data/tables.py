@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 from proxframe._data.covariates import Covariates, columns_of, join_covariates
-from proxframe._data.frames import column_names, matrix_of, on_rows
+from proxframe._data.frames import column_names, matrix_of, on_rows, ordered_categories
 from proxframe._data.labels import index_of, plain, shuffle_of
 from proxframe._data.names import distinct_names
 from proxframe._data.ordering import (
@@ -34,6 +34,7 @@ class Roles:
     windows: int | None
     times: Any
     covariates: Any
+    subjects: object
     variable_names: Iterable[Hashable] | None
     series: bool
     same_variables: bool
@@ -49,6 +50,9 @@ class Table:
     covariates: Covariates
     classes: dict[Hashable, Indices]
     index: "Index | None" = None
+    subjects: object = None  # as the user gave them, but taken out of the table
+    has_groups: bool = False  # the classes come from labels of the rows
+    has_order: bool = False  # and those are ordered categories
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,7 @@ def _of_one(data: Any, roles: Roles) -> Table:
     grouping = _named(roles.groups, columns, data, "groups")
     part = _part(data, "X", roles, roles.covariates, grouping)
     n_rows, times = len(part.values), _times(data, roles, len(part.values))
+    keys = []
     if roles.windows is not None:
         classes = rows_by_window(times, n_rows, whole_number(roles.windows, "windows", least=1))
     else:
@@ -99,7 +104,9 @@ def _of_one(data: Any, roles: Roles) -> Table:
             classes = {label: order[np.isin(order, rows)] for label, rows in classes.items()}
     values, names = _renamed(part, roles)
     covariates = join_covariates([part.covariates], [n_rows])
-    return Table(values, names, covariates, classes, index_of(data))
+    has_order = len(keys) == 1 and ordered_categories(keys[0]) is not None
+    roles_found = _subjects(data, roles), roles.groups is not None, has_order
+    return Table(values, names, covariates, classes, index_of(data), *roles_found)
 
 
 def _of_many(given: dict[Any, Any], roles: Roles) -> Table:
@@ -125,7 +132,20 @@ def _of_many(given: dict[Any, Any], roles: Roles) -> Table:
     else:
         counts = list(map(len, classes.values()))
         covariates = join_covariates([part.covariates for part in parts.values()], counts)
-    return Table(*_renamed(joined, roles), covariates, classes, index)
+    subjects = roles.subjects
+    if isinstance(subjects, str | int):
+        subjects = [_subjects(data, roles) for data in given.values()]
+    return Table(*_renamed(joined, roles), covariates, classes, index, subjects)
+
+
+def _subjects(data: Any, roles: Roles) -> object:
+    named = _subject_column(data, roles)
+    return data[named[0]] if named else roles.subjects
+
+
+def _subject_column(data: Any, roles: Roles) -> list[Hashable]:
+    name = roles.subjects if isinstance(roles.subjects, str | int) else None
+    return _named(name, column_names(data, "X"), data, "subjects")
 
 
 def _by_class(covariates: Any, given: dict[Any, Any]) -> dict[Any, Any] | None:
@@ -168,6 +188,7 @@ def _part(data: Any, where: str, roles: Roles, covariates: Any, taken: list[Hash
     if (columns := column_names(data, where)) is not None:
         named = _named(covariates, columns, data, "covariates")
         gone = {*taken, *named, *_named(roles.times, columns, data, "times")}
+        gone.update(_subject_column(data, roles))
         names = tuple(name for name in columns if name not in gone)
         part = _Piece(matrix_of(data, names, where), names, {name: data[name] for name in named})
     else:

@@ -16,7 +16,7 @@ from proxframe._penalty.protocol import AnyRegularizer
 from proxframe._runtime.arrays import Array, Mask, whole_number
 from proxframe._runtime.errors import InputError, SelectionWarning
 from proxframe._runtime.memory import require_memory
-from proxframe._runtime.warning import keeps_warnings, warn_the_user
+from proxframe._runtime.warning import keeps_warnings, warn_the_user, without_guesses
 from proxframe._selection.fit import Fit, outcome_of
 from proxframe._selection.search.progress import JobBar
 from proxframe._selection.search.runner import Runner, report_failures
@@ -41,6 +41,7 @@ class DifferenceTest:
         n_permutations: Their number.
         regularizer: The regularizer of every fit.
         networks: The penalised estimate on the classes as they are.
+        notes: What the test itself did to the data, such as allowing for autocorrelation.
         warnings: The messages of all warnings that were given on the way.
     """
 
@@ -48,6 +49,7 @@ class DifferenceTest:
     n_permutations: int
     regularizer: AnyRegularizer
     networks: Networks
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
     # The statistic, p-value and adjusted p-value of each pair of `networks`.
     by_pair: Array = field(kw_only=True)
@@ -82,7 +84,7 @@ class DifferenceTest:
         return edge_frame(found, rows[order], columns[order], data, None)
 
     def __repr__(self) -> str:
-        return (
+        return "".join(f"{note}\n" for note in self.notes) + (
             f"DifferenceTest(p = {self.p_value:.3g} from {self.n_permutations} permutations, "
             f"{confirmed_pairs(self).sum()} edges with an adjusted p of at most {LEVEL})"
         )
@@ -115,7 +117,8 @@ def difference_test(
         n_permutations: The number of permutations. Each takes one solve.
         seed: The random seed.
         subjects: The subject of each row. A subject's rows in one class move together, and a
-            subject that is in several classes only trades its own rows.
+            subject that is in several classes only trades its own rows. By default, those that
+            the data were built with.
         paired: The i-th rows of all classes belong to one subject.
         n_jobs: joblib workers. None follows `joblib.parallel_config`.
         progress: Show a progress bar.
@@ -130,7 +133,13 @@ def difference_test(
     count = whole_number(n_permutations, "n_permutations", least=1)
     if model.data.shape[0] < 2:
         raise InputError("There is one class, and nothing to compare. Give groups or windows.")
-    orders, rng = Permutations(model.samples, subjects, paired), np.random.default_rng(seed)
+    with without_guesses():
+        orders, rng = Permutations(model.samples, subjects, paired), np.random.default_rng(seed)
+    if orders.log_count < np.log(_ENOUGH):
+        raise InputError(
+            "These rows can be exchanged in too few ways to show any difference. The test needs "
+            "more subjects."
+        )
     with JobBar(progress) as bar:
         bar.begin(count + 1)
         data = exchangeable(model.samples)
@@ -147,13 +156,12 @@ def difference_test(
     if untested := np.count_nonzero(~model.data.measured.all(0)):
         message = f"The test leaves out the {untested} variables that some class has not measured."
         warn_the_user(message, SelectionWarning)
-    if orders.log_count < np.log(_ENOUGH):
-        message = "These rows can be exchanged in too few ways to show any difference."
-        warn_the_user(f"{message} The test needs more subjects.", SelectionWarning)
-    elif not np.any(tally.summaries):
+    if not np.any(tally.summaries):
         message = f"{member!r} makes the classes equal, whatever their rows, so the test is blind."
         warn_the_user(f"{message} Use weaker strengths.", SelectionWarning)
-    return DifferenceTest(tally.p_value(), count, member, tally.observed, by_pair=tally.by_pair())
+    return DifferenceTest(
+        tally.p_value(), count, member, tally.observed, by_pair=tally.by_pair(), notes=model.notes
+    )
 
 
 class _Tally:

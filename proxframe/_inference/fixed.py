@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from proxframe._data.covariances import Covariances, as_covariances
+from proxframe._data.remedies import remedied
 from proxframe._data.samples import Samples, require_samples, samples_of
 from proxframe._penalty.protocol import AnyRegularizer
 from proxframe._runtime.errors import InputError
+from proxframe._runtime.warning import without_guesses
 from proxframe._selection.search.family import Family, Point, family_for
 from proxframe._selection.selection import Selection
-from proxframe._selection.study import Study
+from proxframe._selection.study import Study, made_definite, require_class_order
+from proxframe._solve.solve import resolve_weights
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class FixedModel:
     point: Point
     options: dict[str, Any]
     selection: Selection | None
+    notes: tuple[str, ...]  # on the remedies that the data still needed
 
 
 def fixed_model(
@@ -54,7 +58,17 @@ def fixed_model(
         model = result.regularizer
         if options.get("class_weights") is None:
             options = options | {"class_weights": result.class_weights}
-        aside = np.array([data.variable_names.index(name) for name in selection.set_aside], np.intp)
-        data = Study(data, aside).searched
-    family = family_for(model, data)
-    return FixedModel(data, require_samples(data, caller), family, family.own, options, selection)
+    # The strengths are meant for the units in which they were chosen, or else for the data's.
+    steps = selection.result.covariances.provenance.steps if selection else ()
+    known = len(data.notes)
+    data = remedied(data, standardize="standardised" in steps)
+    aside = [data.variable_names.index(name) for name in selection.set_aside] if selection else []
+    study = made_definite(Study(data, np.array(aside, np.intp)))
+    with without_guesses():
+        family = family_for(model, data)
+        resolve_weights(options.get("class_weights"), data)
+    if selection is None:
+        require_class_order(family, data)
+    data = study.searched if selection else study.given
+    model_of_it = family, family.own, options, selection
+    return FixedModel(data, require_samples(data, caller), *model_of_it, study.given.notes[known:])

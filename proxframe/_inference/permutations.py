@@ -10,9 +10,9 @@ from proxframe._data.covariances import Covariances
 from proxframe._data.gaps import spans
 from proxframe._data.recipe import Rows
 from proxframe._data.samples import Samples
+from proxframe._data.subjects import subject_numbers
 from proxframe._runtime.arrays import Array, Indices, Mask
 from proxframe._runtime.errors import InputError
-from proxframe._selection.criteria.folds import subject_numbers
 from proxframe._selection.criteria.splits import Split, block_length
 
 
@@ -55,17 +55,19 @@ def exchangeable(data: Samples) -> Samples:
 
 def _own_part(data: Samples, k: int, common: Mask) -> Array:
     moments, recipe = data.moments[k], data.recipe
-    if recipe.compositional:
-        logs = (moments.table - moments.means) * ~data.constant[k]
-        if recipe.standardize is True or recipe.rank:
-            logs = standardised_amounts(logs)
-        return np.asarray(logs - logs[:, common].mean(1, keepdims=True))
     table = moments.deviations(moments.means)
+    if moments.tamed:  # weights depend on the class, so each permutation finds its own
+        table = np.nan_to_num(moments.adjusted(data.rows[k]) - moments.means) * ~data.constant[k]
     if recipe.standardize is True or recipe.is_copula:
         squares = moments.mean_squares(table)
         table /= np.where(spans(table) > 0, np.sqrt(squares), np.inf)
     if items := list(recipe.ordinal):
         table[:, items] = data.tables[k][:, items]
+    for columns in map(list, recipe.parts):
+        logs = ((moments.table - moments.means) * ~data.constant[k])[:, columns]
+        if recipe.standardize is True or recipe.rank:
+            logs = standardised_amounts(logs)
+        table[:, columns] = logs - logs[:, common[columns]].mean(1, keepdims=True)
     return table
 
 
@@ -78,7 +80,7 @@ class Permutations:
     def __init__(self, data: Samples, subjects: object, paired: bool) -> None:
         sizes = [len(rows) for rows in data.tables]
         classes = np.repeat(np.arange(len(sizes)), sizes)
-        if paired and subjects is not None:
+        if paired and (subjects is not None or data.recipe.subjects):
             raise InputError("subjects says which rows are paired already. Leave out paired.")
         if paired and sizes != list(map(len, data.origin.positions)):
             raise InputError("Rows were left out, so the others no longer pair up. Give subjects.")
@@ -87,7 +89,10 @@ class Permutations:
                 f"paired needs classes of one size, and they have {sizes} rows. Give subjects."
             )
         if subjects is not None:
-            owners = subject_numbers(subjects, data, "subjects")[np.concatenate(data.positions)]
+            numbers = subject_numbers(subjects, data.origin, data.class_labels, "subjects")
+            owners = numbers[np.concatenate(data.positions)]
+        elif data.recipe.subjects:
+            owners = np.concatenate([rows.subjects for rows in data.rows])
         else:
             length = block_length(data)
             blocks = np.concatenate([np.arange(n) * (n // length) // n for n in sizes])

@@ -77,7 +77,7 @@ def resample(
     checkpoint: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Frequencies:
-    """Solve on subsamples, drawn within each class without replacement; of a series, in blocks.
+    """Solve on subsamples, drawn within each class without replacement: rows, blocks or subjects.
 
     Args:
         covariances: From `empirical_covariances`; or a `Selection` alone, which knows its data.

@@ -83,13 +83,17 @@ def _rows(data: Samples) -> Record:
         "positions": data.positions,
         "covariates": [rows.covariates for rows in data.rows],
         "steps": [rows.steps for rows in data.rows],
+        "subjects": [rows.subjects for rows in data.rows],
+        "depths": [rows.depths for rows in data.rows],
         "origin": {"n_rows": data.origin.n_rows, "positions": data.origin.positions},
         "recipe": vars(data.recipe),
     }
 
 
 def _read_rows(record: Record) -> Samples:
-    columns = (record[key] for key in ("samples", "covariates", "positions", "steps"))
+    columns = (
+        record[key] for key in ("samples", "covariates", "positions", "steps", "subjects", "depths")
+    )
     rows = [Rows(*each) for each in zip(*columns, strict=True)]
     data = Samples(
         rows, Recipe(**record["recipe"]), record["variable_names"], record["class_labels"]

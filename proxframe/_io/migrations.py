@@ -89,12 +89,23 @@ def _penalised_networks(result: Record) -> Record:
 
 
 def _from_8_to_9(kind: str, record: Record) -> None:
-    """Take folders and samples out of the notes, since new files and reports must not name them."""
-    if kind == "result":
+    if kind == "selection":
+        record["families"] = {}
+    elif kind == "difference_test":
+        record["notes"] = ()
+    elif kind == "result":
         data = record["covariances"]
         variables, provenance = set(map(repr, data["variable_names"])), data["provenance"]
+        # New files and reports must not name folders and samples.
         for key in ("reading", "warnings"):
             provenance[key] = tuple(_redacted(message, variables) for message in provenance[key])
+        keeps_units = "pooled" in provenance["steps"]
+        provenance.update(is_alphabetical=False, keeps_units=keeps_units, objections=())
+        if "samples" in data:
+            recipe, everything = data["recipe"], list(range(len(data["variable_names"])))
+            recipe["parts"] = [everything] if recipe.pop("compositional") else ()
+            recipe.update(robust=False, subjects=None, by_depth=False, by_events=False)
+            data.update(subjects=data["positions"], depths=[t[:, :0] for t in data["samples"]])
 
 
 # All the sentences of version 8 in which a path stands.

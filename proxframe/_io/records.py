@@ -125,6 +125,7 @@ def _selection(selection: Selection, keep_rows: bool = False) -> Record:
         "path": _path(selection.path),
         "scores": selection.scores,
         "best": selection.best,
+        "families": selection.families,
         "set_aside": selection.set_aside,
         "refitted": selection.refitted,
         "settings": selection.settings,
@@ -140,6 +141,7 @@ def _read_selection(record: Record) -> Selection:
         _read_path(record["path"]),
         record["scores"],
         record["best"],
+        families=record["families"],
         set_aside=record["set_aside"],
         refitted=record["refitted"],
         settings=record["settings"],
@@ -155,6 +157,7 @@ def _difference_test(test: DifferenceTest) -> Record:
         "regularizer": ForClasses(test.regularizer, len(test.networks.class_labels)),
         "networks": _networks([test.networks]),
         "by_pair": test.by_pair,
+        "notes": test.notes,
         "warnings": test.warnings,
     }
 
@@ -165,7 +168,12 @@ def _read_difference_test(record: Record) -> DifferenceTest:
         raise ValueError("the p-values do not match the edges")
     numbers = record["p_value"], record["n_permutations"]
     return DifferenceTest(
-        *numbers, record["regularizer"], networks, warnings=record["warnings"], by_pair=by_pair
+        *numbers,
+        record["regularizer"],
+        networks,
+        warnings=record["warnings"],
+        by_pair=by_pair,
+        notes=record["notes"],
     )
 
 
@@ -188,10 +196,12 @@ def _read_comparison(record: Record) -> Comparison:
 
 
 def _networks(many: Sequence[Networks]) -> Record:
-    record = {
+    units, many = many[0].units, [each.standardised for each in many]
+    record: Record = {
         "names": names_record(many[0].naming),
         "entries": [each.entries() for each in many],
     }
+    record |= {} if units is None else {"units": units}
     return record | ({"hidden": [joined(n.factors) for n in many]} if many[0].factors else {})
 
 
@@ -199,7 +209,7 @@ def _read_networks(record: Record) -> tuple[Networks, ...]:
     naming, entries = Naming(**record["names"]), record["entries"]
     hidden = [parted(**each) for each in record.get("hidden", [])] or [()] * len(entries)
     return tuple(
-        Networks.from_entries(rows, columns, values, naming, factors)
+        Networks.from_entries(rows, columns, values, naming, factors).in_units(record.get("units"))
         for (rows, columns, values), factors in zip(entries, hidden, strict=True)
     )
 

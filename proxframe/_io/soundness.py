@@ -34,6 +34,9 @@ def require_sound(item: object) -> None:
         case Selection():
             _all_sound([item.result, item.path, item.networks])
             _require(isinstance(item.best, Integral) and 0 <= item.best < len(item.path), "winner")
+            _texts(*item.families)
+            _numbers(*item.families.values())
+            _require(len(item.families) in (0, 2), "families")
             _require(item.scores[item.criterion].ndim == 1, "criterion")
             for scores in item.scores.values():
                 _array(scores, "f", (len(item.path), *scores.shape[1:]), "scores")
@@ -46,6 +49,7 @@ def require_sound(item: object) -> None:
             _all_sound(item.networks)
         case DifferenceTest():
             _numbers(item.p_value, item.n_permutations)
+            _texts(*item.notes)
             _networks(item.networks)
 
 
@@ -79,7 +83,7 @@ def _result(result: Result) -> None:
         _factors(source)
     about = source.provenance
     _texts(*result.covariances.notes, *about.steps, *about.files, *about.reading, *about.warnings)
-    _texts(*about.descriptions)
+    _texts(*about.descriptions, *about.objections)
     _numbers(*about.n_rows)
     _require(len(about.descriptions) in (0, size), "descriptions")
     _require(len(about.n_rows) in (0, n_classes), "numbers of rows")

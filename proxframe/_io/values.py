@@ -15,7 +15,6 @@ from proxframe._data.labels import (
     with_labels,
     without_labels,
 )
-from proxframe._io.registry import offered
 from proxframe._io.times import TIME_TAGS, decoded_time, encoded_time
 from proxframe._penalty.abilities import constructor_arguments, is_regularizer
 from proxframe._penalty.composite import Sum, Term, differences
@@ -24,6 +23,7 @@ from proxframe._penalty.low_rank import LowRank
 from proxframe._penalty.penalty import matrix_of
 from proxframe._penalty.protocol import AnyRegularizer
 from proxframe._runtime.errors import RegularizerError
+from proxframe._runtime.registry import offered
 
 # Stored under names that do not depend on where the code keeps them.
 _OWN: dict[str, Any] = {

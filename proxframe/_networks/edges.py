@@ -19,6 +19,9 @@ class EdgeList:
         factors: The F of each class, with the low-rank part FFᵀ. Without hidden variables, nothing.
     """
 
+    units: Array | None = None  # the (K, p) deviations by which `in_units` has scaled them back
+    _standardised: Self | None = None
+
     @classmethod
     def from_entries(
         cls,
@@ -54,6 +57,22 @@ class EdgeList:
         on = np.arange(len(self.variable_names))
         values = np.concatenate([self.diagonal, self.values], axis=1)
         return np.append(on, self.rows), np.append(on, self.columns), values
+
+    def in_units(self, units: Array | None) -> Self:
+        """Return the networks of variables that were divided by these deviations."""
+        if units is None:
+            return self
+        rows, columns, values = self.entries()
+        factors = [factor / own[:, None] for factor, own in zip(self.factors, units, strict=False)]
+        values = values / units[:, rows] / units[:, columns]
+        other = self.from_entries(rows, columns, values, self.naming, factors)
+        other.units, other._standardised = units, self  # noqa: SLF001
+        return other
+
+    @property
+    def standardised(self) -> Self:
+        """The networks as they were estimated, in which fused edges have equal values."""
+        return self._standardised or self
 
     @property
     def measured(self) -> Mask:

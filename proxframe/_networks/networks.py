@@ -54,6 +54,8 @@ class Networks(EdgeList):
         columns: Its second variable, which comes later.
         values: The precisions of these pairs, with shape (K, n).
         diagonal: The diagonals, with shape (K, p).
+        standardised: If a search has standardised the data and scaled the networks back, those
+            before that, in which fused edges are equal. Differences are read off these.
     """
 
     def __init__(
@@ -237,8 +239,8 @@ class Networks(EdgeList):
         by √(θ_i θ_j), where θ is the mean diagonal. It is free of units, and 0 if all are fused.
         A pair that a class has not measured keeps its last value there.
         """
-        scale = np.sqrt(self.diagonal.mean(0))
-        values = comparable(self.values, measured_edges(self))
+        scale = np.sqrt(self.standardised.diagonal.mean(0))
+        values = comparable(self.standardised.values, measured_edges(self))
         squares = (np.diff(values, axis=0) / (scale[self.rows] * scale[self.columns])) ** 2
         return np.asarray(np.sqrt(by_variable(self, squares) if per_variable else squares.sum(1)))
 
@@ -330,6 +332,7 @@ def as_truth(given: Networks | ArrayLike, naming: Naming) -> Networks:
 def differing(networks: Networks, classes: Indices, by: str | None) -> Mask:
     """Return which edges differ between some classes, as `differential_edges` defines it."""
     require_choice("by", by, ("value", "presence", "evidence", None))
+    networks = networks.standardised
     sizes, known = networks.naming.sample_sizes, measured_edges(networks)[classes]
     values = comparable(networks.values[classes], known)
     if by is None:

@@ -28,7 +28,8 @@ def recovery_of(estimate: EdgeList, truth: EdgeList) -> dict[str, float]:
     is_measured = measured_pairs(estimate, rows, columns)
     found, known = (values * is_measured for values in both)
     true, false, f1 = confusion(found != 0, known != 0)
-    steps = (np.diff(comparable(values, is_measured), axis=0) for values in (found, known))
+    unscaled = on_common_edges([estimate.standardised, truth.standardised])[1]
+    steps = (np.diff(comparable(v * is_measured, is_measured), axis=0) for v in unscaled)
     changes = confusion(*(each != 0 for each in steps))
     return {
         "true_edges": true,

@@ -9,7 +9,7 @@ from proxframe._report.findings import Findings
 from proxframe._report.wording import bound, layers_of, name_of, purpose_of, stated, strengths_in
 from proxframe._runtime.words import counted, listed
 from proxframe._selection.compare import Comparison
-from proxframe._selection.selection import Selection, criterion_of
+from proxframe._selection.selection import Selection, criterion_of, on_families
 from proxframe._solve.result import Result
 from proxframe.plot._style import as_text
 
@@ -69,6 +69,10 @@ def _data(findings: Findings) -> Iterator[str]:
     yield from about.reading
     yield from findings.result.covariances.notes
     yield from (_STEPS[step] for step in about.steps if step in _STEPS)
+    notes = findings.result.covariances.notes
+    yield from (
+        note for note in (findings.test.notes if findings.test else ()) if note not in notes
+    )
 
 
 def _compared(comparison: Comparison) -> Iterator[str]:
@@ -103,6 +107,7 @@ def _strengths(findings: Findings) -> Iterator[str]:
     if selection is None:
         yield f"The penalty was given, not chosen from the data{': ' * bool(strengths)}{strengths}."
     else:
+        yield from on_families(selection)
         candidates = counted(len(selection.path), "candidate")
         yield f"Chosen by {criterion_of(selection).title} from {candidates}: {strengths}."
     is_zero = selection and selection.path[selection.best].strengths.get("lambda2") == 0

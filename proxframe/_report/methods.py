@@ -49,6 +49,15 @@ _STEPS = {
     "pooled": ("Variables were scaled by their pooled standard deviation", ""),
     "spearman": ("Correlations were estimated from Spearman's ρ", _RANKS),
     "kendall": ("Correlations were estimated from Kendall's τ", _RANKS),
+    "robust": (
+        "Because of heavy tails, correlations were those of normal scores, with rows weighted by "
+        "their Mahalanobis distance as under a t distribution with 3 degrees of freedom",
+        "",
+    ),
+    "within": ("Each subject's means were subtracted, so the networks are within subjects", ""),
+    "between": ("Each subject entered by its means, so the networks are between subjects", ""),
+    "depth": ("A cubic in each sample's mean log count was regressed out of its log-ratios", ""),
+    "events": ("Sample sizes were lowered for variables with few events", ""),
     "ordinal": ("Ordinal items entered through polychoric correlations", _OLSSON),
     "function": ("Covariances were computed by a custom estimator", ""),
     "ridge": ("A ridge was added to the variances", ""),
@@ -133,6 +142,8 @@ class Methods:
         how = criterion.in_methods(self._cite)
         candidates = counted(len(selection.path), "candidate")
         yield f"The penalty ({strengths}) was chosen from {candidates} by {how}."
+        for rival in list(selection.families)[1:]:
+            yield f"By the same criterion, it was preferred to the best {rival} penalty."
         if selection.refitted:
             kept = "Edges that did not improve this criterion were pruned, and the others"
             yield f"{kept if criterion.prunes else 'The edges'} were refitted without penalty."

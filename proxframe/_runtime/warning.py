@@ -9,6 +9,7 @@ from dataclasses import Field, replace
 from functools import wraps
 from typing import ClassVar, ParamSpec, Protocol, TypeVar
 
+from proxframe._runtime.errors import InputError
 from proxframe._runtime.messages import shareable
 
 # Unlike `warnings.catch_warnings`, this is safe in threads and sees what a filter hides.
@@ -46,6 +47,15 @@ def listening() -> Iterator[list[str]]:
         yield given
     finally:
         _LISTENERS.reset(token)
+
+
+@contextmanager
+def without_guesses() -> Iterator[None]:
+    """Stop at what would only be warned of, such as labels that are read by position."""
+    with listening() as given:
+        yield
+    if given:
+        raise InputError(given[0])
 
 
 def keeps_warnings(function: Callable[_Arguments, _Outcome]) -> Callable[_Arguments, _Outcome]:

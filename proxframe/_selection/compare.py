@@ -17,7 +17,7 @@ from proxframe._penalty.protocol import RegularizerOrClass
 from proxframe._runtime.arrays import Array
 from proxframe._runtime.errors import InputError, InputTypeError
 from proxframe._runtime.extras import optional
-from proxframe._runtime.warning import keeps_warnings, listening
+from proxframe._runtime.warning import keeps_warnings, listening, without_guesses
 from proxframe._selection.criteria.choose import CriterionArgument
 from proxframe._selection.criteria.cross_validation import standard_error
 from proxframe._selection.criteria.folds import Folds
@@ -109,7 +109,8 @@ def compare(
     if nested:
         require_samples(covariances, "Nested cross-validation")
     if truth is not None:
-        truth = as_truth(truth, Naming.of(covariances))
+        with without_guesses():
+            truth = as_truth(truth, Naming.of(covariances))
     given = inspect.unwrap(select).__kwdefaults__ | options | {"folds": folds, "seed": seed}
     given["criterion"], progress = (
         criterion or ("cv" if has_samples else None),

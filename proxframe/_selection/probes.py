@@ -90,6 +90,24 @@ def has_distinct_values(penalty: Penalty, shape: tuple[int, int, int]) -> bool:
     return n_steps > (len(rows) > 2 and not part.is_edgewise)
 
 
+def depends_on_order(penalty: Penalty, shape: tuple[int, int, int]) -> bool:
+    """Whether it matters which classes are neighbours."""
+    (n_classes, size, _), rng = shape, np.random.default_rng(0)
+    rows, columns = np.triu_indices(min(size, 8), 1)
+    x, steps = rng.standard_normal((n_classes, len(rows))), np.full(len(rows), _GENTLE)
+
+    def shrinkage(values: Array) -> float:
+        total = 0.0
+        for own in [each.penalty for each in penalty.components] or [penalty]:
+            for term, matrix in own.active_terms(n_classes):
+                mapped = matrix @ values
+                found = _prox_of_entries(term.penalty, rows, columns, mapped.T, steps, size)
+                total += float(np.sum(mapped * (mapped - found)))
+        return total
+
+    return size > 1 and not np.isclose(shrinkage(x), shrinkage(np.roll(x, 1, 0)), 1e-4, 0)
+
+
 def same_model(first: Penalty, second: Penalty, shape: tuple[int, int, int]) -> bool:
     """Whether they are equal, or edgewise with the same prox on thousands of random edges.
 

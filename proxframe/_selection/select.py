@@ -11,15 +11,17 @@ from proxframe._penalty.protocol import RegularizerOrClass
 from proxframe._runtime.warning import keeps_warnings
 from proxframe._selection.criteria.choose import CriterionArgument
 from proxframe._selection.criteria.folds import Folds
+from proxframe._selection.search.grid import has_strengths, named_values
 from proxframe._selection.search.progress import JobBar
 from proxframe._selection.selection import Selection
 from proxframe._selection.tuner import Tuner
+from proxframe._selection.usual import usual_regularizers
 
 
 @keeps_warnings
 def select(
     covariances: Covariances | ArrayLike,
-    regularizer: RegularizerOrClass,
+    regularizer: RegularizerOrClass | None = None,
     *,
     criterion: CriterionArgument | None = None,
     lambda1: ArrayLike | None = None,
@@ -40,12 +42,17 @@ def select(
     checkpoint: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Selection:
-    """Choose the strengths of a regularizer, and solve at them.
+    """Choose the strengths of a regularizer, or the regularizer too, and solve at them.
+
+    The data are first standardised, unless you give strengths, and get any remedy that they call
+    for: against heavy tails, autocorrelation, rare events or an indefinite matrix. The selection's
+    `notes` say what was done.
 
     Args:
         covariances: From `empirical_covariances`. Information criteria also work on
             `Covariances(matrices, sample_sizes=...)`.
         regularizer: A class, or an instance whose arguments other than the strengths are kept.
+            By default the group penalty and a fused one are searched, and the better is taken.
         criterion: By default "joint". It is "bic" for a regularizer that counts its own parameters,
             and "cv" where there is no count, or where `folds` is more than a number. A function
             `f(fit, covariances)` returns the score of a `Fit`, and the least wins.
@@ -75,17 +82,20 @@ def select(
         **options: Passed to `solve`. Here `class_weights` is "root_sample_size" by default.
 
     Returns:
-        The selection. A `SelectionWarning` names what is doubtful in the data: dependent columns,
-        mixed units, a very small class, an indefinite matrix, an undeclared series. Another is
-        given if solves failed, if a strength has no effect, or if the winner has no edges or lies
-        on the boundary of the given values.
+        The selection. A `SelectionWarning` names dependent columns and a very small class. Another
+        is given if solves failed, if a strength has no effect, or if the winner has no edges or
+        lies on the boundary of the given values.
 
     Raises:
+        InputError: The data are not what they were taken for, and no one remedy is plainly right.
         RegularizerError: The prox and the value disagree at any point.
     """
+    data, named = as_covariances(covariances), {"": regularizer} if regularizer is not None else {}
+    is_given = has_strengths(named_values(lambda1, lambda2, strengths), options)
+    named = named or {**usual_regularizers(data, has_strengths=is_given)}
     tuner = Tuner.of(
-        as_covariances(covariances),
-        [regularizer],
+        data,
+        list(named.values()),
         criterion=criterion,
         lambda1=lambda1,
         lambda2=lambda2,
@@ -104,7 +114,9 @@ def select(
         checkpoint=checkpoint,
         **options,
     )
-    with JobBar(progress) as bar:
-        tuned = tuner.tune(tuner.families[0], bar)
+    with JobBar(progress, len(named)) as bar:
+        tuned = (
+            tuner.choose(list(named), bar) if len(named) > 1 else tuner.tune(tuner.families[0], bar)
+        )
     tuned.warn()
     return tuned.selection

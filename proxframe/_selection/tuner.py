@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from proxframe._data.covariances import Covariances
@@ -17,7 +18,7 @@ from proxframe._runtime.arrays import nonnegative
 from proxframe._runtime.errors import InputError, SelectionWarning
 from proxframe._runtime.messages import either
 from proxframe._runtime.pool import Pool
-from proxframe._runtime.warning import warn_the_user
+from proxframe._runtime.warning import warn_the_user, without_guesses
 from proxframe._selection.criteria.choose import choose_criterion
 from proxframe._selection.criteria.criterion import Criterion
 from proxframe._selection.criteria.custom import ScoreFunction
@@ -30,14 +31,14 @@ from proxframe._selection.probes import same_model
 from proxframe._selection.search.axes import Axes
 from proxframe._selection.search.boundary import warning_about
 from proxframe._selection.search.family import Family, family_for
-from proxframe._selection.search.grid import given_points, named_values, with_values
+from proxframe._selection.search.grid import given_points, has_strengths, named_values, with_values
 from proxframe._selection.search.noise import Noise
 from proxframe._selection.search.progress import JobBar
 from proxframe._selection.search.runner import Runner, report_failures
 from proxframe._selection.search.search import Search, Solved
 from proxframe._selection.search.walk import Pace, Walk, walk_together
 from proxframe._selection.selection import Selection
-from proxframe._selection.study import Study, examine
+from proxframe._selection.study import Study, examine, require_class_order
 from proxframe._solve.solve import penalty_for, resolve_weights, solve
 
 
@@ -102,13 +103,17 @@ class Tuner:
         always_folds: bool = False,
         **options: Any,
     ) -> Self:
-        """Check the arguments of `select`, and warn about the data."""
+        """Check the arguments of `select`, and examine the data."""
         pace = Pace(**{each.name: options.pop(each.name) for each in fields(Pace)})
         settings = Settings(pace, *(options.pop(each.name) for each in fields(Settings)[1:]))
-        families = [family_for(each, covariances) for each in regularizers]
-        families, solving = with_values(
-            families, named_values(lambda1, lambda2, strengths), options
-        )
+        given = options.get("class_weights")
+        with without_guesses():
+            unvaried = [family_for(each, covariances) for each in regularizers]
+            given = given if isinstance(given, str | None) else resolve_weights(given, covariances)
+        values = named_values(lambda1, lambda2, strengths)
+        families, solving = with_values(unvaried, values, options)
+        for family in families:
+            require_class_order(family, covariances)
         constants = {
             "gamma": nonnegative(gamma, "gamma"),
             "n_resamples": n_resamples,
@@ -117,12 +122,15 @@ class Tuner:
         }
         penalties = [family.typical for family in families]
         chosen = choose_criterion(criterion, constants, penalties, covariances, folds)
-        study, folding = examine(covariances, keep_dependent, folds), None
+        study = examine(
+            covariances, keep_dependent=keep_dependent, has_strengths=has_strengths(values, options)
+        )
+        folding = None
         if always_folds or chosen.needs_folds:
-            folding = Folding(folds, require_samples(covariances, "Cross-validation"), seed)
+            with without_guesses():
+                folding = Folding(folds, require_samples(study.given, "Cross-validation"), seed)
         # The noise in S_k falls as 1/√n_k, so these weights give a strength one meaning everywhere.
-        given = options.get("class_weights")
-        weights = resolve_weights("root_sample_size" if given is None else given, covariances)
+        weights = resolve_weights("root_sample_size" if given is None else given, study.given)
         return cls(study, chosen, families, folding, settings, solving | {"class_weights": weights})
 
     @cached_property
@@ -149,8 +157,24 @@ class Tuner:
 
     def tune(self, family: Family, bar: JobBar) -> Tuned:
         """Search a family, and solve at its winner."""
+        return self._tuned(family, *self._search(family, bar))
+
+    def choose(self, names: Sequence[str], bar: JobBar) -> Tuned:
+        """Search all families, and solve at the best of their winners."""
+        searches = [self._search(family, bar) for family in self.families]
+        winners = [(search, search.winner(search.points)) for search, _ in searches]
+        losses = np.array([search.losses([at])[0] if at else np.inf for search, at in winners])
+        fits = [search.fits([at or search.points[0]])[0] for search, at in winners]
+        # No family's strengths are stronger than another's.
+        ranking = self.criterion.ranking(np.eye(len(fits)), fits, losses)
+        order = np.argsort(np.where(losses < np.inf, ranking, np.inf), kind="stable").tolist()
+        tuned = self._tuned(self.families[order[0]], *searches[order[0]])
+        scores = {names[i]: float(self.criterion.sign * losses[i]) for i in order}
+        outcomes = [fit for search, _ in searches for fit in search.outcomes()]
+        return Tuned(replace(tuned.selection, families=scores), outcomes, tuned.warnings)
+
+    def _tuned(self, family: Family, search: Search, warnings: list[str]) -> Tuned:
         study, criterion, n_jobs = self.study, self.criterion, self.settings.n_jobs
-        search, warnings = self._search(family, bar)
         points, fits = search.points, search.fits(search.points)
         if (best := search.winner(points)) is None:
             report_failures(search.outcomes())
@@ -182,7 +206,7 @@ class Tuner:
             Path(tuple(fits)),
             search.scores(),
             points.index(best),
-            networks=networks,
+            networks=networks.in_units(study.given.units),
             set_aside=study.names_set_aside,
             refitted=refitted is not None,
             settings={name: settings[name] for name in criterion.depends_on},

@@ -1,19 +1,20 @@
 """Folds of cross-validation: dealt within classes, kept together by subject, or a splitter's."""
 
-from collections.abc import Iterable, Mapping, Sequence, Sized
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence, Sized
 from numbers import Integral
 from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe._data.frames import on_rows
-from proxframe._data.ordering import plain_labels
+from proxframe._data.recipe import Rows
 from proxframe._data.samples import Samples
+from proxframe._data.subjects import subject_numbers
 from proxframe._runtime.arrays import Array, Indices, whole_number
 from proxframe._runtime.errors import InputError, InputTypeError
 from proxframe._selection.criteria.splits import Split, stratified_folds
+
+_USUAL_COUNT = 5
 
 
 @runtime_checkable
@@ -25,15 +26,7 @@ class Splitter(Protocol):
         ...
 
 
-@dataclass(frozen=True)
-class Subjects:
-    """The subject of each row, with the number of folds to deal them into."""
-
-    of_rows: object
-    count: int = 5
-
-
-Folds: TypeAlias = int | Splitter | Subjects | ArrayLike | Iterable[tuple[ArrayLike, ArrayLike]]
+Folds: TypeAlias = int | Splitter | ArrayLike | Iterable[tuple[ArrayLike, ArrayLike]]
 
 
 class Folding:
@@ -45,9 +38,7 @@ class Folding:
         self._subjects: Indices | None = None
         self._pairs: list[tuple[Indices, Indices]] = []
         n_rows = data.origin.n_rows
-        if isinstance(folds, Subjects):
-            self._count, self._subjects = folds.count, subject_numbers(folds.of_rows, data, "folds")
-        elif isinstance(folds, Splitter) and not isinstance(folds, str):
+        if isinstance(folds, Splitter) and not isinstance(folds, str):
             if hasattr(folds, "test_fold"):  # it lists its rows, and cannot be applied to fewer
                 listed = folds.split(np.empty((n_rows, 0)), np.zeros(n_rows, np.intp))
                 self._pairs = [_row_numbers(pair, n_rows) for pair in listed]
@@ -60,10 +51,14 @@ class Folding:
                     "subject of each row."
                 )
             self._count = whole_number(folds, "folds", least=2)
+            if data.recipe.subjects:
+                rows, self._subjects = Rows.joined(data.rows), np.zeros(n_rows, np.intp)
+                self._subjects[rows.positions] = rows.subjects
         elif _is_pairs(given := folds if isinstance(folds, Sized) else list(folds)):
             self._pairs = [_row_numbers(pair, n_rows) for pair in given]
         else:
-            self._count, self._subjects = Subjects.count, subject_numbers(given, data, "folds")
+            self._count = _USUAL_COUNT
+            self._subjects = subject_numbers(given, data.origin, data.class_labels, "folds")
 
     def of(self, data: Samples) -> list[Split]:
         """Return the folds of the data, or of a subset of its rows."""
@@ -82,31 +77,10 @@ class Folding:
                 if len(rows) < 2:
                     raise InputError(
                         f"Fold {index} leaves {len(rows)} rows of class {label!r} to fit on. Every "
-                        "fold needs two of each class: stratify the folds, or merge the class."
+                        "fold needs two of each class: stratify the folds, or merge the class. "
+                        "Folds by subject need several subjects in each class."
                     )
         return splits
-
-
-def subject_numbers(subjects: object, data: Samples, name: str) -> Indices:
-    """Number the subjects of the rows, which are given as the rows were, or class by class."""
-    n_rows, labels, index = data.origin.n_rows, data.class_labels, data.origin.index
-    if isinstance(subjects, Mapping):
-        if set(subjects) != set(labels):
-            raise InputError(f"{name} has the keys {list(subjects)}. Use {list(labels)}.")
-        subjects = [subjects[label] for label in labels]
-    if isinstance(subjects, list | tuple) and len(subjects) == len(labels) < n_rows:
-        by_row: dict[int, object] = {}
-        for own, rows, label in zip(
-            subjects, map(np.sort, data.origin.positions), labels, strict=True
-        ):
-            where = f"{name}[{label!r}]"
-            ordered = on_rows(own, None if index is None else index[rows], where)
-            by_row |= zip(rows.tolist(), plain_labels(ordered, len(rows), where), strict=True)
-        given = [by_row.get(row) for row in range(n_rows)]
-    else:
-        given = plain_labels(on_rows(subjects, index, name), n_rows, name)
-    numbers: dict[object, int] = {}
-    return np.array([numbers.setdefault(each, len(numbers)) for each in given])
 
 
 def _by_class(rows: Indices, data: Samples) -> list[Indices]:

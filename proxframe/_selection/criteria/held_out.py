@@ -25,6 +25,7 @@ def held_out_score(
         return np.nan
     given, fitted = (require_samples(each, "Cross-validation") for each in (whole, training))
     classes = [rows.take(own) for rows, own in zip(given.rows, split.test, strict=True)]
+    networks = networks.standardised
     densities = log_densities(fitted, networks, log_determinants(networks), classes)
     return float(np.concatenate(densities).mean())
 
@@ -48,14 +49,14 @@ def log_densities(
             found.append(np.full(len(rows), (constant - distance) / 2))
             continue
         z, units = training.transform(k, rows)
-        lost = training.lost_direction(k) if training.recipe.compositional else None
+        lost = training.lost_directions(k)
         losses = _losses(np.where(measured, z, 0.0), theta, factors[k], lost)
         found.append((constant - losses) / 2 - ~np.isnan(z) @ np.log(units))
     return found
 
 
-def _losses(z: Array, theta: csr_array, factor: Array, lost: Array | None) -> Array:
-    """Return zᵀΘz, with the missing entries and any `lost` direction integrated out."""
+def _losses(z: Array, theta: csr_array, factor: Array, lost: Array) -> Array:
+    """Return zᵀΘz, with the missing entries and any `lost` directions integrated out."""
     missing, z = np.isnan(z), np.nan_to_num(z)
     pulls = (theta @ z.T).T - (z @ factor) @ factor.T
     losses = np.einsum("ij,ij->i", z, pulls)
@@ -66,7 +67,8 @@ def _losses(z: Array, theta: csr_array, factor: Array, lost: Array | None) -> Ar
         own = pulls[rows[:, None], lacking]
         explained = np.einsum("ni,ni->n", own, np.linalg.solve(blocks, own[:, :, None])[:, :, 0])
         losses[rows] += np.linalg.slogdet(blocks)[1] - lacking.shape[1] * _LOG_2PI - explained
-    if lost is not None and lost.any():
-        weight = lost @ (theta @ lost) - np.square(lost @ factor).sum()
-        losses += np.log(weight) - _LOG_2PI - (pulls @ lost) ** 2 / weight
+    if len(lost):
+        weights, own = lost @ (theta @ lost.T) - (lost @ factor) @ (lost @ factor).T, pulls @ lost.T
+        explained = np.einsum("ni,in->n", own, np.linalg.solve(weights, own.T))
+        losses += np.linalg.slogdet(weights)[1] - len(lost) * _LOG_2PI - explained
     return np.asarray(losses)

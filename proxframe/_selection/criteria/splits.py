@@ -7,7 +7,7 @@ import numpy as np
 
 from proxframe._data.covariances import Covariances
 from proxframe._data.samples import Samples
-from proxframe._runtime.arrays import Indices, Mask, whole_number
+from proxframe._runtime.arrays import Array, Indices, Mask, whole_number
 from proxframe._runtime.errors import InputError
 
 # A block of a series is so many times as long as its memory, if the class holds enough blocks.
@@ -52,11 +52,24 @@ def subsamples(data: Samples, count: int, fraction: float | None, seed: int) -> 
     memories = np.array([own.memory for own in data.effective_n])
     wanted = np.minimum(10 * np.sqrt(sizes * memories), 0.8 * sizes)
     drawn = np.clip((wanted if fraction is None else fraction * sizes).astype(int), 2, sizes - 1)
-    length = block_length(data)
+    length, times = block_length(data), range(whole_number(count, "n_resamples", least=2))
+    if data.recipe.subjects:
+        return [_of_subjects(data, drawn / sizes, rng) for _ in times]
     return [
         Split([np.sort(_shuffled(n, length, rng)[:m]) for n, m in zip(sizes, drawn, strict=True)])
-        for _ in range(whole_number(count, "n_resamples", least=2))
+        for _ in times
     ]
+
+
+def _of_subjects(data: Samples, shares: Array, rng: np.random.Generator) -> Split:
+    """One random order of the subjects serves all classes, so pairs mostly stay together."""
+    keys, chosen = rng.random(data.origin.n_rows), []
+    for label, rows, share in zip(data.class_labels, data.rows, shares, strict=True):
+        if len(own := np.sort(keys[np.unique(rows.subjects)])) < 2:
+            raise InputError(f"Class {label!r} has one subject, too few to resample. Merge it.")
+        last = own[np.clip(round(share * len(own)), 1, len(own) - 1) - 1]
+        chosen.append(np.flatnonzero(keys[rows.subjects] <= last))
+    return Split(chosen)
 
 
 def block_length(data: Samples) -> int:

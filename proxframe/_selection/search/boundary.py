@@ -21,7 +21,10 @@ def warning_about(
             f"criterion: try {others}, or weaker strengths."
         )
     if boundary := _boundary_of(chosen, fits, criterion, family):
-        return "was chosen on the boundary of the grid. Try {} values of {}.".format(*boundary)
+        return (
+            "is the best of the values given, and on their boundary. Try {} values of {}, or let "
+            "the search choose.".format(*boundary)
+        )
     return ""
 
 

@@ -45,6 +45,12 @@ def named_values(
     return {"lambda1": lambda1, "lambda2": lambda2, **(strengths or {})}
 
 
+def has_strengths(given: Mapping[str, ArrayLike | None], options: Mapping[str, object]) -> bool:
+    """Whether the user has given a value of any strength, other than 0."""
+    values = [*given.values(), *(options[name] for name in options.keys() - SOLVE_OPTIONS)]
+    return any(np.any(np.asarray(each, object)) for each in values)
+
+
 def given_points(family: Family, idle: Point) -> list[Point]:
     """Return every choice of the strengths that have values, row by row, with the others idle."""
     listed = [family.strengths.get(name, (0.0,)) for name in family.names]

@@ -1,7 +1,7 @@
 import os
 import shutil
 
-from proxframe._io.registry import GROUP, offered
+from proxframe._runtime.registry import GROUP, offered
 
 
 def test_a_package_is_found_for_as_long_as_it_is_installed(tmp_path, monkeypatch):

@@ -4,6 +4,9 @@ import os
 import sys
 from functools import lru_cache
 from importlib.metadata import EntryPoint, entry_points
+from typing import cast
+
+from proxframe._runtime.errors import InputError
 
 GROUP = "proxframe.regularizers"
 
@@ -11,6 +14,20 @@ GROUP = "proxframe.regularizers"
 def offered() -> dict[str, EntryPoint]:
     """Return the entry points by name. None is imported until it is loaded."""
     return dict(_scan(tuple((folder, _changed_at(folder)) for folder in sys.path)))
+
+
+def load(name: str) -> type:
+    """Return the class of that name."""
+    entries = offered()
+    if name not in entries:
+        remedy = f"Choose from {', '.join(entries)}" if entries else "Install proxframe with pip"
+        raise InputError(f"There is no regularizer {name!r}. {remedy}.")
+    try:
+        return cast("type", entries[name].load())
+    except Exception as error:  # another package's code
+        raise InputError(
+            f"{entries[name].value} cannot be loaded ({error!r}). Reinstall it."
+        ) from error
 
 
 @lru_cache(maxsize=1)

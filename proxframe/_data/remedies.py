@@ -1,0 +1,108 @@
+"""What searches and tests do to the data unasked. `solve` takes them as they are."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from proxframe._data.covariances import Covariances
+from proxframe._data.samples import Samples, samples_of
+from proxframe._data.tails import has_heavy_tails
+from proxframe._runtime.errors import InputError
+from proxframe._runtime.messages import either
+
+Kind = TypeVar("Kind", bound=Covariances)
+
+# Among many classes, this share may look like series by chance.
+_BY_CHANCE = 0.02
+# Below this share of its rows, the n of some pair is worth lowering.
+_SLIGHT = 0.8
+
+
+def require_no_objection(data: Covariances) -> None:
+    """Stop at what the preparation has found wrong with the data."""
+    if objections := data.provenance.objections:
+        raise InputError("\n".join(objections))
+
+
+def remedied(data: Covariances, *, standardize: bool) -> Covariances:
+    """Return the data with every remedy that they call for and the user has not ruled out."""
+    require_no_objection(data)
+    if (samples := samples_of(data)) is not None:
+        for remedy in (_for_depth, _for_tails, _for_series, _for_rare_events):
+            for changed, word, note in remedy(samples):
+                samples = noted(changed, samples, note, word)
+        data = samples
+    if standardize and not data.provenance.keeps_units and not np.allclose(data.variances, 1):
+        note = (
+            "The variables were standardised within each class, so that their units play no part. "
+            "The networks are scaled back. standardize=False keeps the units in the search."
+        )
+        data = noted(data.standardised(), data, note, "standardised")
+    return data
+
+
+def noted(new: Kind, old: Covariances, note: str, word: str = "") -> Kind:
+    """Give new covariances the history of the old ones, and one more step."""
+    steps = (*old.provenance.steps, word) if word else old.provenance.steps
+    new.notes, new.provenance = (*old.notes, note), replace(old.provenance, steps=steps)
+    new.units = old.units if new.units is None else new.units
+    return new
+
+
+def needs_robustness(data: Samples) -> bool:
+    """Whether the tails are heavy, and the user has left the estimator open."""
+    recipe = data.recipe
+    is_open = recipe.robust is None and not (recipe.is_copula or recipe.function or recipe.parts)
+    return is_open and has_heavy_tails([moments.table for moments in data.moments])
+
+
+def _for_depth(data: Samples) -> Iterator[tuple[Samples, str, str]]:
+    if data.rows[0].depths.size and not data.recipe.by_depth:
+        note = (
+            "Rare parts are seen only in deep samples, so the depth of each sample was regressed "
+            "out of its log-ratios."
+        )
+        yield data.like(data.rows, replace(data.recipe, by_depth=True)), "depth", note
+
+
+def _for_tails(data: Samples) -> Iterator[tuple[Samples, str, str]]:
+    if needs_robustness(data):
+        note = (
+            "The data have heavy tails or outliers, so the correlations are robust: those of ranks "
+            "as normal scores, with outlying rows weighed down. "
+            f"{either('robust=False', '--no-robust')} uses the values as they are."
+        )
+        yield data.like(data.rows, replace(data.recipe, robust=True)), "robust", note
+
+
+def _for_series(data: Samples) -> Iterator[tuple[Samples, str, str]]:
+    if data.recipe.series is not None:
+        return
+    found = sum(moments.as_a_series.memory > 1.05 for moments in data.moments)
+    if found > _BY_CHANCE * len(data.moments):
+        changed = data.like(data.rows, replace(data.recipe, series=True))
+        note = (
+            "Neighbouring rows are alike, so each class was taken as a time series, and its "
+            f"autocorrelation allowed for. {_worth(changed)} If people have several rows, "
+            + either(
+                "pass subjects; series=False takes the rows as independent.",
+                "give --subject-column; --no-series takes the rows as independent.",
+            )
+        )
+        yield changed, "series", note
+
+
+def _for_rare_events(data: Samples) -> Iterator[tuple[Samples, str, str]]:
+    if data.recipe.by_events:
+        return
+    if min(moments.least_share_by_events() for moments in data.moments) < _SLIGHT:
+        changed = data.like(data.rows, replace(data.recipe, by_events=True))
+        note = "Some variables rarely leave their usual value, and few events are little evidence."
+        yield changed, "events", f"{note} {_worth(changed)}"
+
+
+def _worth(data: Samples) -> str:
+    n_rows, worth = sum(map(len, data.rows)), np.sum(np.asarray(data.sample_sizes))
+    return f"The {n_rows:,} rows count as {worth:,.0f} on average."

@@ -1,0 +1,119 @@
+"""Heavy tails and wild rows: whether a table has them, and rows that are free of them.
+
+Normal scores undo any distortion of a single variable. They leave rows that are extreme in many
+variables at once, so those are then weighed down, as under a t distribution.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from proxframe._data.gaps import observed_means, observed_variances
+from proxframe._data.ranks import normal_scores
+from proxframe._data.regression import slopes_of, without
+from proxframe._runtime.arrays import Array
+
+# A column with at most so many values is an item on a scale, which has no tails.
+FEW_LEVELS = 12
+# The chance of finding a wild value among Gaussian ones.
+_FALSE_ALARM = 1e-4
+# This excess kurtosis raises the variance of a correlation by a tenth.
+_HEAVY, _STANDARD_ERRORS = 0.3, 4.5
+_DEGREES_OF_FREEDOM, _STEPS = 3.0, 6
+
+
+def has_heavy_tails(classes: Sequence[Array]) -> bool:
+    """Whether the columns have too large a kurtosis on average, or any one a wild value."""
+    from scipy.special import stdtrit
+
+    excess, n_values, n_columns = 0.0, 0, 0
+    for table in classes:
+        x = table[:, count_levels(table) > FEW_LEVELS]
+        if not x.size:
+            continue
+        squares = np.square(_standardised(x))
+        n, chance = np.isfinite(x).sum(0), _FALSE_ALARM / len(classes) / x.size
+        share = np.nanmax(squares, axis=0) / (n - 1)
+        if (share * (n - 2) > (1 - share) * stdtrit(n - 2, chance / 2) ** 2).any():
+            return True
+        excess += float(np.nansum(squares**2) - np.sum(3 * n * (n - 1) / (n + 1)))
+        n_values, n_columns = n_values + n.sum(), max(n_columns, len(n))
+    # Correlated columns err together, so p of them count as √p.
+    error = np.sqrt(24 * n_columns**0.5 / max(n_values, 1))
+    return bool(excess / max(n_values, 1) > max(_HEAVY, _STANDARD_ERRORS * error))
+
+
+def count_levels(table: Array) -> Array:
+    """Return the number of different values in each column."""
+    return np.asarray(1 + (np.diff(np.sort(table, axis=0), axis=0) > 0).sum(0))
+
+
+class Tamed:
+    """A class's rows with Gaussian tails. Means, variances and effects of covariates stay.
+
+    Attributes:
+        residuals: The values as they were, less those effects.
+        values: The rows to estimate from.
+    """
+
+    def __init__(self, values: Array, covariates: Array) -> None:
+        self._slopes = slopes_of(values, covariates)
+        self.residuals = own = without(values, covariates, self._slopes)
+        self._means, self._spreads = observed_means(own), np.sqrt(observed_variances(own))
+        scores = normal_scores(own, own)
+        self._scores = observed_means(scores), _spreads(scores)
+        weighted = _standardised(_weighed_down(_standardised(scores)))
+        self.values = self._in_units(weighted, covariates)
+
+    def of_new(self, values: Array, covariates: Array) -> Array:
+        """Return other rows by their places among these. None is weighed down."""
+        scores = normal_scores(self.residuals, values - covariates @ self._slopes)
+        return self._in_units((scores - self._scores[0]) / self._scores[1], covariates)
+
+    def _in_units(self, scores: Array, covariates: Array) -> Array:
+        return self._means + self._spreads * scores + covariates @ self._slopes
+
+
+def with_wild_rows_shortened(table: Array) -> Array:
+    """Return centred rows, none of them very long. That keeps every exact linear relation."""
+    low, middle, high = np.quantile(table, [0.1, 0.5, 0.9], axis=0)
+    reach = np.abs((table - middle) / np.where(high > low, high - low, np.inf)).max(1)
+    return _centred(table, 1 / np.maximum(reach, 1))
+
+
+def _weighed_down(scores: Array) -> Array:
+    z, varies = np.nan_to_num(scores), observed_variances(scores) > 0
+    weights, size = np.ones(len(z)), np.count_nonzero(varies)
+    observed = np.maximum(np.isfinite(scores[:, varies]).sum(1), 1)
+    for _ in range(_STEPS if size else 0):
+        distances = _distances(z[:, varies], weights) / observed
+        relative = size * distances / (np.median(distances) or distances.mean())
+        weights = np.sqrt((_DEGREES_OF_FREEDOM + size) / (_DEGREES_OF_FREEDOM + relative))
+    return np.where(np.isnan(scores), np.nan, _centred(z, weights))
+
+
+def _distances(z: Array, weights: Array) -> Array:
+    """Return Mahalanobis distances up to a factor, with p uncorrelated rows added to the n."""
+    (n, size), y = z.shape, z * weights[:, None]
+    scales = np.sqrt(np.square(y).mean(0))
+    z, y = z / scales, y / scales
+    if size <= n:
+        return np.asarray(
+            np.einsum("ij,ij->i", z @ np.linalg.inv(y.T @ y + size * np.eye(size)), z)
+        )
+    links = y @ z.T
+    explained = np.einsum("ij,ij->j", links, np.linalg.solve(y @ y.T + size * np.eye(n), links))
+    return np.asarray(np.square(z).sum(1) - explained)
+
+
+def _centred(table: Array, weights: Array) -> Array:
+    return np.asarray((table - np.average(table, 0, weights**2)) * weights[:, None])
+
+
+def _standardised(table: Array) -> Array:
+    return (table - observed_means(table)) / _spreads(table)
+
+
+def _spreads(table: Array) -> Array:
+    variances = observed_variances(table)
+    return np.where(variances > 0, np.sqrt(variances), np.inf)

@@ -150,6 +150,10 @@ PITFALLS = {
     "People's numbers as a variable": replace(_DIARY, stops="categories", options={}),
     "A series, autocorrelated at 0.5": Pitfall(of_rows(partial(autoregressive, 0.5), 500)),
     "A series, at 0.9": Pitfall(of_rows(partial(autoregressive, 0.9), 2000)),
+    "Three batches, in order": Pitfall(
+        of_rows(lambda rows, rng: rows + rng.normal(size=(3, 20)).repeat([60, 140, 100], 0))
+    ),
+    "Rows sorted by a variable": Pitfall(of_rows(lambda rows, rng: rows[rows[:, 3].argsort()])),
     "Random walks": Pitfall(of_rows(lambda rows, rng: rows.cumsum(0)), "drift"),
     "Trends": Pitfall(
         of_rows(lambda x, rng: x + np.outer(np.linspace(0, 4, len(x)), rng.normal(size=20))),

@@ -12,7 +12,7 @@ from proxframe._runtime.messages import either
 # Rows have a constant sum if its deviation is this share of that of independent columns.
 _STEADY = 0.05
 # The most abundant columns tell most about the totals.
-_LOOKED_AT, _FEWEST_PARTS = 50, 5
+_LOOKED_AT, _FEWEST_PARTS, _MANY_PARTS = 50, 5, 30
 # Two sets of parts lie this share of the range of their loadings apart.
 _GAP = 0.4
 
@@ -97,13 +97,13 @@ def _are_counts(rows: Array) -> bool:
     is_bounded = np.median((counts == highest).sum(0)) > 1 or 3 * len(set(highest)) <= len(highest)
     if is_bounded or np.median((deviations**3).mean(0) / deviations.std(0) ** 3) < 0.3:
         return False
-    links = np.asarray(np.corrcoef(centred_ranks(counts, counts).T))[
-        np.triu_indices(len(highest), 1)
-    ]
-    noise = 1 / np.sqrt(len(rows))
+    ranks, noise = centred_ranks(counts, counts), 1 / np.sqrt(len(rows))
+    links = np.asarray(np.corrcoef(ranks.T))[np.triu_indices(len(highest), 1)]
     # Nearly all pairs go together, and by a similar amount. Neighbours in a network do not.
     low, middle = np.quantile(links, [0.1, 0.5])
-    return bool(middle > 1.5 * noise and low > middle / 3 - 1.3 * noise and low > -noise / 4)
+    is_even = low > middle / 3 - 1.3 * noise and low > -noise / 4
+    # Among very many parts, only a total can link the typical pair.
+    return bool(middle > 1.5 * noise and (is_even or len(highest) >= _MANY_PARTS))
 
 
 def _separately_closed(parts: Array) -> Mask:

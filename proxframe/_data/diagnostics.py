@@ -7,6 +7,7 @@ import numpy as np
 from proxframe._data.codes import about_codes, suspect_codes
 from proxframe._data.draft import Done, Draft
 from proxframe._data.orientation import TRANSPOSED, looks_transposed
+from proxframe._data.runs import runs_of
 from proxframe._data.series import follows_itself
 from proxframe._runtime.arrays import Array
 from proxframe._runtime.messages import either
@@ -74,6 +75,8 @@ def object_to_drift(draft: Draft) -> Iterator[Done]:
     samples = draft.samples
     for label, moments in zip(draft.labels, samples.moments, strict=True):
         if samples.recipe.series is False or not follows_itself(moments.table):
+            continue
+        if samples.recipe.series is None and runs_of(moments.table).any():
             continue
         n = moments.as_a_series
         if n.n_rows / n.memory < min(_FEW_ROWS, _SMALL_SHARE * n.n_rows):

@@ -31,7 +31,9 @@ def looks_transposed(rows: Sequence[str], columns: Sequence[str], values: Array)
         return True
     values = values[:, ~np.isnan(values).any(0) & (np.ptp(values, axis=0) > 0)]
     are_words = 4 * len({re.sub(r"\d+", "", name) for name in rows}) >= len(rows) > 0
-    if are_words and _mostly(_SAMPLE, columns):
+    is_wide = 0 < len(rows) < len(columns)
+    is_counted = list(columns[:20]) == list(map(str, range(len(columns))))[:20]
+    if ((are_words or is_wide) and _mostly(_SAMPLE, columns)) or (is_wide and is_counted):
         return True
     if are_words and 3 <= values.shape[1] < len(values) / 5:
         return _columns_agree(values)

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from proxframe._data.covariances import Covariances
+from proxframe._data.runs import runs_of
 from proxframe._data.samples import Samples, samples_of
 from proxframe._data.tails import has_heavy_tails
 from proxframe._runtime.errors import InputError
@@ -30,7 +31,7 @@ def remedied(data: Covariances, *, standardize: bool) -> Covariances:
     """Return the data with every remedy that they call for and the user has not ruled out."""
     require_no_objection(data)
     if (samples := samples_of(data)) is not None:
-        for remedy in (_for_depth, _for_tails, _for_series, _for_rare_events):
+        for remedy in (_for_depth, _for_runs, _for_tails, _for_series, _for_rare_events):
             for changed, word, note in remedy(samples):
                 samples = noted(changed, samples, note, word)
         data = samples
@@ -65,6 +66,23 @@ def _for_depth(data: Samples) -> Iterator[tuple[Samples, str, str]]:
             "out of its log-ratios."
         )
         yield data.like(data.rows, replace(data.recipe, by_depth=True)), "depth", note
+
+
+def _for_runs(data: Samples) -> Iterator[tuple[Samples, str, str]]:
+    if data.recipe.series is not None:
+        return
+    runs = [runs_of(moments.table) for moments in data.moments]
+    if (most := max(map(np.max, runs))) > 0:
+        rows = [
+            replace(own, covariates=np.c_[own.covariates, np.eye(most + 1)[numbers]])
+            for own, numbers in zip(data.rows, runs, strict=True)
+        ]
+        note = (
+            f"The rows of a class come in up to {most + 1} runs with different means, like sorted "
+            "batches or groups, so each run was centred. "
+            f"{either('series=False', '--no-series')} ignores the order of the rows."
+        )
+        yield data.like(rows), "runs", note
 
 
 def _for_tails(data: Samples) -> Iterator[tuple[Samples, str, str]]:

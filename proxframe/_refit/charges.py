@@ -11,10 +11,6 @@ from proxframe._refit.pattern import Pattern
 from proxframe._runtime.arrays import Array
 from proxframe._runtime.compilation import inner_kernel
 
-# The weight of the choice of classes, half that of the other choices. At the full weight it is
-# cheaper to give one class's own edge to all, with values near zero, than to name the class.
-_SHARING = 1.0
-
 Amount = TypeVar("Amount", float, Array)
 
 
@@ -62,12 +58,24 @@ class Census:
         """The places that the partial edges could take."""
         return self.n_classes * (self.linked - self.common)
 
+    @property
+    def weight_of_exceptions(self) -> float:
+        """The weight of naming the pairs that some class lacks. Other choices weigh 2.
+
+        Without fusion, the full weight would make it cheaper to give one class's own edge to all,
+        with values near zero. With fusion, less would let chance take weak edges from a class.
+        """
+        return 1 + self.fused / max(self.several, 1)
+
     def charge(self) -> float:
         """Return the logarithm of the number of patterns like this one, in weighted parts."""
         linking = log_few(self.pairs, self.linked)
-        sharing = log_choices(self.linked, self.common)
+        sharing = self.weight_of_exceptions * log_choices(self.linked, self.common)
         sharing += log_choices(self.places, self.partial_edges)
-        return 2 * linking + _SHARING * sharing + 2 * log_choices(self.several, self.fused)
+        # That the classes are simply equal is as likely as all else together, so it is free.
+        if self.linked == self.common == self.fused:
+            return 2 * linking
+        return 2 * linking + sharing + 2 * log_choices(self.several, self.fused)
 
     def prices(self) -> Array:
         """Return about what one pair adds to `charge`, by its edges and by whether it is fused."""
@@ -76,9 +84,11 @@ class Census:
         present, absent = _surprises(self.partial_edges, self.places)
         fused, apart = _surprises(self.fused, self.several)
         edges = np.arange(self.n_classes + 1)
-        sharing = rare + edges * present + (self.n_classes - edges) * absent
-        sharing[-1] = common
-        prices = np.repeat(2 * linking + _SHARING * sharing[:, None], 2, axis=1)
+        sharing = (
+            self.weight_of_exceptions * rare + edges * present + (self.n_classes - edges) * absent
+        )
+        sharing[-1] = self.weight_of_exceptions * common
+        prices = np.repeat(2 * linking + sharing[:, None], 2, axis=1)
         prices[0] = 0
         prices[2:] += 2 * apart, 2 * fused
         return prices

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from proxframe._refit.borrowing import without_borrowed
 from proxframe._refit.charges import Census, value_charge
 from proxframe._refit.evidence import Evidence, Regressions
 from proxframe._refit.lifted import Lifted
@@ -21,8 +22,6 @@ _SHARE_AT_ONCE = 0.2
 _MOST_RETURNS = 3
 # Rounding must not count as a gain.
 _LEAST_GAIN = 1e-6
-# In units of deviance: the evidence that sets a class apart, and the margin for an edge of its own.
-_APART, _ALONE = 6.0, 2.0
 # The rows of sums over a value's classes: four of evidence from the two ends, and these two.
 _SAMPLES, _EDGES, _SUMS = 4, 5, 6
 # The nanoseconds that a proposal takes for one class.
@@ -50,26 +49,7 @@ def stepwise(
         steps.settle(census.prices())
         kept = pattern.with_leaders(steps.kept)
         if census == (census := Census.of(kept, n_pairs)):
-            return pattern.with_leaders(_without_borrowed(steps.kept, pattern, evidence, sizes))
-
-
-def _without_borrowed(kept: Indices, pattern: Pattern, evidence: Evidence, sizes: Array) -> Indices:
-    """Let a class keep only its own edges if it plainly lacks those of the others.
-
-    Edge by edge, it is cheaper to give a class a value near zero than to name the exception. But
-    all edges together show whether its values are as small as noise, or as large as the others'.
-    """
-    present = kept[:, pattern.size :] != ZERO
-    seen = present * (evidence.weights * evidence.values**2)[:, evidence.ends].mean(2)
-    effects, samples = np.maximum(seen - 1, 0), present * sizes[:, None]
-    expected = samples * (effects.sum(0) - effects) / np.maximum(samples.sum(0) - samples, 1)
-    against = (np.log1p(expected) - seen * expected / (1 + expected)).sum(1)
-    if not (is_apart := against > _APART + 2 * np.log(len(sizes))).any():
-        return kept
-    alone = value_charge(sizes) + 2 * np.log(present.any(0).sum()) + _ALONE
-    values = kept + 1.0
-    values[:, pattern.size :] *= ~is_apart[:, None] | (seen > alone[:, None])
-    return Pattern.of(pattern.rows, pattern.columns, values, np.ones(kept.shape[1], bool)).leaders
+            return pattern.with_leaders(without_borrowed(steps.kept, pattern, evidence, sizes))
 
 
 class _Moves(NamedTuple):

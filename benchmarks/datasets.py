@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from proxframe import Array
@@ -102,6 +103,28 @@ def bfi_by_gender() -> list[Array]:
     table = np.genfromtxt(data_file("bfi.csv.gz"), delimiter=",", skip_header=1)
     answers, gender = table[:, 1:26], table[:, 26]
     return [answers[(gender == code) & ~np.isnan(answers).any(1)] for code in (1, 2)]
+
+
+def netsim(number: int) -> tuple[list[Array], NDArray[np.bool_]]:
+    """Return each subject's simulated fMRI series, and which regions are linked."""
+    with np.load(data_file(f"netsim-{number}.npz")) as file:
+        series, links = file["series"].astype(float), file["adjacency"] != 0
+    links = links.reshape(-1, *links.shape[-2:]).any(0)
+    return list(series), (links | links.T) & ~np.eye(len(links), dtype=bool)
+
+
+def sachs() -> tuple[list[Array], NDArray[np.bool_]]:
+    """Return the log intensities of 11 proteins under each condition, and the consensus edges."""
+    table = pd.read_csv(data_file("sachs.csv.gz"), index_col="condition")
+    edges, links = pd.read_csv(data_file("sachs-edges.csv")), np.zeros((table.shape[1],) * 2, bool)
+    links[*(table.columns.get_indexer(edges[end]) for end in ("source", "target"))] = True
+    return [np.log(rows.to_numpy()) for _, rows in table.groupby("condition")], links | links.T
+
+
+def symptoms() -> Array:
+    """Return the first wave of 16 items on depression and anxiety."""
+    table = pd.read_csv(data_file("depression-anxiety.csv.gz"))
+    return table[table["wave"] == 1].drop(columns=["wave", "row"]).to_numpy(float)
 
 
 @cache

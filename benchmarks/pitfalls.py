@@ -42,6 +42,11 @@ class Pitfall:
         tables = [self.spoil(draw, np.random.default_rng([seed, 12 + k])) for k in range(2)]
         return Study(tables, truth)
 
+    def without_names(self, seed: int) -> Study:
+        """Return the study for a method that takes nothing but variables."""
+        study = self.study(seed)
+        return replace(study, tables=[rows[:, : self.size] for rows in study.tables])
+
     def frame(self, study: Study) -> pd.DataFrame:
         """Return one table, with the classes in `arm`. No label of a person is in both."""
         names = [f"v{j}" for j in range(study.tables[0].shape[1] - len(self.named))]
@@ -116,6 +121,10 @@ def rare(share: float, rows: Array, rng: Rng) -> Array:
     return 1.0 * (rows > np.quantile(rows, 1 - share, axis=0))
 
 
+def mostly_zero(rows: Array, rng: Rng) -> Array:
+    return np.expm1(rows - 1.3).clip(0)
+
+
 def coded(code: float, scale: float, share: float, rows: Array, rng: Rng) -> Array:
     rows = (scale * rows).round(2)
     rows[rng.random(len(rows)) < share, :5] = code
@@ -127,11 +136,24 @@ def with_sites(count: int, rows: Array, rng: Rng) -> Array:
     return np.c_[rows + rng.normal(0, 0.7, (count, rows.shape[1]))[sites], sites + 1]
 
 
+def with_age(change: Callable[[Array, Rng], Array], rows: Array, rng: Rng) -> Array:
+    age = rng.standard_normal((len(rows), 1))
+    return np.c_[change(rows + 0.5 * age, rng), age]
+
+
+def diary_of(
+    change: Callable[[Array, Rng], Array], draw: Callable[[int], Array], rng: Rng
+) -> Array:
+    rows = people(60, 20, 0.4, draw, rng)
+    return np.c_[change(rows[:, :-1], rng), rows[:, -1]]
+
+
 def with_numbers(rows: Array, rng: Rng) -> Array:
     return np.c_[rows, 100_000 + rng.choice(900_000, len(rows), replace=False)]
 
 
 _SUBJECTS, _PARTS = {"subjects": "person"}, {"compositional": True}
+_AGE = {"covariates": "age"}
 _SETS = {"compositional": [[f"v{j + start}" for j in range(20)] for start in (0, 20)]}
 _DIARY = Pitfall(partial(people, 30, 40, 0.5), options=_SUBJECTS, named=("person",))
 _TAXA = Pitfall(of_rows(partial(sequenced, -10, 5000, 1)), options=_PARTS, size=60)
@@ -144,8 +166,15 @@ PITFALLS = {
     "Log-normal values": Pitfall(of_rows(lambda rows, rng: np.exp(1.5 * rows))),
     "Three wild rows": Pitfall(of_rows(partial(wild, 3, 1000, 0))),
     "Six rows shifted by 8": Pitfall(of_rows(partial(wild, 6, 1, 8))),
+    "Wild rows, with age regressed out": Pitfall(
+        of_rows(partial(with_age, partial(wild, 3, 1000, 0))), options=_AGE, named=("age",)
+    ),
     "30 people, 40 rows each, named": _DIARY,
     "300 people, 2 rows each, named": replace(_DIARY, spoil=partial(people, 300, 2, 0.8)),
+    "A diary of five-point items, named": replace(_DIARY, spoil=partial(diary_of, partial(cut, 5))),
+    "A diary of rare symptoms, named": replace(
+        _DIARY, spoil=partial(diary_of, partial(rare, 0.03))
+    ),
     "150 people, 8 rows each, in order": Pitfall(sorted_people),
     "People's numbers as a variable": replace(_DIARY, stops="categories", options={}),
     "A series, autocorrelated at 0.5": Pitfall(of_rows(partial(autoregressive, 0.5), 500)),
@@ -181,7 +210,15 @@ PITFALLS = {
     "Yes/no items at 2%": _SYMPTOMS,
     "The same as ordinal items": replace(_SYMPTOMS, options={"ordinal": True}),
     "Yes/no items at 5%, 2,000 rows": Pitfall(of_rows(partial(rare, 0.05), 2000)),
-    "Amounts that are mostly 0": Pitfall(of_rows(lambda x, rng: np.expm1(x - 1.3).clip(0), 600)),
+    "Amounts that are mostly 0": Pitfall(of_rows(mostly_zero, 600)),
+    "The same, with an idle covariate": Pitfall(
+        of_rows(lambda x, rng: np.c_[mostly_zero(x, rng), rng.random(len(x))], 600),
+        options=_AGE,
+        named=("age",),
+    ),
+    "The same, with a covariate that acts before the zeros": Pitfall(
+        of_rows(partial(with_age, mostly_zero), 600), options=_AGE, named=("age",)
+    ),
     "−99": Pitfall(of_rows(partial(coded, -99, 1, 0.02)), "codes"),
     "−99.99 among wide values": Pitfall(of_rows(partial(coded, -99.99, 10, 0.3)), "codes"),
     "9999": Pitfall(of_rows(partial(coded, 9999, 30, 0.1)), "codes"),

@@ -79,7 +79,7 @@ def test_self_tuning():
 
 
 def test_the_tuned_estimator_reports_and_scores_the_refit():
-    model = TunedJointGraphicalLasso(SeparateLasso(0), standardize=True).fit(X, Y)
+    model = TunedJointGraphicalLasso(SeparateLasso(0), standardize=True, robust=False).fit(X, Y)
     assert np.array_equal(model.precision_, model.selection_.networks.precision())
     assert not np.allclose(model.precision_, model.result_.precision, atol=0.1)
     log_dets = np.linalg.slogdet(model.precision_)[1] - np.log(X.groupby(Y).var(ddof=0)).sum(axis=1)

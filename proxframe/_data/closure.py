@@ -86,7 +86,7 @@ def _is_steady(rows: Array) -> bool:
 
 def _are_counts(rows: Array) -> bool:
     """Answers on a scale can all go together too, but they share a highest value."""
-    if len(rows) < 10:
+    if len(rows) < 20:
         return False
     is_count = (rows.min(0) >= 0) & ~(rows % 1 > 0).any(0) & (np.ptp(rows, axis=0) > 0)
     if is_count.sum() < max(_FEWEST_PARTS, 0.7 * rows.shape[1]):
@@ -101,7 +101,7 @@ def _are_counts(rows: Array) -> bool:
     links = np.asarray(np.corrcoef(ranks.T))[np.triu_indices(len(highest), 1)]
     # Nearly all pairs go together, and by a similar amount. Neighbours in a network do not.
     low, middle = np.quantile(links, [0.1, 0.5])
-    is_even = low > middle / 3 - 1.3 * noise and low > -noise / 4
+    is_even = low > middle / 2 - 1.3 * noise and low > -noise / 4
     # Among very many parts, only a total can link the typical pair.
     return bool(middle > 1.5 * noise and (is_even or len(highest) >= _MANY_PARTS))
 

@@ -31,6 +31,8 @@ _CHANCE = 1e-4
 _ALIKE = 1.5
 # With more variables than samples, a column is regressed on its closest few.
 _CLOSEST = 6
+# Up to so many variables, a further look costs next to nothing.
+_NARROW = 200
 # Keeps singular matrices invertible, far below every threshold.
 _ROUNDING = 1e-9
 
@@ -130,7 +132,9 @@ def _views(covariances: Covariances) -> Iterator[_View]:
     if (data := samples_of(covariances)) is None:
         yield _View(covariances, int(np.argmax(np.asarray(covariances.sample_sizes))))
         return
-    yield _View(covariances, [_rows(data, k) for k in range(data.shape[0])])
+    yield _View(covariances, classes := [_rows(data, k) for k in range(data.shape[0])])
+    if len(classes) > 1 and data.shape[1] <= _NARROW:  # a copy may have other units in each class
+        yield _View(covariances, [x / np.where(np.ptp(x, 0) > 0, x.std(0), 1) for x in classes])
     if data.recipe.rank or data.recipe.robust:  # then any monotone function is a copy too
         yield _View(covariances, [factor.T for factor in data.factors], ranks=True)
 
@@ -146,7 +150,7 @@ def _tall_classes(covariances: Covariances) -> Iterator[tuple[int, _View]]:
 def _rows(data: Samples, k: int) -> Array:
     """Return a class's complete rows if they are most, and else all, with the gaps filled."""
     moments = data.moments[k]
-    table = moments.tamed.residuals if moments.tamed else moments.table
+    table = np.where(data.measured[k], data.tables[k], 0) if moments.tamed else moments.table
     if moments.has_gaps:
         is_complete = ~np.isnan(data.tables[k][:, data.measured[k]]).any(1)
         is_most = is_complete.mean() > 0.5

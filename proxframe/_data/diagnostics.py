@@ -76,7 +76,7 @@ def object_to_drift(draft: Draft) -> Iterator[Done]:
     for label, moments in zip(draft.labels, samples.moments, strict=True):
         if samples.recipe.series is False or not follows_itself(moments.table):
             continue
-        if samples.recipe.series is None and runs_of(moments.table).any():
+        if samples.recipe.series is None and runs_of(moments).any():
             continue
         n = moments.as_a_series
         if n.n_rows / n.memory < min(_FEW_ROWS, _SMALL_SHARE * n.n_rows):

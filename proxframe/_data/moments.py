@@ -174,7 +174,9 @@ class Moments:
     def _skews(self, deviations: Array) -> Array:
         """Only those of variables with one value in most rows, or of rare parts, count."""
         x, values = np.nan_to_num(deviations - observed_means(deviations)), self._rows.values
-        ties = np.maximum(*((values == f.reduce(values)).sum(0) for f in (np.fmin, np.fmax)))
+        ties = np.max(
+            [(values == u).sum(0) for u in (0, np.fmin.reduce(values), np.fmax.reduce(values))], 0
+        )
         is_rare = (2 * ties > (~self._gaps).sum(0)) & (ties > _FEWEST_TIES) | self._recipe.by_depth
         x = x[:, is_rare := is_rare & x.any(0)]
         x /= np.abs(x).max(0)

@@ -74,6 +74,19 @@ def object_to_names_as_numbers(draft: Draft) -> Iterator[Done]:
         )
 
 
+def object_to_repeating_index(draft: Draft) -> Iterator[Done]:
+    """People who stand in a table's index are not to be passed over either."""
+    if (index := draft.table.index) is None or draft.subjects is not None:
+        return
+    for name in index.names:
+        if is_identifier_name(name) and index.get_level_values(name).has_duplicates:
+            yield Done(
+                objection=f"The index {name!r} repeats, as if people had several rows, which would "
+                f"give false edges. Pass subjects=X.index.get_level_values({name!r}).",
+                insist="categories",
+            )
+
+
 class Groupings:
     """Says how much some grouping of the rows explains of a table's ranks, within its classes."""
 

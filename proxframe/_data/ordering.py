@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from numbers import Real
 from string import ascii_lowercase
@@ -95,14 +96,17 @@ def natural_order(labels: Iterable[Any]) -> list[Any]:
 
 
 def places_by_name(names: Sequence[Hashable]) -> Indices:
-    """Return where each name would stand in natural order."""
-    keys = [_sort_key(str(name)) for name in names]
+    """Rank names so that a derived column tends to come last: its name is odd, or longer."""
+    texts = list(map(str, names))
+    stems = [re.sub(r"\d+", "", text) for text in texts]
+    counts = Counter(stems)
+    keys = [(-counts[stem], len(text), text) for stem, text in zip(stems, texts, strict=True)]
     return np.argsort(sorted(range(len(names)), key=keys.__getitem__))
 
 
 def is_alphabetical(labels: Sequence[Hashable]) -> bool:
     """Whether three or more labels are words in that order, and not like t1, t2 or A, B, C."""
-    words = [re.sub(r"[-\d.]+", "", str(label)).casefold() for label in labels]
+    words = [re.sub(r"[\W\d_]+", "", str(label)).casefold() for label in labels]
     are_letters = words == list(ascii_lowercase[: len(words)])
     are_words = len(labels) > 2 and len(set(words)) > 1 and not (are_letters or are_dates(labels))
     return are_words and list(labels) == sorted(labels, key=lambda label: _sort_key(str(label)))

@@ -19,7 +19,7 @@ TRANSPOSED = (
 )
 # Samples correlate so over many variables, which differ in level far more than samples do.
 _ALIKE = 0.8
-_FEWEST_COLUMNS = 20
+_FEWEST_COLUMNS, _FEWEST_ROWS = 20, 6
 
 
 def looks_transposed(rows: Sequence[str], columns: Sequence[str], values: Array) -> bool:
@@ -37,7 +37,11 @@ def looks_transposed(rows: Sequence[str], columns: Sequence[str], values: Array)
         return True
     if are_words and 3 <= values.shape[1] < len(values) / 5:
         return _columns_agree(values)
-    return values.shape[1] >= _FEWEST_COLUMNS and len(values) > 3 and _are_exchangeable(values)
+    return (
+        values.shape[1] >= _FEWEST_COLUMNS
+        and len(values) >= _FEWEST_ROWS
+        and _are_exchangeable(values)
+    )
 
 
 def _mostly(pattern: re.Pattern[str], names: Sequence[str]) -> bool:
@@ -49,10 +53,11 @@ def _columns_agree(values: Array) -> bool:
 
 
 def _are_exchangeable(values: Array) -> bool:
-    """Columns that are samples have one level, and their rows have spreads of their own."""
+    """Columns that are samples are alike in level and spread, and their rows are not."""
     spreads = values.std(1)
     return bool(
         values.mean(0).std() < 0.5 * values.std(0).mean()
+        and np.log(values.std(0)).std() < 1
         and np.log(spreads[spreads > 0]).std() > max(0.3, 2 / np.sqrt(values.shape[1]))
         and _columns_agree(values)
     )

@@ -54,6 +54,7 @@ STEPS: tuple[Callable[[Draft], Iterable[Done] | None], ...] = (
     diagnostics.object_to_variables_in_rows,
     diagnostics.object_to_codes,
     nominal.object_to_names_as_numbers,
+    nominal.object_to_repeating_index,
     closure.object_to_parts,
     diagnostics.object_to_repeated_rows,
     diagnostics.object_to_unsettled_em,

@@ -56,7 +56,7 @@ def needs_robustness(data: Samples) -> bool:
     """Whether the tails are heavy, and the user has left the estimator open."""
     recipe = data.recipe
     is_open = recipe.robust is None and not (recipe.is_copula or recipe.function or recipe.parts)
-    return is_open and has_heavy_tails([moments.table for moments in data.moments])
+    return is_open and has_heavy_tails(data.tables, [moments.table for moments in data.moments])
 
 
 def _for_depth(data: Samples) -> Iterator[tuple[Samples, str, str]]:
@@ -71,8 +71,8 @@ def _for_depth(data: Samples) -> Iterator[tuple[Samples, str, str]]:
 def _for_runs(data: Samples) -> Iterator[tuple[Samples, str, str]]:
     if data.recipe.series is not None:
         return
-    runs = [runs_of(moments.table) for moments in data.moments]
-    if (most := max(map(np.max, runs))) > 0:
+    runs = list(map(runs_of, data.moments))
+    if (most := int(np.concatenate(runs).max())) > 0:
         rows = [
             replace(own, covariates=np.c_[own.covariates, np.eye(most + 1)[numbers]])
             for own, numbers in zip(data.rows, runs, strict=True)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from proxframe._data.gaps import observed_means
+from proxframe._data.moments import Moments
 from proxframe._data.series import follows_itself
 from proxframe._runtime.arrays import Array, Indices
 
@@ -10,13 +11,15 @@ _MOST_RUNS, _SHORTEST = 6, 10
 # A break must explain this share of the variance.
 _LEAST_GAIN = 0.03
 # Within runs, at most this share of the likeness of neighbouring rows remains.
-_REMAINING = 0.3
+_REMAINING = 0.5
+# A shorter memory costs so few rows that allowing for it as a series is enough.
+_LONG_MEMORY = 5.0
 
 
-def runs_of(table: Array) -> Indices:
+def runs_of(moments: Moments) -> Indices:
     """Number the runs of rows with means of their own. All are 0 unless steps explain the drift."""
-    runs = np.zeros(len(table), np.intp)
-    if not follows_itself(table):
+    runs = np.zeros(len(table := moments.table), np.intp)
+    if not follows_itself(table) or moments.as_a_series.memory < _LONG_MEMORY:
         return runs
     x = np.nan_to_num(table - observed_means(table))
     x = x[:, x.any(0)] / np.linalg.norm(x[:, x.any(0)], axis=0) / np.sqrt(x.any(0).sum())

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from proxframe._data.gaps import observed_means, observed_variances
+from proxframe._data.gaps import observed_means, observed_variances, spans
 from proxframe._data.ranks import normal_scores
 from proxframe._data.regression import slopes_of, without
 from proxframe._runtime.arrays import Array
@@ -22,13 +22,13 @@ _HEAVY, _STANDARD_ERRORS = 0.3, 4.5
 _DEGREES_OF_FREEDOM, _STEPS = 3.0, 6
 
 
-def has_heavy_tails(classes: Sequence[Array]) -> bool:
-    """Whether the columns have too large a kurtosis on average, or any one a wild value."""
+def has_heavy_tails(classes: Sequence[Array], residuals: Sequence[Array]) -> bool:
+    """Whether the residuals have too large a kurtosis on average, or any column a wild value."""
     from scipy.special import stdtrit
 
     excess, n_values, n_columns = 0.0, 0, 0
-    for table in classes:
-        x = table[:, count_levels(table) > FEW_LEVELS]
+    for given, table in zip(classes, residuals, strict=True):
+        x = table[:, (count_levels(given) > FEW_LEVELS) & (spans(table) > 0)]
         if not x.size:
             continue
         squares = np.square(_standardised(x))
@@ -49,25 +49,22 @@ def count_levels(table: Array) -> Array:
 
 
 class Tamed:
-    """A class's rows with Gaussian tails. Means, variances and effects of covariates stay.
-
-    Attributes:
-        residuals: The values as they were, less those effects.
-        values: The rows to estimate from.
-    """
+    """A class's rows with Gaussian tails, as `values`. Means and variances stay."""
 
     def __init__(self, values: Array, covariates: Array) -> None:
-        self._slopes = slopes_of(values, covariates)
-        self.residuals = own = without(values, covariates, self._slopes)
+        self._slopes = _resistant_slopes(values, covariates)
+        self._reference = own = values - covariates @ self._slopes
         self._means, self._spreads = observed_means(own), np.sqrt(observed_variances(own))
         scores = normal_scores(own, own)
-        self._scores = observed_means(scores), _spreads(scores)
-        weighted = _standardised(_weighed_down(_standardised(scores)))
-        self.values = self._in_units(weighted, covariates)
+        self._scores, scores = (observed_means(scores), _spreads(scores)), _standardised(scores)
+        left = without(scores, covariates, slopes_of(scores, covariates))
+        weighted = _standardised(_weighed_down(_standardised(left)))
+        scores += weighted * np.sqrt(observed_variances(left)) - left
+        self.values = self._in_units(scores, covariates)
 
     def of_new(self, values: Array, covariates: Array) -> Array:
         """Return other rows by their places among these. None is weighed down."""
-        scores = normal_scores(self.residuals, values - covariates @ self._slopes)
+        scores = normal_scores(self._reference, values - covariates @ self._slopes)
         return self._in_units((scores - self._scores[0]) / self._scores[1], covariates)
 
     def _in_units(self, scores: Array, covariates: Array) -> Array:
@@ -79,6 +76,16 @@ def with_wild_rows_shortened(table: Array) -> Array:
     low, middle, high = np.quantile(table, [0.1, 0.5, 0.9], axis=0)
     reach = np.abs((table - middle) / np.where(high > low, high - low, np.inf)).max(1)
     return _centred(table, 1 / np.maximum(reach, 1))
+
+
+def _resistant_slopes(values: Array, covariates: Array) -> Array:
+    """Tied columns get none, or their ties would all be ranked by the covariates."""
+    if not covariates.size:
+        return np.zeros((covariates.shape[1], values.shape[1]))
+    low, high = np.nanquantile(values, [0.1, 0.9], axis=0)
+    slopes = slopes_of(values.clip(2 * low - high, 2 * high - low), covariates)
+    ordered, most = np.sort(values, axis=0), max(len(values) // 10, 2)
+    return np.asarray(slopes * ~(ordered[most:] == ordered[:-most]).any(0))
 
 
 def _weighed_down(scores: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from proxframe._data.covariances import Covariances
-from proxframe._inference.fixed import fixed_model
+from proxframe._inference.fixed import fixed_model, uncoupled
 from proxframe._inference.permutations import Permutations, exchangeable
 from proxframe._networks import Networks, edge_frame, measured_pairs, partials_of
 from proxframe._networks.contrasts import differs, scatter
@@ -145,6 +145,8 @@ def difference_test(
         data = exchangeable(model.samples)
         runner = Runner(data, model.family, model.options, n_jobs, bar, checkpoint)
         tally = _Tally(runner.run([model.point], [orders.observed])[0][0])
+        if model.selection and _is_fused(tally.observed) and (free := uncoupled(model)):
+            model, tally = free, _Tally(runner.run([free.point], [orders.observed])[0][0])
         for start in range(0, count, _AT_ONCE):
             drawn = [orders.draw(rng) for _ in range(min(_AT_ONCE, count - start))]
             for (fit,) in runner.run([model.point], drawn):
@@ -201,6 +203,10 @@ class _Tally:
     def by_pair(self) -> Array:
         adjusted = _share_reaching(np.array(self.summaries)[:, 1], self._statistics)
         return np.array([self._statistics, self._reached / len(self.summaries), adjusted])
+
+
+def _is_fused(networks: Networks) -> bool:
+    return len(networks.rows) > 0 and not differs(networks.values, "value").any()
 
 
 def _statistics(networks: Networks) -> Array:

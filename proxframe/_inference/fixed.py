@@ -1,6 +1,6 @@
 """A model at fixed strengths, for methods that fit it to many versions of the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from proxframe._penalty.protocol import AnyRegularizer
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.warning import without_guesses
 from proxframe._selection.search.family import Family, Point, family_for
+from proxframe._selection.search.probe import moved
 from proxframe._selection.selection import Selection
 from proxframe._selection.study import Study, made_definite, require_class_order
 from proxframe._solve.solve import resolve_weights
@@ -72,3 +73,12 @@ def fixed_model(
     data = study.searched if selection else study.given
     model_of_it = family, family.own, options, selection
     return FixedModel(data, require_samples(data, caller), *model_of_it, study.given.notes[known:])
+
+
+def uncoupled(model: FixedModel) -> FixedModel | None:
+    """Return the model without its coupling, if it has one beside a first strength."""
+    if not all(model.point[:2]) or "lambda2" in model.family.positive:
+        return None
+    note = "The chosen penalty makes the classes equal, so the test was run with lambda2 = 0."
+    point = moved(model.point, 1, 0.0)
+    return replace(model, point=point, selection=None, notes=(*model.notes, note))

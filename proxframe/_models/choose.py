@@ -14,9 +14,11 @@ from proxframe._solve.result import Result
 _KINDS = (Authored, Hubs, Hidden, Nodes, Model)
 
 
-def model_of(result: Result) -> Model:
+def model_of(result: Result, *, is_final: bool = False) -> Model:
     """Return the combination of all kinds that apply."""
-    return _combined(tuple(kind for kind in _KINDS if kind.applies_to(result)))(result)
+    return _combined(tuple(kind for kind in _KINDS if kind.applies_to(result)))(
+        result, is_final=is_final
+    )
 
 
 def views_of(networks: Networks) -> dict[str, Networks]:

@@ -36,8 +36,8 @@ class Candidate:
 class Model:
     """Networks whose parameters are their distinct values. Charges are the joint criterion's."""
 
-    def __init__(self, result: Result) -> None:
-        self.result = result
+    def __init__(self, result: Result, *, is_final: bool = False) -> None:
+        self.result, self.is_final = result, is_final
 
     @classmethod
     def applies_to(cls, result: Result) -> bool:
@@ -52,7 +52,9 @@ class Model:
         self, found: Candidate, lifted: Lifted, can_tie: Mask, n_jobs: int | None
     ) -> Candidate:
         """Return the part of a candidate that improves the joint criterion."""
-        return replace(found, pattern=pruned(lifted, found.pattern, can_tie, n_jobs))
+        return replace(
+            found, pattern=pruned(lifted, found.pattern, can_tie, n_jobs, is_final=self.is_final)
+        )
 
     def refit(self, found: Candidate, lifted: Lifted, tol: float, n_jobs: int | None) -> Refit:
         """Return the maximum-likelihood estimate."""

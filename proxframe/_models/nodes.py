@@ -82,7 +82,14 @@ class Nodes(Model):
             return pattern
         evidence, no_ties = _BlockTests(lifted, offered, self), np.zeros(len(offered.rows), bool)
         with blas_limit.hold():
-            kept = stepwise(offered, evidence, lifted.sizes, comb(self._count, 2), no_ties)
+            kept = stepwise(
+                offered,
+                evidence,
+                lifted.sizes,
+                comb(self._count, 2),
+                no_ties,
+                is_final=self.is_final,
+            )
         keys, own = self._keys(pattern), self._joined(kept.rows, kept.columns)
         places = np.searchsorted(own, keys).clip(max=len(own) - 1)
         is_kept = kept.present[:, places] & (own[places] == keys)

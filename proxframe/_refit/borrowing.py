@@ -25,7 +25,9 @@ def without_borrowed(kept: Indices, pattern: Pattern, evidence: Evidence, sizes:
     squares = (evidence.weights[:, ends] * evidence.values[:, ends] ** 2).mean(2)
     # What the penalty has removed has no estimate, and counts as noise.
     squares[pattern.leaders[:, entries] == ZERO] = 1
-    odds = _log_odds_of_lacking(squares, kept[:, entries] != ZERO, sizes)
+    # Each edge was estimated given about so many other variables.
+    freedom = np.maximum(sizes - 3 - 4 * len(pairs) / pattern.size, 1)
+    odds = _log_odds_of_lacking(squares, kept[:, entries] != ZERO, freedom)
     share = _SHARES_LACKING[:, None, None]
     support = np.nansum(np.logaddexp(np.log(1 - share), np.log(share) + odds), axis=2)
     is_apart = support.max(0) > _CONVINCING + np.log(len(sizes))
@@ -46,5 +48,5 @@ def _log_odds_of_lacking(squares: Array, present: Array, sizes: Array) -> Array:
     variance = 1 + ratios + (_VARIATION * mean) ** 2
     either_sign = np.logaddexp(*(-((z + sign * mean) ** 2) / (2 * variance) for sign in (1, -1)))
     odds = np.log(2 * np.sqrt(variance)) - z**2 / 2 - either_sign
-    # An edge that no other class has is borrowed from none.
-    return np.where(others > 0, odds, np.nan)
+    # An edge that few other classes have is no rule to depart from.
+    return np.where(2 * (present.sum(0) - present) > len(sizes) - 1, odds, np.nan)

@@ -11,6 +11,8 @@ from proxframe._refit.pattern import Pattern
 from proxframe._runtime.arrays import Array
 from proxframe._runtime.compilation import inner_kernel
 
+_NEARLY_ALL = 2 / 3
+
 Amount = TypeVar("Amount", float, Array)
 
 
@@ -58,19 +60,12 @@ class Census:
         """The places that the partial edges could take."""
         return self.n_classes * (self.linked - self.common)
 
-    @property
-    def weight_of_exceptions(self) -> float:
-        """The weight of naming the pairs that some class lacks. Other choices weigh 2.
-
-        Without fusion, the full weight would make it cheaper to give one class's own edge to all,
-        with values near zero. With fusion, less would let chance take weak edges from a class.
-        """
-        return 1 + self.fused / max(self.several, 1)
-
     def charge(self) -> float:
         """Return the logarithm of the number of patterns like this one, in weighted parts."""
         linking = log_few(self.pairs, self.linked)
-        sharing = self.weight_of_exceptions * log_choices(self.linked, self.common)
+        # This has half the weight of the other choices. At the full weight it is cheaper to give
+        # one class's own edge to all, with values near zero, than to name the class.
+        sharing = log_choices(self.linked, self.common)
         sharing += log_choices(self.places, self.partial_edges)
         # That the classes are simply equal is as likely as all else together, so it is free.
         if self.linked == self.common == self.fused:
@@ -84,10 +79,10 @@ class Census:
         present, absent = _surprises(self.partial_edges, self.places)
         fused, apart = _surprises(self.fused, self.several)
         edges = np.arange(self.n_classes + 1)
-        sharing = (
-            self.weight_of_exceptions * rare + edges * present + (self.n_classes - edges) * absent
-        )
-        sharing[-1] = self.weight_of_exceptions * common
+        # Near one network, which is free, chance must not take a weak edge from one class.
+        weight = 2 if min(self.common, self.fused) > _NEARLY_ALL * self.linked else 1
+        sharing = weight * rare + edges * present + (self.n_classes - edges) * absent
+        sharing[-1] = weight * common
         prices = np.repeat(2 * linking + sharing[:, None], 2, axis=1)
         prices[0] = 0
         prices[2:] += 2 * apart, 2 * fused

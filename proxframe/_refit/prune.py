@@ -28,19 +28,36 @@ _SAMPLES, _EDGES, _SUMS = 4, 5, 6
 _PROPOSAL = 20.0
 
 
-def pruned(lifted: Lifted, pattern: Pattern, fusible: Mask, n_jobs: int | None = 1) -> Pattern:
+def pruned(
+    lifted: Lifted,
+    pattern: Pattern,
+    fusible: Mask,
+    n_jobs: int | None = 1,
+    *,
+    is_final: bool = False,
+) -> Pattern:
     """Return the part of a pattern that the evidence favours, with more ties where `fusible`."""
     if len(pattern.rows) == pattern.size:
         return pattern
     with blas_limit.hold() as allowed, closing(Workers(job_count(n_jobs, allowed))) as workers:
         evidence = Regressions(lifted, pattern, workers)
-        return stepwise(pattern, evidence, lifted.sizes, lifted.n_pairs, fusible)
+        return stepwise(pattern, evidence, lifted.sizes, lifted.n_pairs, fusible, is_final=is_final)
 
 
 def stepwise(
-    pattern: Pattern, evidence: Evidence, sizes: Array, n_pairs: int, fusible: Mask
+    pattern: Pattern,
+    evidence: Evidence,
+    sizes: Array,
+    n_pairs: int,
+    fusible: Mask,
+    *,
+    is_final: bool,
 ) -> Pattern:
-    """Do that for any evidence."""
+    """Do that for any evidence.
+
+    Only the final pattern loses its borrowed edges. In a search, the charge for naming them would
+    count against every strength that couples the classes.
+    """
     steps = _Kept(pattern, evidence, sizes, fusible)
     # Edges get cheaper the more there are. So the first ones are bought at the prices of the whole
     # pattern, or many weak edges, which pay together, would never get in.
@@ -49,7 +66,12 @@ def stepwise(
         steps.settle(census.prices())
         kept = pattern.with_leaders(steps.kept)
         if census == (census := Census.of(kept, n_pairs)):
-            return pattern.with_leaders(without_borrowed(steps.kept, pattern, evidence, sizes))
+            break
+    return (
+        pattern.with_leaders(without_borrowed(steps.kept, pattern, evidence, sizes))
+        if is_final
+        else kept
+    )
 
 
 class _Moves(NamedTuple):

@@ -1,5 +1,7 @@
 """What a search needs to know of a regularizer, asked of its prox."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from proxframe._networks import Networks
@@ -96,16 +98,14 @@ def depends_on_order(penalty: Penalty, shape: tuple[int, int, int]) -> bool:
     rows, columns = np.triu_indices(min(size, 8), 1)
     x, steps = rng.standard_normal((n_classes, len(rows))), np.full(len(rows), _GENTLE)
 
-    def shrinkage(values: Array) -> float:
-        total = 0.0
+    def shrinkages(values: Array) -> Iterator[float]:
         for own in [each.penalty for each in penalty.components] or [penalty]:
             for term, matrix in own.active_terms(n_classes):
                 mapped = matrix @ values
                 found = _prox_of_entries(term.penalty, rows, columns, mapped.T, steps, size)
-                total += float(np.sum(mapped * (mapped - found)))
-        return total
+                yield float(np.sum(mapped * (mapped - found)))
 
-    return size > 1 and not np.isclose(shrinkage(x), shrinkage(np.roll(x, 1, 0)), 1e-4, 0)
+    return size > 1 and not np.allclose([*shrinkages(x)], [*shrinkages(np.roll(x, 1, 0))], 1e-4, 0)
 
 
 def same_model(first: Penalty, second: Penalty, shape: tuple[int, int, int]) -> bool:

@@ -81,7 +81,8 @@ def on_families(selection: Selection) -> Iterator[str]:
     """Say which family won, and by how much."""
     if len(selection.families) > 1:
         (winner, best), (rival, second) = selection.families.items()
+        outcome = "was taken, in a tie with" if best == second else "won over"
         yield (
-            f"The {winner} penalty won over the {rival} one by {abs(second - best):,.4g} in the "
+            f"The {winner} penalty {outcome} the {rival} one, by {abs(second - best):,.4g} in the "
             f"{criterion_of(selection).label}: {best:,.7g} against {second:,.7g}."
         )

@@ -29,7 +29,7 @@ from proxframe._selection.fit import Fit
 from proxframe._selection.path import Path
 from proxframe._selection.probes import same_model
 from proxframe._selection.search.axes import Axes
-from proxframe._selection.search.boundary import warning_about
+from proxframe._selection.search.boundary import require_both_sides, warning_about
 from proxframe._selection.search.family import Family, family_for
 from proxframe._selection.search.grid import given_points, has_strengths, named_values, with_values
 from proxframe._selection.search.noise import Noise
@@ -162,6 +162,8 @@ class Tuner:
     def choose(self, names: Sequence[str], bar: JobBar) -> Tuned:
         """Search all families, and solve at the best of their winners."""
         searches = [self._search(family, bar) for family in self.families]
+        for family, (search, _) in zip(self.families, searches, strict=True):
+            search.take(self._known(family, self._earlier))  # none wins by a point that all have
         winners = [(search, search.winner(search.points)) for search, _ in searches]
         losses = np.array([search.losses([at])[0] if at else np.inf for search, at in winners])
         fits = [search.fits([at or search.points[0]])[0] for search, at in winners]
@@ -183,6 +185,8 @@ class Tuner:
             raise InputError(
                 "No point of the grid converged. Use larger strengths or looser limits."
             )
+        if not family.strengths.get(family.names[0]):
+            require_both_sides(fits[points.index(best)], search.outcomes())
         chosen, member = fits[points.index(best)], family.at(best)
         result = searched = solve(study.given, member, n_jobs=n_jobs, **self.options)
         if study.searched is not study.given:
@@ -226,7 +230,7 @@ class Tuner:
         if family.is_coupled and not family.strengths["lambda2"]:
             # They cost nothing, and so a model cannot lose to one that it contains.
             uncoupled = [each for each in self._earlier if not each[0].is_coupled]
-            search.add(list(self._known(family, uncoupled)))
+            search.take(self._known(family, uncoupled))
         self._earlier.append((family, search.solved))
         return search, each[0].warnings
 

@@ -89,10 +89,8 @@ def test_chosen_strengths_do_not_depend_on_units_unless_asked():
     FRAME.assign(größe=FRAME["größe"] * 1000).to_csv("data.csv", index=False)
     assert "Warning" not in run(f"{FIT} --overwrite")
     assert np.allclose(pd.read_csv("out/edges.csv").iloc[:, 3:], edges.iloc[:, 3:])
-    for flag in ("--no-standardize", "--lambda2 0.1"):
-        output = run(f"{FIT} --overwrite {flag}")
-        assert "standardise the data: --standardize" in output
-        assert "were standardised" not in output
+    assert "were standardised" not in run(f"{FIT} --overwrite --no-standardize")
+    assert "Give --standardize, or --no-standardize" in run(f"{FIT} --overwrite --lambda2 0.1", 2)
 
 
 def test_the_summary_says_how_to_repeat_a_search_and_what_it_set_aside():
@@ -104,6 +102,7 @@ def test_the_summary_says_how_to_repeat_a_search_and_what_it_set_aside():
     assert "total" not in Path("out/edges.csv").read_text("utf-8")
     chosen = load("out/result.proxframe")
     strengths = f"--lambda1 {chosen.regularizer.lambda1} --lambda2 {chosen.regularizer.lambda2}"
+    strengths += f" --regularizer {next(iter(load('out/selection.proxframe').families))}"
     run(f"{FIT} --overwrite {strengths} --standardize --class-weights root_sample_size")
     assert np.array_equal(load("out/result.proxframe").precision, chosen.precision)
 
@@ -114,10 +113,9 @@ def test_the_difference_test_and_subjects():
     flags = "data.csv --group-column kind --subject-column who --out out --overwrite"
     output = run(f"test {flags} --lambda1 0.1 --lambda2 0.05 --permutations 19 --tol 1e-8")
     expected = difference_test(
-        empirical_covariances(FRAME, "kind"),
+        empirical_covariances(FRAME, "kind", subjects=subjects),
         GroupGraphicalLasso(0.1, 0.05),
         n_permutations=19,
-        paired=True,
     )
     assert f"p = {expected.p_value:.3g}, from 19 permutations" in output
     assert load("out/test.proxframe").edges().equals(expected.edges())

@@ -47,8 +47,10 @@ def test_files_name_no_folder_and_no_sample(is_absolute):
         str(home / "out"),
     )
     flags = "--transpose --drop Patient5 --lambda2 0 --checkpoint"
-    output = run(["fit", *paths, *flags.split(), str(home / "points")])
-    assert all(each in output for each in (str(home), "Müller", "Patient0", "Patient7", "ent60"))
+    command = ["fit", *paths, *flags.split(), str(home / "points")]
+    assert "Patient7" in run(command, 2)
+    output = run([*command, "--missing-codes=-99"])
+    assert all(each in output for each in (str(home), "Müller", "Patient0", "ent60"))
     run(["plot", str(home / "out" / "result.proxframe"), "--out", str(home / "again")])
     texts = texts_in(home / "out") | {"again": texts_in(home / "again")["report.html"]}
     assert {name: found for name, t in texts.items() if (found := re.findall(SECRETS, t))} == {}
@@ -57,7 +59,6 @@ def test_files_name_no_folder_and_no_sample(is_absolute):
         assert f"proxframe {command} --checkpoint points" in texts[name]
     for name in ("summary.txt", "report.html", "result.proxframe", "again"):
         assert "genes.csv: left out 2 of 59 samples, which sheet.csv lacks." in texts[name]
-        assert "genes.csv: Some values look like codes" in texts[name]
 
 
 def test_the_folder_of_the_input_is_not_named_as_that_of_the_results():

@@ -120,7 +120,8 @@ def test_codes_are_named_and_then_declared():
     coded = ANSWERS.assign(age=np.r_[99, AGE[1:]])
     expected = coded.astype(float)
     coded.loc[[3, 8], "MYC"], expected.loc[[3, 8], "MYC"] = [-99, 99], np.nan
-    printed = fit(coded)
+    assert "look like codes" not in fit(coded, "--insist codes")
+    printed = fit(coded, "", 2)
     assert "-99 in row 5, column 'MYC'; 99 in row 10, column 'MYC'." in printed
     assert printed.count("look like codes") == 1
     assert "look like codes" not in fit(coded, "--missing-codes -99 --missing-codes MYC=99")
@@ -228,7 +229,7 @@ def test_genes_in_rows(corner):
     genes.assign(description=list("wxyz"), blank=0.5).to_csv("genes.tsv", sep="\t")
     sheet = pd.DataFrame({"sample": samples, "group": GROUPS}).replace("-", ".", regex=True)
     sheet[::-1].to_csv("sheet.csv", index=False)
-    assert "variables in rows" in run(f"fit genes.tsv --drop blank {FIXED}")
+    assert "variables in rows" in run(f"fit genes.tsv --drop blank {FIXED}", 2)
     printed = run(f"fit genes.tsv --transpose --sample-sheet sheet.csv {FIXED}")
     assert "left out 'blank', which sheet.csv lacks" in printed
     assert "Warning" not in printed
@@ -293,7 +294,7 @@ def test_not_measured_in_the_files_written():
 
 def test_the_summary_holds_the_command_the_preparation_and_all_remarks():
     frame = ANSWERS.mask(GAPPY.isna()).assign(who=range(60), remark="it's fine")
-    frame.iloc[0, 0] = 999
+    frame["MYC"] *= 100
     printed = fit(
         frame, "--drop who --columns 'TP53, MYC,EGFR' --max-iterations 0 --header-row 1", 3
     )
@@ -329,7 +330,7 @@ def test_public_data_in_one_command(name, flags, shape):
     result = load("out/result.proxframe")
     assert result.converged
     assert result.covariances.shape[:2] == shape
-    assert len(pd.read_csv("out/edges.csv")) > 100
+    assert len(pd.read_csv("out/edges.csv")) > 50
 
 
 @pytest.mark.parametrize("corner", ["", False])

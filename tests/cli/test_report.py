@@ -45,12 +45,11 @@ def test_figures_come_in_three_formats_and_a_missing_font_is_reported():
 
 def test_the_report_has_the_files_notes_and_warnings_also_when_drawn_again():
     table = PLAIN.assign(patient_id=range(240), total=PLAIN["a"] + PLAIN["d"])
-    table.loc[::40, "e"] = -99
     table.to_csv("data.csv", index=False)
     output = run(f"test {FIT[4:]} --permutations 19 --resamples 3")
     run("plot out --out again")
     remarks = re.findall(r"^(?:Note|Warning): (.*)", output, re.M)
-    assert len(remarks) == 3
+    assert len(remarks) == 2
     for folder in ("out", "again"):
         assert all(page(folder).count(remark) == 1 for remark in remarks)
         assert "6 variables from data.csv" in page(folder)

@@ -30,7 +30,7 @@ from proxframe import (
     solve_path,
 )
 from proxframe._data.samples import samples_of
-from proxframe._selection.criteria.folds import subject_numbers
+from proxframe._data.subjects import subject_numbers
 from regularizers import (
     FunctionalGraphicalLasso,
     GraphFusedLasso,
@@ -238,7 +238,7 @@ def test_rows_are_matched_by_their_index():
     steps = pd.Series(np.arange(120), index)[::-1]
     windows = empirical_covariances(table, windows=2, times=steps)
     assert np.array_equal(windows.matrices, empirical_covariances(TABLE, windows=2).matrices)
-    assert subject_numbers(steps // 7, samples_of(data), "").tolist() == [
+    assert subject_numbers(steps // 7, samples_of(data).origin, data.class_labels, "").tolist() == [
         i // 7 for i in range(120)
     ]
     with pytest.raises(InputError, match="groups has no row 's0'"):
@@ -258,4 +258,7 @@ def test_an_index_that_only_counts_rows():
 def test_the_subjects_of_a_class_follow_its_table_and_not_its_times():
     tables = [TABLE[:6].assign(t=np.arange(6)[::-1])] * 2
     data = samples_of(empirical_covariances(tables, times="t", series=True))
-    assert subject_numbers([list("aaaabc")] * 2, data, "").tolist() == [0, 0, 0, 0, 1, 2] * 2
+    assert (
+        subject_numbers([list("aaaabc")] * 2, data.origin, (0, 1), "").tolist()
+        == [0, 0, 0, 0, 1, 2] * 2
+    )

@@ -20,8 +20,8 @@ from proxframe import (
     select,
     solve,
 )
+from proxframe._data.codes import suspect_codes
 from proxframe._data.compositions import completed
-from proxframe._data.diagnostics import suspect_codes
 from regularizers import SeparateLasso, SequentialFusedLasso
 
 RNG = np.random.default_rng(0)
@@ -92,12 +92,14 @@ def test_independent_taxa_get_no_edges(size, criterion):
 def test_the_completion_keeps_the_log_ratios_and_finds_a_sparse_network():
     amounts, centring = np.diag(RNG.uniform(0.5, 2, 8)), np.eye(8) - 1 / 8
     assert np.allclose(
-        completed(centring @ amounts @ centring, np.ones(8), 100), amounts, atol=1e-6
+        completed(centring @ amounts @ centring, np.ones((1, 8)), 100), amounts, atol=1e-6
     )
     chain = np.linalg.inv(np.eye(8) - 0.3 * (np.eye(8, k=1) + np.eye(8, k=-1)))
-    assert np.allclose(completed(centring @ chain @ centring, np.ones(8), 1e8), chain, atol=0.01)
+    assert np.allclose(
+        completed(centring @ chain @ centring, np.ones((1, 8)), 1e8), chain, atol=0.01
+    )
     ratios = np.cov(centred_logs(COUNTS + 1).T)
-    whole, centring = completed(ratios, np.ones(5), 60), np.eye(5) - 1 / 5
+    whole, centring = completed(ratios, np.ones((1, 5)), 60), np.eye(5) - 1 / 5
     assert np.allclose(centring @ whole @ centring, ratios)
     assert np.linalg.eigvalsh(whole)[0] > 0.01
 
@@ -106,7 +108,7 @@ def test_the_completion_keeps_the_log_ratios_and_finds_a_sparse_network():
 def test_the_completion_cancels_no_edge(seed):
     amounts = banded(15, [0.4], [300], seed).tables[0]
     ratios = np.cov((amounts - amounts.mean(1, keepdims=True)).T)
-    precision = np.linalg.inv(completed(ratios, np.ones(15), 300))
+    precision = np.linalg.inv(completed(ratios, np.ones((1, 15)), 300))
     assert precision.diagonal(1).max() < -0.2
 
 
@@ -190,18 +192,20 @@ def test_independent_rows_keep_their_n_and_prices_get_a_warning():
         empirical_covariances(x[:600].cumsum(0), windows=3)
 
 
-def test_a_repair_is_made_only_on_request():
+def test_a_repair_is_made_on_request_and_by_a_search():
     rng = np.random.default_rng(0)
     x = at_random(0.4, rng.standard_normal((40, 12)) + 2 * rng.standard_normal((40, 1)), rng)
-    plain, mended = (empirical_covariances(x, missing="pairwise", repair=r) for r in (False, True))
+    plain, mended = (
+        empirical_covariances(x, missing="pairwise", repair=r, robust=False) for r in (False, True)
+    )
     assert np.linalg.eigvalsh(plain.matrices)[0, 0] < 0 < np.linalg.eigvalsh(mended.matrices)[0, 0]
     assert np.array_equal(plain.variances, np.einsum("kii->ki", mended.matrices))
     assert "repaired" in repr(mended)
     assert np.allclose(Covariances(plain.matrices, repair=True).matrices, mended.matrices)
     assert solve(mended, SeparateLasso(1e-3)).converged
-    with pytest.warns(SelectionWarning) as caught:
-        select(plain, SeparateLasso, lambda1=2.0)
-    assert "repair=True" in str(caught[0].message)
+    searched = select(plain, SeparateLasso, lambda1=0.2).result.covariances
+    assert np.allclose(searched.matrices, mended.matrices)
+    assert "repaired" in searched.notes[-1]
     sound = empirical_covariances(X, repair=True)
     assert np.array_equal(sound.matrices, empirical_covariances(X).matrices)
     assert not sound.notes

@@ -147,11 +147,8 @@ def test_failed_permutations_count_against_a_difference():
 def test_a_test_that_cannot_reject_says_so():
     with pytest.warns(SelectionWarning, match="blind"):
         assert difference_test(DATA, PairwiseFusedLasso(0.1, 99), n_permutations=5).p_value == 1
-    with pytest.warns(SelectionWarning, match="too few ways"):
-        test = difference_test(
-            DATA, GROUP, n_permutations=9, subjects=np.repeat([0, 1, 2], [60, 90, 120])
-        )
-    assert test.p_value == 1
+    with pytest.raises(InputError, match="too few ways"):
+        difference_test(DATA, GROUP, subjects=np.repeat([0, 1, 2], [60, 90, 120]))
 
 
 @pytest.mark.parametrize(

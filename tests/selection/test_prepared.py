@@ -24,7 +24,7 @@ from proxframe._inference.permutations import Permutations
 from proxframe._refit.likelihood import log_determinants
 from proxframe._selection.criteria.held_out import log_densities
 from proxframe._selection.criteria.splits import block_length, stratified_folds, subsamples
-from regularizers import GroupGraphicalLasso, LatentVariables, SeparateLasso
+from regularizers import GroupGraphicalLasso, LatentVariables
 
 pytestmark = pytest.mark.filterwarnings("ignore::proxframe.SelectionWarning")
 
@@ -153,13 +153,8 @@ def test_a_series_is_cut_into_runs():
 
 def test_blocks_keep_the_level_of_the_test():
     flaw = Flaw(partial(flaws.autoregressive, 0.7), {"series": True}, size=8, sizes=(300, 300))
-    with_blocks, without = (
-        sum(each.rejects(seed) for seed in range(8)) for each in (flaw, replace(flaw, options={}))
+    declared, undeclared, denied = (
+        sum(replace(flaw, options={"series": series}).rejects(seed) for seed in range(8))
+        for series in (True, None, False)
     )
-    assert with_blocks <= 1 < 4 <= without
-
-
-def test_classes_that_are_series_get_a_warning():
-    flaw = replace(FLAWS["Autocorrelated at 0.8, 1,000 rows"], size=6)
-    with pytest.warns(UserWarning, match="neighbouring rows are alike.*series=True"):
-        select(flaw.data(flaw.truth(0), 0, naive=True), SeparateLasso, lambda1=0.1)
+    assert declared == undeclared <= 1 < 4 <= denied

@@ -150,12 +150,12 @@ def test_stars_by_hand():
     selection = select(
         DATA, SeparateLasso, criterion="stars", n_resamples=6, refinements=0, search_tol=1e-12
     )
+    data = samples_of(selection.result.covariances)
     scores, best = selection.scores["stars"], selection.best
     assert scores[: best + 1].max() <= 0.05 < scores[best + 1]
     found = [
-        solve(s.fitted(samples_of(DATA)), selection.regularizer, class_weights=WEIGHTS).precision
-        != 0
-        for s in subsamples(samples_of(DATA), 6, None, 0)
+        solve(s.fitted(data), selection.regularizer, class_weights=WEIGHTS).precision != 0
+        for s in subsamples(data, 6, None, 0)
     ]
     frequency = np.mean(found, axis=0)[:, *np.triu_indices(8, 1)]
     assert scores[best] == pytest.approx(np.mean(2 * frequency * (1 - frequency)))
@@ -286,7 +286,7 @@ def test_a_variable_that_is_constant_in_a_fold(options):
 def test_real_data(source):
     if source == "web":
         tables, terms = text_samples("web", "test", 30)
-        data = empirical_covariances(tables, variable_names=terms)
+        data = empirical_covariances(tables, variable_names=terms, standardize=True)
     else:
         data = empirical_covariances(stock_returns()[0][:, :20], windows=5, rank="spearman")
     comparison = compare(data, VARIANTS, criterion="ebic", n_lambda1=5, n_lambda2=3, refinements=1)

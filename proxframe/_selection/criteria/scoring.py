@@ -68,7 +68,7 @@ class Scorer:
 
     def refitted(self, result: Result, networks: Networks, n_jobs: int | None) -> Networks | None:
         """Return those networks, if they are a refit and keep the penalty's constraints."""
-        penalty, model = describe(result.regularizer), model_of(result)
+        penalty, model = describe(result.regularizer), model_of(result, is_final=True)
         if penalty.counter:
             return authors_refit(result, networks)
         kept: Candidate | None = self._candidates(model, penalty, networks, n_jobs)[1]

@@ -2,12 +2,29 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from proxframe._networks import Networks, on_common_edges
 from proxframe._runtime.arrays import norm
+from proxframe._runtime.errors import InputError
 from proxframe._runtime.messages import either
 from proxframe._selection.criteria.criterion import Criterion
-from proxframe._selection.fit import Fit
+from proxframe._selection.fit import Fit, outcome_of
 from proxframe._selection.search.family import Family
+from proxframe._solvers.monitor import Status
+
+
+def require_both_sides(chosen: Fit, fits: Sequence[Fit]) -> None:
+    """Refuse a winner that may have won only because all denser graphs failed."""
+    sound = [fit.objective for fit in fits if fit.converged and not is_alike(fit, chosen)]
+    failed = [fit for fit in fits if not fit.converged and fit.status is not Status.UNBOUNDED]
+    # The objective rises with the penalty.
+    if failed and min(sound, default=np.inf) > chosen.objective:
+        raise InputError(
+            f"{len(failed)} of {len(fits)} solves failed ({outcome_of(failed[0])}), and none with "
+            "a weaker penalty than the best was certified. So the search was cut short. Give "
+            "looser limits; or give the strengths, to choose among those that converge."
+        )
 
 
 def warning_about(

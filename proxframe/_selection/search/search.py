@@ -52,6 +52,11 @@ class Search:
                 scores = self.criterion.scores(whole, parts, self.covariances) if is_sound else {}
                 self._scores[point] = {} if np.isnan(scores.get(self.criterion.name, 0)) else scores
 
+    def take(self, known: Solved) -> None:
+        """Add points that another search has solved."""
+        self._known = self._known | known
+        self.add(list(known))
+
     def scores(self) -> dict[str, Array]:
         """Return each score over all points."""
         each = [self._scores[point] for point in self.points]

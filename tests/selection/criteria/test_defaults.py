@@ -14,6 +14,7 @@ from benchmarks.datasets import data_file, gene_samples
 from benchmarks.studies import STUDIES, banded, random_graphs, with_columns, without_edges
 from proxframe import (
     Covariances,
+    InputError,
     Networks,
     SelectionWarning,
     compare,
@@ -179,19 +180,19 @@ def test_an_indefinite_matrix(seed):
     x = rng.standard_normal((80, 1)) + 0.6 * rng.standard_normal((80, 18))
     matrix = pd.DataFrame(x).mask(rng.random(x.shape) < 0.45).corr().to_numpy()
     least = np.linalg.eigvalsh(matrix)[0]
-    with pytest.warns(SelectionWarning, match=f"least eigenvalue is {least:.3g}") as seen:
-        selection = select(Covariances(matrix, sample_sizes=[80]), SeparateLasso)
+    selection = select(Covariances(matrix, sample_sizes=[80]), SeparateLasso)
+    assert f"repaired. Classes (least eigenvalue): 0 ({least:.2g})" in selection.notes[0]
     assert selection.result.converged
     assert selection.networks.edges()["partial_correlation"].abs().max() < 0.7
-    assert not any("Try smaller" in str(each.message) for each in seen)
-    remedy = float(str(seen[0].message).split("by 1 + ")[1].rstrip("."))
-    assert np.linalg.eigvalsh(matrix + remedy * np.eye(18))[0] > 0
+    matrix = np.array([[1, 0.8, -0.8], [0.8, 1, 0.8], [-0.8, 0.8, 1]])
+    with pytest.raises(InputError, match=r"beyond what sampling explains.* is -0\.6.*repair=True"):
+        select(Covariances(matrix, sample_sizes=[80]), SeparateLasso)
 
 
-def test_mixed_units_are_named_and_the_search_reaches_the_small_variables():
+def test_in_mixed_units_the_search_reaches_the_small_variables():
     study = banded(6, [0.45], [300], 0)
-    with pytest.warns(SelectionWarning, match="Variable 5 has .* times the variance.*standardi"):
-        selection = select(empirical_covariances(study.tables[0] * [*[1] * 5, 500]), SeparateLasso)
+    data = empirical_covariances(study.tables[0] * [*[1] * 5, 500], standardize=False)
+    selection = select(data, SeparateLasso)
     assert selection.networks.recovery(study.truth)["f1"] == 1
 
 

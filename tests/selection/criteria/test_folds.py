@@ -7,7 +7,7 @@ from scipy.stats import multivariate_normal
 from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit, StratifiedKFold
 
 from benchmarks.studies import banded
-from proxframe import InputError, SelectionWarning, compare, empirical_covariances, resample, select
+from proxframe import InputError, compare, empirical_covariances, resample, select
 from proxframe._data.samples import samples_of
 from proxframe._penalty.abilities import describe
 from proxframe._selection.criteria.folds import Folding
@@ -77,10 +77,11 @@ def test_a_subjects_rows_stay_together():
 def test_repeated_rows_do_not_flatter_a_dense_graph():
     rng = np.random.default_rng(0)
     data = empirical_covariances(
-        rng.standard_normal((40, 12)).repeat(6, 0) + 0.1 * rng.standard_normal((240, 12))
+        rng.standard_normal((40, 12)).repeat(6, 0) + 0.1 * rng.standard_normal((240, 12)),
+        series=False,
+        robust=False,
     )
-    with pytest.warns(SelectionWarning, match="neighbouring rows are alike"):
-        by_row = select(data, SeparateLasso, criterion="cv").networks
+    by_row = select(data, SeparateLasso, criterion="cv").networks
     by_subject = select(data, SeparateLasso, folds=np.arange(240) // 6).networks
     assert by_subject.edge_counts[0] < 10 < 50 < by_row.edge_counts[0]
 

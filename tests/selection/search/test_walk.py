@@ -72,7 +72,7 @@ def test_few_points_are_as_good_as_a_grid(kind, seed):
 def test_the_search_is_the_same_in_any_units(exponent, kind):
     tables = banded(12, [0.35], [80, 120], 0).tables
     plain, scaled = (
-        select(empirical_covariances([unit * rows for rows in tables]), kind)
+        select(empirical_covariances([unit * rows for rows in tables], standardize=False), kind)
         for unit in (1.0, 2.0**exponent)
     )
     assert [fit.lambda1 / 4.0**exponent for fit in scaled.path] == pytest.approx(

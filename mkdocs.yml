@@ -8,6 +8,7 @@ nav:
   - Figures for a paper: figures.md
   - Preparing data: data.md
   - Gaps, items, counts and series: real-data.md
+  - Flawed data: defaults.md
   - Choosing a regularizer: regularizers.md
   - Hidden variables: hidden.md
   - Choosing strengths: strengths.md

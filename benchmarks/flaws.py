@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 
 from benchmarks.studies import random_graphs, sampled
 from proxframe import Array, Covariances, difference_test, empirical_covariances, select
+from proxframe._data.preparation import OBJECTIONS
 from regularizers import GroupGraphicalLasso
 
 Rng = np.random.Generator
@@ -34,7 +35,7 @@ class Flaw:
         if tables[0].shape[1] > self.size and not naive:
             options["covariates"] = [rows[:, self.size :] for rows in tables]
         own = [rows[:, : self.size] for rows in tables]
-        return empirical_covariances(own, standardize=True, **options)
+        return empirical_covariances(own, standardize=True, **options, insist=OBJECTIONS * naive)
 
     def truth(self, seed: int) -> Array:
         """Return networks that share most of their edges."""

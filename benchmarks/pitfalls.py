@@ -108,8 +108,8 @@ def as_shares(whole: float, rows: Array) -> Array:
     return whole * rows / rows.sum(1, keepdims=True)
 
 
-def two_tables(rarest: float, rows: Array, rng: Rng) -> Array:
-    return np.hstack([sequenced(rarest, 20_000, 1, half, rng) for half in np.hsplit(rows, 2)])
+def several_tables(count: int, rarest: float, spread: float, rows: Array, rng: Rng) -> Array:
+    return np.hstack([sequenced(rarest, 20_000, spread, x, rng) for x in np.hsplit(rows, count)])
 
 
 def expressed(spread: float, level: float, rows: Array, rng: Rng) -> Array:
@@ -157,7 +157,7 @@ _AGE = {"covariates": "age"}
 _SETS = {"compositional": [[f"v{j + start}" for j in range(20)] for start in (0, 20)]}
 _DIARY = Pitfall(partial(people, 30, 40, 0.5), options=_SUBJECTS, named=("person",))
 _TAXA = Pitfall(of_rows(partial(sequenced, -10, 5000, 1)), options=_PARTS, size=60)
-_TWO = Pitfall(of_rows(partial(two_tables, -2)), "sets", _PARTS, size=40)
+_TWO = Pitfall(of_rows(partial(several_tables, 2, -2, 1)), "sets", _PARTS, size=40)
 _SYMPTOMS = Pitfall(of_rows(partial(rare, 0.02), 400))
 PITFALLS = {
     "Sound rows": Pitfall(of_rows(lambda rows, rng: rows)),
@@ -203,9 +203,15 @@ PITFALLS = {
     "The same with 1 added": replace(_TAXA, spoil=lambda draw, rng: 1 + _TAXA.spoil(draw, rng)),
     "20 taxa, half of them rare": replace(_TAXA, size=20),
     "Two tables as one composition": _TWO,
+    "Three tables as one": replace(
+        _TWO, spoil=of_rows(partial(several_tables, 3, -2, 0.5)), size=45
+    ),
+    "Wild rows in a composition": Pitfall(
+        of_rows(lambda x, rng: as_shares(1, np.exp(wild(3, 8, 0, x, rng)))), options=_PARTS
+    ),
     "Two tables, named": replace(_TWO, stops="", options=_SETS),
     "Two tables with rare taxa, named": Pitfall(
-        of_rows(partial(two_tables, -10)), options=_SETS, size=40
+        of_rows(partial(several_tables, 2, -10, 1)), options=_SETS, size=40
     ),
     "Yes/no items at 2%": _SYMPTOMS,
     "The same as ordinal items": replace(_SYMPTOMS, options={"ordinal": True}),
@@ -218,6 +224,9 @@ PITFALLS = {
     ),
     "The same, with a covariate that acts before the zeros": Pitfall(
         of_rows(partial(with_age, mostly_zero), 600), options=_AGE, named=("age",)
+    ),
+    "Items by ranks, with a covariate": Pitfall(
+        of_rows(partial(with_age, partial(cut, 5))), "ties", _AGE | {"rank": "spearman"}, ("age",)
     ),
     "−99": Pitfall(of_rows(partial(coded, -99, 1, 0.02)), "codes"),
     "−99.99 among wide values": Pitfall(of_rows(partial(coded, -99.99, 10, 0.3)), "codes"),

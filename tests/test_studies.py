@@ -46,14 +46,14 @@ def follow(study):
 def test_the_questionnaire():
     text, _ = follow("questionnaire")
     found, test = load("bfi/selection.proxframe").networks, load("bfi/test.proxframe")
-    (men, women), edges = found.edge_counts, found.edges()
-    shared = len(found.shared_edges())
-    assert f"The men have {men} edges and the women {women}, of which {shared} are shared" in text
+    edges = found.edges()
+    assert f"fused all {len(found.shared_edges())} edges" in text
+    assert found.differential_edges().empty
     assert f"with p = {test.p_value:g}," in text
     assert min(test.p_value, test.edges()["adjusted_p_value"].min()) > 0.05
     strongest = edges.nlargest(2, "partial_correlation")
     assert set(strongest["variable_1"] + strongest["variable_2"]) == {"N1N2"}
-    assert "at {:.2f} in men and {:.2f} in".format(*strongest["partial_correlation"]) in text
+    assert f"at {strongest['partial_correlation'].max():.2f}:" in text
     is_within = edges["variable_1"].str[0] == edges["variable_2"].str[0]
     assert is_within.mean() == pytest.approx(0.4, abs=0.03)
     assert found.degrees().groupby("variable")["strength"].mean().idxmax() == "E5"
@@ -72,7 +72,7 @@ def test_the_genes():
     assert load("genes/selection.proxframe").regularizer.lambda1 == 0
     assert f"It lists {len(found.differential_edges())} edges whose values differ" in text
     assert f"with p = {test.p_value:g}," in text
-    assert test.edges()["adjusted_p_value"].min() > 0.05
+    assert f"confirms {sum(test.edges()['adjusted_p_value'] <= 0.05)} pairs" in text
 
 
 def test_the_stocks():
@@ -84,11 +84,16 @@ def test_the_stocks():
     )
     assert f"{len(shared)} pairs are linked in every window, and {within:.0%} of those" in text
     confirmed = names["test"].edges().query("adjusted_p_value <= 0.05")
-    assert list(confirmed["variable_1"] + confirmed["variable_2"]) == ["CEGNEE", "EIXPCG", "DUKSO"]
+    assert list(confirmed["variable_1"] + confirmed["variable_2"]) == [
+        "CEGNEE",
+        "EIXPCG",
+        "DUKSO",
+        "APCDVN",
+    ]
     assert all(f"| {chance:g} |" in text for chance in confirmed["adjusted_p_value"])
     merger, utilities, southern = (
         found.partial_correlations()[:, *map(found.variable_names.index, pair)]
         for pair in (("CEG", "NEE"), ("EIX", "PCG"), ("DUK", "SO"))
     )
-    assert (merger.round(2).tolist(), utilities.argmax()) == ([0, 0, 0.25, 0.41, 0], 0)
-    assert southern.round(2).tolist() == [0, 0, 0.24, 0.24, 0.24]
+    assert (merger.round(2).tolist(), utilities.argmax()) == ([0, 0, 0.22, 0.41, 0], 0)
+    assert southern.round(2).tolist() == [0, 0, 0.24, 0.24, 0.25]

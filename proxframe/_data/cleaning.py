@@ -88,7 +88,7 @@ def require_one_estimator(draft: Draft) -> None:
         "robust": recipe.robust,
     }
     given = [name for name, value in chosen.items() if value]
-    if len(given) > 1 or ((draft.ordinal_items or recipe.robust) and draft.parts):
+    if len(given) > 1 or (draft.ordinal_items and draft.parts):
         first, second = [*given, "compositional"][:2]
         raise InputError(f"{first} and {second} exclude each other. Leave one of them out.")
     if given and not recipe.robust and recipe.missing == "em":

@@ -1,6 +1,8 @@
 """Signs that the rows are parts of a whole, or of several."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -13,8 +15,10 @@ from proxframe._runtime.messages import either
 _STEADY = 0.05
 # The most abundant columns tell most about the totals.
 _LOOKED_AT, _FEWEST_PARTS, _MANY_PARTS = 50, 5, 30
-# Two sets of parts lie this share of the range of their loadings apart.
-_GAP = 0.4
+# The loadings of separate sets lie so many of their own standard deviations apart.
+_APART, _MOST_SETS = 6.0, 4
+# Their components stand out from the next one by this factor. Those of a network do not.
+_ISOLATED = 1.7
 
 
 def object_to_parts(draft: Draft) -> Iterator[Done]:
@@ -41,7 +45,9 @@ def object_to_several_wholes(draft: Draft) -> Iterator[Done]:
     apart = _separately_closed(_complete(draft.given[:, is_common]))
     if not apart.any():
         logs = np.concatenate([rows.values - rows.values.mean(0) for rows in draft.rows])
-        apart = _separately_counted(logs[:, is_common], draft.given[:, is_common])
+        apart = _separately_counted(
+            logs[:, is_common], draft.given[:, is_common], list(compress(draft.names, is_common))
+        )
     if apart.any():
         sides = np.zeros((2, len(is_common)), bool)
         sides[:, is_common] = apart
@@ -117,8 +123,11 @@ def _separately_closed(parts: Array) -> Mask:
     return np.array([(places <= end) & (end < len(places)), places > end])
 
 
-def _separately_counted(logs: Array, parts: Array) -> Mask:
-    """Return two sets of abundant parts if the leading component only tells them apart."""
+def _separately_counted(logs: Array, parts: Array, names: Sequence[Hashable]) -> Mask:
+    """Return one set of abundant parts and the rest, if the leading components only tell sets."""
+    from scipy.cluster.hierarchy import fcluster, linkage
+    from scipy.spatial.distance import pdist
+
     seen = np.flatnonzero((parts > np.fmin.reduce(parts, axis=None)).mean(0) > 0.5)
     seen = seen[np.argsort(-np.nanmean(parts[:, seen], axis=0))[: 10 * _LOOKED_AT]]
     sides = np.zeros((2, logs.shape[1]), bool)
@@ -126,11 +135,23 @@ def _separately_counted(logs: Array, parts: Array) -> Mask:
         return sides
     x = logs[:, seen] - logs[:, seen].mean(1, keepdims=True)
     values, vectors = np.linalg.eigh(x.T @ x)
-    order = np.argsort(vectors[:, -1])
-    steps = np.diff(vectors[order, -1])
-    cut = 1 + int(steps.argmax())
-    by_chance = np.mean(values[:-1]) * (1 + np.sqrt(len(seen) / len(x))) ** 2
-    is_apart = steps.max() > _GAP * steps.sum() and 3 <= cut <= len(seen) - 3
-    if is_apart and values[-1] > 1.5 * by_chance:
-        sides[0, seen[order[:cut]]] = sides[1, seen[order[cut:]]] = True
+    by_chance = np.median(values) * (1 + np.sqrt(len(seen) / len(x))) ** 2
+    most = min(_MOST_SETS, 1 + int(np.count_nonzero(values > 1.5 * by_chance)))
+    # Names such as bac1 and fun1 suggest the sets, and then less evidence will do.
+    stems = np.unique(
+        np.array([re.sub(r"[\W\d_].*", "", str(name)) for name in names])[seen], return_inverse=True
+    )
+    guesses = [(stems[1], _APART / 2)] * (1 < len(stems[0]) <= _MOST_SETS and most > 1)
+    guesses += [
+        (fcluster(linkage(vectors[:, 1 - count :], "ward"), count, "maxclust") - 1, _APART)
+        for count in range(2, most + 1)
+        if values[1 - count] > _ISOLATED * values[-count]
+    ]
+    for sets, needed in guesses:
+        loadings = vectors[:, -sets.max() :]
+        centres = np.array([loadings[sets == each].mean(0) for each in range(sets.max() + 1)])
+        is_apart = pdist(centres).min() > needed * np.std(loadings - centres[sets])
+        if is_apart and np.bincount(sets).min() >= 3:
+            sides[(sets != sets[seen.argmin()]).astype(int), seen] = True
+            break
     return sides

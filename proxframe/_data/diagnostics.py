@@ -9,6 +9,7 @@ from proxframe._data.draft import Done, Draft
 from proxframe._data.orientation import TRANSPOSED, looks_transposed
 from proxframe._data.runs import runs_of
 from proxframe._data.series import follows_itself
+from proxframe._data.tails import has_many_ties
 from proxframe._runtime.arrays import Array
 from proxframe._runtime.messages import either
 
@@ -55,6 +56,19 @@ def object_to_repeated_rows(draft: Draft) -> Iterator[Done]:
                 insist="duplicates",
             )
             return
+
+
+def object_to_broken_ties(draft: Draft) -> Iterator[Done]:
+    """Residuals of equal values are ranked by the covariates, and so alike in all variables."""
+    if draft.recipe.rank and any(n.n_covariates for n in draft.samples.effective_n):
+        tied = np.any([has_many_ties(rows.values) for rows in draft.rows if len(rows) > 50], 0)
+        if np.count_nonzero(tied) > 1:
+            others = either("ordinal=True or robust=True", "--ordinal or --robust")
+            yield Done(
+                objection=f"{draft.listed(tied)} have many equal values, which ranks after a "
+                f"regression would all order by the covariates. Use {others} in place of ranks.",
+                insist="ties",
+            )
 
 
 def object_to_unsettled_em(draft: Draft) -> Iterator[Done]:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -36,7 +37,9 @@ class Moments:
         values = rows.values if measured.all() else np.where(measured, rows.values, 0.0)
         self._gaps, self.basis = np.isnan(values), Basis.of(self._regressors(rows))
         self.has_gaps, covariates = bool(self._gaps.any()), self.basis.at(self._regressors(rows))
-        self.tamed = Tamed(values, covariates) if recipe.robust else None
+        self.tamed = (
+            Tamed(values, covariates, list(chain(*recipe.parts))) if recipe.robust else None
+        )
         values = self.tamed.values if self.tamed else values
         self.freedom = max(len(rows) - self.basis.rank, 1)
         self.filled = (

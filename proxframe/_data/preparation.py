@@ -17,7 +17,7 @@ from proxframe._runtime.warning import warn_the_user
 
 OBJECTIONS = (
     "orientation", "codes", "identifiers", "categories", "totals", "sets", "duplicates", "em",
-    "drift",
+    "ties", "drift",
 )  # fmt: skip
 STEPS: tuple[Callable[[Draft], Iterable[Done] | None], ...] = (
     # Choose the rows and variables. This happens once.
@@ -57,6 +57,7 @@ STEPS: tuple[Callable[[Draft], Iterable[Done] | None], ...] = (
     nominal.object_to_repeating_index,
     closure.object_to_parts,
     diagnostics.object_to_repeated_rows,
+    diagnostics.object_to_broken_ties,
     diagnostics.object_to_unsettled_em,
     diagnostics.object_to_drift,
 )

@@ -68,7 +68,7 @@ def estimator(draft: Draft) -> Iterator[Done]:
     if recipe.rank:
         yield Done(word=recipe.rank)
     if recipe.robust:
-        yield Done("Robust correlations: normal scores, with outlying rows weighed down.", "robust")
+        yield Done("The correlations are robust against heavy tails and outliers.", "robust")
     if recipe.ordinal:
         continuous = draft.listed(~np.isin(np.arange(len(draft.names)), recipe.ordinal))
         others = f", and polyserial ones with {continuous}" if continuous else ""

@@ -11,7 +11,7 @@ import numpy as np
 from proxframe._data.gaps import observed_means, observed_variances, spans
 from proxframe._data.ranks import normal_scores
 from proxframe._data.regression import slopes_of, without
-from proxframe._runtime.arrays import Array
+from proxframe._runtime.arrays import Array, Mask
 
 # A column with at most so many values is an item on a scale, which has no tails.
 FEW_LEVELS = 12
@@ -49,23 +49,34 @@ def count_levels(table: Array) -> Array:
 
 
 class Tamed:
-    """A class's rows with Gaussian tails, as `values`. Means and variances stay."""
+    """A class's rows with Gaussian tails, as `values`. Means and variances stay.
 
-    def __init__(self, values: Array, covariates: Array) -> None:
+    Log-ratios must still sum to zero, so they are only weighed down.
+    """
+
+    def __init__(self, values: Array, covariates: Array, log_ratios: list[int]) -> None:
+        self._log_ratios = log_ratios
         self._slopes = _resistant_slopes(values, covariates)
         self._reference = own = values - covariates @ self._slopes
         self._means, self._spreads = observed_means(own), np.sqrt(observed_variances(own))
-        scores = normal_scores(own, own)
+        scores = self._scored(own)
         self._scores, scores = (observed_means(scores), _spreads(scores)), _standardised(scores)
         left = without(scores, covariates, slopes_of(scores, covariates))
-        weighted = _standardised(_weighed_down(_standardised(left)))
+        shortened = _weighed_down(_standardised(left))
+        weighted = _standardised(shortened)
+        weighted[:, log_ratios] = shortened[:, log_ratios]
         scores += weighted * np.sqrt(observed_variances(left)) - left
         self.values = self._in_units(scores, covariates)
 
     def of_new(self, values: Array, covariates: Array) -> Array:
         """Return other rows by their places among these. None is weighed down."""
-        scores = normal_scores(self._reference, values - covariates @ self._slopes)
+        scores = self._scored(values - covariates @ self._slopes)
         return self._in_units((scores - self._scores[0]) / self._scores[1], covariates)
+
+    def _scored(self, residuals: Array) -> Array:
+        scores = normal_scores(self._reference, residuals)
+        scores[:, self._log_ratios] = residuals[:, self._log_ratios]
+        return scores
 
     def _in_units(self, scores: Array, covariates: Array) -> Array:
         return self._means + self._spreads * scores + covariates @ self._slopes
@@ -78,14 +89,19 @@ def with_wild_rows_shortened(table: Array) -> Array:
     return _centred(table, 1 / np.maximum(reach, 1))
 
 
+def has_many_ties(values: Array) -> Mask:
+    """Return the columns in which a tenth of the rows share a value."""
+    ordered, most = np.sort(values, axis=0), max(len(values) // 10, 2)
+    return np.asarray((ordered[most:] == ordered[:-most]).any(0))
+
+
 def _resistant_slopes(values: Array, covariates: Array) -> Array:
     """Tied columns get none, or their ties would all be ranked by the covariates."""
     if not covariates.size:
         return np.zeros((covariates.shape[1], values.shape[1]))
     low, high = np.nanquantile(values, [0.1, 0.9], axis=0)
     slopes = slopes_of(values.clip(2 * low - high, 2 * high - low), covariates)
-    ordered, most = np.sort(values, axis=0), max(len(values) // 10, 2)
-    return np.asarray(slopes * ~(ordered[most:] == ordered[:-most]).any(0))
+    return np.asarray(slopes * ~has_many_ties(values))
 
 
 def _weighed_down(scores: Array) -> Array:

@@ -55,16 +55,18 @@ def exchangeable(data: Samples) -> Samples:
 
 def _own_part(data: Samples, k: int, common: Mask) -> Array:
     moments, recipe = data.moments[k], data.recipe
-    table = moments.deviations(moments.means)
+    centred: Array = moments.table - moments.means
     if moments.tamed:  # weights depend on the class, so each permutation finds its own
-        table = np.nan_to_num(moments.adjusted(data.rows[k]) - moments.means) * ~data.constant[k]
+        centred = np.nan_to_num(moments.adjusted(data.rows[k]) - moments.means)
+    centred *= ~data.constant[k]
+    table = centred.copy() if moments.tamed else moments.deviations(moments.means)
     if recipe.standardize is True or recipe.is_copula:
         squares = moments.mean_squares(table)
         table /= np.where(spans(table) > 0, np.sqrt(squares), np.inf)
     if items := list(recipe.ordinal):
         table[:, items] = data.tables[k][:, items]
     for columns in map(list, recipe.parts):
-        logs = ((moments.table - moments.means) * ~data.constant[k])[:, columns]
+        logs = centred[:, columns]
         if recipe.standardize is True or recipe.rank:
             logs = standardised_amounts(logs)
         table[:, columns] = logs - logs[:, common[columns]].mean(1, keepdims=True)

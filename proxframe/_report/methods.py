@@ -50,8 +50,8 @@ _STEPS = {
     "spearman": ("Correlations were estimated from Spearman's ρ", _RANKS),
     "kendall": ("Correlations were estimated from Kendall's τ", _RANKS),
     "robust": (
-        "Because of heavy tails, correlations were those of normal scores, with rows weighted by "
-        "their Mahalanobis distance as under a t distribution with 3 degrees of freedom",
+        "Against heavy tails, variables other than log-ratios became normal scores, and rows were "
+        "weighted by their Mahalanobis distance, as under a t distribution",
         "",
     ),
     "within": ("Each subject's means were subtracted, so the networks are within subjects", ""),

@@ -44,7 +44,7 @@ from regularizers import (
 pytestmark = pytest.mark.filterwarnings("ignore:.*was chosen:proxframe.SelectionWarning")
 
 GROUP = GroupGraphicalLasso(0.05, 0.05)
-# Few events hide most edges. The manual lists the two limits.
+# Few events hide most edges. The manual lists the limits.
 LEAST_F1 = {
     "taxa": 0.6,
     "proportions": 0.6,
@@ -55,10 +55,11 @@ LEAST_F1 = {
     "idle": 0.2,
 }
 LIMITS = (
+    "Three tables as one",
     "A diary of rare symptoms, named",
     "The same, with a covariate that acts before the zeros",
 )
-STOPPED = [name for name, pitfall in PITFALLS.items() if pitfall.stops]
+STOPPED = [name for name, pitfall in PITFALLS.items() if pitfall.stops and name not in LIMITS]
 CHAIN = banded(6, [0.4], [150] * 3, 0).tables
 WORDS = np.repeat(["pre", "during", "post"], 150)
 

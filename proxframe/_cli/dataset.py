@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -89,9 +90,7 @@ def _of_samples(given: Inputs, recipe: dict[str, Any]) -> Covariances:
     if choices.most_variable is not None and choices.most_variable < len(names):
         names, tables = _most_variable(given, names, tables, recipe)
     parts = [_matching(flag, names) for flag in choices.parts]
-    is_part = np.isin(names, [n for own in parts for n in own]) | (
-        recipe.get("compositional", False) and not parts
-    )
+    is_part = np.isin(names, list(chain(*parts)) or names * bool(recipe.get("compositional")))
     for sheet, table in zip(sheets, tables, strict=True):
         inspect_values(sheet, names, table, recipe.get("missing"), is_part, choices)
     refuse_repeated_people(sheets, names, tables, choices, given.found(choices.drop))
@@ -102,9 +101,8 @@ def _of_samples(given: Inputs, recipe: dict[str, Any]) -> Covariances:
     usual = "pairwise" if usual == "em" and (ordinal or recipe.get("rank")) else usual
     options = recipe | {"ordinal": ordinal, "missing": recipe.get("missing") or usual}
     options["compositional"] = parts or recipe.get("compositional", False)
-    # The file's own rows and columns have been inspected for the first two.
     kept = set(given.found(choices.keep)) & set(names)
-    options["insist"] = ["codes", "orientation", *roles.listed(choices.insist), *kept]
+    options["insist"] = [*roles.listed(choices.insist), *kept]
     return _covariances(given, names, tables, options)
 
 

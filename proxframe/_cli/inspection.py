@@ -72,7 +72,8 @@ def inspect_values(
             suspects, lambda i, j: f"{values[i, j]:.15g} in {sheet.place(i, names[j])}"
         )
         raise InputError(
-            f"{sheet.path}: {sign} Declare them: --missing-codes {codes} . {how_to_insist('codes')}"
+            f"{sheet.path}: {sign} Give --missing-codes {codes} to declare them. "
+            + how_to_insist("codes")
         )
 
 

@@ -29,7 +29,9 @@ def object_to_codes(draft: Draft) -> Iterator[Done]:
         sign = about_codes(
             suspects, lambda i, j: f"{values[i, j]:g} in row {i}, variable {names[j]!r}"
         )
-        remedy = 'Replace them by NaN, and pass missing="em" or "pairwise".'
+        remedy = either(
+            'Replace them by NaN, and pass missing="em" or "pairwise".', "Give --missing-codes."
+        )
         yield Done(objection=f"{sign} {remedy}", insist="codes")
 
 
@@ -39,7 +41,8 @@ def object_to_variables_in_rows(draft: Draft) -> Iterator[Done]:
     rows = next(iter(draft.table.classes.values()))
     labels = [] if index is None else [each for each in index[rows] if isinstance(each, str)]
     if not draft.table.has_groups and looks_transposed(labels, names, draft.given[rows]):
-        yield Done(objection=f"The table {TRANSPOSED} Pass X.T.", insist="orientation")
+        remedy = either("Pass X.T.", "Give --transpose.")
+        yield Done(objection=f"The table {TRANSPOSED} {remedy}", insist="orientation")
 
 
 def object_to_repeated_rows(draft: Draft) -> Iterator[Done]:

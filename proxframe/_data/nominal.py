@@ -8,7 +8,7 @@ import numpy as np
 
 from proxframe._data.draft import Done, Draft
 from proxframe._data.ranks import centred_ranks
-from proxframe._data.tails import FEW_LEVELS
+from proxframe._data.tails import FEW_LEVELS, count_levels
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.errors import first_few
 from proxframe._runtime.messages import either
@@ -51,10 +51,13 @@ def object_to_names_as_numbers(draft: Draft) -> Iterator[Done]:
     # Ranks, for example, count upwards too, but then most columns do.
     counting *= 2 * len(counting) < len(draft.names)
     named = [j for j in columns if is_identifier_name(draft.names[j])]
-    coded = [j for j in columns if _PLACE.fullmatch(str(draft.names[j])) and _levels(table[:, j])]
+    named = [j for j in named if count_levels(table[:, [j]])[0] > 2]  # not "case" as yes or no
+    coded = [
+        j for j in columns if _PLACE.fullmatch(str(draft.names[j])) and _is_grouping(table[:, j])
+    ]
     if is_narrow and table.shape[1] > 2:
         coded += _shifting_the_others(draft, [j for j in columns if not draft.is_part[j]])
-    repeating = [j for j in named if _levels(table[:, j])]
+    repeating = [j for j in named if _is_grouping(table[:, j])]
     if found := _names(draft, {*counting, *named} - {*repeating}):
         yield Done(
             objection=f"{found} looks like a record number, not like a variable. "
@@ -121,7 +124,7 @@ class Groupings:
 def _shifting_the_others(draft: Draft, columns: list[int]) -> list[int]:
     """Where many columns do, as the pixels of an image do, that is the nature of the data."""
     table = draft.given
-    if not (columns := [j for j in columns if _levels(table[:, j])]):
+    if not (columns := [j for j in columns if _is_grouping(table[:, j])]):
         return []
     groupings = Groupings(table, draft.table.classes.values())
     shares = np.array([groupings.roughness(table[:, j], j) for j in columns])
@@ -129,7 +132,7 @@ def _shifting_the_others(draft: Draft, columns: list[int]) -> list[int]:
     return list(compress(columns, shares > _STANDS_OUT * usual))
 
 
-def _levels(column: Array) -> bool:
+def _is_grouping(column: Array) -> bool:
     """Whether there are at least three values, and most rows share theirs."""
     seen = column[np.isfinite(column)]
     return 3 <= len(np.unique(seen)) <= len(seen) / 2

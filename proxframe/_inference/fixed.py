@@ -71,8 +71,8 @@ def fixed_model(
     if selection is None:
         require_class_order(family, data)
     data = study.searched if selection else study.given
-    model_of_it = family, family.own, options, selection
-    return FixedModel(data, require_samples(data, caller), *model_of_it, study.given.notes[known:])
+    samples, notes = require_samples(data, caller), study.given.notes[known:]
+    return FixedModel(data, samples, family, family.own, options, selection, notes)
 
 
 def uncoupled(model: FixedModel) -> FixedModel | None:

@@ -90,12 +90,12 @@ def select(
         InputError: The data are not what they were taken for, and no one remedy is plainly right.
         RegularizerError: The prox and the value disagree at any point.
     """
-    data, named = as_covariances(covariances), {"": regularizer} if regularizer is not None else {}
+    data = as_covariances(covariances)
     is_given = has_strengths(named_values(lambda1, lambda2, strengths), options)
-    named = named or {**usual_regularizers(data, has_strengths=is_given)}
+    usual = usual_regularizers(data, has_strengths=is_given) if regularizer is None else {}
     tuner = Tuner.of(
         data,
-        list(named.values()),
+        list(usual.values()) if regularizer is None else [regularizer],
         criterion=criterion,
         lambda1=lambda1,
         lambda2=lambda2,
@@ -114,9 +114,8 @@ def select(
         checkpoint=checkpoint,
         **options,
     )
-    with JobBar(progress, len(named)) as bar:
-        tuned = (
-            tuner.choose(list(named), bar) if len(named) > 1 else tuner.tune(tuner.families[0], bar)
-        )
+    with JobBar(progress, len(tuner.families)) as bar:
+        first, *rivals = tuner.families
+        tuned = tuner.choose(list(usual), bar) if rivals else tuner.tune(first, bar)
     tuned.warn()
     return tuned.selection

@@ -19,7 +19,8 @@ def require_both_sides(chosen: Fit, fits: Sequence[Fit]) -> None:
     sound = [fit.objective for fit in fits if fit.converged and not is_alike(fit, chosen)]
     failed = [fit for fit in fits if not fit.converged and fit.status is not Status.UNBOUNDED]
     # The objective rises with the penalty.
-    if failed and min(sound, default=np.inf) > chosen.objective:
+    is_cut = any(fit.lambda1 <= chosen.lambda1 for fit in failed)
+    if is_cut and min(sound, default=np.inf) > chosen.objective:
         raise InputError(
             f"{len(failed)} of {len(fits)} solves failed ({outcome_of(failed[0])}), and none with "
             "a weaker penalty than the best was certified. So the search was cut short. Give "

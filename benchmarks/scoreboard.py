@@ -22,7 +22,7 @@ from regularizers import GroupGraphicalLasso, PairwiseFusedLasso
 # Not the seeds on which the criterion's constants were set.
 _SEEDS, _MORE_SEEDS = range(1000, 1005), range(1000, 1020)
 # Beside the scoreboard itself, the slow rivals get so many seeds, variables and subjects.
-_RIVALS_SEEDS, _RIVALS_VARIABLES, _RIVALS_SUBJECTS = 2, 30, 10
+_RIVALS_SEEDS, _RIVALS_VARIABLES, _RIVALS_SUBJECTS = 2, 25, 10
 _RIVALS = {name: UNPENALISED[name] for name in ("ggmModSelect, γ = 0.5", "BDgraph")}
 
 POPULATIONS = {

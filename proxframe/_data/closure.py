@@ -13,6 +13,7 @@ from proxframe._runtime.messages import either
 
 # Rows have a constant sum if its deviation is this share of that of independent columns.
 _STEADY = 0.05
+_MOST_ROWS = 5000
 # The most abundant columns tell most about the totals.
 _LOOKED_AT, _FEWEST_PARTS, _MANY_PARTS = 50, 5, 30
 # The loadings of separate sets lie so many of their own standard deviations apart.
@@ -23,7 +24,8 @@ _ISOLATED = 1.7
 
 def object_to_parts(draft: Draft) -> Iterator[Done]:
     """Object to proportions and to counts with unequal totals, unless they were declared."""
-    tables = [_complete(table[:, ~draft.is_part]) for table in draft.given_by_class]
+    some = (rows[:: -(-len(rows) // _MOST_ROWS)] for rows in draft.table.classes.values())
+    tables = [_complete(draft.given[rows][:, ~draft.is_part]) for rows in some]
     remedy = "For counts or proportions of a whole, " + either(
         "pass compositional=True, or a list of its columns.",
         "give --compositional, or its columns as --parts.",

@@ -139,13 +139,13 @@ def _is_grouping(column: Array) -> bool:
 
 
 def _is_record_number(column: Array) -> bool:
-    """Those that do not count upwards are long, distinct and evenly spread."""
+    """Those that do not count upwards are long, nearly all distinct, and evenly spread."""
     if np.isnan(column).any() or len(np.unique(column)) <= FEW_LEVELS:
         return False
     if counts_upwards(column):
         return True
     ordered, n = np.sort(column), len(column)
-    if n < 100 or ordered[0] < 10_000 or not np.diff(ordered).all():
+    if n < 100 or ordered[0] < 10_000 or np.mean(np.diff(ordered) == 0) > 0.02:
         return False
     distance = np.abs((ordered - ordered[0]) / np.ptp(ordered) - np.linspace(0, 1, n)).max()
     return bool(distance < min(1.7 / np.sqrt(n), 0.08))

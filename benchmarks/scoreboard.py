@@ -40,7 +40,8 @@ POPULATIONS = {
 
 
 def ours(kind: type | None, criterion: str | None, tables: list[Array]) -> Array:
-    return select(empirical_covariances(tables), kind, criterion=criterion).networks.precision()
+    data = empirical_covariances(tables, drop_constant=True)
+    return select(data, kind, criterion=criterion).networks.precision()
 
 
 OURS: dict[str, Method] = {
@@ -72,7 +73,8 @@ def f1_against(links: NDArray[np.bool_], method: Method, tables: list[Array]) ->
 
 
 def _edges(method: Method, tables: list[Array]) -> NDArray[np.bool_]:
-    return _precisions(method, tables)[:, *np.triu_indices(tables[0].shape[1], 1)] != 0
+    stack = _precisions(method, tables)
+    return stack[:, *np.triu_indices(stack.shape[1], 1)] != 0
 
 
 def _precisions(method: Method, tables: list[Array]) -> Array:

@@ -82,9 +82,10 @@ class Covariances:
             stack = without_labels(in_order(stack, {"variables": ordered}))
         with listening() as guesses:
             self.set_axes(stack.shape, sample_sizes, variable_names, class_labels)
-            self.measured = mask = self.measured if measured is None else _as_mask(measured, self)
+            mask = None if measured is None else _as_mask(measured, self)
         self._hold(stack)
-        if measured is not None:
+        if mask is not None:
+            self.measured = mask
             variances = with_stand_ins(self.variances, mask)
             stack[~(mask[:, :, None] & mask[:, None])] = 0
             np.einsum("kii->ki", stack)[:] = variances

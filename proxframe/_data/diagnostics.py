@@ -47,11 +47,10 @@ def object_to_variables_in_rows(draft: Draft) -> Iterator[Done]:
 
 def object_to_repeated_rows(draft: Draft) -> Iterator[Done]:
     """A copy of a row adds no evidence. Averaging a subject's rows has dealt with that."""
-    is_averaged = draft.recipe.subjects == "between"
-    for label, table in zip(
-        draft.labels, () if is_averaged else draft.given_by_class, strict=False
-    ):
-        if count := _count_copies(table):
+    if draft.recipe.subjects == "between":
+        return
+    for label, rows in draft.table.classes.items():
+        if count := _count_copies(table := draft.given[rows]):
             yield Done(
                 objection=f"In class {label!r}, {count:,} of {len(table):,} rows are duplicates of "
                 "others. They would count as further evidence, and give false edges. Remove the "

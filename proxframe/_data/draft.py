@@ -1,6 +1,6 @@
 """What a step of the preparation is given, and what it yields."""
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -43,11 +43,6 @@ class Draft:
             return self.table.values
         place = {name: j for j, name in enumerate(self.table.names)}
         return self.table.values[:, [place[name] for name in self.names]]
-
-    @property
-    def given_by_class(self) -> Iterator[Array]:
-        """The same for each class."""
-        return (self.given[rows] for rows in self.table.classes.values())
 
     @cached_property
     def part_columns(self) -> list[list[int]]:

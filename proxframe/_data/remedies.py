@@ -44,9 +44,9 @@ def remedied(data: Covariances, *, standardize: bool) -> Covariances:
     return data
 
 
-def noted(new: Kind, old: Covariances, note: str, word: str = "") -> Kind:
+def noted(new: Kind, old: Covariances, note: str, word: str) -> Kind:
     """Give new covariances the history of the old ones, and one more step."""
-    steps = (*old.provenance.steps, word) if word else old.provenance.steps
+    steps = (*old.provenance.steps, word)
     new.notes, new.provenance = (*old.notes, note), replace(old.provenance, steps=steps)
     new.units = old.units if new.units is None else new.units
     return new

@@ -140,8 +140,10 @@ def _small_classes(covariances: Covariances) -> str:
     if (sizes := covariances.sample_sizes) is None:
         return ""
     small = np.flatnonzero((sizes < _FEW_ROWS) & (sizes <= _SMALL_SHARE * sizes.max()))
+    if not len(small):
+        return ""
     each = [f"{covariances.class_labels[k]!r} has {sizes[k]:.3g} samples" for k in small]
-    return bool(each) * (
+    return (
         f"Class {first_few(each, ', class ')}, against {sizes.max():.0f} in the largest. The edges "
         "of so small a class are missing or borrowed from the others, and their values are "
         "unreliable. Merge it, or do not interpret its differences."

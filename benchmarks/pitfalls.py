@@ -141,6 +141,11 @@ def with_age(change: Callable[[Array, Rng], Array], rows: Array, rng: Rng) -> Ar
     return np.c_[change(rows + 0.5 * age, rng), age]
 
 
+def with_curves(curve: Callable[[Array], Array], rows: Array, rng: Rng) -> Array:
+    age = rng.standard_normal((len(rows), 1))
+    return np.c_[rows + curve(age) * rng.normal(0, 0.7, rows.shape[1]), age]
+
+
 def diary_of(
     change: Callable[[Array, Rng], Array], draw: Callable[[int], Array], rng: Rng
 ) -> Array:
@@ -168,6 +173,15 @@ PITFALLS = {
     "Six rows shifted by 8": Pitfall(of_rows(partial(wild, 6, 1, 8))),
     "Wild rows, with age regressed out": Pitfall(
         of_rows(partial(with_age, partial(wild, 3, 1000, 0))), options=_AGE, named=("age",)
+    ),
+    "A U-shaped effect of age": Pitfall(
+        of_rows(partial(with_curves, np.square)), options=_AGE, named=("age",)
+    ),
+    "A step at some age": Pitfall(
+        of_rows(partial(with_curves, np.sign)), options=_AGE, named=("age",)
+    ),
+    "A site coded 1 to 5, as a covariate": Pitfall(
+        of_rows(partial(with_sites, 5)), options={"covariates": "where"}, named=("where",)
     ),
     "30 people, 40 rows each, named": _DIARY,
     "300 people, 2 rows each, named": replace(_DIARY, spoil=partial(people, 300, 2, 0.8)),
@@ -227,6 +241,12 @@ PITFALLS = {
     ),
     "Items by ranks, with a covariate": Pitfall(
         of_rows(partial(with_age, partial(cut, 5))), "ties", _AGE | {"rank": "spearman"}, ("age",)
+    ),
+    "The same in classes of 40": Pitfall(
+        of_rows(partial(with_age, partial(cut, 5)), 40),
+        "ties",
+        _AGE | {"rank": "spearman"},
+        ("age",),
     ),
     "−99": Pitfall(of_rows(partial(coded, -99, 1, 0.02)), "codes"),
     "−99.99 among wide values": Pitfall(of_rows(partial(coded, -99.99, 10, 0.3)), "codes"),

@@ -63,7 +63,9 @@ def object_to_repeated_rows(draft: Draft) -> Iterator[Done]:
 def object_to_broken_ties(draft: Draft) -> Iterator[Done]:
     """Residuals of equal values are ranked by the covariates, and so alike in all variables."""
     if draft.recipe.rank and any(n.n_covariates for n in draft.samples.effective_n):
-        tied = np.any([has_many_ties(rows.values) for rows in draft.rows if len(rows) > 50], 0)
+        # In few rows, rounding gives ties too. So small classes are judged together.
+        tables = [rows.values for rows in draft.rows]
+        tied = np.any([has_many_ties(x) for x in (*tables, np.vstack(tables)) if len(x) > 50], 0)
         if np.count_nonzero(tied) > 1:
             others = either("ordinal=True or robust=True", "--ordinal or --robust")
             yield Done(

@@ -23,6 +23,14 @@ def observed_variances(values: Array) -> Array:
     return observed_means((values - observed_means(values)) ** 2)
 
 
+def means_by_subject(table: Array, owners: Indices) -> tuple[Array, Array]:
+    """Return each subject's means, NaN without any value, and its numbers of values."""
+    sums, counts = np.zeros((2, owners.max() + 1, table.shape[1]))
+    np.add.at(sums, owners, np.nan_to_num(table))
+    np.add.at(counts, owners, 1.0 - np.isnan(table))
+    return sums / np.where(counts > 0, counts, np.nan), counts
+
+
 def spans(values: Array) -> Array:
     """Return the range of each column; NaN if it has no value."""
     return np.asarray(np.fmax.reduce(values) - np.fmin.reduce(values))

@@ -37,9 +37,9 @@ class Moments:
         values = rows.values if measured.all() else np.where(measured, rows.values, 0.0)
         self._gaps, self.basis = np.isnan(values), Basis.of(self._regressors(rows))
         self.has_gaps, covariates = bool(self._gaps.any()), self.basis.at(self._regressors(rows))
-        self.tamed = (
-            Tamed(values, covariates, list(chain(*recipe.parts))) if recipe.robust else None
-        )
+        self._within = rows.subjects if recipe.subjects == "within" else None
+        log_ratios = list(chain(*recipe.parts))
+        self.tamed = Tamed(values, covariates, log_ratios, self._within) if recipe.robust else None
         values = self.tamed.values if self.tamed else values
         self.freedom = max(len(rows) - self.basis.rank, 1)
         self.filled = (
@@ -142,8 +142,8 @@ class Moments:
 
     def effective_size(self, deviations: Array) -> EffectiveSize:
         """Return the effective sample size of the rows."""
-        recipe, subjects = self._recipe, self._rows.subjects
-        counts = np.unique(subjects, return_counts=True)[1] if recipe.subjects == "within" else None
+        recipe = self._recipe
+        counts = None if self._within is None else np.unique(self._within, return_counts=True)[1]
         return EffectiveSize(
             len(self.table),
             self.basis.rank,

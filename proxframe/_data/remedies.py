@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from proxframe._data.covariances import Covariances
+from proxframe._data.curves import with_splines
 from proxframe._data.runs import runs_of
 from proxframe._data.samples import Samples, samples_of
 from proxframe._data.tails import has_heavy_tails
@@ -31,7 +32,14 @@ def remedied(data: Covariances, *, standardize: bool) -> Covariances:
     """Return the data with every remedy that they call for and the user has not ruled out."""
     require_no_objection(data)
     if (samples := samples_of(data)) is not None:
-        for remedy in (_for_depth, _for_runs, _for_tails, _for_series, _for_rare_events):
+        for remedy in (
+            _for_depth,
+            _for_curves,
+            _for_runs,
+            _for_tails,
+            _for_series,
+            _for_rare_events,
+        ):
             for changed, word, note in remedy(samples):
                 samples = noted(changed, samples, note, word)
         data = samples
@@ -68,6 +76,17 @@ def _for_depth(data: Samples) -> Iterator[tuple[Samples, str, str]]:
         yield data.like(data.rows, replace(data.recipe, by_depth=True)), "depth", note
 
 
+def _for_curves(data: Samples) -> Iterator[tuple[Samples, str, str]]:
+    given = [rows.covariates for rows in data.rows]
+    if not given[0].size or "curves" in data.provenance.steps:
+        return
+    found = with_splines(given, [moments.table for moments in data.moments])
+    if found[0].shape != given[0].shape:
+        rows = [replace(own, covariates=c) for own, c in zip(data.rows, found, strict=True)]
+        note = "The effect of a covariate is not a straight line, so a spline was regressed out."
+        yield data.like(rows), "curves", note
+
+
 def _for_runs(data: Samples) -> Iterator[tuple[Samples, str, str]]:
     if data.recipe.series is not None:
         return
@@ -99,7 +118,8 @@ def _for_tails(data: Samples) -> Iterator[tuple[Samples, str, str]]:
 def _for_series(data: Samples) -> Iterator[tuple[Samples, str, str]]:
     if data.recipe.series is not None:
         return
-    found = sum(moments.as_a_series.memory > 1.05 for moments in data.moments)
+    # Centring within subjects makes their rows correlate too, which is already allowed for.
+    found = sum(m.as_a_series.memory > 1.05 * m.as_a_series.centring for m in data.moments)
     if found > _BY_CHANCE * len(data.moments):
         changed = data.like(data.rows, replace(data.recipe, series=True))
         note = (

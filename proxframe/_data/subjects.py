@@ -7,6 +7,7 @@ import numpy as np
 
 from proxframe._data.draft import Done, Draft
 from proxframe._data.frames import on_rows
+from proxframe._data.gaps import means_by_subject
 from proxframe._data.ordering import plain_labels
 from proxframe._data.recipe import Origin, Rows
 from proxframe._runtime.arrays import Array, Indices
@@ -83,7 +84,7 @@ def _means(rows: Rows) -> Rows:
     if len(first) == len(rows):
         return rows
     values, covariates, depths = (
-        _by_subject(each, owners)[0] for each in (rows.values, rows.covariates, rows.depths)
+        means_by_subject(each, owners)[0] for each in (rows.values, rows.covariates, rows.depths)
     )
     return replace(rows.take(first), values=values, covariates=covariates, depths=depths).take(
         np.argsort(first)
@@ -95,7 +96,7 @@ def _deviations(rows: Rows) -> Rows:
     _, owners, counts = np.unique(rows.subjects, return_inverse=True, return_counts=True)
 
     def centred(table: Array) -> Array:
-        means, seen = (each[owners] for each in _by_subject(table, owners))
+        means, seen = (each[owners] for each in means_by_subject(table, owners))
         left = table - means
         left[np.abs(left) <= _ROUNDING * np.abs(means)] = 0
         # Subtracting a mean of few values takes some of their variance too.
@@ -107,11 +108,3 @@ def _deviations(rows: Rows) -> Rows:
         order[counts[owners[order]] > 1]
     )
     return replace(kept, steps=rows.steps[0] + np.arange(len(kept)))
-
-
-def _by_subject(table: Array, owners: Indices) -> tuple[Array, Array]:
-    """Return each subject's means, NaN without any value, and its numbers of values."""
-    sums, counts = np.zeros((2, owners.max() + 1, table.shape[1]))
-    np.add.at(sums, owners, np.nan_to_num(table))
-    np.add.at(counts, owners, 1.0 - np.isnan(table))
-    return sums / np.where(counts > 0, counts, np.nan), counts

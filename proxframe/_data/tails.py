@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from proxframe._data.gaps import observed_means, observed_variances, spans
+from proxframe._data.gaps import means_by_subject, observed_means, observed_variances, spans
 from proxframe._data.ranks import normal_scores
 from proxframe._data.regression import slopes_of, without
-from proxframe._runtime.arrays import Array, Mask
+from proxframe._runtime.arrays import Array, Indices, Mask
 
 # A column with at most so many values is an item on a scale, which has no tails.
 FEW_LEVELS = 12
@@ -51,10 +51,13 @@ def count_levels(table: Array) -> Array:
 class Tamed:
     """A class's rows with Gaussian tails, as `values`. Means and variances stay.
 
-    Log-ratios must still sum to zero, so they are only weighed down.
+    Log-ratios must still sum to zero, so they are only weighed down. Rows that were centred within
+    their `subjects` are so again, or the scores would bring back differences between those.
     """
 
-    def __init__(self, values: Array, covariates: Array, log_ratios: list[int]) -> None:
+    def __init__(
+        self, values: Array, covariates: Array, log_ratios: list[int], subjects: Indices | None
+    ) -> None:
         self._log_ratios = log_ratios
         self._slopes = _resistant_slopes(values, covariates)
         self._reference = own = values - covariates @ self._slopes
@@ -63,6 +66,9 @@ class Tamed:
         self._scores, scores = (observed_means(scores), _spreads(scores)), _standardised(scores)
         left = without(scores, covariates, slopes_of(scores, covariates))
         shortened = _weighed_down(_standardised(left))
+        if subjects is not None:
+            owners = np.unique(subjects, return_inverse=True)[1]
+            shortened -= means_by_subject(shortened, owners)[0][owners]
         weighted = _standardised(shortened)
         weighted[:, log_ratios] = shortened[:, log_ratios]
         scores += weighted * np.sqrt(observed_variances(left)) - left

@@ -57,6 +57,7 @@ _STEPS = {
     "within": ("Each subject's means were subtracted, so the networks are within subjects", ""),
     "between": ("Each subject entered by its means, so the networks are between subjects", ""),
     "depth": ("A cubic in each sample's mean log count was regressed out of its log-ratios", ""),
+    "curves": ("Covariates with a non-linear effect entered as quadratic splines", ""),
     "runs": ("Runs of consecutive rows with different means were centred separately", ""),
     "events": ("Sample sizes were lowered for variables with few events", ""),
     "ordinal": ("Ordinal items entered through polychoric correlations", _OLSSON),

@@ -330,7 +330,10 @@ def test_public_data_in_one_command(name, flags, shape):
     result = load("out/result.proxframe")
     assert result.converged
     assert result.covariances.shape[:2] == shape
-    assert len(pd.read_csv("out/edges.csv")) > 50
+    # Without their remedies, the depth and the curved effect of pH link many more of soil's taxa.
+    is_soil, edges = "soil" in name, len(pd.read_csv("out/edges.csv"))
+    assert 50 < edges < 80 if is_soil else edges > 100
+    assert ({"depth", "curves"} <= set(result.covariances.provenance.steps)) == is_soil
 
 
 @pytest.mark.parametrize("corner", ["", False])

@@ -136,9 +136,59 @@ def test_gaussian_rows_get_no_remedy():
         assert not has_heavy_tails(tables, tables)
 
 
+def test_robust_rows_stay_centred_within_their_subjects():
+    people = np.repeat(np.arange(30), 10)
+    events = 1.0 * (RNG.random((300, 5)) < RNG.uniform(0, 0.3, (30, 5))[people])
+    data = empirical_covariances(events, subjects=people, robust=True)
+    assert data.moments[0].table.reshape(30, 10, 5).mean(1) == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize("each", [3, 4, 8])
+def test_centring_within_subjects_is_not_taken_for_a_series(each):
+    people = np.repeat(np.arange(200), each)
+    data = empirical_covariances(RNG.standard_normal((len(people), 10)), subjects=people)
+    assert remedied(data, standardize=False) is data
+
+
+def test_a_linear_covariate_gets_no_spline():
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        ages = rng.lognormal(size=(20 + 10 * seed, 2))
+        rows = ages @ rng.standard_normal((2, 6)) + rng.standard_normal((len(ages), 6))
+        data = empirical_covariances(rows, covariates=ages)
+        assert "curves" not in remedied(data, standardize=False).provenance.steps
+
+
+@pytest.mark.parametrize("sizes", [(300,), (300, 9)])
+def test_a_parabola_is_regressed_out_as_if_it_had_been_given(sizes):
+    age, groups = RNG.uniform(20, 80, (sum(sizes), 1)), np.repeat(range(len(sizes)), sizes)
+    others = RNG.standard_normal((len(age), 4))
+    rows = ((age - 50) / 20) ** 2 * [1, -1, 2] + RNG.standard_normal((len(age), 3))
+    found, given = (
+        remedied(empirical_covariances(rows, groups, covariates=own), standardize=False)
+        for own in (np.c_[others, age], np.c_[others, age, age**2])
+    )
+    assert found.matrices[0] == pytest.approx(given.matrices[0])
+    assert found.sample_sizes.tolist() == [294, 4][: len(sizes)]
+
+
+def test_numbered_sites_are_regressed_out_as_categories():
+    sites = RNG.integers(5, size=300)
+    rows = RNG.standard_normal((300, 4)) + 3 * RNG.standard_normal((5, 4))[sites]
+    found = remedied(empirical_covariances(rows, covariates=sites), standardize=False)
+    given = empirical_covariances(rows, covariates=sites.astype(str))
+    assert found.matrices == pytest.approx(given.matrices)
+
+
 @pytest.mark.parametrize(
     "name",
-    ["t with 6", "A series, at 0.9", "Three batches, in order", "Rare taxa, as a composition"],
+    [
+        "t with 6",
+        "A series, at 0.9",
+        "Three batches, in order",
+        "Rare taxa, as a composition",
+        "A step at some age",
+    ],
 )
 def test_a_remedy_is_said_and_taken_once(name):
     data = PITFALLS[name].data(PITFALLS[name].study(0))

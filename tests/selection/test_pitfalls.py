@@ -53,12 +53,10 @@ LEAST_F1 = {
     "ordinal": 0,
     "mostly 0": 0.2,
     "idle": 0.2,
+    "before the zeros": 0.2,
+    "rare symptoms": 0,
 }
-LIMITS = (
-    "Three tables as one",
-    "A diary of rare symptoms, named",
-    "The same, with a covariate that acts before the zeros",
-)
+LIMITS = ("Three tables as one",)
 STOPPED = [name for name, pitfall in PITFALLS.items() if pitfall.stops and name not in LIMITS]
 CHAIN = banded(6, [0.4], [150] * 3, 0).tables
 WORDS = np.repeat(["pre", "during", "post"], 150)

@@ -9,6 +9,7 @@ from proxframe import plot
 from proxframe._cli.catalogue import descriptions
 from proxframe._cli.redraw import redraw
 from proxframe._cli.run import Flags, Run, running
+from proxframe._data.remedies import remedied
 from proxframe._data.samples import require_samples
 from proxframe._inference.difference import LEVEL, confirmed_pairs, difference_test
 from proxframe._inference.resample import resample
@@ -20,7 +21,7 @@ from proxframe._selection.search.family import Family
 from proxframe._selection.search.grid import named_values, with_values
 from proxframe._selection.select import select
 from proxframe._selection.selection import Selection
-from proxframe._selection.study import require_class_order
+from proxframe._selection.study import Study, made_definite, require_class_order
 from proxframe._solve.result import Result
 from proxframe._solve.solve import solve
 
@@ -131,7 +132,8 @@ def _estimate(
         require_samples(data, "--resamples")
     if len(point) == len(held):
         require_class_order(family, data)
-        run.note_what_a_search_would_do(data)
+        run.note_uneven_variances(data)
+        data = made_definite(Study(remedied(data, standardize=False))).given
         return solve(data, family.at(point), n_jobs=run.flags["jobs"], **run.solving())
     # Flags that shape the penalty are those of the group penalty.
     is_shaped = any(run.flags[flag] for flag in ("param", "penalize_diagonal", "couple_diagonal"))

@@ -22,8 +22,7 @@ from proxframe._cli.roles import Choices
 from proxframe._cli.rows import Reading
 from proxframe._data.covariances import Covariances
 from proxframe._data.ordering import are_dates, is_alphabetical
-from proxframe._data.remedies import needs_robustness
-from proxframe._data.samples import require_samples, samples_of
+from proxframe._data.samples import require_samples
 from proxframe._networks import Networks
 from proxframe._report.account import on_edges, on_shrinkage
 from proxframe._report.findings import Findings
@@ -148,15 +147,13 @@ class Run:
             *data.notes,
         ]
 
-    def note_what_a_search_would_do(self, data: Covariances) -> None:
-        """Given strengths pose a problem, which is solved as it is."""
+    def note_uneven_variances(self, data: Covariances) -> None:
+        """Given strengths are meant in the data's units, so these are kept."""
         if variance_ratio(data) > UNEVEN_VARIANCES:
             self.note(
                 "Variances differ more than a hundredfold, so large variables will dominate. "
                 "Consider --standardize."
             )
-        if (samples := samples_of(data)) and needs_robustness(samples):
-            self.note("The data have heavy tails or outliers. Consider --robust.")
 
     def solving(self) -> dict[str, Any]:
         chosen = self._pick("method", "tol", "max_iterations", "time_limit")

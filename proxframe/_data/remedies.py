@@ -60,13 +60,6 @@ def noted(new: Kind, old: Covariances, note: str, word: str) -> Kind:
     return new
 
 
-def needs_robustness(data: Samples) -> bool:
-    """Whether the tails are heavy, and the user has left the estimator open."""
-    recipe = data.recipe
-    is_open = recipe.robust is None and not (recipe.is_copula or recipe.function)
-    return is_open and has_heavy_tails(data.tables, [moments.table for moments in data.moments])
-
-
 def _for_depth(data: Samples) -> Iterator[tuple[Samples, str, str]]:
     if data.rows[0].depths.size and not data.recipe.by_depth:
         note = (
@@ -105,14 +98,16 @@ def _for_runs(data: Samples) -> Iterator[tuple[Samples, str, str]]:
 
 
 def _for_tails(data: Samples) -> Iterator[tuple[Samples, str, str]]:
-    if needs_robustness(data):
-        values = "the log-ratios" if data.recipe.parts else "ranks as normal scores"
+    recipe = data.recipe
+    is_open = recipe.robust is None and not (recipe.is_copula or recipe.function)
+    if is_open and has_heavy_tails(data.tables, [moments.table for moments in data.moments]):
+        values = "the log-ratios" if recipe.parts else "ranks as normal scores"
         note = (
             "The data have heavy tails or outliers, so the correlations are robust: those of "
             f"{values}, with outlying rows weighed down. "
             f"{either('robust=False', '--no-robust')} uses the values as they are."
         )
-        yield data.like(data.rows, replace(data.recipe, robust=True)), "robust", note
+        yield data.like(data.rows, replace(recipe, robust=True)), "robust", note
 
 
 def _for_series(data: Samples) -> Iterator[tuple[Samples, str, str]]:

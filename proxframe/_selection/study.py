@@ -1,7 +1,7 @@
 """The data as a search sees them, and what the user should know about them first."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,7 +31,7 @@ class Study:
     """The user's covariances after any remedies, and the columns that are left without edges."""
 
     given: Covariances
-    set_aside: Indices
+    set_aside: Indices = field(default_factory=lambda: np.empty(0, np.intp))
 
     @cached_property
     def searched(self) -> Covariances:

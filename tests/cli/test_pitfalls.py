@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from benchmarks.pitfalls import PITFALLS
-from proxframe import load, select
+from proxframe import load, select, solve
+from regularizers import GroupGraphicalLasso
 from tests.cli.test_cli import run
 
 FIT = "fit data.csv --group-column arm --out out --overwrite"
@@ -44,6 +45,29 @@ def test_the_command_gives_the_answer_of_python(name, flags, said):
     )
     for file in ("summary.txt", "report.html"):
         assert all(each in Path("out", file).read_text("utf-8") for each in (said, "penalty won"))
+
+
+@pytest.mark.parametrize("command", ["fit", "test --permutations 19"])
+def test_given_strengths_get_the_remedies_too(command):
+    data = written("Three wild rows")
+    regularizer = GroupGraphicalLasso(0.3, 0.1)
+    robust = select(data, regularizer, lambda1=0.3, lambda2=0.1).result.covariances
+    for flags, expected in (("", robust), ("--no-robust", data)):
+        output = run(f"{FIXED.replace('fit', command)} {flags}")
+        assert ("the correlations are robust" in output) == (expected is robust)
+        assert load("out/result.proxframe").precision == pytest.approx(
+            solve(expected, regularizer).precision, abs=1e-4
+        )
+    assert abs(robust.matrices - data.matrices).max() > 0.3
+
+
+def test_given_strengths_get_a_definite_matrix():
+    written()
+    frame = pd.read_csv("data.csv").iloc[::5]
+    gaps = np.random.default_rng(0).random(frame.shape) < 0.5
+    frame.mask(gaps & (frame.columns != "arm")).to_csv("data.csv", index=False)
+    assert "eigenvalue" in run(f"{FIXED} --missing pairwise")
+    assert np.linalg.eigvalsh(load("out/result.proxframe").covariances.matrices).min() > 0
 
 
 @pytest.mark.parametrize(

@@ -155,7 +155,7 @@ def test_words_on_no_known_scale():
     frame = X.assign(size=["small", "big", "huge"] * 20, smokes=["yes", "no", "no"] * 20)
     assert "left out 'size', 'smokes' as text" in fit(frame)
     assert "row 2, column 'size': 'small' is on no known scale" in fit(frame, "--keep size", 2)
-    fit(frame, "--keep smokes --levels small,big,huge")
+    fit(frame, "--keep smokes --levels small,big,huge --no-series")  # the levels run in a cycle
     assert_fitted(X.assign(size=[1, 2, 3] * 20, smokes=[1, 0, 0] * 20), GROUPS)
     typo = X.assign(Q=["Agree", "Neutral", "Disagree"] * 19 + ["Agree", "Agre", "Agree"])
     assert "row 60, column 'Q': 'Agre'" in fit(typo, code=2)

@@ -133,7 +133,7 @@ def _jobs() -> Iterator[tuple[str, list[pd.DataFrame], str]]:
     )
     for name, flags in (("EM", ""), ("ordinal", "--ordinal")):
         flags = f"--group-column gender --covariates age {flags}"
-        yield f"bfi, {name}: rows", [bfi, longer], flags
+        yield f"bfi, {name}: rows", [bfi, longer], f"{flags} --insist duplicates"
         yield f"bfi, {name}: items", [bfi, wider], flags
 
     soil = pd.read_csv(data_file("soil-counts.csv.gz"), index_col=0).add_prefix("otu")

@@ -1,8 +1,10 @@
 from ._data.covariances import Covariances
 from ._data.empirical import empirical_covariances
 from ._data.labels import labelled
-from ._inference.difference import DifferenceTest, difference_test
-from ._inference.resample import Frequencies, resample
+from ._inference.answers import DifferenceTest
+from ._inference.difference import difference_test
+from ._inference.frequencies import Frequencies
+from ._inference.resample import resample
 from ._io.files import load, save
 from ._io.values import StoredRegularizer
 from ._networks import Networks

@@ -8,15 +8,18 @@ import click
 from proxframe import plot
 from proxframe._cli.catalogue import descriptions
 from proxframe._cli.redraw import redraw
-from proxframe._cli.run import Flags, Run, running
+from proxframe._cli.run import OF_NETWORKS, Flags, Run, running
 from proxframe._data.remedies import remedied
 from proxframe._data.samples import require_samples
-from proxframe._inference.difference import LEVEL, confirmed_pairs, difference_test
+from proxframe._evidence.evidence import Evidence
+from proxframe._inference.difference import difference_test
 from proxframe._inference.resample import resample
-from proxframe._penalty.protocol import AnyRegularizer
+from proxframe._networks import differences_of
+from proxframe._report.differences import on_groups, on_test
 from proxframe._report.findings import Findings
 from proxframe._runtime.errors import InputError
 from proxframe._selection.compare import compare
+from proxframe._selection.interpreted import as_networks
 from proxframe._selection.search.family import Family
 from proxframe._selection.search.grid import named_values, with_values
 from proxframe._selection.select import select
@@ -37,8 +40,8 @@ def fit(
     regularizer: str | None, lambda1: float | None, lambda2: float | None, flags: Flags
 ) -> None:
     """Estimate the networks, and write them."""
-    with running(flags, *_of_a_fit(flags, lambda1)) as run:
-        _fit(run, regularizer, lambda1, lambda2)
+    with running(flags, *_of_a_fit(flags, lambda1, is_tested=False)) as run:
+        _fit(run, _estimate(run, regularizer, lambda1, lambda2), None)
 
 
 def test(
@@ -48,18 +51,9 @@ def test(
     permutations: int,
     flags: Flags,
 ) -> None:
-    """Do that, and test for differences."""
-    with running(flags, "test.csv", *_of_a_fit(flags, lambda1)) as run:
-        findings = _fit(run, regularizer, lambda1, lambda2)
-        data, model = findings.result.covariances, _model(findings.estimate)
-        test = difference_test(data, model, n_permutations=permutations, **run.repeating(data))
-        run.output.write_test(run.folder, test)
-        run.findings, differing = replace(findings, test=test), confirmed_pairs(test).sum()
-        run.lines += [
-            *test.notes,
-            f"Are the networks equal? p = {test.p_value:.3g}, from {permutations} permutations.",
-            f"Edges that differ, with an adjusted p of at most {LEVEL}: {differing}; see test.csv.",
-        ]
+    """Do that with the whole test."""
+    with running(flags, *_of_a_fit(flags, lambda1, is_tested=True)) as run:
+        _fit(run, _estimate(run, regularizer, lambda1, lambda2), permutations)
 
 
 def rank(regularizers: str | None, nested: bool, flags: Flags) -> None:
@@ -94,26 +88,51 @@ def draw(flags: Flags) -> None:
         redraw(run)
 
 
-def _of_a_fit(flags: Mapping[str, object], lambda1: float | None) -> list[str]:
+def _of_a_fit(flags: Mapping[str, object], lambda1: float | None, *, is_tested: bool) -> list[str]:
     """Return the tables that these flags add to the usual ones."""
-    return ["selection.csv"] * (lambda1 is None) + ["frequencies.csv"] * bool(flags["resamples"])
+    has_groups = bool(flags["subject_groups"])
+    return (
+        ["selection.csv"] * (lambda1 is None)
+        + ["frequencies.csv", "degree_intervals.csv", "stability.csv"] * bool(flags["resamples"])
+        + ["test.csv", "test_classes.csv", "test_variables.csv"] * (is_tested or has_groups)
+        + [f"groups/{name}" for name in OF_NETWORKS] * has_groups
+    )
 
 
-def _fit(run: Run, name: str | None, lambda1: float | None, lambda2: float | None) -> Findings:
-    found = _estimate(run, name, lambda1, lambda2)
+def _fit(run: Run, found: Result | Selection, permutations: int | None) -> None:
     run.describe(data := (found.result if isinstance(found, Selection) else found).covariances)
+    model = found if isinstance(found, Selection) else found.regularizer
+    frequencies = tested = None
+    if permutations or run.groups:
+        options = run.repeating(data)
+        options |= {"n_permutations": permutations} if permutations else {}
+        tested = difference_test(data, model, groups=run.groups, **options)
+        run.output.write_test(run.folder, tested)
+    if tested and not tested.groups:  # so that every file shows this test, also a later plot
+        networks = as_networks(found)
+        networks.evidence.differences = differences_of(tested.networks)
+        if isinstance(found, Selection):
+            found.result.evidence.differences = networks.evidence.differences
     run.write(found, run.folder)
-    frequencies = None
+    if tested:
+        run.lines += [
+            *(on_groups if tested.groups else on_test)(tested),
+            "All p-values are in test.csv.",
+        ]
+    if tested and tested.groups:
+        run.output.write_networks(run.folder / "groups", tested.networks, run.communities)
+        run.figures.of_networks(run.folder / "groups", tested.networks, is_ordered=False)
+        run.lines.append("The groups' networks are in the folder groups.")
     if count := run.flags["resamples"]:
-        frequencies = resample(data, _model(found), n_resamples=count, **run.repeating(data))
-        run.output.write_frequencies(run.folder, frequencies)
-        run.lines.append(f"How often each edge is found in {count} halves: see frequencies.csv.")
-    run.findings = Findings(found, frequencies)
-    return run.findings
-
-
-def _model(found: Result | Selection) -> AnyRegularizer | Selection:
-    return found if isinstance(found, Selection) else found.regularizer
+        frequencies = resample(
+            data, model, n_resamples=count, stability=True, **run.repeating(data)
+        )
+        run.output.write_frequencies(run.folder, frequencies, run.communities)
+        run.lines.append(
+            f"How often each edge is found in {count} bootstrap samples: see frequencies.csv. How "
+            "sure the centralities are: degree_intervals.csv and stability.csv."
+        )
+    run.findings = Findings(found, frequencies, tested)
 
 
 def _estimate(
@@ -134,7 +153,9 @@ def _estimate(
         require_class_order(family, data)
         run.note_uneven_variances(data)
         data = made_definite(Study(remedied(data, standardize=False))).given
-        return solve(data, family.at(point), n_jobs=run.flags["jobs"], **run.solving())
+        result = solve(data, family.at(point), n_jobs=run.flags["jobs"], **run.solving())
+        evidence = Evidence(data, seed=run.flags["seed"], n_jobs=run.flags["jobs"])
+        return replace(result, given_evidence=evidence)
     # Flags that shape the penalty are those of the group penalty.
     is_shaped = any(run.flags[flag] for flag in ("param", "penalize_diagonal", "couple_diagonal"))
     member = family.at(family.own) if named or point or is_shaped else None

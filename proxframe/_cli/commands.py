@@ -87,7 +87,12 @@ def fit(
 
 @cli.command("test")
 @model_options
-@click.option("--permutations", type=click.IntRange(min=1), default=999, help="One solve each.")
+@click.option(
+    "--permutations",
+    type=click.IntRange(min=19),
+    default=999,
+    help="With fewer than 19, no p-value can reach 0.05.",
+)
 @shared_options
 def test_command(
     regularizer: str | None,
@@ -98,12 +103,14 @@ def test_command(
 ) -> None:
     """Test whether the classes' networks differ, and in which edges.
 
-    It does all that `fit` does, and then permutes the rows between the classes. If the same
-    subjects were measured in several classes, give --subject-column.
+    It does all that `fit` does, with more permutations. It also says which classes differ, which
+    variables are rewired, and whether global strength differs. If the same subjects were measured
+    in several classes, give --subject-column.
 
     \b
       proxframe test data.csv --group-column diagnosis --out results
       proxframe test visits.csv --group-column visit --subject-column patient --out results
+      proxframe test scans.csv --group-column person --subject-groups diagnosis --out results
     """
     from proxframe._cli import actions
 

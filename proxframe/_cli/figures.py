@@ -13,7 +13,7 @@ from matplotlib import pyplot, rc_context
 
 from proxframe import plot
 from proxframe._models.choose import views_of
-from proxframe._networks import Networks
+from proxframe._networks import Networks, bounds_of
 from proxframe._runtime.errors import FontWarning, InputError
 from proxframe._selection.compare import Comparison
 from proxframe._selection.selection import Selection
@@ -85,11 +85,14 @@ class Figures:
             heatmaps = partial(plot.heatmaps, classes=classes, variables=part.variables)
             self._write(folder / "networks", partial(networks, found, **graph))
             self._write(folder / "heatmaps", partial(heatmaps, found, **sizes))
+            if bounds_of(found) is not None:
+                draw = partial(plot.intervals, threshold=part.threshold, variables=part.variables)
+                self._write(folder / "intervals", partial(draw, found, classes=classes))
             for name, view in views_of(found).items():
                 self._write(folder / name, partial(networks, view, **sizes))
         if len(classes) > 1:
-            draw = partial(plot.difference, found, classes[0], classes[-1], **graph)
-            self._write(folder / "difference", draw)
+            difference = partial(plot.difference, found, classes[0], classes[-1], **graph)
+            self._write(folder / "difference", difference)
         if len(found.class_labels) > 2 and is_ordered:
             self._write(folder / "changes", partial(plot.change_timeline, found))
 

@@ -69,6 +69,13 @@ _SHARED = (
         help="Networks of the subjects' means, or of the changes within subjects.  [default: "
         "within, from more than two rows each]",
     ),
+    click.option(
+        "--community",
+        multiple=True,
+        metavar="NAME=A,B",
+        help="The variables of one scale, or all like 'A*', for bridge strength. Repeat it for "
+        "each.  [default: found in the network]",
+    ),
     click.option("--columns", **_NAMES, help="Use only these columns as variables."),
     click.option("--drop", **_NAMES, help="Leave these columns out."),
     click.option(
@@ -256,7 +263,14 @@ _MODEL = (
         "--resamples",
         type=click.IntRange(min=2),
         metavar="N",
-        help="Count how often each edge is found in this many halves of the rows.",
+        help="Bootstrap so many times, to see how sure the edges and the centralities are.",
+    ),
+    click.option(
+        "--subject-groups",
+        multiple=True,
+        metavar="NAME",
+        help="If each class is one subject: the column of their groups, or a label for each class "
+        "or file. The groups are then compared.",
     ),
 )
 

@@ -1,6 +1,7 @@
 """What a run writes: tables, GraphML and saved results."""
 
 import re
+import warnings
 from collections.abc import Mapping
 from itertools import chain, compress
 from numbers import Real
@@ -13,30 +14,43 @@ import pandas
 
 from proxframe._data.covariances import Covariances
 from proxframe._data.samples import samples_of
-from proxframe._inference.difference import DifferenceTest
-from proxframe._inference.resample import Frequencies
+from proxframe._inference.answers import DifferenceTest
+from proxframe._inference.frequencies import Frequencies
 from proxframe._io.files import save
 from proxframe._models.choose import model_of
 from proxframe._networks import Networks, measured_edges, partials_of
+from proxframe._networks.centrality import Communities
+from proxframe._runtime.errors import SelectionWarning
 from proxframe._selection.compare import Comparison
 from proxframe._selection.selection import Selection
 from proxframe._solve.result import Result
 
+# Up to so many variables, a table of all pairs is short enough for a spreadsheet.
+_ALL_PAIRS = 300
 # A spreadsheet that splits at semicolons or tabs heeds no quotes that follow a comma.
 _BEFORE_A_FORMULA = re.compile(r'(?<![^;\t\r\n])(?=[ "]*(?:[=@]|[+-](?!\d+\.?\d*(?:;|\Z))))')
 
 
 def write_result(folder: Path, result: Result, networks: Networks, keep_rows: bool) -> None:
-    """Write a solve, and the networks to interpret."""
-    folder.mkdir(exist_ok=True)
+    """Write a solve, and the tables that are special to its model."""
     save(result, folder / "result.proxframe", keep_rows=keep_rows)
-    _write_table(networks.edges(), folder / "edges.csv")
-    differing = networks.differential_edges().astype(object)
-    _write_table(differing.where(differing.notna(), "NA"), folder / "differing_edges.csv")
-    _write_table(networks.degrees(), folder / "degrees.csv")
-    networkx.write_graphml(_union_graph(networks), folder / "network.graphml")
     for name, table in model_of(result).tables(networks).items():
         _write_table(table, folder / f"{name}.csv")
+
+
+def write_networks(folder: Path, networks: Networks, communities: Communities) -> None:
+    """Write the networks to interpret."""
+    folder.mkdir(exist_ok=True)
+    _write_table(networks.edges(), folder / "edges.csv")
+    with warnings.catch_warnings(action="ignore", category=SelectionWarning):  # the summary says it
+        _write_table(networks.differential_edges(), folder / "differing_edges.csv")
+    _write_table(
+        networks.differential_edges(by="value"),
+        folder / "untested_differences.csv",
+        marks_gaps=True,
+    )
+    _write_table(networks.degrees(communities), folder / "degrees.csv")
+    networkx.write_graphml(_union_graph(networks), folder / "network.graphml")
 
 
 def write_variables(folder: Path, data: Covariances, descriptions: Mapping[str, str]) -> None:
@@ -67,26 +81,34 @@ def write_comparison(folder: Path, comparison: Comparison, keep_rows: bool) -> N
 def write_test(folder: Path, test: DifferenceTest) -> None:
     """Write the p-values of a test."""
     save(test, folder / "test.proxframe")
-    _write_table(test.edges(all_pairs=False), folder / "test.csv")
+    is_small = len(test.networks.variable_names) <= _ALL_PAIRS
+    _write_table(test.edges(all_pairs=is_small), folder / "test.csv", marks_gaps=True)
+    _write_table(test.variables(), folder / "test_variables.csv", marks_gaps=True)
+    classes, strengths = test.classes(), test.global_strength()
+    for n in "12":
+        classes[f"strength_{n}"] = [strengths[label] for label in classes[f"class_{n}"]]
+    _write_table(classes, folder / "test_classes.csv")
 
 
-def write_frequencies(folder: Path, frequencies: Frequencies) -> None:
-    """Write how often each edge was found in subsamples."""
+def write_frequencies(folder: Path, frequencies: Frequencies, communities: Communities) -> None:
+    """Write how often each edge was found again, and how sure the centralities are."""
     save(frequencies, folder / "frequencies.proxframe")
     _write_table(frequencies.edges(), folder / "frequencies.csv")
+    _write_table(frequencies.degrees(communities), folder / "degree_intervals.csv")
+    _write_table(frequencies.stability(communities), folder / "stability.csv")
 
 
-def _write_table(frame: Any, path: Path) -> None:
+def _write_table(frame: Any, path: Path, *, marks_gaps: bool = False) -> None:
     rows = chain([frame.columns], frame.itertuples(index=False))
-    content = "".join(",".join(map(_cell, row)) + "\n" for row in rows)
+    content = "".join(",".join(_cell(each, marks_gaps) for each in row) + "\n" for row in rows)
     # Excel needs the mark to read anything beyond ASCII.
     path.write_text(content, "ascii" if content.isascii() else "utf-8-sig", newline="")
 
 
-def _cell(value: object) -> str:
+def _cell(value: object, marks_gaps: bool) -> str:
     """An apostrophe stops a spreadsheet from running a name, or a part of it, as a formula."""
     if value is None or isinstance(value, Real):
-        return "" if value is None else str(value)
+        return "" if value is None else "NA" if value != value and marks_gaps else str(value)
     text = _BEFORE_A_FORMULA.sub("'", str(value))
     return '"{}"'.format(text.replace('"', '""')) if set(text) & set(',;\t\r\n"') else text
 

@@ -48,6 +48,12 @@ def redraw(run: Run) -> None:
     figures = replace(run.figures, excerpt=_excerpt(run, found, as_networks(item)))
     is_ordered = run.findings is not None and run.findings.provenance.is_ordered
     figures.of_networks(run.folder, found, is_ordered=is_ordered)
+    if (test := run.findings and run.findings.test) and test.groups:
+        (run.folder / "groups").mkdir()
+        own = replace(figures.excerpt, classes=None, layout=None)
+        replace(figures, excerpt=own).of_networks(
+            run.folder / "groups", test.networks, is_ordered=False
+        )
     if isinstance(estimate, Selection):
         figures.of_selection(run.folder, estimate)
     if isinstance(item, Comparison):

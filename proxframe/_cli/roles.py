@@ -40,6 +40,8 @@ class Choices:
     most_variable: int | None = None
     parts: Sequence[str] = ()
     insist: Sequence[str] = ()
+    subject_groups: Sequence[str] = ()
+    community: Sequence[str] = ()
 
     @property
     def groups(self) -> Sequence[str]:
@@ -51,6 +53,8 @@ class Choices:
     def roles_in(self, sheet: Sheet) -> list[str]:
         """Return the columns that these flags take."""
         single = [sheet.find(name) for name in (self.time_column, self.subject_column) if name]
+        if len(listed(self.subject_groups, sheet.columns)) == 1:
+            single += found_in(sheet, self.subject_groups)
         return [*found_in(sheet, [*self.groups, *self.covariates, *self.categorical]), *single]
 
 

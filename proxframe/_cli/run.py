@@ -3,7 +3,7 @@
 import dataclasses
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -24,7 +24,9 @@ from proxframe._data.covariances import Covariances
 from proxframe._data.ordering import are_dates, is_alphabetical
 from proxframe._data.samples import require_samples
 from proxframe._networks import Networks
+from proxframe._networks.centrality import Communities
 from proxframe._report.account import on_edges, on_shrinkage
+from proxframe._report.differences import on_differences
 from proxframe._report.findings import Findings
 from proxframe._runtime.errors import (
     ConvergenceWarning,
@@ -49,10 +51,10 @@ _RECIPE = (
     "center", "rank", "ridge", "missing", "ordinal", "compositional", "variables", "series",
     "repair", "drop_constant", "robust", "between",
 )  # fmt: skip
-_TABLES = (
-    "edges.csv", "differing_edges.csv", "degrees.csv", "variables.csv", "network.graphml",
-    "result.proxframe", "summary.txt",
+OF_NETWORKS = (
+    "edges.csv", "differing_edges.csv", "untested_differences.csv", "degrees.csv", "network.graphml"
 )  # fmt: skip
+_TABLES = (*OF_NETWORKS, "variables.csv", "result.proxframe", "summary.txt")
 
 
 class Run:
@@ -69,6 +71,8 @@ class Run:
         self.remarks: list[tuple[str, str]] = []
         self.command = command_line(click.get_current_context().meta[ARGUMENTS], flags)
         self.converged = True
+        self.groups: dict[Hashable, Hashable] | None = None
+        self.communities: Communities = None
 
     def note(self, message: str) -> None:
         self._remark("Note", message)
@@ -117,7 +121,8 @@ class Run:
 
     def read(self, *strengths: float | None) -> Covariances:
         """Read the files. `strengths` are those of the model, None where one is to be chosen."""
-        choices = Choices(**self._pick(*(field.name for field in dataclasses.fields(Choices))))
+        roles = {field.name for field in dataclasses.fields(Choices)}
+        choices = Choices(**self._pick(*roles & self.flags.keys()))
         names = (field.name for field in dataclasses.fields(Reading) if field.name != "note")
         reading = Reading(self.note, **self._pick(*names))
         # A strength that is given is meant in the data's units.
@@ -126,7 +131,11 @@ class Run:
         recipe = self._pick(*_RECIPE)
         recipe["standardize"] = by_default or self.flags["standardize"]
         dataset = read_dataset(self.flags["files"], choices, reading, **recipe)
-        data = dataset.covariances
+        data, self.groups, self.communities = (
+            dataset.covariances,
+            dataset.groups,
+            dataset.communities,
+        )
         if self.flags["keep_rows"]:
             require_samples(data, "--keep-rows")
         self.output.write_variables(self.folder, data, dataset.descriptions)
@@ -177,6 +186,7 @@ class Run:
         """Write the tables and figures of an estimate."""
         result = found.result if isinstance(found, Selection) else found
         networks = as_networks(found)
+        self.output.write_networks(folder, networks, self.communities)
         self.output.write_result(folder, result, networks, self.flags["keep_rows"])
         excerpt = dataclasses.replace(self.figures.excerpt, layout=layout)
         figures = dataclasses.replace(self.figures, excerpt=excerpt)
@@ -235,6 +245,7 @@ def _summary(
             names = _some(list(map(repr, found.set_aside)))
             yield f"Left without edges, because other variables determine them: {names}"
     yield from on_edges(result, networks)
+    yield from on_differences(networks)
     verdict = "Certificate" if result.converged else "NOT CONVERGED"
     yield f"{verdict}: {result.status.value}, gap {result.gap:.1e} per variable (--tol {tol:g})."
 

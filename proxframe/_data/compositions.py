@@ -47,16 +47,16 @@ def _log_counts(parts: Array, are_counts: bool) -> Array:
     return np.asarray(np.log(np.where(parts == 0, 0.5, parts / least)))
 
 
-def standardised_amounts(ratios: Array) -> Array:
-    """Return the likeliest log amounts behind centred log-ratios, each divided by its spread."""
+def standardised_amounts(ratios: Array, rng: np.random.Generator) -> Array:
+    """Draw log amounts that have these centred log-ratios, and divide each by its spread."""
     varies = ratios.any(0)
     own = floor = ratios[:, varies].var(0)
-    amounts = np.zeros(ratios.shape)
+    amounts, noise = np.zeros(ratios.shape), rng.standard_normal((len(ratios), 1))
     for _ in range(_STEPS if varies.any() else 0):
         common = 1 / np.sum(1 / own)
         logs = ratios[:, varies] - (ratios[:, varies] @ (common / own))[:, None]
         own = np.maximum(logs.var(0) + common, _LEAST_SHARE * floor)
-        amounts[:, varies] = logs / np.sqrt(own)
+        amounts[:, varies] = (logs + np.sqrt(common) * noise) / np.sqrt(own)
     return amounts
 
 

@@ -45,7 +45,7 @@ class EffectiveSize:
         """The number of consecutive rows that count as one, for the slower pairs."""
         if not len(self.autocorrelations) or len(self.variables) < 2:
             return 1.0
-        return float(np.quantile(self._inflation(*self._some_pairs), 0.9))
+        return float(np.quantile(self.inflation(*self._some_pairs), 0.9))
 
     def of_pairs(self, first: Indices, second: Indices) -> Array:
         """Return the n of some pairs."""
@@ -55,7 +55,7 @@ class EffectiveSize:
             batch = slice(start, start + step)
             i, j = first[batch], second[batch]
             counts = self.n_rows if self.seen is None else _BITS[self.seen[i] & self.seen[j]].sum(1)
-            sizes[batch] = counts / np.maximum(self._inflation(i, j), self.centring)
+            sizes[batch] = counts / np.maximum(self.inflation(i, j), self.centring)
         if self.skews is not None:
             sizes *= share_by_events(self.skews[first] * self.skews[second], self.n_rows)
         if self.reliability is not None:
@@ -63,7 +63,8 @@ class EffectiveSize:
         # Whatever the losses, three rows leave one degree of freedom.
         return np.asarray(np.maximum(sizes / self.overlap - self.n_covariates, min(self.n_rows, 3)))
 
-    def _inflation(self, first: Indices, second: Indices) -> Array:
+    def inflation(self, first: Indices, second: Indices) -> Array:
+        """Return how many consecutive rows count as one, for some pairs."""
         a = self.autocorrelations
         return np.asarray(1 + 2 * np.einsum("hn,hn->n", a[:, first], a[:, second]).clip(0))
 

@@ -24,6 +24,8 @@ from proxframe._runtime.messages import either
 _KEPT_WHOLE = 1000
 # The p × p arrays that an estimate by pairs needs beside its result.
 _WORKING_MATRICES = 8
+# A block of a series is so many times as long as its memory, if the class holds enough blocks.
+_MEMORIES, _FEWEST_BLOCKS = 6, 4
 
 
 class Samples(Factored):
@@ -192,6 +194,17 @@ def _require_room(tables: Sequence[Array], measured: Mask, recipe: Recipe) -> No
     if by_pairs or recipe.ordinal or recipe.function or recipe.repair:
         n_bytes = 8.0 * (len(tables) + _WORKING_MATRICES) * measured.shape[1] ** 2
         require_memory(n_bytes, "Estimating whole matrices", "Keep fewer variables.")
+
+
+def block_length(data: Samples) -> int:
+    """Return how many consecutive rows stay together in resamples and permutations."""
+    if not data.recipe.series:
+        return 1
+    fewest = min(own.n_rows for own in data.effective_n)
+    memory = float(np.mean([own.memory for own in data.effective_n]))
+    # Even without autocorrelation, the spread of a series may come in waves.
+    wanted = max(_MEMORIES * (memory - 1), fewest ** (1 / 3))
+    return max(min(round(wanted), fewest // _FEWEST_BLOCKS), 1)
 
 
 def samples_of(covariances: Covariances) -> Samples | None:

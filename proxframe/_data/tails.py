@@ -65,7 +65,7 @@ class Tamed:
         scores = self._scored(own)
         self._scores, scores = (observed_means(scores), _spreads(scores)), _standardised(scores)
         left = without(scores, covariates, slopes_of(scores, covariates))
-        shortened = _weighed_down(_standardised(left))
+        shortened = weighed_down(_standardised(left))
         if subjects is not None:
             owners = np.unique(subjects, return_inverse=True)[1]
             shortened -= means_by_subject(shortened, owners)[0][owners]
@@ -110,7 +110,8 @@ def _resistant_slopes(values: Array, covariates: Array) -> Array:
     return np.asarray(slopes * ~has_many_ties(values))
 
 
-def _weighed_down(scores: Array) -> Array:
+def weighed_down(scores: Array) -> Array:
+    """Return standardised rows, centred and shortened as under a t distribution."""
     z, varies = np.nan_to_num(scores), observed_variances(scores) > 0
     weights, size = np.ones(len(z)), np.count_nonzero(varies)
     observed = np.maximum(np.isfinite(scores[:, varies]).sum(1), 1)

@@ -1,18 +1,22 @@
-"""A model at fixed strengths, for methods that fit it to many versions of the data."""
+"""A model at fixed strengths, for methods that ask how far its estimate can be trusted."""
 
-from dataclasses import dataclass, replace
+import os
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from proxframe._data.covariances import Covariances, as_covariances
 from proxframe._data.remedies import remedied
-from proxframe._data.samples import Samples, require_samples, samples_of
+from proxframe._data.samples import require_samples, samples_of
+from proxframe._evidence.evidence import Evidence
+from proxframe._networks import Networks
 from proxframe._penalty.protocol import AnyRegularizer
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.warning import without_guesses
-from proxframe._selection.search.family import Family, Point, family_for
-from proxframe._selection.search.probe import moved
+from proxframe._selection.fit import outcome_of
+from proxframe._selection.search.family import Family, family_for
+from proxframe._selection.search.runner import Runner
 from proxframe._selection.selection import Selection
 from proxframe._selection.study import Study, made_definite, require_class_order
 from proxframe._solve.solve import resolve_weights
@@ -20,15 +24,32 @@ from proxframe._solve.solve import resolve_weights
 
 @dataclass(frozen=True)
 class FixedModel:
-    """The samples, the family and its point, and the options of `solve`."""
+    """The data, the family at its own point, and the options of `solve`."""
 
-    data: Covariances
-    samples: Samples
+    data: Covariances  # as they are solved
+    searched: Covariances  # as a likelihood can judge them
     family: Family
-    point: Point
     options: dict[str, Any]
     selection: Selection | None
     notes: tuple[str, ...]  # on the remedies that the data still needed
+
+    @property
+    def regularizer(self) -> AnyRegularizer:
+        """The regularizer at its strengths."""
+        return self.selection.regularizer if self.selection else self.family.at(self.family.own)
+
+    def estimate(self, n_jobs: int | None, checkpoint: str | os.PathLike[str] | None) -> Networks:
+        """Return the networks of all the data."""
+        runner = Runner(self.data, self.family, self.options, n_jobs, None, checkpoint)
+        if self.selection:  # the runner has still checked the options
+            return self.selection.networks
+        ((fit,),) = runner.run([self.family.own], [None])
+        if fit.networks is None or not fit.converged:
+            raise InputError(
+                f"The fit to the data failed: {outcome_of(fit)}. Use larger strengths or looser "
+                "limits."
+            )
+        return fit.networks.with_evidence(Evidence(self.searched, is_prepared=True))
 
 
 def fixed_model(
@@ -36,19 +57,27 @@ def fixed_model(
     model: AnyRegularizer | Selection | None,
     options: dict[str, Any],
     caller: str,
+    *,
+    needs_rows: bool | None,
 ) -> FixedModel:
-    """Read a regularizer, or a `Selection` with its class weights and the columns it set aside."""
+    """Read a regularizer, or a `Selection` with its class weights and the columns it set aside.
+
+    If `needs_rows` is None, only data that were built from rows must still have them.
+    """
+    is_alone = isinstance(covariances, Selection) and model is None
     if isinstance(covariances, Selection) and model is None:
         model, covariances = covariances, covariances.result.covariances
-        if samples_of(covariances) is None:
+    if model is None or isinstance(model, type):
+        raise InputError(f"{caller} needs strengths. Pass a Selection, or a regularizer instance.")
+    data, selection = as_covariances(covariances), None
+    had_rows = bool(data.provenance.n_rows)
+    if had_rows if needs_rows is None else needs_rows:
+        if is_alone and had_rows and samples_of(data) is None:
             raise InputError(
                 f"This selection does not hold the samples. Call {caller}(data, selection), with "
                 "data from empirical_covariances; or save it with keep_rows=True."
             )
-    if model is None or isinstance(model, type):
-        raise InputError(f"{caller} needs strengths. Pass a Selection, or a regularizer instance.")
-    data, selection = as_covariances(covariances), None
-    require_samples(data, caller)
+        require_samples(data, caller)
     if isinstance(model, Selection):
         selection, result = model, model.result
         if (data.variable_names, data.class_labels) != (result.variable_names, result.class_labels):
@@ -70,15 +99,5 @@ def fixed_model(
         resolve_weights(options.get("class_weights"), data)
     if selection is None:
         require_class_order(family, data)
-    data = study.searched if selection else study.given
-    samples, notes = require_samples(data, caller), study.given.notes[known:]
-    return FixedModel(data, samples, family, family.own, options, selection, notes)
-
-
-def uncoupled(model: FixedModel) -> FixedModel | None:
-    """Return the model without its coupling, if it has one beside a first strength."""
-    if not all(model.point[:2]) or "lambda2" in model.family.positive:
-        return None
-    note = "The chosen penalty makes the classes equal, so the test was run with lambda2 = 0."
-    point = moved(model.point, 1, 0.0)
-    return replace(model, point=point, selection=None, notes=(*model.notes, note))
+    solved, notes = study.searched if selection else study.given, study.given.notes[known:]
+    return FixedModel(solved, study.searched, family, options, selection, notes)

@@ -1,21 +1,15 @@
-"""`resample`: how often each edge and each difference is found again."""
+"""`resample`: the estimate again, from other draws of the rows."""
 
 import os
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
-import numpy as np
-
 from proxframe._data.covariances import Covariances
+from proxframe._data.samples import require_samples
+from proxframe._evidence.evidence import Evidence
+from proxframe._inference.bootstrap import bootstraps
 from proxframe._inference.fixed import fixed_model
-from proxframe._networks import (
-    Networks,
-    class_numbers,
-    difference_frequencies,
-    edge_frame,
-    edge_frequencies,
-)
+from proxframe._inference.frequencies import Frequencies
 from proxframe._penalty.protocol import AnyRegularizer
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.warning import keeps_warnings
@@ -24,44 +18,8 @@ from proxframe._selection.search.progress import JobBar
 from proxframe._selection.search.runner import Runner, report_failures
 from proxframe._selection.selection import Selection, criterion_of
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Frequencies:
-    """Selection frequencies over subsamples. Tables list what was found at least once.
-
-    Attributes:
-        networks: The estimate from each subsample that converged.
-        settings: The `fraction` of the rows in a subsample, and the `seed`.
-        warnings: The messages of all warnings that were given on the way.
-    """
-
-    networks: tuple[Networks, ...]
-    settings: dict[str, float] = field(default_factory=dict, kw_only=True)
-    warnings: tuple[str, ...] = field(default=(), kw_only=True)
-
-    def edges(self) -> Any:
-        """Return a DataFrame with the `frequency` of each edge in each class."""
-        (rows, columns), frequency = edge_frequencies(self.networks)
-        classes, edges = np.nonzero(frequency)
-        data = {"frequency": frequency[classes, edges]}
-        return edge_frame(self.networks[0], rows[edges], columns[edges], data, classes)
-
-    def differences(self, between: Sequence[Hashable] | None = None) -> Any:
-        """Return a DataFrame with how often each edge differs, in `presence` and in `value`.
-
-        `value` counts what `Networks.differential_edges` lists by default.
-
-        Args:
-            between: The labels of the classes to compare; by default all.
-        """
-        classes = class_numbers(self.networks[0], between)
-        (rows, columns), (presence, value) = difference_frequencies(self.networks, classes)
-        edges = np.flatnonzero(value)
-        data = {"presence": presence[edges], "value": value[edges]}
-        return edge_frame(self.networks[0], rows[edges], columns[edges], data, None)
-
-    def __repr__(self) -> str:
-        return f"Frequencies({len(self.networks)} subsamples)"
+# The shares of rows that are dropped for the stability, and the fewest subsamples that show 95%.
+_DROPPED, _FEWEST = (0.1, 0.25, 0.5, 0.75), 20
 
 
 @keeps_warnings
@@ -70,39 +28,55 @@ def resample(
     regularizer: AnyRegularizer | Selection | None = None,
     *,
     n_resamples: int = 100,
-    fraction: float = 0.5,
+    fraction: float | None = None,
+    stability: bool = False,
     seed: int = 0,
     n_jobs: int | None = None,
     progress: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Frequencies:
-    """Solve on subsamples, drawn within each class without replacement: rows, blocks or subjects.
+    """Solve on bootstrap samples, drawn within each class: of rows, blocks or subjects.
 
     Args:
         covariances: From `empirical_covariances`; or a `Selection` alone, which knows its data.
         regularizer: An instance at the strengths to use, or a `Selection`. That brings its class
-            weights, and each subsample is pruned and refitted as its `networks` were.
-        n_resamples: The number of subsamples.
-        fraction: The share of each class's samples in a subsample.
+            weights, and each resample is pruned and refitted as its `networks` were.
+        n_resamples: The number of resamples.
+        fraction: Instead, draw this share of each class without replacement.
+        stability: Also solve what `Frequencies.stability` needs: as many subsamples again, and at
+            least 80.
         seed: The random seed.
         n_jobs: joblib workers. None follows `joblib.parallel_config`.
         progress: Show a progress bar.
         checkpoint: A folder that keeps each finished solve. The same call resumes from it.
         **options: Passed to `solve`.
     """
-    model = fixed_model(covariances, regularizer, options, "resample")
-    if not 0 < fraction < 1:
+    model = fixed_model(covariances, regularizer, options, "resample", needs_rows=True)
+    samples, scorer = require_samples(model.data, "resample"), None
+    if fraction is None:
+        batches = [bootstraps(samples, n_resamples, seed)]
+    elif 0 < fraction < 1:
+        batches = [subsamples(samples, n_resamples, fraction, seed)]
+    else:
         raise InputError(f"fraction is {fraction}. Give a share between 0 and 1.")
-    splits, scorer = subsamples(model.samples, n_resamples, fraction, seed), None
+    count = max(n_resamples // len(_DROPPED), _FEWEST)
+    batches += [subsamples(samples, count, 1 - share, seed) for share in _DROPPED * stability]
     if model.selection and (criterion := criterion_of(model.selection)).refits:
         scorer = criterion.scorer(model.data, [model.family.typical])
     with JobBar(progress) as bar:
-        bar.begin(len(splits))
+        bar.begin(sum(map(len, batches)))
         runner = Runner(model.data, model.family, model.options, n_jobs, bar, checkpoint, scorer)
-        fits = [row[0] for row in runner.run([model.point], splits)]
-    report_failures(fits)
-    networks = tuple(fit.networks for fit in fits if fit.converged and fit.networks)
+        fits = [[row[0] for row in runner.run([model.family.own], each)] for each in batches]
+    report_failures(list(chain(*fits)))
+    networks, *others = (
+        tuple(fit.networks for fit in own if fit.converged and fit.networks) for own in fits
+    )
     if not networks:
-        raise InputError("No subsample converged. Use larger strengths or looser limits.")
-    return Frequencies(networks, settings={"fraction": fraction, "seed": seed})
+        raise InputError("No resample converged. Use larger strengths or looser limits.")
+    return Frequencies(
+        networks,
+        estimate=model.estimate(n_jobs, checkpoint).standardised.with_evidence(Evidence()),
+        dropped={share: own for share, own in zip(_DROPPED, others, strict=False) if own},
+        settings={"seed": seed} | ({} if fraction is None else {"fraction": fraction}),
+    )

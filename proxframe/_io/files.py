@@ -26,6 +26,9 @@ def save(
 ) -> None:
     """Write a result or a search to one file, which appears whole or not at all.
 
+    An estimate keeps its confirmed differences and its intervals. If those were not yet asked for,
+    they are found now, while the rows are at hand.
+
     Args:
         item: A `Result`, `Path`, `Selection`, `Comparison`, `Frequencies`, `DifferenceTest` or
             `Networks`.

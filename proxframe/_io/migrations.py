@@ -6,6 +6,7 @@ classes for a name or a default: they change, and stored files do not.
 
 import re
 from collections.abc import Callable, Iterator
+from math import comb
 from pathlib import PureWindowsPath
 
 import numpy as np
@@ -92,7 +93,12 @@ def _from_8_to_9(kind: str, record: Record) -> None:
     if kind == "selection":
         record["families"] = {}
     elif kind == "difference_test":
-        record["notes"] = ()
+        _test_to_9(record)
+    elif kind == "frequencies":
+        record.update(estimate=None, dropped=())
+    elif kind == "comparison":
+        for row in record["rows"].values():
+            row["unshared"] = row["differing"]
     elif kind == "result":
         data = record["covariances"]
         variables, provenance = set(map(repr, data["variable_names"])), data["provenance"]
@@ -106,6 +112,34 @@ def _from_8_to_9(kind: str, record: Record) -> None:
             recipe["parts"] = [everything] if recipe.pop("compositional") else ()
             recipe.update(robust=False, subjects=None, by_depth=False, by_events=False)
             data.update(subjects=data["positions"], depths=[t[:, :0] for t in data["samples"]])
+
+
+def _test_to_9(record: Record) -> None:
+    """Its adjusted p-values bound the false discovery rate too. Other pairs have p = 1."""
+    names, ((rows, columns, values),) = record["networks"]["names"], record["networks"]["entries"]
+    size, (statistics, p_values, adjusted) = len(names["variable_names"]), record.pop("by_pair")
+    rows, columns, roots = rows[size:], columns[size:], np.sqrt(values[:, :size])
+    z = np.arctanh(-values[:, size:] / roots[:, rows] / roots[:, columns])
+    weights = np.maximum(names["sample_sizes"] - 3, 0.5)[:, None] + 0 * z
+    confirmed = {"rows": rows, "columns": columns, "p_values": p_values, "q_values": adjusted}
+    confirmed |= {"z": z, "weights": weights}
+    record["networks"]["evidence"] = {
+        "confirmed": {name: each[..., adjusted <= 0.05] for name, each in confirmed.items()},
+        "p_value": record.pop("p_value"),
+        "n_draws": record.pop("n_permutations"),
+        "traded": "rows",
+        "notes": (
+            "This test was saved by proxframe 0.1.0. It compared penalised fits, and its q-values "
+            "are its adjusted p-values.",
+        ),
+        "bounds": None,
+    }
+    is_tested = names.get("measured", np.ones((1, size), bool)).all(0)
+    listed = np.array([p_values, adjusted, adjusted, statistics])
+    listed[:, ~(is_tested[rows] & is_tested[columns])] = np.nan
+    pairs = {"is_tested": is_tested, "rows": rows, "columns": columns, "listed": listed}
+    pairs["codes"] = np.zeros(comb(int(is_tested.sum()), 2), np.int16)
+    record.update(pairs=pairs | {"by_code": np.c_[[1.0, 1, 1, 0]]}, summaries=None, groups=())
 
 
 # All the sentences of version 8 in which a path stands.

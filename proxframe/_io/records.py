@@ -7,14 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from proxframe._inference.difference import DifferenceTest
-from proxframe._inference.resample import Frequencies
+from proxframe._data.covariances import Covariances
+from proxframe._evidence.evidence import Evidence
+from proxframe._evidence.outcome import PairNumbers, Summaries
+from proxframe._inference.answers import DifferenceTest
+from proxframe._inference.frequencies import Frequencies
 from proxframe._io.covariances import (
     Record,
     covariances_record,
     names_record,
     read_covariances,
 )
+from proxframe._io.evidence import evidence_record, read_evidence
 from proxframe._io.values import ForClasses
 from proxframe._linalg.packing import sparse_packing
 from proxframe._networks import Naming, Networks
@@ -81,6 +85,7 @@ def _result(result: Result, keep_rows: bool = False) -> Record:
         },
         "warnings": result.warnings,
         "blocks": [_block(block) for block in result.estimates],
+        "evidence": evidence_record(Networks(result)),
     } | ({"nodes": result.nodes} if result.nodes else {})
 
 
@@ -105,6 +110,7 @@ def _read_result(record: Record) -> Result:
         penalty=penalty,
         nodes=record.get("nodes"),
         saved_kkt=record["kkt_residual"],
+        given_evidence=read_evidence(record.get("evidence")),
     )
 
 
@@ -130,13 +136,13 @@ def _selection(selection: Selection, keep_rows: bool = False) -> Record:
         "refitted": selection.refitted,
         "settings": selection.settings,
         "warnings": selection.warnings,
-        "networks": _networks([selection.networks]),
+        "networks": _estimate(selection.networks),
     }
 
 
 def _read_selection(record: Record) -> Selection:
     return Selection(
-        _read_result(record["result"]),
+        result := _read_result(record["result"]),
         record["criterion"],
         _read_path(record["path"]),
         record["scores"],
@@ -146,34 +152,29 @@ def _read_selection(record: Record) -> Selection:
         refitted=record["refitted"],
         settings=record["settings"],
         warnings=record["warnings"],
-        networks=_read_networks(record["networks"])[0],
+        networks=_read_estimate(record["networks"], result.covariances),
     )
 
 
 def _difference_test(test: DifferenceTest) -> Record:
     return {
-        "p_value": test.p_value,
-        "n_permutations": test.n_permutations,
-        "regularizer": ForClasses(test.regularizer, len(test.networks.class_labels)),
-        "networks": _networks([test.networks]),
-        "by_pair": test.by_pair,
-        "notes": test.notes,
+        "regularizer": ForClasses(test.regularizer, len(test.groups or test.networks.class_labels)),
+        "networks": _estimate(test.networks),
+        "pairs": vars(test.pairs),
+        "summaries": test.summaries and vars(test.summaries),
+        "groups": tuple(test.groups.items()),
         "warnings": test.warnings,
     }
 
 
 def _read_difference_test(record: Record) -> DifferenceTest:
-    (networks,), by_pair = _read_networks(record["networks"]), record["by_pair"]
-    if by_pair.shape != (3, len(networks.rows)):
-        raise ValueError("the p-values do not match the edges")
-    numbers = record["p_value"], record["n_permutations"]
     return DifferenceTest(
-        *numbers,
+        _read_estimate(record["networks"]),
         record["regularizer"],
-        networks,
+        PairNumbers(**record["pairs"]),
+        None if record["summaries"] is None else Summaries(**record["summaries"]),
+        groups=dict(record["groups"]),
         warnings=record["warnings"],
-        by_pair=by_pair,
-        notes=record["notes"],
     )
 
 
@@ -214,13 +215,32 @@ def _read_networks(record: Record) -> tuple[Networks, ...]:
     )
 
 
+def _estimate(networks: Networks) -> Record:
+    return _networks([networks]) | {"evidence": evidence_record(networks)}
+
+
+def _read_estimate(record: Record, data: Covariances | None = None) -> Networks:
+    evidence = read_evidence(record.get("evidence")) or Evidence(data)
+    return _read_networks(record)[0].with_evidence(evidence)
+
+
 def _frequencies(found: Frequencies) -> Record:
-    return _networks(found.networks) | {"settings": found.settings, "warnings": found.warnings}
+    return _networks(found.networks) | {
+        "estimate": found.estimate and _networks([found.estimate]),
+        "dropped": tuple((share, _networks(own)) for share, own in found.dropped.items()),
+        "settings": found.settings,
+        "warnings": found.warnings,
+    }
 
 
 def _read_frequencies(record: Record) -> Frequencies:
-    settings, warnings = record["settings"], record["warnings"]
-    return Frequencies(_read_networks(record), settings=settings, warnings=warnings)
+    return Frequencies(
+        _read_networks(record),
+        estimate=None if record["estimate"] is None else _read_estimate(record["estimate"]),
+        dropped={share: _read_networks(own) for share, own in record["dropped"]},
+        settings=record["settings"],
+        warnings=record["warnings"],
+    )
 
 
 KINDS: dict[str, tuple[type, Callable[..., Record], Callable[[Record], Any]]] = {
@@ -230,5 +250,5 @@ KINDS: dict[str, tuple[type, Callable[..., Record], Callable[[Record], Any]]] = 
     "comparison": (Comparison, _comparison, _read_comparison),
     "frequencies": (Frequencies, _frequencies, _read_frequencies),
     "difference_test": (DifferenceTest, _difference_test, _read_difference_test),
-    "networks": (Networks, lambda n: _networks([n]), lambda r: _read_networks(r)[0]),
+    "networks": (Networks, _estimate, _read_estimate),
 }

@@ -2,18 +2,24 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable
+from itertools import chain
+from math import comb
 from numbers import Integral, Real
 
 import numpy as np
 
 from proxframe._data.factors import Factors
-from proxframe._inference.difference import DifferenceTest
-from proxframe._inference.resample import Frequencies
+from proxframe._evidence.evidence import Evidence
+from proxframe._evidence.tally import contrasts_of
+from proxframe._inference.answers import DifferenceTest
+from proxframe._inference.frequencies import Frequencies
 from proxframe._networks import Networks
+from proxframe._runtime.arrays import Indices
 from proxframe._selection.compare import Comparison
 from proxframe._selection.path import Path
 from proxframe._selection.selection import Selection
 from proxframe._solve.result import Result
+from proxframe._solvers.estimate import nonzeros_of
 
 
 def require_sound(item: object) -> None:
@@ -46,11 +52,13 @@ def require_sound(item: object) -> None:
             _require(bool(repr(item)), "rows")  # it formats every number
         case Frequencies():
             _require(bool(item.networks), "subsamples")
-            _all_sound(item.networks)
+            _numbers(*item.dropped)
+            everything = [*item.networks, *chain(*item.dropped.values()), item.estimate]
+            _all_sound(everything)
+            _require(len({each.diagonal.shape for each in everything if each}) == 1, "subsamples")
         case DifferenceTest():
-            _numbers(item.p_value, item.n_permutations)
-            _texts(*item.notes)
             _networks(item.networks)
+            _test(item)
 
 
 def _all_sound(items: Iterable[object]) -> None:
@@ -63,10 +71,8 @@ def _networks(networks: Networks) -> None:
     shape = n_classes, size = _count(naming.class_labels), _count(naming.variable_names)
     _array(networks.diagonal, "f", shape, "diagonals")
     _array(networks.values, "f", (n_classes, count), "edges")
-    for ends in (networks.rows, networks.columns):
-        _array(ends, "i", (count,), "edges")
-    rows, columns = networks.rows, networks.columns
-    _require(bool(((rows >= 0) & (rows < columns) & (columns < size)).all()), "edges")
+    _pairs(networks.rows, networks.columns, size)
+    _evidence(networks.evidence, shape, count)
     _array(networks.measured, "b", shape, "measured variables")
     if naming.sample_sizes is not None:
         _array(naming.sample_sizes, "f", (n_classes,), "sample sizes")
@@ -74,6 +80,46 @@ def _networks(networks: Networks) -> None:
     _require(len(networks.factors) in (0, n_classes), "hidden variables")
     for factor in networks.factors:
         _array(factor, "f", (size, factor.shape[-1]), "hidden variables")
+
+
+def _pairs(rows: Indices, columns: Indices, size: int) -> None:
+    for ends in (rows, columns):
+        _array(ends, "i", (len(rows),), "edges")
+    _require(bool(((rows >= 0) & (rows < columns) & (columns < size)).all()), "edges")
+
+
+def _evidence(evidence: Evidence, shape: tuple[int, int], n_edges: int) -> None:
+    if evidence.bounds is not None:
+        _array(evidence.bounds, "f", (2, shape[0], n_edges), "intervals")
+    if (found := evidence.differences) is None:
+        return
+    _numbers(found.p_value, found.n_draws)
+    _texts(found.traded, *found.notes)
+    _require(isinstance(found.notes, tuple) and bool(found.n_draws or found.notes), "notes")
+    _pairs(found.confirmed.rows, found.confirmed.columns, shape[1])
+    count, n_classes = len(found.confirmed.rows), shape[0] * bool(found.n_draws)
+    for each in (found.confirmed.p_values, found.confirmed.q_values):
+        _array(each, "f", (count,), "differences")
+    for each in (found.confirmed.z, found.confirmed.weights):
+        _array(each, "f", (n_classes, count), "differences")
+
+
+def _test(test: DifferenceTest) -> None:
+    pairs, (n_classes, size) = test.pairs, test.networks.diagonal.shape
+    _require(test.networks.evidence.differences is not None, "differences")
+    _pairs(pairs.rows, pairs.columns, size)
+    _array(pairs.is_tested, "b", (size,), "p-values")
+    _array(pairs.listed, "f", (4, len(pairs.rows)), "p-values")
+    _array(pairs.by_code, "f", (4, n_codes := pairs.by_code.shape[1]), "p-values")
+    _array(
+        pairs.codes, "i", (len(pairs.codes) and comb(int(pairs.is_tested.sum()), 2),), "p-values"
+    )
+    _require(0 <= pairs.codes.min(initial=0) <= pairs.codes.max(initial=0) < n_codes, "p-values")
+    if summaries := test.summaries:
+        _numbers(summaries.strength_p_value)
+        _array(summaries.by_variable, "f", (2, size), "p-values")
+        _array(summaries.by_contrast, "f", (3, len(contrasts_of(n_classes)[0])), "p-values")
+        _array(summaries.strengths, "f", (n_classes,), "strengths")
 
 
 def _result(result: Result) -> None:
@@ -107,6 +153,9 @@ def _result(result: Result) -> None:
             _array(share.values, "f", share.values.shape, "components")
     covered = np.sort(np.concatenate([block.variables for block in result.estimates]))
     _require(np.array_equal(covered, np.arange(size)), "blocks")
+    if result.given_evidence:
+        rows, columns, _ = nonzeros_of([block.network for block in result.estimates])
+        _evidence(result.given_evidence, (n_classes, size), int(np.sum(rows != columns)))
 
 
 def _factors(source: Factors) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array, diags_array, eye_array
 
 from proxframe._linalg import lapack
 from proxframe._linalg.packing import Packing, packed_index, sparse_packing
@@ -84,6 +84,26 @@ class Factor:
         _place(self._core[0], self._left, out)
         for each in reversed(self._rounds):
             _extend(each.variables, each.pivots, *parts_of(each.slopes), out)
+
+    def inverse_diagonal(self) -> Array:
+        """Return the diagonal of the inverse, without the rest of it. This uses the factor up."""
+        if np.isnan(self.log_det):
+            return np.full(self._size, np.nan)
+        # Each variable is a sum of those in the core, and of the rounds' independent residuals.
+        identity, residuals = eye_array(self._size, format="csr"), np.zeros(self._size)
+        terms = identity
+        for each in reversed(self._rounds):
+            terms = terms + identity[:, each.variables] @ (each.slopes @ terms)
+            residuals[each.variables] = 1 / each.pivots
+        found: Array = terms.power(2) @ residuals
+        if len(self._left):
+            lapack.invert_factored(self._core)
+            upper, of_core = np.triu(self._core[0]), terms[:, self._left]
+            np.einsum("ii->i", upper)[:] /= 2
+            for start in range(0, self._size, _SMALL_CORE):
+                some = of_core[start : start + _SMALL_CORE]
+                found[start : start + _SMALL_CORE] += 2 * some.multiply(some @ upper).sum(1)
+        return found
 
     def _eliminate(self, matrix: csr_array, gone: Indices, kept: Indices) -> csr_array:
         pivots, links = matrix.diagonal()[gone], matrix[gone][:, kept]

@@ -25,14 +25,6 @@ def comparable(values: Array, known: Mask) -> Array:
     return np.take_along_axis(values, np.maximum.accumulate(classes), 0)
 
 
-def scatter(partials: Array, sizes: Array, known: Mask | bool = True) -> Array:
-    """Return how far apart the known partial correlations are, as a χ² of their number less 1."""
-    z = np.arctanh(partials.clip(-1 + 1e-15, 1 - 1e-15))
-    weights = np.broadcast_to(np.maximum(sizes - 3, 0.5)[:, None] * known, z.shape)
-    means = (weights * z).sum(0) / np.maximum(weights.sum(0), 0.5)
-    return np.asarray((weights * (z - means) ** 2).sum(0))
-
-
 def confusion(found: Mask, known: Mask) -> tuple[int, int, float]:
     """Return the true and false findings, and F1."""
     true, total = int(np.sum(found & known)), int(found.sum() + known.sum())

@@ -1,12 +1,12 @@
 """What is read off the edges of networks, as arrays."""
 
 from collections.abc import Hashable, Sequence
+from copy import copy
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from proxframe._networks.contrasts import comparable
+from proxframe._evidence.evidence import Evidence
 from proxframe._networks.naming import Naming
 from proxframe._runtime.arrays import Array, Indices, Mask
 from proxframe._runtime.errors import InputError
@@ -17,6 +17,7 @@ class EdgeList:
 
     Attributes:
         factors: The F of each class, with the low-rank part FFᵀ. Without hidden variables, nothing.
+        evidence: The source of differences and intervals.
     """
 
     units: Array | None = None  # the (K, p) deviations by which `in_units` has scaled them back
@@ -51,6 +52,14 @@ class EdgeList:
         self.values, self.diagonal = values[:, order[~on]], values[:, order[on]]
         self.variable_names, self.class_labels = naming.variable_names, naming.class_labels
         self.naming, self.factors = naming, tuple(map(np.ascontiguousarray, factors))
+        self.evidence = Evidence()
+
+    def with_evidence(self, evidence: Evidence) -> Self:
+        """Return the same networks with other evidence."""
+        other = copy(self)
+        other.evidence = evidence
+        other._standardised = self._standardised and self._standardised.with_evidence(evidence)  # noqa: SLF001
+        return other
 
     def entries(self) -> tuple[Indices, Indices, Array]:
         """Return the rows, columns and (K, n) values of the entries with i ≤ j, diagonal first."""
@@ -67,6 +76,7 @@ class EdgeList:
         values = values / units[:, rows] / units[:, columns]
         other = self.from_entries(rows, columns, values, self.naming, factors)
         other.units, other._standardised = units, self  # noqa: SLF001
+        other.evidence = self.evidence
         return other
 
     @property
@@ -107,13 +117,19 @@ def shared_of(networks: EdgeList) -> Mask:
     )
 
 
-def kinds_of_difference(networks: EdgeList, classes: Indices) -> tuple[NDArray[np.str_], Array]:
-    """Return in what each edge would differ between some classes, and its spread."""
-    known = measured_edges(networks)[classes]
-    values = comparable(networks.values[classes], known)
-    flips = (values.min(0) < 0) & (values.max(0) > 0)
-    kinds = np.where(values.all(0), np.where(flips, "sign", "value"), "presence")
-    return kinds, np.ptp(comparable(partials_of(networks)[classes], known), axis=0)
+def at_pairs(networks: EdgeList, values: Array, rows: Indices, columns: Indices) -> Array:
+    """Move (m, n) values of the edges onto some pairs, with 0 for those that are no edge."""
+    size, found = len(networks.variable_names), np.zeros((len(values), len(rows)))
+    keys = rows * size + columns, networks.rows * size + networks.columns
+    _, wanted, own = np.intersect1d(*keys, True, True)
+    found[:, wanted] = values[:, own]
+    return found
+
+
+def bounds_of(networks: EdgeList) -> Array | None:
+    """Return the (2, K, n) ends of the edges' intervals, if the data give any."""
+    own = networks.standardised
+    return networks.evidence.intervals(own.rows, own.columns, partials_of(networks), own.factors)
 
 
 def by_variable(networks: EdgeList, values: Array | Mask) -> Array:

@@ -11,12 +11,14 @@ from scipy.sparse import csr_array
 from proxframe._data.covariances import Covariances
 from proxframe._data.labels import Axis, arranged, is_numbering, positions
 from proxframe._data.names import distinct_names
-from proxframe._networks.contrasts import comparable, differs, scatter, tied
+from proxframe._networks.centrality import Communities, centralities, communities_of
+from proxframe._networks.contrasts import comparable
+from proxframe._networks.differences import differences_of, listed_differences
 from proxframe._networks.edges import (
     EdgeList,
+    bounds_of,
     by_variable,
     class_numbers,
-    kinds_of_difference,
     measured_edges,
     partials_of,
     shared_of,
@@ -24,17 +26,15 @@ from proxframe._networks.edges import (
 from proxframe._networks.hidden import canonical, factors_in
 from proxframe._networks.naming import Naming
 from proxframe._networks.side_by_side import recovery_of
-from proxframe._networks.tables import as_index, edge_frame
+from proxframe._networks.tables import as_index, edge_frame, variable_frame, wide_frame
 from proxframe._penalty.nodes import numbered, strengths_between
-from proxframe._runtime.arrays import Array, Indices, Mask, nonnegative, require_choice
-from proxframe._runtime.errors import InputError
+from proxframe._runtime.arrays import Array, Indices, Mask, nonnegative
+from proxframe._runtime.errors import InputError, SelectionWarning
 from proxframe._runtime.extras import optional
 from proxframe._runtime.memory import require_memory
+from proxframe._runtime.warning import warn_the_user
 from proxframe._solve.result import Result, sparse_matrices
 from proxframe._solvers.estimate import nonzeros_of
-
-# The chance that noise alone makes any edge of an unfused estimate count as different.
-_FALSE_DIFFERENCE = 0.05
 
 
 class Networks(EdgeList):
@@ -78,6 +78,8 @@ class Networks(EdgeList):
             entries = rows, columns, named.matrices[:, rows, columns]
             naming, factors = Naming(named.variable_names, named.class_labels), ()
         self.set_entries(*entries, naming, factors)
+        if isinstance(source, Result):
+            self.evidence = source.evidence
 
     @property
     def measured(self) -> Mask:
@@ -131,7 +133,8 @@ class Networks(EdgeList):
         """Return the networks between nodes, each of which is a set of variables.
 
         Two nodes are linked if any of their variables are. The edge's `partial_correlation` is the
-        largest one between any combinations of their variables, so it is positive.
+        largest one between any combinations of their variables, so it is positive. Two nodes
+        differ if any of their variables do.
 
         Args:
             nodes: The node of each variable. By default, those of the regularizer.
@@ -150,9 +153,10 @@ class Networks(EdgeList):
         seen = np.array([np.bincount(numbers, own) > 0 for own in self.measured])
         named = distinct_names(names, len(on), "nodes"), self.class_labels
         naming = Naming(*named, np.zeros(len(values)), None, None if seen.all() else seen, False)
-        return Networks.from_entries(
+        found = Networks.from_entries(
             np.append(on, pairs[:, 0]), np.append(on, pairs[:, 1]), values, naming
         )
+        return found.with_evidence(self.evidence.between_nodes(self.standardised.factors, numbers))
 
     def sparse_precision(self) -> list[csr_array]:
         """Return each class's precision as a SciPy sparse matrix."""
@@ -174,10 +178,16 @@ class Networks(EdgeList):
         return stack
 
     def edges(self) -> Any:
-        """Return a DataFrame with one row per class and edge, in class and then variable order."""
+        """Return a DataFrame with one row per class and edge, in class and then variable order.
+
+        If the sample sizes are known, `lower` and `upper` are a 95% interval of the true
+        `partial_correlation`.
+        """
         classes, edges = np.nonzero(self.values)
-        both = {"precision": self.values, "partial_correlation": partials_of(self)}
-        data = {name: values[classes, edges] for name, values in both.items()}
+        numbers = {"precision": self.values, "partial_correlation": partials_of(self)}
+        if (bounds := bounds_of(self)) is not None:
+            numbers |= {"lower": bounds[0], "upper": bounds[1]}
+        data = {name: values[classes, edges] for name, values in numbers.items()}
         return edge_frame(self, self.rows[edges], self.columns[edges], data, classes)
 
     def shared_edges(self) -> Any:
@@ -185,52 +195,71 @@ class Networks(EdgeList):
 
         Classes that have not measured a pair do not count, if two others have.
         """
-        return self._wide(np.flatnonzero(shared_of(self)), class_numbers(self, None), {})
+        shared = shared_of(self)
+        return wide_frame(
+            self, self.rows[shared], self.columns[shared], class_numbers(self, None), {}
+        )
 
     def differential_edges(
         self,
         between: Sequence[Hashable] | None = None,
         *,
-        by: Literal["value", "presence", "evidence"] | None = None,
+        by: Literal["test", "value", "presence", "evidence"] | None = "test",
         threshold: float = 0.0,
     ) -> Any:
-        """Return a DataFrame of the edges that differ, the largest spread first.
+        """Return a DataFrame of the pairs that differ between the classes, the clearest first.
+
+        By default these are the pairs that a test confirms at a false discovery rate of 0.05,
+        with their `p_value` and `q_value`. The test compares each class's `observed` partial
+        correlation, which borrows nothing from the others. So it can confirm a pair that the
+        estimate has fused or left out. `attrs["notes"]` says what else you should know of it.
 
         `difference` is "presence" if some class lacks the edge, else "sign" or "value". `spread`
-        is the range of its partial correlations. This describes the estimate; `difference_test`
-        says whether a difference is real.
+        is the range of the partial correlations that were compared.
 
         Args:
             between: The labels of the classes to compare; by default all.
-            by: "value" keeps the edges whose precisions are not exactly equal, and "presence"
-                those that some class has and another lacks. "evidence" adds to the latter those
-                whose partial correlations are further apart than sampling noise explains. The
-                default is "value", except for an estimate that makes no two values equal, as the
-                group penalty's: without a threshold, that gets "evidence".
-            threshold: Leave out edges with a smaller spread.
-        """
-        classes = class_numbers(self, between)
-        kinds, spread = kinds_of_difference(self, classes)
-        large = spread >= nonnegative(threshold, "threshold")
-        by = "value" if by is None and threshold > 0 else by
-        edges = np.flatnonzero(differing(self, classes, by) & large)
-        edges = edges[np.argsort(-spread[edges], kind="stable")]
-        return self._wide(edges, classes, {"difference": kinds[edges], "spread": spread[edges]})
+            by: Any but "test" only describes the estimate. "value" keeps the edges whose precisions
+                are not exactly equal, and "presence" those that some class has and another lacks.
+                "evidence" adds to the latter those whose partial correlations lie far apart.
+            threshold: Leave out pairs with a smaller spread.
 
-    def degrees(self) -> Any:
+        Warns:
+            SelectionWarning: There can be no test, as without sample sizes. The table is empty.
+        """
+        classes, least = class_numbers(self, between), nonnegative(threshold, "threshold")
+        found = listed_differences(self, classes, by or "test")
+        spreads = np.ptp(found.values, axis=0)
+        numbers = {"difference": found.kinds, "spread": spreads} | found.chances
+        frame = wide_frame(self, found.rows, found.columns, classes, numbers)
+        if found.chances:
+            for k, values in zip(classes, found.values, strict=True):
+                frame[f"observed_{self.class_labels[k]}"] = values
+            test = differences_of(self)
+            frame.attrs["notes"] = test.notes
+            if not test.n_draws and len(self.class_labels) > 1:
+                remedy = 'by="value" lists the edges in which the estimate differs.'
+                message = f"Nothing is called a difference without a test. {test.notes[0]} {remedy}"
+                warn_the_user(message, SelectionWarning)
+        return frame[spreads >= least].reset_index(drop=True)
+
+    def degrees(self, communities: Communities = None) -> Any:
         """Return a DataFrame with one row per class and variable that it has measured.
 
         `degree` counts the variable's edges. `strength` sums their absolute partial correlations,
-        and `expected_influence` sums them with their signs.
+        and `expected_influence` sums them with their signs. `bridge_strength` is the part of the
+        strength that leads out of the variable's `community`. `predictability` is the share of its
+        variance that the others explain.
+
+        Args:
+            communities: One label for each variable, a dict from variable to label, or a dict from
+                label to a list of variables. A variable that a dict lacks stands alone. By default
+                they are found in the mean of the classes' networks, by Louvain's method.
         """
-        pandas, (classes, variables) = optional("pandas", "tables"), np.nonzero(self.measured)
-        partials = partials_of(self)
-        terms = {"degree": partials != 0, "strength": abs(partials), "expected_influence": partials}
-        frame = {
-            "class": as_index(self.class_labels)[classes],
-            "variable": as_index(self.variable_names)[variables],
-        } | {name: by_variable(self, each)[classes, variables] for name, each in terms.items()}
-        return pandas.DataFrame(frame).astype({"degree": int})
+        labels = communities_of(self, communities)
+        frame = variable_frame(self, centralities(self, labels))
+        frame["community"] = as_index(labels)[np.nonzero(self.measured)[1]]
+        return frame.astype({"degree": int})
 
     def change_scores(self, *, per_variable: bool = False) -> Array:
         """Return how much changes from each class to the next: K − 1 scores, or (K − 1, p).
@@ -292,16 +321,6 @@ class Networks(EdgeList):
         stack[:, np.arange(size), np.arange(size)] = diagonal
         return stack
 
-    def _wide(self, edges: Indices, classes: Indices, first: dict[str, Any]) -> Any:
-        both = {"partial_correlation": partials_of(self), "precision": self.values}
-        known = measured_edges(self)
-        per_class = {
-            f"{name}_{self.class_labels[k]}": np.where(known[k], values[k], np.nan)[edges]
-            for name, values in both.items()
-            for k in classes
-        }
-        return edge_frame(self, self.rows[edges], self.columns[edges], first | per_class, None)
-
 
 def whole_precision(networks: Networks) -> Array:
     """Return the precision of the observed variables."""
@@ -327,23 +346,3 @@ def as_truth(given: Networks | ArrayLike, naming: Naming) -> Networks:
     first, second = np.sort([places[rows], places[columns]], axis=0)
     classes = order(truth.class_labels, naming.class_labels, "classes")
     return Networks.from_entries(first, second, values[classes], naming)
-
-
-def differing(networks: Networks, classes: Indices, by: str | None) -> Mask:
-    """Return which edges differ between some classes, as `differential_edges` defines it."""
-    require_choice("by", by, ("value", "presence", "evidence", None))
-    networks = networks.standardised
-    sizes, known = networks.naming.sample_sizes, measured_edges(networks)[classes]
-    values = comparable(networks.values[classes], known)
-    if by is None:
-        by = "value" if sizes is None or tied(networks.values).any() else "evidence"
-    if by != "evidence":
-        return differs(values, by)
-    if sizes is None or not sizes.any():
-        return np.asarray((np.sign(values) != np.sign(values[0])).any(0))
-    from scipy.special import chdtri
-
-    freedom = np.maximum(known.sum(0) - 1, 1)
-    limits = chdtri(np.arange(1, len(classes) + 1), _FALSE_DIFFERENCE / max(len(freedom), 1))
-    found = scatter(partials_of(networks)[classes], sizes[classes], known)
-    return np.asarray(differs(values, "presence") | (found > limits[freedom - 1]))

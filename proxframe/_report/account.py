@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from proxframe._inference.difference import LEVEL, DifferenceTest, confirmed_pairs
 from proxframe._models.choose import model_of
-from proxframe._networks import Networks, class_numbers, differing, shared_of
+from proxframe._networks import Networks, shared_of
+from proxframe._report.differences import on_differences, on_groups, on_test
 from proxframe._report.findings import Findings
 from proxframe._report.wording import bound, layers_of, name_of, purpose_of, stated, strengths_in
 from proxframe._runtime.words import counted, listed
@@ -36,6 +36,7 @@ def account_of(findings: Findings) -> dict[str, list[str]]:
         "Certificate": _certificate(findings),
         "Found": on_edges(findings.result, findings.networks),
         "Differences": _differences(findings),
+        "Groups": on_groups(findings.test) if findings.test and findings.test.groups else (),
     }
     return {heading: told for heading, part in parts.items() if (told := list(part))}
 
@@ -69,10 +70,6 @@ def _data(findings: Findings) -> Iterator[str]:
     yield from about.reading
     yield from findings.result.covariances.notes
     yield from (_STEPS[step] for step in about.steps if step in _STEPS)
-    notes = findings.result.covariances.notes
-    yield from (
-        note for note in (findings.test.notes if findings.test else ()) if note not in notes
-    )
 
 
 def _compared(comparison: Comparison) -> Iterator[str]:
@@ -161,26 +158,6 @@ def on_edges(result: Result, networks: Networks) -> Iterator[str]:
 
 
 def _differences(findings: Findings) -> Iterator[str]:
-    networks = findings.networks
-    if len(networks.class_labels) < 2:
-        return
-    count = int(differing(networks, class_numbers(networks, None), None).sum())
-    yield f"In the estimate, the classes differ in {counted(count, 'edge')}."
-    if findings.test:
-        yield from _tested(findings.test)
-    else:
-        yield (
-            "No test was run, and chance alone makes estimates differ: a weak edge is found in one "
-            "class and missed in the next."
-        )
-
-
-def _tested(test: DifferenceTest) -> Iterator[str]:
-    outcome = f"(p = {test.p_value:.3g}, from {counted(test.n_permutations, 'permutation')})"
-    if test.p_value <= LEVEL:
-        yield f"The networks differ by more than chance {outcome}."
-    else:
-        yield f"The test finds no evidence that the networks differ {outcome}."
-        yield "That does not show that they are equal."
-    confirmed = counted(int(confirmed_pairs(test).sum()), "edge")
-    yield f"Allowing for all pairs having been tested, it confirms {confirmed} at {LEVEL:g}."
+    yield from on_differences(findings.tested)
+    if findings.test and not findings.test.groups:
+        yield from on_test(findings.test)

@@ -25,7 +25,7 @@ _COLUMNS = {
     "behind_best_se": ("Its standard error", ".4f"),
     "edges": ("Edges, all classes", ",.0f"),
     "shared": ("Pairs in every class", ",.0f"),
-    "differing": ("Pairs in only some", ",.0f"),
+    "unshared": ("Pairs in only some", ",.0f"),
     "hidden": ("Hidden variables", ".0f"),
     "f1": ("F1", ".3f"),
 }

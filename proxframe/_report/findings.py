@@ -1,11 +1,12 @@
 """What a report is about."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 
 from proxframe._data.provenance import Provenance
-from proxframe._inference.difference import DifferenceTest
-from proxframe._inference.resample import Frequencies
-from proxframe._networks import Networks
+from proxframe._inference.answers import DifferenceTest
+from proxframe._inference.frequencies import Frequencies
+from proxframe._networks import Networks, differences_of
 from proxframe._runtime.errors import InputError, InputTypeError
 from proxframe._selection.compare import Comparison
 from proxframe._selection.interpreted import as_networks
@@ -32,12 +33,14 @@ class Findings:
         if not isinstance(self.test, DifferenceTest | None):
             raise InputTypeError("test must be what difference_test returned.")
         own = self.result.variable_names, self.result.class_labels
-        others = {
-            "frequencies": self.frequencies and self.frequencies.networks[0],
-            "test": self.test and self.test.networks,
-        }
+        others = {}
+        if self.frequencies:
+            others["frequencies"] = _names_of(self.frequencies.networks[0])
+        if test := self.test:
+            names, labels = _names_of(test.networks)
+            others["test"] = names, tuple(test.groups) or labels
         for name, other in others.items():
-            if other and (other.variable_names, other.class_labels) != own:
+            if other != own:
                 raise InputError(
                     f"{name} has other variables or classes than the estimate. Compute it from "
                     "the same data."
@@ -70,6 +73,14 @@ class Findings:
         return as_networks(self.item)
 
     @property
+    def tested(self) -> Networks:
+        """The same, with the differences of the test if that compared these classes."""
+        if not self.test or self.test.groups:
+            return self.networks
+        found = differences_of(self.test.networks)
+        return self.networks.with_evidence(replace(self.networks.evidence, differences=found))
+
+    @property
     def provenance(self) -> Provenance:
         """Where the data come from."""
         return self.result.covariances.provenance
@@ -79,3 +90,7 @@ class Findings:
         """Every warning, from reading the data to the test."""
         parts = self.provenance, self.item, self.result, self.frequencies, self.test
         return list(dict.fromkeys(each for part in parts if part for each in part.warnings))
+
+
+def _names_of(networks: Networks) -> tuple[tuple[Hashable, ...], tuple[Hashable, ...]]:
+    return networks.variable_names, networks.class_labels

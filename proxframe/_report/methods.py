@@ -6,6 +6,8 @@ from importlib.metadata import version
 
 import numpy as np
 
+from proxframe._evidence.outcome import LEVEL
+from proxframe._networks import Networks, bounds_of, differences_of
 from proxframe._report.account import classes_in
 from proxframe._report.findings import Findings
 from proxframe._report.wording import bound, layers_of, name_of, stated, strengths_in
@@ -18,6 +20,11 @@ _AITCHISON = (
     "Aitchison, J. (1982). The statistical analysis of compositional data. Journal of the Royal "
     "Statistical Society, Series B, 44(2), 139–160."
 )
+_BENJAMINI = (
+    "Benjamini, Y., & Hochberg, Y. (1995). Controlling the false discovery rate: A practical and "
+    "powerful approach to multiple testing. Journal of the Royal Statistical Society, Series B, "
+    "57(1), 289–300."
+)
 _DEMPSTER = (
     "Dempster, A. P., Laird, N. M., & Rubin, D. B. (1977). Maximum likelihood from incomplete data "
     "via the EM algorithm. Journal of the Royal Statistical Society, Series B, 39(1), 1–22."
@@ -29,10 +36,6 @@ _RANKS = (
 _OLSSON = (
     "Olsson, U. (1979). Maximum likelihood estimation of the polychoric correlation coefficient. "
     "Psychometrika, 44(4), 443–460."
-)
-_WESTFALL = (
-    "Westfall, P. H., & Young, S. S. (1993). Resampling-based multiple testing: Examples and "
-    "methods for p-value adjustment. Wiley."
 )
 _ZHANG = (
     "Zhang, Y., Zhang, N., Sun, D., & Toh, K.-C. (2020). A proximal point dual Newton algorithm "
@@ -170,19 +173,36 @@ class Methods:
             yield f"The solver did NOT certify its answer (duality gap {result.gap:.1e})."
 
     def _reliability(self) -> Iterator[str]:
-        if frequencies := self._findings.frequencies:
-            share = frequencies.settings.get("fraction")
+        findings = self._findings
+        if bounds_of(findings.networks) is not None:
             yield (
-                "Selection frequencies come from refitting at the same penalty on "
-                + counted(len(frequencies.networks), "subsample")
+                "Their 95% intervals come from Fisher's z of each class's unpenalised partial "
+                "correlation, and allow for the selection of the edge."
+            )
+        if frequencies := findings.frequencies:
+            share, count = frequencies.settings.get("fraction"), len(frequencies.networks)
+            draws = counted(count, "bootstrap sample" if frequencies.is_bootstrap else "subsample")
+            yield (
+                f"Selection frequencies come from refitting at the same penalty on {draws}"
                 + (f" of {100 * share:g}% of each class's rows." if share else ".")
             )
-        if test := self._findings.test:
+        yield from self._test(findings.tested, "classes")
+        if findings.test and findings.test.groups:
             yield (
-                f"Equality of the networks was tested by {test.n_permutations:,} permutations of "
-                "centred rows between the classes, at a fixed penalty; the p-values of edges were "
-                f"adjusted by the maximum statistic{self._cite(_WESTFALL)}."
+                "A group's network has the edges of at least half of its subjects, refitted to "
+                "their mean correlations."
             )
+            yield from self._test(findings.test.networks, "groups")
+
+    def _test(self, networks: Networks, compared: str) -> Iterator[str]:
+        if not (found := differences_of(networks)).n_draws:
+            return
+        source = f" of {found.traded}" if found.traded else " from the pooled correlations"
+        yield (
+            f"Differences between the {compared} were tested pair by pair, by the scatter of "
+            f"Fisher's z among {found.draws}{source}, at a false discovery rate of {LEVEL:g}"
+            f"{self._cite(_BENJAMINI)} that was estimated from those."
+        )
 
 
 def _folds(settings: dict[str, float]) -> str:

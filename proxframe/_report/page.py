@@ -5,8 +5,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from proxframe._inference.difference import DifferenceTest
-from proxframe._inference.resample import Frequencies
+from proxframe._inference.answers import DifferenceTest
+from proxframe._inference.frequencies import Frequencies
 from proxframe._report.findings import Findings
 from proxframe._runtime.extras import optional
 from proxframe._runtime.replacing import atomically, require_free
@@ -59,7 +59,7 @@ def report(
     Args:
         item: What `solve`, `select` or `compare` returned, also after `load`.
         frequencies: From `resample`, for the tables.
-        test: From `difference_test`, for the summary and the table of differences.
+        test: From `difference_test`, in place of the default test, or for groups of subjects.
         title: The heading.
     """
     findings = Findings(item, frequencies, test)

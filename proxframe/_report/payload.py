@@ -5,21 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxframe._inference.difference import LEVEL, DifferenceTest, confirmed_pairs
-from proxframe._inference.resample import Frequencies
+from proxframe._inference.answers import DifferenceTest
+from proxframe._inference.frequencies import Frequencies
 from proxframe._models.choose import views_of
 from proxframe._networks import (
     Networks,
-    by_variable,
+    bounds_of,
     class_numbers,
-    difference_frequencies,
-    differing,
     edge_frequencies,
-    kinds_of_difference,
+    listed_differences,
     measured_pairs,
     partials_of,
     shared_of,
 )
+from proxframe._networks.centrality import centralities, communities_of
 from proxframe._report.findings import Findings
 from proxframe._runtime.arrays import Array, Indices
 from proxframe.plot._excerpt import FEW_VARIABLES, readable_count
@@ -41,7 +40,8 @@ def payload_of(findings: Findings) -> Record:
     most, positions = min(MOST_PAIRS, max(MOST_VALUES // n_rows, 1)), positions_of(main)
     title = f"{comparison.best} (best)" if comparison else "between variables"
     described = {"descriptions": list(map(as_text, findings.provenance.descriptions))}
-    views = [_view(title, main, positions, most, findings.frequencies, findings.test) | described]
+    test = None if findings.test and findings.test.groups else findings.test
+    views = [_view(title, findings.tested, positions, most, findings.frequencies, test) | described]
     views += [
         _view(name, each.networks, positions, most) | described
         for name, each in selections
@@ -79,13 +79,13 @@ def _view(
     size, partials, classes = len(positions), partials_of(found), class_numbers(found, None)
     own = found.rows, found.columns
     kept = np.argsort(-np.abs(partials).max(0), kind="stable")[:most]
-    ends = np.array(own)[:, kept]
-    if test:  # it may confirm a pair that the estimate has pruned
-        tested = test.networks.rows, test.networks.columns
-        ends = np.hstack([ends, np.array(tested)[:, confirmed_pairs(test)]])
+    listed = listed_differences(found, classes)
+    confirmed = listed.rows, listed.columns  # among them may be pairs that the estimate lacks
+    ends = np.hstack([np.array(own)[:, kept], np.array(confirmed)[:, :most]])
     pairs = _Pairs(size, list(ends))
     known, values = measured_pairs(found, pairs.rows, pairs.columns), pairs.take(own, partials)
-    kinds, spread = kinds_of_difference(found, classes)
+    communities = communities_of(found, None)
+    measures = centralities(found, communities)
     view: Record = {
         "title": title,
         "signed": bool(found.naming.is_signed),
@@ -94,8 +94,7 @@ def _view(
         "x": _listed(positions[:, 0]),
         "y": _listed(positions[:, 1]),
         "drawsAll": size <= FEW_VARIABLES,
-        "degree": _listed(np.where(found.measured, by_variable(found, partials != 0), np.nan)),
-        "strength": _listed(np.where(found.measured, by_variable(found, abs(partials)), np.nan)),
+        "community": communities,
         "edgeCounts": found.edge_counts.tolist(),
         "pairCount": len(found.rows),
         "pairsKept": len(kept),
@@ -103,21 +102,24 @@ def _view(
         "columns": pairs.columns.tolist(),
         "values": _listed(np.where(known, values, np.nan)),
         "shared": pairs.take(own, shared_of(found).astype(int)).tolist(),
-        "kind": pairs.take(own, np.where(differing(found, classes, None), kinds, ""), "").tolist(),
-        "spread": _listed(pairs.take(own, spread)),
+        "kind": pairs.take(confirmed, listed.kinds, "").tolist(),
+        "spread": _listed(pairs.take(confirmed, np.ptp(listed.values, axis=0))),
+        "observed": _listed(pairs.take(confirmed, listed.values)),
         "threshold": _first_threshold(values, len(np.union1d(*ends))),
     }
+    for name in sorted(measures.keys() - {"expected_influence"}):
+        view[name] = _listed(np.where(found.measured, measures[name], np.nan))
+    if (bounds := bounds_of(found)) is not None:
+        view["lower"], view["upper"] = _listed(pairs.take(own, bounds.round(3), np.nan))
     if frequencies:
         view["frequency"] = _listed(
             np.where(known, pairs.take(*edge_frequencies(frequencies.networks)), np.nan)
         )
-        view["differs"] = _listed(
-            pairs.take(*difference_frequencies(frequencies.networks, classes))[1]
-        )
+    chances = pairs.take(confirmed, list(listed.chances.values()), np.nan)
     if test:
-        is_tested = known.all(0)
-        chances = np.where(is_tested, pairs.take(tested, test.by_pair[1:], 1), np.nan)
-        view |= {"p": _listed(chances[0]), "adjusted": _listed(chances[1]), "level": LEVEL}
+        chances = test.pairs.of(pairs.rows, pairs.columns)[::2]
+    view["p"], view["q"] = ([None if x != x else float(f"{x:.3g}") for x in own] for own in chances)
+    view["isTested"] = bool(test)
     return view
 
 

@@ -11,7 +11,16 @@ from numpy.typing import ArrayLike
 
 from proxframe._data.covariances import Covariances, as_covariances
 from proxframe._data.samples import require_samples, samples_of
-from proxframe._networks import Naming, Networks, as_truth, class_numbers, differing, shared_of
+from proxframe._networks import (
+    Naming,
+    Networks,
+    as_truth,
+    at_pairs,
+    class_numbers,
+    differences_of,
+    shared_of,
+    unequal,
+)
 from proxframe._networks.hidden import rank_column
 from proxframe._penalty.protocol import RegularizerOrClass
 from proxframe._runtime.arrays import Array
@@ -125,8 +134,8 @@ def compare(
         for name, family in sorted(families.items(), key=lambda each: each[1].is_coupled):
             with listening() as own_warnings:
                 started, tuned = time.perf_counter(), tuner.tune(family, bar)
-                rows[name] = _row(tuned.selection, truth)
-                rows[name]["seconds"] = time.perf_counter() - started
+                seconds = time.perf_counter() - started
+                rows[name] = _row(tuned.selection, truth) | {"seconds": seconds}
                 fits: list[Fit] = []
                 if inner:
                     held_out[name], fits = _nested(tuner, inner, family, bar)
@@ -171,13 +180,16 @@ def _named(
 
 def _row(selection: Selection, truth: Networks | None) -> dict[str, float]:
     networks, fit = selection.networks, selection.path[selection.best]
+    everyone, confirmed = class_numbers(networks, None), differences_of(networks).confirmed
+    kept_apart = 1.0 * unequal(networks, everyone, "value")[None]
     row: dict[str, float] = {
         **fit.strengths,
         selection.criterion: float(selection.scores[selection.criterion][selection.best]),
         "edges": int(networks.edge_counts.sum()),
         "shared": int(shared_of(networks).sum()),
-        "differing": int(differing(networks, class_numbers(networks, None), "presence").sum()),
-        "unequal": int(differing(networks, class_numbers(networks, None), None).sum()),
+        "unshared": int(unequal(networks, everyone, "presence").sum()),
+        "differing": len(confirmed.rows),
+        "unequal": int(at_pairs(networks, kept_apart, confirmed.rows, confirmed.columns).sum()),
         "gap": selection.result.gap,
     }
     row |= rank_column(networks)

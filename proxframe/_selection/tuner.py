@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from proxframe._data.covariances import Covariances
 from proxframe._data.samples import require_samples
+from proxframe._evidence.evidence import Evidence
 from proxframe._networks import Networks
 from proxframe._penalty.protocol import RegularizerOrClass
 from proxframe._penalty.strengths import USUAL_STRENGTHS
@@ -47,6 +48,7 @@ class Settings:
     """The arguments of `select` that shape a search."""
 
     pace: Pace
+    seed: int
     search_tol: float | None
     n_jobs: int | None
     checkpoint: str | os.PathLike[str] | None
@@ -105,7 +107,7 @@ class Tuner:
     ) -> Self:
         """Check the arguments of `select`, and examine the data."""
         pace = Pace(**{each.name: options.pop(each.name) for each in fields(Pace)})
-        settings = Settings(pace, *(options.pop(each.name) for each in fields(Settings)[1:]))
+        settings = Settings(pace, seed, *(options.pop(each.name) for each in fields(Settings)[2:]))
         given = options.get("class_weights")
         with without_guesses():
             unvaried = [family_for(each, covariances) for each in regularizers]
@@ -200,12 +202,15 @@ class Tuner:
                     "the penalised estimate, which keeps weak edges. Consider "
                     + either('criterion="cv".', "--criterion cv.")
                 )
-        networks = refitted or Networks(searched)
+        evidence = Evidence(
+            study.searched, is_prepared=True, seed=self.settings.seed, n_jobs=n_jobs
+        )
+        networks = (refitted or Networks(searched)).with_evidence(evidence)
         if warning := warning_about(chosen, networks, fits, criterion, family):
             warnings.append(f"{member!r} {warning}")
         settings = {**criterion.settings, "folds": len(self._splits)}
         selection = Selection(
-            result,
+            replace(result, given_evidence=replace(evidence)),
             criterion.name,
             Path(tuple(fits)),
             search.scores(),

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from proxframe._data.covariances import Covariances
+from proxframe._evidence.evidence import Evidence
 from proxframe._penalty.penalty import Penalty
 from proxframe._penalty.protocol import AnyRegularizer
 from proxframe._runtime.arrays import Array, Indices
@@ -51,6 +52,12 @@ class Result:
     # the KKT residual or else the squares that all but the sparse blocks add to it.
     nodes: tuple[Hashable, ...] | None = field(kw_only=True)
     saved_kkt: float | Array | None = field(default=None, kw_only=True)
+    given_evidence: Evidence | None = field(default=None, kw_only=True)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        # It is what `Networks` asks for differences and intervals, and is not for users.
+        return self.given_evidence or Evidence(self.covariances)
 
     @property
     def converged(self) -> bool:

@@ -6,6 +6,7 @@ Colours are safe for colour-blind readers, and names are drawn as plain text.
 from proxframe.plot._charts import change_timeline, comparison, convergence, selection_surface
 from proxframe.plot._graphs import difference, networks
 from proxframe.plot._heatmaps import heatmaps
+from proxframe.plot._intervals import intervals
 from proxframe.plot._layout import layout
 from proxframe.plot._saving import save
 
@@ -15,6 +16,7 @@ __all__ = [
     "convergence",
     "difference",
     "heatmaps",
+    "intervals",
     "layout",
     "networks",
     "save",

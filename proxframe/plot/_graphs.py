@@ -1,13 +1,21 @@
 """Figures of the networks themselves."""
 
 from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from proxframe._networks import Networks, by_variable, class_numbers, differing, partials_of
+from proxframe._networks import (
+    Networks,
+    by_variable,
+    class_numbers,
+    differences_of,
+    listed_differences,
+    partials_of,
+)
 from proxframe._runtime.arrays import Array, Mask
 from proxframe._runtime.extras import optional
+from proxframe._runtime.words import counted
 from proxframe._selection.interpreted import Source, as_networks
 from proxframe.plot._excerpt import FEW_VARIABLES, chosen_variables, shown_edges
 from proxframe.plot._layout import Layout, positions_of
@@ -56,7 +64,9 @@ def networks(
     ]
     is_whole = variables is not None or len(chosen) <= FEW_VARIABLES
     drawn = chosen if is_whole else _ends(found, shown)
-    drawing = _drawing(found, values * shown, layout, drawn, drawn, titles)
+    drawing = _drawing(
+        found, values * shown, positions_of(found, layout, drawn), drawn, drawn, titles
+    )
     panels = drawing.new_axes(width) if axes is None else given_panels(axes, len(numbers))
     drawing.draw(panels, measured)
     signs = ["positive", "negative"] if found.naming.is_signed else []
@@ -71,21 +81,24 @@ def difference(
     second: Hashable = None,
     ax: "Axes | None" = None,
     *,
+    by: Literal["test", "value", "presence", "evidence"] = "test",
     max_edges: int | None = None,
     threshold: float = 0.0,
     variables: Iterable[Hashable] | None = None,
     layout: Layout | None = None,
     width: float | None = None,
 ) -> "Axes":
-    """Draw the edges that differ between two classes, on the layout of `networks`.
+    """Draw the pairs that differ between two classes, on the layout of `networks`.
 
-    They are those of `Networks.differential_edges`. Width shows by how much they differ.
+    They are those of `Networks.differential_edges`: by default, those that the test confirms. Width
+    shows by how much they differ.
 
     Args:
         source: As for `networks`.
         first: A class label; by default the first.
         second: Another; by default the last.
         ax: The axes.
+        by: As for `Networks.differential_edges`.
         max_edges: Draw only the largest differences, as for `networks`.
         threshold: Leave out smaller differences.
         variables: As for `networks`.
@@ -98,18 +111,25 @@ def difference(
         found.class_labels[-1] if second is None else second,
     ]
     classes, chosen = class_numbers(found, labels), chosen_variables(found, variables)
-    change = np.diff(partials_of(found)[classes], axis=0) * differing(found, classes, None)
-    change *= chosen[found.rows] & chosen[found.columns]
-    shown = shown_edges(found, change, threshold, max_edges)
+    listed, on = listed_differences(found, classes, by), np.arange(len(chosen))
+    entries = np.append(np.ones(len(on)), np.diff(listed.values, axis=0))[None]
+    ends = np.append(on, listed.rows), np.append(on, listed.columns)
+    pairs = Networks.from_entries(*ends, entries, found.naming)
+    change = pairs.values * (chosen[pairs.rows] & chosen[pairs.columns])
+    shown = shown_edges(pairs, change, threshold, max_edges)
     measured = np.asarray(found.measured[classes].all(0, keepdims=True))
     before, after = (in_figure(label, 40) for label in labels)
-    title = f"{after} against {before}\n{_count(shown[0], change[0], threshold, differ=True)}"
+    noun = "confirmed difference" if by == "test" else "untested difference"
+    count = _count(shown[0], change[0], threshold, noun)
+    is_untested = by == "test" and not differences_of(found).n_draws
+    title = f"{after} against {before}\n{'no test was possible' if is_untested else count}"
     title += "" if measured[0, chosen].all() else "\nhollow: not measured in one"
     # The variables without a difference stay as landmarks.
     is_whole = variables is not None or len(chosen) <= FEW_VARIABLES
-    drawn = chosen if is_whole else _ends(found, found.values != 0)
-    named = chosen if is_whole else _ends(found, shown)
-    drawing = _drawing(found, change * shown, layout, drawn, named, [title])
+    drawn = chosen if is_whole else _ends(found, found.values != 0) | _ends(pairs, shown)
+    named = chosen if is_whole else _ends(pairs, shown)
+    positions = positions_of(found, layout, drawn)
+    drawing = _drawing(pairs, change * shown, positions, drawn, named, [title])
     panel: Axes = drawing.new_axes(width, least=5.5)[0] if ax is None else ax
     drawing.draw([panel], measured)
     signs = [f"higher in {after}", f"higher in {before}"]
@@ -120,7 +140,7 @@ def difference(
 def _drawing(
     found: Networks,
     values: Array,
-    layout: Layout | None,
+    positions: Array,
     drawn: Mask,
     named: Mask,
     titles: list[str],
@@ -128,18 +148,18 @@ def _drawing(
     optional("matplotlib", "plot")
     from proxframe.plot._drawing import Drawing
 
-    return Drawing(found, values, positions_of(found, layout, drawn), drawn, named, titles)
+    return Drawing(found, values, positions, drawn, named, titles)
 
 
 def _ends(found: Networks, edges: Mask) -> Mask:
     return np.asarray(by_variable(found, edges).any(0))
 
 
-def _count(shown: Mask, values: Array, threshold: float, *, differ: bool = False) -> str:
+def _count(shown: Mask, values: Array, threshold: float, noun: str = "edge") -> str:
     drawn, total = int(shown.sum()), int(np.count_nonzero(values))
-    noun, verb = ("edge", " that differs") if total == 1 else ("edges", " that differ")
-    counted = f"{total:,} {noun}{verb * differ}"
     if drawn == total:
-        return counted
+        return counted(total, noun)
     is_by_threshold = threshold > 0 and drawn == np.sum(np.abs(values) >= threshold)
-    return f"strongest {drawn:,} of {counted}" + f" (≥ {threshold:g})" * bool(is_by_threshold)
+    return f"strongest {drawn:,} of {counted(total, noun)}" + f" (≥ {threshold:g})" * bool(
+        is_by_threshold
+    )

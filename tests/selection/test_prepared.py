@@ -20,7 +20,6 @@ from proxframe import (
     solve,
 )
 from proxframe._data.samples import samples_of
-from proxframe._inference.permutations import Permutations
 from proxframe._refit.likelihood import log_determinants
 from proxframe._selection.criteria.held_out import log_densities
 from proxframe._selection.criteria.splits import block_length, stratified_folds, subsamples

@@ -5,19 +5,19 @@ const state = { view: null, classIndex: 0, mode: "all", threshold: 0, selected: 
 const network = await Network.create(byId("network"), (j) => select(j));
 let filterTables = null;
 
-// A differing edge is judged by its largest size, so that it stays while the classes go by.
+// A differing edge is judged by its largest size or its spread, so that it stays while the classes go by.
 function edgesOf({ view, classIndex, mode, threshold }) {
   const values = view.values[classIndex];
   const isOfMode = { all: (i) => values[i], shared: (i) => view.shared[i] && values[i], differing: (i) => view.kind[i] };
   const all = range(view.rows.length).filter(isOfMode[mode]);
-  const shown = all.filter((i) => (mode === "differing" ? view.sizes[i] : Math.abs(values[i])) >= threshold);
+  const shown = all.filter((i) => (mode === "differing" ? Math.max(view.sizes[i], view.spread[i]) : Math.abs(values[i])) >= threshold);
   return { shown, total: mode === "all" ? view.edgeCounts[classIndex] : all.length };
 }
 
 function redraw() {
   const { shown, total } = edgesOf(state);
   network.draw(state, shown);
-  const noun = { all: "edge", shared: "shared edge", differing: "differing edge" }[state.mode];
+  const noun = { all: "edge", shared: "shared edge", differing: "confirmed difference" }[state.mode];
   const where = data.classes.length > 1 ? `Class ${data.classes[state.classIndex]}: ` : "Shown: ";
   const hint = state.threshold > 0 ? " Lower the threshold for more." : "";
   const some = `the strongest ${whole(shown.length)} of ${counted(total, noun)}.${hint}`;
@@ -34,7 +34,7 @@ function showKey({ view, classIndex, mode, selected }) {
   const { positive, negative, absent, node } = data.colours;
   const parts = view.signed ? [line("positive", 3, "solid", positive), line("negative", 3, "dashed", negative)] : [];
   if (data.classes.length > 1 && (mode === "differing" || selected !== null)) {
-    parts.push(line("in another class only", 2, "dotted", absent));
+    parts.push(line("not in this class", 2, "dotted", absent));
   }
   for (const size of sizes) {
     const sample = element("i", { style: `height: ${Network.width(view, size)}px; background: ${node}` });

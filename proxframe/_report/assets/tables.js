@@ -91,22 +91,27 @@ function showTables(view, choose) {
   const values = byClass("", view.values, asEdge);
 
   const size = numbers("Largest size", view.sizes, asEdge);
-  const ofEdges = [...ends, size, ...values, ...byClass("Found", view.frequency, asShare)];
+  const chances = [numbers("p", view.p, asChance, true), numbers("q", view.q, asChance, true)];
+  const intervals = byClass("95% interval", view.lower).map((column, k) => ({
+    ...column,
+    value: (i) => view.lower[k][i] ?? (view.values[k][i] === 0 ? 0 : null),
+    show: (lower, i) => (view.values[k][i] === 0 ? "–" : `${fixed(lower, 3)} to ${fixed(view.upper[k][i], 3)}`),
+  }));
+  const ofEdges = [...ends, size, ...values, ...intervals, ...byClass("Found", view.frequency, asShare), ...(view.isTested ? chances : [])];
   const edges = new Table(byId("edges"), "Edges", ofEdges, pairs.filter((i) => view.sizes[i] > 0), { sortBy: size });
 
-  const kind = { title: "Differs in", isText: true, value: (i) => view.kind[i] || "the test only" };
+  const kind = { title: "Differs in", isText: true, value: (i) => view.kind[i] };
   const spread = numbers("Spread", view.spread, (value) => fixed(value, 3));
-  const evidence = view.differs ? [numbers("Differs", view.differs, asShare)] : [];
-  if (view.p) evidence.push(numbers("p", view.p, asChance, true), numbers("Adjusted p", view.adjusted, asChance, true));
-  const differing = pairs.filter((i) => view.kind[i] || (view.p && (view.adjusted[i] ?? 1) <= view.level));
-  differing.sort((a, b) => view.spread[b] - view.spread[a]);
-  const sortBy = view.p ? evidence.at(-1) : spread;
-  const differences = new Table(byId("differences"), "Differences", [...ends, kind, spread, ...evidence, ...values], differing, { sortBy });
+  const observed = byClass("Observed", view.observed, (value) => fixed(value, 3));
+  const differing = pairs.filter((i) => view.kind[i]).sort((a, b) => view.p[a] - view.p[b]);
+  const differences = new Table(byId("differences"), "Differences", [...ends, kind, spread, ...chances, ...observed, ...values], differing, { sortBy: chances[1] });
 
   const twoDigits = (value) => fixed(value, 2);
   const [degrees, strengths] = [byClass("Degree", view.degree, whole), byClass("Strength", view.strength, twoDigits)];
   const means = data.classes.length > 1 ? [numbers("Mean strength", view.meanStrength, twoDigits)] : [];
   const ofHubs = [nameColumn("Variable", view, (j) => j, choose), ...means, ...degrees, ...strengths];
+  ofHubs.push(...byClass("Predictability", view.predictability, twoDigits), numbers("Community", view.community, whole, true));
+  ofHubs.push(...byClass("Bridge strength", view.bridge_strength, twoDigits));
   const hubs = new Table(byId("hubs"), "Hubs", ofHubs, range(view.names.length), { sortBy: means[0] ?? strengths[0] });
 
   for (const part of document.querySelectorAll("[data-needs]")) part.hidden = !view[part.dataset.needs];

@@ -6,12 +6,9 @@ from math import ceil
 import numpy as np
 
 from proxframe._data.covariances import Covariances
-from proxframe._data.samples import Samples
+from proxframe._data.samples import Samples, block_length
 from proxframe._runtime.arrays import Array, Indices, Mask, whole_number
 from proxframe._runtime.errors import InputError
-
-# A block of a series is so many times as long as its memory, if the class holds enough blocks.
-_MEMORIES, _FEWEST_BLOCKS = 6, 4
 
 
 @dataclass(frozen=True)
@@ -28,7 +25,7 @@ class Split:
 
 def stratified_folds(data: Samples, n_folds: int, seed: int) -> list[Split]:
     """Deal each class's shuffled rows into the folds in turn, or cut a series into runs."""
-    sizes, rng = _sizes(data, "Cross-validation"), np.random.default_rng(seed)
+    sizes, rng = checked_sizes(data, "Cross-validation"), np.random.default_rng(seed)
     if whole_number(n_folds, "folds", least=2) > sum(sizes):
         raise InputError(f"{sum(sizes)} samples cannot fill {n_folds} folds. Use fewer folds.")
     starts = np.cumsum([0, *sizes[:-1]])
@@ -48,7 +45,7 @@ def stratified_folds(data: Samples, n_folds: int, seed: int) -> list[Split]:
 
 def subsamples(data: Samples, count: int, fraction: float | None, seed: int) -> list[Split]:
     """Draw rows without replacement: a fraction, or else StARS's 10 √n, at most 80%."""
-    sizes, rng = np.array(_sizes(data, "Resampling")), np.random.default_rng(seed)
+    sizes, rng = np.array(checked_sizes(data, "Resampling")), np.random.default_rng(seed)
     memories = np.array([own.memory for own in data.effective_n])
     wanted = np.minimum(10 * np.sqrt(sizes * memories), 0.8 * sizes)
     drawn = np.clip((wanted if fraction is None else fraction * sizes).astype(int), 2, sizes - 1)
@@ -72,17 +69,6 @@ def _of_subjects(data: Samples, shares: Array, rng: np.random.Generator) -> Spli
     return Split(chosen)
 
 
-def block_length(data: Samples) -> int:
-    """Return how many consecutive rows stay together in resamples and permutations."""
-    if not data.recipe.series:
-        return 1
-    fewest = min(own.n_rows for own in data.effective_n)
-    memory = float(np.mean([own.memory for own in data.effective_n]))
-    # Even without autocorrelation, the spread of a series may come in waves.
-    wanted = max(_MEMORIES * (memory - 1), fewest ** (1 / 3))
-    return max(min(round(wanted), fewest // _FEWEST_BLOCKS), 1)
-
-
 def _shuffled(n: int, length: int, rng: np.random.Generator) -> Indices:
     """Return the rows in blocks, which begin anywhere and come in any order."""
     if length == 1:
@@ -97,7 +83,8 @@ def _apart(is_held_out: Mask, margin: int) -> Indices:
     return np.flatnonzero(near == 0)
 
 
-def _sizes(data: Samples, purpose: str) -> list[int]:
+def checked_sizes(data: Samples, purpose: str) -> list[int]:
+    """Return the numbers of rows, if every class has enough to leave some out."""
     for label, rows in zip(data.class_labels, data.tables, strict=True):
         if len(rows) < 3:
             raise InputError(

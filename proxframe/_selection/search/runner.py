@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from proxframe._data.covariances import Covariances
 from proxframe._data.samples import require_samples
+from proxframe._evidence.evidence import Evidence
 from proxframe._networks import Naming, Networks
 from proxframe._refit.lifted import Lifted, lifted_of
 from proxframe._runtime.errors import (
@@ -102,6 +103,9 @@ class Runner:
                         store.store(point, fit)
                     if self.bar:
                         self.bar.advance()
+        for (index, _), fit in done.items():
+            if fit.networks and splits[index] is None:
+                fit.networks.evidence = Evidence(self.covariances)
         return [[done[index, point] for point in points] for index in range(len(splits))]
 
     def _solved(self, rows: list["_Row"]) -> Generator[tuple[int, Iterable[Fit]], None, None]:
@@ -171,7 +175,7 @@ def _row(
             warm = along_a_path(trail, point[0]) if len(points) > 1 else None
             how = weights, runner.checked, warm, n_jobs
             result = solve_checked(data, member, *how, is_trial=runner.is_trial)[0]
-            networks = Networks(result)
+            networks = Networks(result).with_evidence(Evidence())  # the data need not travel back
             outcome = {name: getattr(result, name) for name in _KEPT_OF_A_RESULT}
             fit = replace(fit, networks=networks, **outcome)
             if fit.converged and split is not None:

@@ -1,0 +1,121 @@
+"""The test of differences: the observed classes among many draws of equal ones."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from proxframe._evidence.design import Design
+from proxframe._evidence.outcome import LEVEL, Differences, Outcome
+from proxframe._evidence.partials import Partials
+from proxframe._evidence.ranking import Ranking
+from proxframe._evidence.tally import MOST_VARIABLES, Scales, Statistics, Tallier
+from proxframe._runtime.arrays import Array
+from proxframe._runtime.errors import InputError
+from proxframe._runtime.threads import Workers, blas_limit, job_count
+from proxframe._runtime.words import counted
+
+Found = TypeVar("Found")
+
+# With fewer, no p-value can reach the level.
+FEWEST_DRAWS = round(1 / LEVEL) - 1
+# The draws that find each pair's scale. They are not counted.
+_PILOT = 40
+# With fewer multiplications in a draw, threads would only wait for each other.
+_WORTH_THREADS = 2e7
+
+
+def run_test(
+    design: Design,
+    n_draws: int,
+    seed: int,
+    n_jobs: int | None = None,
+    advance: Callable[[], None] = lambda: None,
+) -> Outcome:
+    """Test whether the classes differ, and where. `advance` is called after each draw."""
+    draws = design.draws
+    if round(np.exp(min(draws.log_count, 9))) <= FEWEST_DRAWS:
+        raise InputError(
+            "These rows can be exchanged in too few ways to show any difference. The test needs "
+            "more subjects."
+        )
+    is_large = draws.pooled.size * len(draws.pooled) > _WORTH_THREADS
+    with blas_limit.hold() as allowed:
+        n_threads, partials = job_count(n_jobs, allowed), Partials(draws.pooled, design.n_rows)
+        tallier = Tallier(partials, draws.pooled, len(design.n_rows))
+
+        def drawn(stage: int, number: int) -> Statistics:
+            return tallier.statistics(draws.draw(np.random.default_rng([seed, stage, number])))
+
+        with closing(Workers(n_threads if is_large else 1)) as workers:
+            pilot = _in_order(partial(drawn, 0), _PILOT, workers)
+            scales = _scales(tallier, pilot, len(design.n_rows) - 1)
+            ranking = Ranking(tallier, scales, tallier.statistics(draws.observed))
+            for tally in _in_order(lambda n: tallier.tally(drawn(1, n), scales), n_draws, workers):
+                ranking.add(tally)
+                advance()
+    confirmed, pairs = ranking.pairs(design.is_tested)
+    found = Differences(confirmed, ranking.p_value, n_draws, design.traded, tuple(_notes(design)))
+    return Outcome(found, pairs, ranking.summaries(design.is_tested))
+
+
+def _notes(design: Design) -> Iterator[str]:
+    if not design.traded:
+        yield (
+            "Only matrices are known, so the test rests on normal theory. It finds too many "
+            "differences if the rows had heavy tails, or were not independent."
+        )
+    if untested := np.count_nonzero(~design.is_tested):
+        yield (
+            f"The test leaves out {counted(int(untested), 'variable')} that some class has not "
+            "measured, or that others determine."
+        )
+    if design.is_tested.sum() > MOST_VARIABLES:
+        yield (
+            f"With more than {MOST_VARIABLES:,} variables, only the pairs that are linked in the "
+            "pooled classes are tested."
+        )
+
+
+def _in_order(task: Callable[[int], Found], count: int, workers: Workers) -> Iterator[Found]:
+    """Yield what a task makes of each number. The order keeps sums free of the threads."""
+    found: dict[int, Found] = {}
+    for start in range(0, count, workers.n_threads):
+        numbers = range(start, min(start + workers.n_threads, count))
+        workers.run(lambda number: found.update({number: task(number)}), numbers, len(numbers))
+        yield from map(found.pop, numbers)
+
+
+def _scales(tallier: Tallier, pilot: Iterator[Statistics], freedom: int) -> Scales:
+    """Heavy tails, pairing and series spread the statistics of some pairs more than others'."""
+    from scipy.special import chdtri
+
+    linked, others, _ = next(pilot)
+    for found in pilot:
+        linked += found.linked
+        others += found.others
+    linked, others = _inverse_scales(linked, freedom), _inverse_scales(others, freedom)
+    if not tallier.tests_all:
+        return Scales(linked, others, 1.0)
+    others[tallier.places] = 0
+    # Each kind of pair gets half of the risk, so that the few linked ones are not drowned.
+    limits = chdtri(freedom, LEVEL / 2 / np.maximum([len(linked), tallier.n_others], 1))
+    return Scales(linked, others, max(limits[1] / limits[0], 1.0))
+
+
+def _inverse_scales(sums: Array, freedom: int) -> Array:
+    """Shrink the pilot's means towards their mean, as far as its own noise explains them."""
+    if not sums.any():
+        return sums
+    sums /= _PILOT * freedom
+    usual, error = float(sums.mean(dtype=float)), (2 / (_PILOT * freedom)) ** 0.5
+    noise = (usual * error) ** 2
+    kept = 1 - noise / max(float(sums.var()), noise)
+    shrunken = sums * kept
+    shrunken += (1 - kept) * usual
+    # A few pairs of a much larger scale must not hide among the many.
+    sums /= 1 + 2 * error
+    np.maximum(shrunken, sums, out=shrunken)
+    return np.asarray(np.reciprocal(shrunken, out=shrunken))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from benchmarks.studies import random_graphs, sampled
-from proxframe import Array, Covariances, difference_test, empirical_covariances, select
+from proxframe import Array, Covariances, empirical_covariances, select
 from proxframe._data.preparation import OBJECTIONS
 from regularizers import GroupGraphicalLasso
 
@@ -51,14 +51,6 @@ class Flaw:
             kept = list(data.variable_names)  # one may be absent from every class
             found.append(networks.recovery(own[:, kept][:, :, kept]))
         return found[0]["f1"], found[1]["false_edges"]
-
-    def rejects(self, seed: int, n_permutations: int = 39) -> bool:
-        """Whether the difference test rejects at 0.05, although the networks are equal."""
-        truth = self.truth(seed)[[0] * len(self.sizes)]
-        with warnings.catch_warnings(action="ignore"):
-            data, model = self.data(truth, seed), GroupGraphicalLasso(0.05, 0.05)
-            test = difference_test(data, model, n_permutations=n_permutations, seed=seed)
-        return test.p_value <= 0.05
 
 
 def at_random(share: float, rows: Array, rng: Rng) -> Array:

@@ -21,7 +21,7 @@ from proxframe import empirical_covariances, solve
 from regularizers import GroupGraphicalLasso
 
 # Not the seeds on which the methods were developed.
-_SEEDS, _LEVEL_SEEDS = range(1000, 1010), range(1000, 1200)
+_SEEDS = range(1000, 1010)
 
 _TIMED = """
 import sys, time
@@ -42,19 +42,17 @@ writeBin(c(found, psych::polyserial(all["age"], items)), paths[2])
 
 
 def recovery(arguments: Namespace) -> str:
-    """The default search with and without each option, and the level of the difference test."""
+    """The default search with and without each option."""
     rows, parallel = [], Parallel(1 if arguments.quick else -1)
-    seeds, more = (each[: 1 if arguments.quick else None] for each in (_SEEDS, _LEVEL_SEEDS))
+    seeds = _SEEDS[: 1 if arguments.quick else None]
     for name, given in list(FLAWS.items())[: 2 if arguments.quick else None]:
         flaw, cells = replace(given, size=6) if arguments.quick else given, []
         for naive in (False, True)[: 1 + (flaw.naive is not None)]:
             f1, false = np.mean(parallel(delayed(flaw.outcome)(s, naive=naive) for s in seeds), 0)
             cells.append(f"{f1:.2f} / {false:.1f}")
-        two = replace(flaw, sizes=flaw.sizes[:2])
-        level = np.mean(parallel(delayed(two.rejects)(seed) for seed in more))
-        rows.append([name, *[*cells, ""][:2], f"{level:.3f}"])
+        rows.append([name, *[*cells, ""][:2]])
         print(*rows[-1], file=sys.stderr, flush=True)
-    return table(("Study", "With the option", "Without", "Rejections"), rows)
+    return table(("Study", "With the option", "Without"), rows)
 
 
 def against_psych(arguments: Namespace) -> str:

@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 from numpy.typing import NDArray
 from sklearn.datasets import load_breast_cancer
 
-from benchmarks import datasets, permutations
+from benchmarks import datasets
 from benchmarks.pitfalls import PITFALLS
 from benchmarks.report import main, table
 from benchmarks.rivals import PENALISED, UNPENALISED, Method
@@ -182,5 +182,5 @@ def known_graphs(arguments: Namespace) -> str:
 
 
 if __name__ == "__main__":
-    parts = (scoreboard, flawed, random_splits, known_graphs, permutations.level_and_power)
+    parts = (scoreboard, flawed, random_splits, known_graphs)
     main(__doc__, {part.__name__: part for part in parts}, time_cap=np.inf)

@@ -47,8 +47,8 @@ def _log_counts(parts: Array, are_counts: bool) -> Array:
     return np.asarray(np.log(np.where(parts == 0, 0.5, parts / least)))
 
 
-def standardised_amounts(ratios: Array, rng: np.random.Generator) -> Array:
-    """Draw log amounts that have these centred log-ratios, and divide each by its spread."""
+def likely_amounts(ratios: Array, rng: np.random.Generator) -> Array:
+    """Draw log amounts that have these centred log-ratios, as if the parts were independent."""
     varies = ratios.any(0)
     own = floor = ratios[:, varies].var(0)
     amounts, noise = np.zeros(ratios.shape), rng.standard_normal((len(ratios), 1))
@@ -56,7 +56,7 @@ def standardised_amounts(ratios: Array, rng: np.random.Generator) -> Array:
         common = 1 / np.sum(1 / own)
         logs = ratios[:, varies] - (ratios[:, varies] @ (common / own))[:, None]
         own = np.maximum(logs.var(0) + common, _LEAST_SHARE * floor)
-        amounts[:, varies] = (logs + np.sqrt(common) * noise) / np.sqrt(own)
+        amounts[:, varies] = logs + np.sqrt(common) * noise
     return amounts
 
 

@@ -43,6 +43,14 @@ def has_heavy_tails(classes: Sequence[Array], residuals: Sequence[Array]) -> boo
     return bool(excess / max(n_values, 1) > max(_HEAVY, _STANDARD_ERRORS * error))
 
 
+def has_outlying_rows(scores: Array) -> bool:
+    """Whether the lengths of standardised rows vary so much that weighing them gains precision."""
+    distances = _distances(scores[:, scores.any(0)], np.ones(len(scores)))
+    # The ratio to a normal's is Mardia's kurtosis, by which the variance of a correlation grows.
+    kurtosis = np.mean(distances**2) / np.mean(distances) ** 2 / (1 + 2 / scores.shape[1])
+    return bool(kurtosis > 1 + _HEAVY / 3)
+
+
 def count_levels(table: Array) -> Array:
     """Return the number of different values in each column."""
     return np.asarray(1 + (np.diff(np.sort(table, axis=0), axis=0) > 0).sum(0))

@@ -44,7 +44,7 @@ class Permutations(Draws):
         table: All rows, as its columns.
         classes: The class of each column.
         owners: Its subject, or its block of a series.
-        counts: If the columns are factors, the rows that each stands for. They are not centred.
+        counts: The rows that each column stands for. Without them, each class is centred anew.
         worth: What a row of each observed class is worth, in permuted rows.
     """
 

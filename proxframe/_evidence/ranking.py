@@ -83,31 +83,21 @@ class Ranking:
 
     def summaries(self, is_tested: Mask) -> Summaries:
         """Return the other answers."""
-        tallies, (first, second) = self._tallies, self._tallier.contrasts
+        tallies = self._tallies
         by_variable = np.full((2, len(is_tested)), np.nan)
         by_variable[:, is_tested] = _pooled(
             _standardised(np.array([t.by_variable for t in tallies]))
         )
-        contrasts = np.max(
-            [_standardised(each) for each in np.stack([t.by_contrast for t in tallies], 1)], 0
+        sums, largest, apart = np.stack([each.by_contrast for each in tallies], 1)
+        either = np.maximum(_standardised(sums), _standardised(largest))
+        reached = (
+            _reaching(either, either[0]),
+            _reaching(either.max(1, keepdims=True), either[0]),
+            _reaching(apart, apart[0]),
         )
-        strengths = np.array([each.strengths for each in tallies])
-        apart = np.abs(strengths[:, first] - strengths[:, second])
-        by_contrast = [
-            _reaching(each, own[0]).mean(0)
-            for each, own in (
-                (contrasts,) * 2,
-                (contrasts.max(1, keepdims=True), contrasts),
-                (apart,) * 2,
-            )
-        ]
         scatters = np.array([each.strength_scatter for each in tallies])
-        return Summaries(
-            by_variable,
-            np.array(by_contrast),
-            strengths[0],
-            float(_reaching(scatters, scatters[0]).mean()),
-        )
+        p_value = float(_reaching(scatters, scatters[0]).mean())
+        return Summaries(by_variable, np.mean(reached, 1), tallies[0].strengths, p_value)
 
 
 def _at_least(counts: Array | Indices) -> Array:

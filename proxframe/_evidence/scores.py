@@ -6,34 +6,41 @@ that follows is estimated from the classes together, and so holds for every perm
 
 import numpy as np
 
-from proxframe._data.compositions import standardised_amounts
 from proxframe._data.gaps import observed_means, observed_variances
 from proxframe._data.ranks import normal_scores
 from proxframe._data.regression import Basis, slopes_of, without
 from proxframe._data.samples import Samples
-from proxframe._data.tails import weighed_down
+from proxframe._data.tails import has_outlying_rows, weighed_down
+from proxframe._evidence.imputation import amounts_behind, without_gaps
 from proxframe._evidence.items import equally_attenuated
-from proxframe._evidence.neighbours import AMPLE, most_neighbours, neighbours_in
+from proxframe._evidence.neighbours import most_neighbours, neighbours_in
 from proxframe._runtime.arrays import Array, Indices
 
-# Gaps are drawn until their start keeps this share of its influence, or so many times.
-_FORGOTTEN, _MOST_SWEEPS = 0.01, 40
 # The others must leave of a variable's variance at least this over n, or else a half.
 _BLUR, _MOST_BLUR = 16.0, 0.5
 
 
 def exchangeable(data: Samples, variables: Indices, rng: np.random.Generator) -> Array:
     """Return complete rows of some variables, class after class."""
-    recipe, ends = data.recipe, np.cumsum([len(rows) for rows in data.rows])[:-1]
-    classes = [_without_ratios(data, k, variables, rng) for k in range(data.shape[0])]
-    pooled = np.concatenate([own[:, variables] for own in classes])
+    recipe, n_rows = data.recipe, np.array(list(map(len, data.rows)))
+    pooled = np.concatenate([own_scores(data, k)[:, variables] for k in range(len(n_rows))])
+    for whole in recipe.parts:
+        if (is_part := np.isin(variables, whole)).sum() > 1:
+            logs = [
+                (moments.adjusted(rows) - moments.means)[:, variables[is_part]]
+                for moments, rows in zip(data.moments, data.rows, strict=True)
+            ]
+            pooled[:, is_part] = amounts_behind([x - x.mean(1, keepdims=True) for x in logs], rng)
     if np.isnan(pooled).any():
-        pooled = _with_gaps_drawn(pooled, rng)
+        pooled = without_gaps(pooled, n_rows, rng)
     if recipe.ordinal:
-        pooled = np.concatenate(equally_attenuated(np.split(pooled, ends), data, variables))
-    if recipe.robust or recipe.rank or recipe.function:
+        pooled = np.concatenate(
+            equally_attenuated(np.split(pooled, n_rows.cumsum()[:-1]), data, variables)
+        )
+    # Weights would undo what was just made equal for items, and would silence rare events.
+    elif recipe.robust or (not recipe.by_events and has_outlying_rows(pooled)):
         pooled = weighed_down(pooled)
-    return _blurred(pooled, np.array([len(rows) for rows in data.rows]), rng)
+    return _blurred(pooled, n_rows, rng)
 
 
 def _blurred(pooled: Array, n_rows: Indices, rng: np.random.Generator) -> Array:
@@ -68,42 +75,3 @@ def own_scores(data: Samples, k: int) -> Array:
 
 def _divided(table: Array, spreads: Array) -> Array:
     return table / np.where(spreads > 0, spreads, np.inf)
-
-
-def _without_ratios(data: Samples, k: int, variables: Indices, rng: np.random.Generator) -> Array:
-    """Log-ratios mix the spreads of all parts, so they give way to the amounts behind them."""
-    scores, moments = own_scores(data, k), data.moments[k]
-    for whole in data.recipe.parts:
-        if len(parts := np.intersect1d(whole, variables)):
-            ratios = (moments.adjusted(data.rows[k]) - moments.means)[:, parts]
-            scores[:, parts] = standardised_amounts(ratios - ratios.mean(1, keepdims=True), rng)
-    return scores
-
-
-def _with_gaps_drawn(pooled: Array, rng: np.random.Generator) -> Array:
-    """Draw each gap from its variable's regression on the others, by stochastic EM.
-
-    A row with gaps then looks like any other, so the classes need not lack the same values.
-    Expected values would not do: they vary less than real ones.
-    """
-    gaps, table = np.isnan(pooled).T, np.nan_to_num(pooled).T.copy()
-    size, n_rows = table.shape
-    everyone = np.arange(size)
-    if n_rows >= AMPLE * size:
-        neighbours = np.where(np.eye(size), -1, everyone)
-    else:
-        neighbours = neighbours_in(table, n_rows, most_neighbours(n_rows))[0]
-    n_sweeps = min(1 + np.ceil(np.log(_FORGOTTEN) / np.log(gaps.mean(1).max())), _MOST_SWEEPS)
-    for _ in range(int(n_sweeps)):
-        products = table @ table.T if n_rows >= size else None
-        for j in everyone[gaps.any(1)]:
-            own, lacking = np.append(neighbours[j][neighbours[j] >= 0], j), np.flatnonzero(gaps[j])
-            block = table[own] @ table[own].T if products is None else products[np.ix_(own, own)]
-            column = np.linalg.solve(block + 1e-6 * np.eye(len(own)), np.eye(len(own))[-1])
-            noise = rng.standard_normal(len(lacking)) * np.sqrt(
-                column[-1] / (n_rows - len(own) + 1)
-            )
-            table[j, lacking] = (noise - column[:-1] @ table[np.ix_(own[:-1], lacking)]) / column[
-                -1
-            ]
-    return table.T

@@ -33,6 +33,12 @@ class Statistics(NamedTuple):
     others: Array
     estimates: Estimates
 
+    def divided(self, by: float) -> "Statistics":
+        """Return those of classes that have so many times fewer rows."""
+        own = self.estimates
+        estimates = own._replace(weights=own.weights / by, other_weights=own.other_weights / by)
+        return Statistics(self.linked / by, self.others / by, estimates)
+
 
 class Tally(NamedTuple):
     """What is kept of a draw."""
@@ -40,7 +46,7 @@ class Tally(NamedTuple):
     counts: Indices  # of the codes, for the linked pairs and for the others
     total: float
     by_variable: Array
-    by_contrast: Array  # the sum and the largest statistic, for each two classes
+    by_contrast: Array  # for each two classes: the sum and the largest of all pairs, and strength
     strengths: Array  # of each class
     strength_scatter: float
 
@@ -95,6 +101,7 @@ class Tallier:
             squares = self.contrast(z, estimates.other_weights[:, None] * scales.others[place])
             np.maximum(by_contrast[1], squares[:, 0], out=by_contrast[1])
         strengths, weights = self._strengths(estimates), estimates.weights.sum(1)
+        by_contrast = np.r_[by_contrast, self.contrast(strengths[:, None], weights[:, None]).T]
         total, spread = by_variable.sum(), float(scatter(strengths, weights))
         return Tally(counts, total, by_variable, by_contrast, strengths, spread)
 

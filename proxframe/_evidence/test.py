@@ -23,6 +23,8 @@ Found = TypeVar("Found")
 FEWEST_DRAWS = round(1 / LEVEL) - 1
 # The draws that find each pair's scale. They are not counted.
 _PILOT = 40
+# The noise of matrices is judged from so many pairs, and counts from so many standard errors on.
+_FEWEST_PAIRS, _ENOUGH_PAIRS, _CLEAR, _SLIGHT = 10, 20_000, 2.0, 0.1
 # With fewer multiplications in a draw, threads would only wait for each other.
 _WORTH_THREADS = 2e7
 
@@ -52,20 +54,29 @@ def run_test(
         with closing(Workers(n_threads if is_large else 1)) as workers:
             pilot = _in_order(partial(drawn, 0), _PILOT, workers)
             scales = _scales(tallier, pilot, len(design.n_rows) - 1)
-            ranking = Ranking(tallier, scales, tallier.statistics(draws.observed))
+            observed = tallier.statistics(draws.observed)
+            excess = 1.0 if design.traded else _excess(observed, scales, len(design.n_rows) - 1)
+            ranking = Ranking(tallier, scales, observed.divided(excess))
             for tally in _in_order(lambda n: tallier.tally(drawn(1, n), scales), n_draws, workers):
                 ranking.add(tally)
                 advance()
     confirmed, pairs = ranking.pairs(design.is_tested)
-    found = Differences(confirmed, ranking.p_value, n_draws, design.traded, tuple(_notes(design)))
+    found = Differences(
+        confirmed, ranking.p_value, n_draws, design.traded, tuple(_notes(design, excess))
+    )
     return Outcome(found, pairs, ranking.summaries(design.is_tested))
 
 
-def _notes(design: Design) -> Iterator[str]:
+def _notes(design: Design, excess: float) -> Iterator[str]:
     if not design.traded:
         yield (
-            "Only matrices are known, so the test rests on normal theory. It finds too many "
-            "differences if the rows had heavy tails, or were not independent."
+            "Only matrices are known, so the test rests on normal theory. It can find too many "
+            "differences if the rows were items, had heavy tails, or were not independent."
+        )
+    if excess > 1:
+        yield (
+            f"Even the pairs without a link scatter {excess:.2g} times as much as the sample sizes "
+            "explain, so the test divided those by that. The edges' intervals may be too short."
         )
     if untested := np.count_nonzero(~design.is_tested):
         yield (
@@ -103,6 +114,26 @@ def _scales(tallier: Tallier, pilot: Iterator[Statistics], freedom: int) -> Scal
     # Each kind of pair gets half of the risk, so that the few linked ones are not drowned.
     limits = chdtri(freedom, LEVEL / 2 / np.maximum([len(linked), tallier.n_others], 1))
     return Scales(linked, others, max(limits[1] / limits[0], 1.0))
+
+
+def _excess(observed: Statistics, scales: Scales, freedom: int) -> float:
+    """Return by how much the matrices are clearly noisier than normal theory says; or else 1.
+
+    Pairs without a link seldom differ, so their median shows the noise.
+    """
+    from scipy.special import chdtri
+
+    some = slice(None, None, len(scales.others) // _ENOUGH_PAIRS + 1)
+    statistics = (observed.others[some] * scales.others[some])[scales.others[some] > 0]
+    if len(statistics) < _FEWEST_PAIRS:
+        return 1.0
+    # A median of m is wrong by about 2.3 / √(m df) of its size.
+    excess = float(np.median(statistics) / chdtri(freedom, 0.5))
+    return (
+        excess
+        if excess > 1 + max(_CLEAR * 2.3 / np.sqrt(len(statistics) * freedom), _SLIGHT)
+        else 1.0
+    )
 
 
 def _inverse_scales(sums: Array, freedom: int) -> Array:

@@ -95,11 +95,9 @@ class Frequencies:
         # Subsamples of a share f vary around the whole by (1 − f) / f of its own variance.
         share = self.settings.get("fraction", 0.5)
         for name, own in centralities(self._estimate, labels).items():
-            low, middle, high = np.quantile(
-                [each[name] for each in many], [LEVEL / 2, 0.5, 1 - LEVEL / 2], 0
-            )
+            low, high = np.quantile([each[name] for each in many], [LEVEL / 2, 1 - LEVEL / 2], 0)
             # Replicates have more false edges than the estimate, so only their spread is used.
-            reach = np.maximum(high - middle, middle - low) * np.sqrt(share / (1 - share))
+            reach = (high - low) / 2 * np.sqrt(share / (1 - share))
             lower, upper = np.clip([own - reach, own + reach], *_RANGES.get(name, (0, np.inf)))
             numbers |= {name: own, f"{name}_lower": lower, f"{name}_upper": upper}
         frame = variable_frame(self._estimate, numbers).astype({"degree": int})

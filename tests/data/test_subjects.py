@@ -57,9 +57,9 @@ def test_folds_and_subsamples_keep_subjects_whole():
 
 def test_permutations_move_whole_subjects_also_after_saving(tmp_path):
     save(solve(DATA, GROUP), tmp_path / "saved", keep_rows=True)
-    expected = difference_test(DATA, GROUP, n_permutations=9, subjects=WHO).by_pair
+    expected = difference_test(DATA, GROUP, n_permutations=19, subjects=WHO).edges()
     for data in (DATA, load(tmp_path / "saved").covariances):
-        assert difference_test(data, GROUP, n_permutations=9).by_pair == pytest.approx(expected)
+        assert difference_test(data, GROUP, n_permutations=19).edges().equals(expected)
 
 
 def test_the_same_people_in_several_classes_count_once():

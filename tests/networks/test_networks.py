@@ -36,11 +36,11 @@ def test_tables():
     assert edges.iloc[0].tolist() == ["ill", "a", "b", -1, 0.25]
     assert list(edges["class"]) == ["ill"] * 4 + ["well"] * 3
     assert NETWORKS.shared_edges().iloc[:, :2].sum(axis=1).tolist() == ["ab", "ad", "bd"]
-    differing = NETWORKS.differential_edges()
+    differing = NETWORKS.differential_edges(by="value")
     assert differing.iloc[:, :3].sum(axis=1).tolist() == ["adsign", "bcpresence", "bdvalue"]
     assert differing["precision_well"].tolist() == [-1, 0, 0.7]
     assert len(NETWORKS.differential_edges(by="presence")) == 1
-    assert len(NETWORKS.differential_edges(["well", "ill"], threshold=0.1)) == 2
+    assert len(NETWORKS.differential_edges(["well", "ill"], by="value", threshold=0.1)) == 2
     with pytest.raises(InputError, match="'ill', 'well'"):
         NETWORKS.differential_edges(["ill", "dead"])
 
@@ -48,7 +48,7 @@ def test_tables():
 def test_a_network_without_edges():
     empty = Networks([np.eye(3)] * 2)
     assert empty.edges().empty
-    assert empty.differential_edges().empty
+    assert empty.differential_edges(by="value").empty
     assert empty.change_scores().tolist() == [0]
 
 
@@ -70,7 +70,7 @@ def test_degrees_and_strengths_are_those_of_networkx():
     table, graphs = Networks(result).degrees(), Networks(result).to_networkx()
     assert len(table) == 36
     assert table["degree"].sum() > 20
-    for k, j, degree, strength, influence in table.itertuples(index=False):
+    for k, j, degree, strength, influence, *_ in table.itertuples(index=False):
         assert degree == graphs[k].degree(j)
         assert strength == pytest.approx(graphs[k].degree(j, "weight"))
         assert influence == pytest.approx(graphs[k].degree(j, "partial_correlation"))

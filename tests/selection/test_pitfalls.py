@@ -251,9 +251,8 @@ def test_the_family_is_chosen_by_the_criterion(tmp_path):
 
 def test_a_test_sees_through_a_penalty_that_made_the_classes_equal():
     test = difference_test(select(empirical_covariances(CHAIN)), n_permutations=19)
-    assert test.regularizer.lambda2 == 0
+    assert test.networks.differential_edges(by="value").empty
     assert test.edges()["statistic"].max() > 0
-    assert "run with lambda2 = 0" in repr(test)
 
 
 @pytest.mark.parametrize(

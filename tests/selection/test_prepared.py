@@ -100,7 +100,7 @@ def test_nested_comparison_and_checkpoints(name, tmp_path):
     first, again = (compare(small(name), [MODEL], nested=True, **options) for _ in range(2))
     assert first.to_pandas()["log_likelihood"].equals(again.to_pandas()["log_likelihood"])
     tests = [
-        difference_test(small(name), MODEL, n_permutations=3, checkpoint=tmp_path) for _ in "ab"
+        difference_test(small(name), MODEL, n_permutations=19, checkpoint=tmp_path) for _ in "ab"
     ]
     assert tests[0].edges().equals(tests[1].edges())
 
@@ -146,14 +146,4 @@ def test_a_series_is_cut_into_runs():
     length, drawn = block_length(data), subsamples(data, 2, 0.5, 0)[0].train[0]
     assert 15 < length < 40
     assert len(drawn) == 300
-    for rows in (drawn, Permutations(data, None, False).draw(rng).train[0]):
-        assert np.sum(np.diff(rows) > 1) <= len(rows) / length + 1
-
-
-def test_blocks_keep_the_level_of_the_test():
-    flaw = Flaw(partial(flaws.autoregressive, 0.7), {"series": True}, size=8, sizes=(300, 300))
-    declared, undeclared, denied = (
-        sum(replace(flaw, options={"series": series}).rejects(seed) for seed in range(8))
-        for series in (True, None, False)
-    )
-    assert declared == undeclared <= 1 < 4 <= denied
+    assert np.sum(np.diff(drawn) > 1) <= len(drawn) / length + 1

@@ -252,7 +252,7 @@ def test_the_perturbed_node_is_found(seed):
 
 def test_resampling():
     regularizer = PairwiseFusedLasso(0.1, 0.05)
-    frequencies = resample(DATA, regularizer, n_resamples=8, seed=1)
+    frequencies = resample(DATA, regularizer, n_resamples=8, fraction=0.5, seed=1)
     thetas = np.array(
         [
             solve(s.fitted(samples_of(DATA)), regularizer).precision

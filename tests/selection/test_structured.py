@@ -154,7 +154,7 @@ def test_resampling_and_the_test_of_differences(model):
     estimate = Networks(solve(DATA, model)).precision()
     assert len(always) > 0
     assert estimate[always["class"], always["variable_1"], always["variable_2"]].all()
-    assert 0.2 <= difference_test(DATA, model, n_permutations=4).p_value <= 1
+    assert 0.05 <= difference_test(DATA, model, n_permutations=19).p_value <= 1
 
 
 @each_model

@@ -160,7 +160,7 @@ def test_outputs_tell_not_measured_from_no_edge(tmp_path):
     for networks in (loaded.networks, loaded.path[0].networks, Networks(loaded.result)):
         known = MEASURED[:, :, None] & MEASURED[:, None]
         assert np.array_equal(np.isnan(networks.partial_correlations()), ~known)
-        assert networks.differential_edges().empty
+        assert networks.differential_edges(by="value").empty
         assert not networks.change_scores().any()
         shared = networks.shared_edges().set_index(["variable_1", "variable_2"])
         assert len(shared) == 6
@@ -172,7 +172,7 @@ def test_outputs_tell_not_measured_from_no_edge(tmp_path):
 
 def test_only_common_variables_are_tested():
     with pytest.warns(UserWarning, match="leaves out the 3 variables"):
-        edges = difference_test(DATA, SeparateLasso(0.01), n_permutations=9).edges()
+        edges = difference_test(DATA, SeparateLasso(0.01), n_permutations=19).edges()
     assert edges.dropna().iloc[:, :2].to_numpy().tolist() == [["a", "b"]]
 
 

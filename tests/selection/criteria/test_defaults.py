@@ -249,15 +249,17 @@ def test_an_unfused_estimate_lists_only_differences_beyond_noise():
     data = empirical_covariances(tables)
     selection = select(data, GroupGraphicalLasso)
     for networks in (selection.networks, Networks(solve(data, GroupGraphicalLasso(0, 0.25)))):
-        assert networks.differential_edges().iloc[:, :3].to_numpy().tolist() == [[0, 1, "value"]]
+        for by in ("test", "evidence"):
+            found = networks.differential_edges(by=by)
+            assert found.iloc[:, :3].to_numpy().tolist() == [[0, 1, "value"]]
         assert len(networks.differential_edges(by="value")) == len(networks.rows) >= 7
-    assert "1 edge that differs" in plot.difference(selection).get_title()
+    assert "1 confirmed difference" in plot.difference(selection).get_title()
     assert (
         compare(data, [GroupGraphicalLasso], criterion="joint").to_pandas()["unequal"].item() == 1
     )
     assert (resample(selection, n_resamples=4).differences()["value"] > 0.5).sum() == 1
     unknown = Networks(solve(data.matrices, GroupGraphicalLasso(0, 0.25)))
-    assert unknown.differential_edges().empty
+    assert unknown.differential_edges(by="evidence").empty
 
 
 def test_a_refit_that_breaks_a_constraint_is_not_silent():

@@ -57,7 +57,7 @@ class Cells:
 
     def _cut_into_blocks(self, data: Samples, sizes: Indices, paired: bool) -> None:
         length, memories = block_length(data), np.array([own.memory for own in data.effective_n])
-        if (most := sizes.min() // _ENOUGH_CELLS) >= 2 * data.shape[1]:
+        if (most := int(sizes.min()) // _ENOUGH_CELLS) >= 2 * data.shape[1]:
             length = max(length, most)
         # A class of longer memory gets longer blocks of lighter rows, so that blocks vary alike.
         if memories.max() > _UNLIKE_MEMORIES * memories.min() and not paired:

@@ -84,7 +84,7 @@ class Evidence:
     def _prepared(self) -> Covariances | str:
         """The data with their remedies, or else why they are no evidence."""
         if self.data is None:
-            return "These networks are not accompanied by their data."
+            return "These networks do not come with their data, as those of a selection do."
         if self.data.sample_sizes is None:
             return "The sample sizes are not known. Give them, as sample_sizes."
         if self.is_prepared:

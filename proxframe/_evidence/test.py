@@ -23,8 +23,10 @@ Found = TypeVar("Found")
 FEWEST_DRAWS = round(1 / LEVEL) - 1
 # The draws that find each pair's scale. They are not counted.
 _PILOT = 40
-# The noise of matrices is judged from so many pairs, and counts from so many standard errors on.
-_FEWEST_PAIRS, _ENOUGH_PAIRS, _CLEAR, _SLIGHT = 10, 20_000, 2.0, 0.1
+# A scale counts as larger than the usual one from so many standard errors on.
+_CLEAR = 2.0
+# The noise of matrices is judged from so many pairs. Real differences explain a slight excess.
+_FEWEST_PAIRS, _ENOUGH_PAIRS, _SLIGHT = 10, 20_000, 0.1
 # With fewer multiplications in a draw, threads would only wait for each other.
 _WORTH_THREADS = 2e7
 
@@ -62,12 +64,16 @@ def run_test(
                 advance()
     confirmed, pairs = ranking.pairs(design.is_tested)
     found = Differences(
-        confirmed, ranking.p_value, n_draws, design.traded, tuple(_notes(design, excess))
+        confirmed,
+        ranking.p_value,
+        n_draws,
+        design.traded,
+        tuple(_notes(design, excess, tallier.tests_all)),
     )
     return Outcome(found, pairs, ranking.summaries(design.is_tested))
 
 
-def _notes(design: Design, excess: float) -> Iterator[str]:
+def _notes(design: Design, excess: float, tests_all: bool) -> Iterator[str]:
     if not design.traded:
         yield (
             "Only matrices are known, so the test rests on normal theory. It can find too many "
@@ -83,7 +89,7 @@ def _notes(design: Design, excess: float) -> Iterator[str]:
             f"The test leaves out {counted(int(untested), 'variable')} that some class has not "
             "measured, or that others determine."
         )
-    if design.is_tested.sum() > MOST_VARIABLES:
+    if not tests_all:
         yield (
             f"With more than {MOST_VARIABLES:,} variables, only the pairs that are linked in the "
             "pooled classes are tested."
@@ -142,11 +148,11 @@ def _inverse_scales(sums: Array, freedom: int) -> Array:
         return sums
     sums /= _PILOT * freedom
     usual, error = float(sums.mean(dtype=float)), (2 / (_PILOT * freedom)) ** 0.5
-    noise = (usual * error) ** 2
+    noise = (usual * error) ** 2 * (1 + _CLEAR * (2 / len(sums)) ** 0.5)
     kept = 1 - noise / max(float(sums.var()), noise)
     shrunken = sums * kept
     shrunken += (1 - kept) * usual
     # A few pairs of a much larger scale must not hide among the many.
-    sums /= 1 + 2 * error
+    sums /= 1 + _CLEAR * error
     np.maximum(shrunken, sums, out=shrunken)
     return np.asarray(np.reciprocal(shrunken, out=shrunken))

@@ -68,6 +68,7 @@ def test_fit_writes_what_the_library_finds():
         "networks.png",
         "heatmaps.png",
         "difference.png",
+        "intervals.png",
     }
     assert "Certificate: converged" in output
     assert "%|" not in output
@@ -116,11 +117,12 @@ def test_the_difference_test_and_subjects():
         empirical_covariances(FRAME, "kind", subjects=subjects),
         GroupGraphicalLasso(0.1, 0.05),
         n_permutations=19,
+        tol=1e-8,
     )
     assert f"p = {expected.p_value:.3g}, from 19 permutations" in output
     assert load("out/test.proxframe").edges().equals(expected.edges())
-    assert list(pd.read_csv("out/test.csv")["p_value"]) == list(
-        expected.edges(all_pairs=False)["p_value"]
+    assert list(pd.read_csv("out/test.csv", dtype=str)["p_value"].map(float)) == list(
+        expected.edges()["p_value"]
     )
     run(f"compare {flags} --regularizers separate --nested --folds 3")
     assert load("out/selection.proxframe").scores["cv_folds"].shape[1] == 3

@@ -283,7 +283,7 @@ def test_not_measured_in_the_files_written():
         "30",
         "30",
     ]
-    differing = pd.read_csv("out/differing_edges.csv", dtype=str, keep_default_na=False)
+    differing = pd.read_csv("out/untested_differences.csv", dtype=str, keep_default_na=False)
     has_it = (differing[["variable_1", "variable_2"]] == "MYC").any(axis=1)
     assert has_it.any()
     assert has_it.equals(differing["precision_c"] == "NA")

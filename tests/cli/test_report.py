@@ -34,7 +34,7 @@ def texts(path):
 def test_figures_come_in_three_formats_and_a_missing_font_is_reported():
     PLAIN.rename(columns={"a": "a\U0010fffd"}).to_csv("data.csv", index=False)
     output = run(FIXED, figures=True)
-    kinds, names = ("png", "pdf", "svg"), ("networks", "heatmaps", "difference")
+    kinds, names = ("png", "pdf", "svg"), ("networks", "heatmaps", "difference", "intervals")
     written = {path.name for path in Path("out").iterdir() if path.suffix[1:] in kinds}
     assert written == {f"{name}.{kind}" for name in names for kind in kinds}
     assert output.count("Warning") == output.count("No installed font") == 1
@@ -54,7 +54,7 @@ def test_the_report_has_the_files_notes_and_warnings_also_when_drawn_again():
         assert all(page(folder).count(remark) == 1 for remark in remarks)
         assert "6 variables from data.csv" in page(folder)
         assert "from 19 permutations" in page(folder)
-        assert "3 subsamples" in page(folder)
+        assert "3 bootstrap samples" in page(folder)
     assert "Command: <code>proxframe test data.csv" in page()
     found = load("out/selection.proxframe")
     degrees = pd.read_csv("out/degrees.csv")
@@ -113,7 +113,12 @@ def test_saved_networks_and_a_result_without_a_certificate():
     assert "not certified" in run("plot out --out again", 3)
     save(Networks(load("out/result.proxframe")), "n")
     run("plot n --figures svg --classes t2 --out bare")
-    assert sorted(os.listdir("bare")) == [".proxframe-run.json", "heatmaps.svg", "networks.svg"]
+    assert sorted(os.listdir("bare")) == [
+        ".proxframe-run.json",
+        "heatmaps.svg",
+        "intervals.svg",
+        "networks.svg",
+    ]
 
 
 @pytest.mark.parametrize(

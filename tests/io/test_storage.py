@@ -266,6 +266,10 @@ def test_the_other_kinds_of_earlier_versions():
     assert "kept no warnings" in frequencies.warnings[0]
     assert (test.regularizer, test.n_permutations) == (GroupGraphicalLasso(0.1, 0.05), 9)
     assert test.networks.variable_names == networks.variable_names
+    with pytest.raises(InputError, match="did not ask that"):
+        test.variables()
+    with pytest.raises(InputError, match="kept no estimate"):
+        frequencies.degrees()
 
 
 @pytest.mark.parametrize("name", ["sparse", "refit", "strengths", "structured", "wide", "labelled"])

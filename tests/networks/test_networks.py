@@ -1,12 +1,14 @@
 """Networks and their tables."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from proxframe import (
     Covariances,
     InputError,
     Networks,
+    simulate,
     solve,
 )
 from regularizers import GroupGraphicalLasso
@@ -77,3 +79,39 @@ def test_degrees_and_strengths_are_those_of_networkx():
     partial = Covariances(covariances(2, 3), measured=[[1, 0, 1], [1, 1, 1]])
     found = Networks(solve(partial, GroupGraphicalLasso(0.1, 0.1))).degrees()
     assert list(found["variable"]) == [0, 2, 0, 1, 2]
+
+
+def test_predictability_is_the_share_of_variance_that_a_regression_explains():
+    covariance = NETWORKS.covariances()[0]
+    explained = covariance[0, 1:] @ np.linalg.solve(covariance[1:, 1:], covariance[1:, 0])
+    assert NETWORKS.degrees()["predictability"][0] == pytest.approx(explained / covariance[0, 0])
+    large = simulate.nearest_neighbor_networks(900, 1)[0]
+    expected = 1 - 1 / (large.diagonal() * np.linalg.inv(large).diagonal())
+    assert np.allclose(Networks(large).degrees()["predictability"], expected)
+
+
+def test_communities_and_bridges():
+    theta = np.kron(np.eye(2), 1.2 * np.eye(4) - 0.2)
+    theta[3, 4] = theta[4, 3] = 0.1
+    networks = Networks(theta, variable_names=list("abcdefgh"))
+    found = networks.degrees()
+    assert found["community"].tolist() == [1] * 4 + [2] * 4
+    assert found["bridge_strength"].tolist() == [0, 0, 0, 0.1, 0.1, 0, 0, 0]
+    by_name = dict(zip("hgfedcba", "yyyyyxxx", strict=True))
+    for given in (
+        list("xxxyyyyy"),
+        by_name,
+        pd.Series(by_name),
+        {"x": list("abc"), "y": list("defgh")},
+    ):
+        found = networks.degrees(given)
+        assert "".join(found["community"]) == "xxxyyyyy"
+        assert found["bridge_strength"].tolist() == pytest.approx([0.2] * 3 + [0.6, 0, 0, 0, 0])
+    assert networks.degrees({"x": list("abc")})["community"].tolist() == list("xxxdefgh")
+    for given, message in (
+        (["x"], "each of the 8 variables"),
+        ({"x": ["a", "z"]}, "'z', which is no variable"),
+        ({"x": ["a"], "y": ["a"]}, "twice"),
+    ):
+        with pytest.raises(InputError, match=message):
+            networks.degrees(given)

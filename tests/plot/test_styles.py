@@ -32,6 +32,7 @@ FIGURES = {
     plot.networks: FOUND,
     plot.heatmaps: FOUND,
     plot.difference: FOUND,
+    plot.intervals: COMPARISON,
     plot.selection_surface: COMPARISON.selections[COMPARISON.best],
     plot.comparison: COMPARISON,
 }

@@ -202,9 +202,17 @@ def test_the_tables_hold_the_librarys_numbers_and_sort(page):
     (row,) = rows(page, "#differences")
     assert (row["Variable"], row["With"], row["Differs in"]) == (HOSTILE, "Größe", "presence")
     best = test.edges().iloc[0]
-    assert (number(row["p"]), number(row["Adjusted p"])) == (best["p_value"], 0.025)
-    differs = frequencies.differences().set_index(["variable_1", "variable_2"])["value"]
-    assert number(row["Differs"]) == 100 * differs[HOSTILE, "Größe"]
+    assert number(row["p"]) == pytest.approx(best["p_value"], rel=5e-3)
+    assert number(row["q"]) == 0.025
+    observed = test.networks.differential_edges()["observed_well"].item()
+    assert number(row["Observed: well"]) == round(observed, 3)
+    edges = found.edges().query("`class` == 'well'").set_index(["variable_1", "variable_2"])
+    for row in rows(page, "#edges"):
+        if row["well"] != "–":
+            ends = edges.loc[(row["Variable"], row["With"]), ["lower", "upper"]]
+            assert list(map(number, row["95% interval: well"].split(" to "))) == [
+                round(x, 3) for x in ends
+            ]
     often = frequencies.edges().set_index(["class", "variable_1", "variable_2"])["frequency"]
     for row in rows(page, "#edges"):
         expected = often.get(("well", row["Variable"], row["With"]), 0)
@@ -213,6 +221,9 @@ def test_the_tables_hold_the_librarys_numbers_and_sort(page):
     for row in rows(page, "#hubs"):
         assert number(row["Degree: well"]) == degrees["degree"][row["Variable"]]
         assert number(row["Strength: well"]) == round(degrees["strength"][row["Variable"]], 2)
+        assert number(row["Community"]) == degrees["community"][row["Variable"]]
+        predictability = degrees["predictability"][row["Variable"]]
+        assert number(row["Predictability: well"]) == round(predictability, 2)
 
     heading = page.locator("#edges th", has_text=re.compile("^well$"))
     for order, sign in (("descending", -1), ("ascending", 1)):

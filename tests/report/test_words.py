@@ -33,7 +33,7 @@ from proxframe._report.wording import bound
 from proxframe.plot._style import as_text
 from regularizers import GroupGraphicalLasso, LatentVariables, PairwiseFusedLasso, SeparateLasso
 from tests.helpers import FILES, Lasso
-from tests.report.studies import DATA, GROUPS, X, comparison, evidence, selection
+from tests.report.studies import DATA, GROUPS, HOSTILE, X, comparison, evidence, selection
 
 pytestmark = pytest.mark.filterwarnings("ignore::proxframe.SelectionWarning")
 GROUP = GroupGraphicalLasso(0.1, 0.05)
@@ -60,14 +60,20 @@ def test_a_selection_with_its_evidence():
         "is certified",
         "Edges per class: 11, 10 and 10.",
         f"differ by more than chance (p = {evidence()['test'].p_value}, from 39 permutations)",
-        "it confirms 1 edge at 0.05",
+        f"it confirms 1 difference: {HOSTILE} and Größe.",
+        "These differ from each other: <b>ill</b> and well; <b>ill</b> and </option>.",
     ):
         assert text in said(page)
     methods = said(page, "methods")
-    for text in (strengths, "square roots of their sample sizes", "4 subsamples of 50%"):
+    for text in (
+        strengths,
+        "square roots of their sample sizes",
+        "4 bootstrap samples",
+        "39 permutations of rows",
+    ):
         assert text in methods
     cited = re.findall(r"\((\w+)(?: et al\.| & \w+)?, (\d{4})\)", methods)
-    assert {name for name, _ in cited} == {"Danaher", "Chen", "Zhang", "Westfall"}
+    assert {name for name, _ in cited} == {"Danaher", "Chen", "Zhang", "Benjamini"}
     assert all(re.search(rf"{name}, [A-Z]\.[^(]*\({year}\)\.", methods) for name, year in cited)
 
 
@@ -78,7 +84,7 @@ def test_a_comparison_and_given_strengths():
     assert "by their log-likelihood in 2-fold cross-validation" in said(page, "methods")
     given = report(solve(DATA, GROUP), title="Ours <1>")
     assert "not chosen from the data: λ1 = 0.1 and λ2 = 0.05" in said(given)
-    assert "No test was run" in said(given)
+    assert "from 199 permutations). At a false discovery rate of 0.05, it confirms 1" in said(given)
     assert "penalised partial correlations" in said(given, "methods")
     assert "<h1>Ours &lt;1&gt;</h1>" in given.html
     matrices = Covariances(DATA.matrices, sample_sizes=[400, 500, 600])
@@ -163,7 +169,7 @@ def test_every_format_version_has_a_report(path):
 def test_a_pair_that_only_the_test_confirms_is_listed():
     test = difference_test(DATA, GroupGraphicalLasso(0.03, 0.02), n_permutations=39)
     (view,) = numbers_of(report(solve(DATA, SeparateLasso(5.0)), test=test))["views"]
-    assert (view["rows"], view["columns"], view["adjusted"]) == ([0], [6], [0.025])
+    assert (view["rows"], view["columns"], view["q"]) == ([0], [6], [0.025])
 
 
 @given(st.lists(st.text(st.characters(), max_size=12), min_size=3, max_size=3, unique=True))

@@ -149,7 +149,7 @@ def test_every_criterion_tunes_mu(criterion, tmp_path):
 
 @each_model
 def test_resampling_and_the_test_of_differences(model):
-    frequencies = resample(DATA, model, n_resamples=4).edges()
+    frequencies = resample(DATA, model, n_resamples=4, fraction=0.5).edges()
     always = frequencies[frequencies["frequency"] == 1]
     estimate = Networks(solve(DATA, model)).precision()
     assert len(always) > 0

@@ -103,9 +103,6 @@ class Runner:
                         store.store(point, fit)
                     if self.bar:
                         self.bar.advance()
-        for (index, _), fit in done.items():
-            if fit.networks and splits[index] is None:
-                fit.networks.evidence = Evidence(self.covariances)
         return [[done[index, point] for point in points] for index in range(len(splits))]
 
     def _solved(self, rows: list["_Row"]) -> Generator[tuple[int, Iterable[Fit]], None, None]:
@@ -175,7 +172,7 @@ def _row(
             warm = along_a_path(trail, point[0]) if len(points) > 1 else None
             how = weights, runner.checked, warm, n_jobs
             result = solve_checked(data, member, *how, is_trial=runner.is_trial)[0]
-            networks = Networks(result).with_evidence(Evidence())  # the data need not travel back
+            networks = Networks(result).with_evidence(Evidence())  # a path holds no data
             outcome = {name: getattr(result, name) for name in _KEPT_OF_A_RESULT}
             fit = replace(fit, networks=networks, **outcome)
             if fit.converged and split is not None:

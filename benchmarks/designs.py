@@ -81,13 +81,13 @@ class Design:
             data = Covariances(data.matrices, sample_sizes=self.sizes)
         return data, Networks(truth).partial_correlations()
 
-    def alarms(self, seed: int, n_permutations: int = 199) -> list[bool]:
+    def alarms(self, seed: int, n_permutations: int = 99) -> list[bool]:
         """Whether equal networks get a pair, a p-value, a variable, two classes or a strength."""
         with warnings.catch_warnings(action="ignore"):
             data = self.study(seed, equal=True)[0]
             return alarms_of(difference_test(data, ANY_MODEL, n_permutations=n_permutations))
 
-    def discoveries(self, seed: int, n_permutations: int = 199) -> tuple[float, float]:
+    def discoveries(self, seed: int, n_permutations: int = 99) -> tuple[float, float]:
         """Return the share of false ones, and the share of the true differences that are found."""
         with warnings.catch_warnings(action="ignore"):
             data, truth = self.study(seed, equal=False)

@@ -62,7 +62,7 @@ def split_alarms(name: str, seed: int) -> list[bool]:
     tables = dealt(_population(name), _SHARES[seed % len(_SHARES)], seed)
     with warnings.catch_warnings(action="ignore"):
         data = empirical_covariances(tables, drop_constant=True, standardize=True)
-        return alarms_of(difference_test(data, ANY_MODEL, n_permutations=199))
+        return alarms_of(difference_test(data, ANY_MODEL, n_permutations=99))
 
 
 def random_splits(arguments: Namespace) -> str:
@@ -133,9 +133,7 @@ def _of_subjects(
     chosen = np.flatnonzero(labels >= 0)
     with warnings.catch_warnings(action="ignore"):
         data = empirical_covariances([series[k] for k in chosen], standardize=True)
-        test = difference_test(
-            data, ANY_MODEL, groups=labels[chosen], n_permutations=199, seed=seed
-        )
+        test = difference_test(data, ANY_MODEL, groups=labels[chosen], n_permutations=99, seed=seed)
     return [*alarms_of(test), len(test.networks.differential_edges())]
 
 

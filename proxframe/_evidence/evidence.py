@@ -19,8 +19,8 @@ from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.threads import blas_limit
 
-# They resolve a q-value in steps of 0.005, and take less time than a search.
-USUAL_DRAWS = 199
+# They resolve a q-value in steps of 0.01 at worst, and take less time than a search.
+USUAL_DRAWS = 99
 
 # The test does not depend on the regularizer, so all estimates from one data set share it.
 _TESTED: WeakKeyDictionary[Covariances, dict[int, Differences]] = WeakKeyDictionary()

@@ -20,7 +20,7 @@ from proxframe._runtime.arrays import Array, Indices
 # So many rows tell how much the estimates vary.
 _ENOUGH_ROWS = 4000
 _BISECTIONS = 40
-_ENTRIES_AT_ONCE, _VARIABLES_AT_ONCE = 2**20, 600
+_ENTRIES_AT_ONCE, _VARIABLES_AT_ONCE = 2**16, 600
 
 
 @dataclass(frozen=True)
@@ -28,14 +28,16 @@ class Influence:
     """The rows of a class, by whose influence the variance of an estimate is found.
 
     Attributes:
-        table: Standardised rows as its columns, with NaN in the gaps.
+        table: Standardised rows as its columns, with 0 in the gaps.
         firsts: Where each cell of rows begins. The cells are independent.
-        share: Their share of all rows.
+        seen: 1 for a value and 0 for a gap, if there are any.
+        share: The table's share of all rows.
         coefficients: Those of Hermite, if there are ordinal items.
     """
 
     table: Array
     firsts: Indices
+    seen: Array | None = None
     share: float = 1.0
     coefficients: Array | None = None
 
@@ -48,18 +50,23 @@ class Influence:
         table = (rows[::step] - observed_means(rows)) / np.where(spreads > 0, spreads, np.inf)
         firsts = np.flatnonzero(np.diff(subjects[::step], prepend=-1))
         coefficients = hermite_coefficients(data, k) if data.recipe.ordinal else None
-        return cls(table.T.copy(), firsts, len(table) / len(rows), coefficients)
+        seen = np.ascontiguousarray(1.0 - np.isnan(table.T)) if np.isnan(table).any() else None
+        return cls(
+            np.nan_to_num(table.T.copy()), firsts, seen, len(table) / len(rows), coefficients
+        )
 
     def variances(self, sets: Indices, correlations: Array, gradients: Array) -> Array:
         """Return the sandwich variances of functions of the correlations within some sets."""
         table, slopes = self.table[sets], np.ones_like(correlations)
         if self.coefficients is not None:
             correlations, slopes = attenuated(correlations, self.coefficients[:, sets])
-        seen = 1.0 - np.isnan(table) if np.isnan(table).any() else np.ones((*sets.shape, 1))
-        shares, table = seen @ seen.swapaxes(1, 2) / seen.shape[2], np.nan_to_num(table, copy=False)
+        seen = np.ones((*sets.shape, 1)) if self.seen is None else self.seen[sets]
+        shares = seen @ seen.swapaxes(1, 2) / seen.shape[2]
         weights = gradients / np.maximum(slopes * shares, EXPLAINED) * (1 - np.eye(sets.shape[1]))
         # A row moves a correlation r by xy − r (x² + y²) / 2.
-        moves = (table * (weights @ table - table * ((weights * correlations) @ seen))).sum(1)
+        pulls = weights @ table
+        pulls -= table * ((weights * correlations) @ seen)
+        moves = np.einsum("nit,nit->nt", table, pulls)
         cells = np.add.reduceat(moves - moves.mean(1, keepdims=True), self.firsts, axis=1)
         count = len(self.firsts)
         squares = np.square(cells).sum(1) * count / max(count - 1, 1)

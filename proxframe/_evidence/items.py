@@ -20,20 +20,24 @@ def hermite_coefficients(data: Samples, k: int) -> Array:
     """Return the (terms, p) coefficients of a class's standardised normal scores, from m = 1."""
     from scipy.special import ndtri
 
-    found = np.zeros((_TERMS, data.shape[1]))
-    found[0] = 1
+    # The scores of an item are a staircase in its latent variable.
+    items, cuts, steps = list[int](), list[float](), list[float]()
     for j in data.recipe.ordinal:
         column = data.tables[k][:, j]
         counts = np.unique(column[~np.isnan(column)], return_counts=True)[1]
-        if len(counts) < 2:
-            continue
-        n, below = counts.sum(), counts.cumsum()
-        cuts, scores = ndtri(below[:-1] / n), ndtri((below - (counts - 1) / 2) / (n + 1))
-        steps = np.diff(scores) / np.sqrt(np.cov(scores, aweights=counts, bias=True))
-        before, current = 0 * cuts, steps * np.exp(-(cuts**2) / 2) / np.sqrt(2 * np.pi)
-        for m in range(_TERMS):
-            found[m, j] = current.sum() / np.sqrt(m + 1)
-            before, current = current, (cuts * current - np.sqrt(m) * before) / np.sqrt(m + 1)
+        if len(counts) > 1:
+            n, below = counts.sum(), counts.cumsum()
+            scores = ndtri((below - (counts - 1) / 2) / (n + 1))
+            spread = np.sqrt(counts @ (scores - counts @ scores / n) ** 2 / n)
+            items += [j] * (len(counts) - 1)
+            cuts.extend(ndtri(below[:-1] / n))
+            steps.extend(np.diff(scores) / spread)
+    at, found = np.array(cuts), np.zeros((_TERMS, data.shape[1]))
+    before, current = 0 * at, steps * np.exp(-(at**2) / 2) / np.sqrt(2 * np.pi)
+    for m, own in enumerate(found):
+        np.add.at(own, items, current / np.sqrt(m + 1))
+        before, current = current, (at * current - np.sqrt(m) * before) / np.sqrt(m + 1)
+    found[0, ~found.any(0)] = 1
     return found
 
 

@@ -22,7 +22,7 @@ Found = TypeVar("Found")
 # With fewer, no p-value can reach the level.
 FEWEST_DRAWS = round(1 / LEVEL) - 1
 # The draws that find each pair's scale. They are not counted.
-_PILOT = 40
+_PILOT = 30
 # A scale counts as larger than the usual one from so many standard errors on.
 _CLEAR = 2.0
 # The noise of matrices is judged from so many pairs. Real differences explain a slight excess.

@@ -57,7 +57,7 @@ def test_any_pair_can_be_looked_up():
 def test_one_engine_and_one_partial_correlation():
     listed, test = (
         SELECTION.networks.differential_edges(),
-        difference_test(DATA, n_permutations=199),
+        difference_test(DATA, n_permutations=99),
     )
     assert listed.equals(test.networks.differential_edges())
     assert listed[["p_value", "q_value"]].equals(test.edges()[["p_value", "q_value"]].head(1))

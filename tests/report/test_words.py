@@ -84,7 +84,7 @@ def test_a_comparison_and_given_strengths():
     assert "by their log-likelihood in 2-fold cross-validation" in said(page, "methods")
     given = report(solve(DATA, GROUP), title="Ours <1>")
     assert "not chosen from the data: λ1 = 0.1 and λ2 = 0.05" in said(given)
-    assert "from 199 permutations). At a false discovery rate of 0.05, it confirms 1" in said(given)
+    assert "from 99 permutations). At a false discovery rate of 0.05, it confirms 1" in said(given)
     assert "penalised partial correlations" in said(given, "methods")
     assert "<h1>Ours &lt;1&gt;</h1>" in given.html
     matrices = Covariances(DATA.matrices, sample_sizes=[400, 500, 600])

@@ -69,7 +69,8 @@ class Partials:
 
     def of_others(self, estimates: Estimates, rows: Indices, columns: Indices) -> Array:
         """Return the z of some pairs that are not linked."""
-        found = np.array([(own[rows] * own[columns]).sum(1) for own in estimates.residuals], float)
+        each = [np.einsum("nt,nt->n", own[rows], own[columns]) for own in estimates.residuals]
+        found = np.array(each, float)
         return np.asarray(
             (-1 if self._holds_all else 1) * np.arctanh(found.clip(-LARGEST, LARGEST))
         )
@@ -97,27 +98,37 @@ def scatter(z: Array, weights: Array) -> Array:
     return np.asarray((weights * (z - mean_of(z, weights)) ** 2).sum(0))
 
 
+def contrast(z: Array, weights: Array, classes: tuple[Indices, Indices]) -> Array:
+    """Return `scatter` for each of some pairs of classes."""
+    first, second = classes
+    both = np.maximum(weights[first] + weights[second], EXPLAINED)
+    return np.asarray((z[first] - z[second]) ** 2 * weights[first] * weights[second] / both)
+
+
 def mean_of(z: Array, weights: Array) -> Array:
     """Return the weighted mean over the classes."""
     return np.asarray((weights * z).sum(0) / np.maximum(weights.sum(0), EXPLAINED))
 
 
-def scatter_of_all(estimates: Estimates) -> Array:
-    """Return `scatter` of the residuals' correlations, for the upper triangle row by row."""
+def scatter_of_all(estimates: Estimates) -> tuple[Array, Array]:
+    """Return `scatter` of the residuals' correlations, and each class's sum of their squares.
+
+    The first is the upper triangle, row by row.
+    """
     residuals, weights = estimates.residuals, estimates.other_weights.astype(np.float32)
-    size, end = len(residuals[0]), 0
+    size, end, squares = len(residuals[0]), 0, np.zeros(len(weights))
     found, sums = np.empty(size * (size - 1) // 2, np.float32), np.empty(size, np.float32)
     step = max(_ENTRIES_AT_ONCE // (len(weights) * size), _FEWEST_AT_ONCE)
     for start in range(0, size, step):
         tile = np.empty((len(weights), min(step, size - start), size - start), np.float32)
         for own, out in zip(residuals, tile, strict=True):
             np.matmul(own[start : start + step], own[start:].T, out=out)
-        end += _scatter_strip(tile, weights, sums, found[end:])
-    return found
+        end += _scatter_strip(tile, weights, sums, found[end:], squares)
+    return found, squares
 
 
 @lean_kernel
-def _scatter_strip(tile: Array, weights: Array, sums: Array, out: Array) -> int:
+def _scatter_strip(tile: Array, weights: Array, sums: Array, out: Array, squares: Array) -> int:
     """Write the part of a strip that is above the diagonal, and return its length."""
     end, total = 0, np.float32(EXPLAINED)
     for k in range(len(weights)):
@@ -127,12 +138,15 @@ def _scatter_strip(tile: Array, weights: Array, sums: Array, out: Array) -> int:
         for j in range(count):
             sums[j] = out[end + j] = 0
         for k in range(len(weights)):
+            own = np.float32(0)
             for j in range(count):
                 r = tile[k, i, i + 1 + j]
                 # Padé's approximation of Fisher's z is within 0.7% up to r = 0.7, and is quick.
                 z = r * (np.float32(3.75) - r * r) / (np.float32(3.75) - np.float32(2.25) * r * r)
                 sums[j] += weights[k] * z
                 out[end + j] += weights[k] * z * z
+                own += r * r
+            squares[k] += own
         for j in range(count):
             out[end + j] = np.abs(out[end + j] - sums[j] * sums[j] / total)
         end += count

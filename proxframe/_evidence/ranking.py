@@ -3,6 +3,7 @@
 import numpy as np
 
 from proxframe._evidence.outcome import LEVEL, Confirmed, PairNumbers, Summaries
+from proxframe._evidence.strength import compared
 from proxframe._evidence.tally import (
     N_CODES,
     Scales,
@@ -63,7 +64,7 @@ class Ranking:
 
     def pairs(self, is_tested: Mask) -> tuple[Confirmed, PairNumbers]:
         """Return the answers about pairs, for variables of which some were tested."""
-        (linked, others, estimates), tallier = self._observed, self._tallier
+        (linked, others, estimates, _), tallier = self._observed, self._tallier
         partials, by_code, variables = tallier.partials, self._by_code(), np.flatnonzero(is_tested)
         codes = codes_of(others).astype(np.int16)
         places = np.flatnonzero((by_code[2, 1] <= LEVEL)[codes])
@@ -88,16 +89,14 @@ class Ranking:
         by_variable[:, is_tested] = _pooled(
             _standardised(np.array([t.by_variable for t in tallies]))
         )
-        sums, largest, apart = np.stack([each.by_contrast for each in tallies], 1)
+        sums, largest = np.stack([each.by_contrast for each in tallies], 1)
         either = np.maximum(_standardised(sums), _standardised(largest))
-        reached = (
-            _reaching(either, either[0]),
-            _reaching(either.max(1, keepdims=True), either[0]),
-            _reaching(apart, apart[0]),
+        own, adjusted = (
+            _reaching(each, either[0]).mean(0) for each in (either, either.max(1, keepdims=True))
         )
-        scatters = np.array([each.strength_scatter for each in tallies])
-        p_value = float(_reaching(scatters, scatters[0]).mean())
-        return Summaries(by_variable, np.mean(reached, 1), tallies[0].strengths, p_value)
+        strengths, both = compared(np.array([t.strength for t in tallies]), self._tallier.contrasts)
+        whole, *of_two = _reaching(both, both[..., :1]).mean(2).max(0)
+        return Summaries(by_variable, np.array([own, adjusted, of_two]), strengths, float(whole))
 
 
 def _at_least(counts: Array | Indices) -> Array:

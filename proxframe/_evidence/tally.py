@@ -11,15 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxframe._evidence.draws import Draw
-from proxframe._evidence.neighbours import EXPLAINED
-from proxframe._evidence.partials import Estimates, Partials, mean_of, scatter, scatter_of_all
+from proxframe._evidence.partials import Estimates, Partials, contrast, scatter, scatter_of_all
+from proxframe._evidence.strength import Strength
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.compilation import lean_kernel
 
 # A code is the leading bits of a float32, between those of 2⁻¹² and 2²⁰.
 _DROPPED_BITS, _FIRST_CODE, N_CODES = 15, (127 - 12) << 8, 32 << 8
-# So many standard errors on the other side of 0, a class keeps its own sign of a pair.
-_CLEARLY = 3.0
 # Beyond this, the time and the memory for all pairs would outgrow those of a search.
 MOST_VARIABLES = 6000
 # Beyond so many classes, each is compared only with the next.
@@ -32,12 +30,13 @@ class Statistics(NamedTuple):
     linked: Array
     others: Array
     estimates: Estimates
+    squares: Array  # of the residuals' correlations, summed for each class
 
     def divided(self, by: float) -> "Statistics":
         """Return those of classes that have so many times fewer rows."""
         own = self.estimates
         estimates = own._replace(weights=own.weights / by, other_weights=own.other_weights / by)
-        return Statistics(self.linked / by, self.others / by, estimates)
+        return Statistics(self.linked / by, self.others / by, estimates, self.squares)
 
 
 class Tally(NamedTuple):
@@ -46,9 +45,8 @@ class Tally(NamedTuple):
     counts: Indices  # of the codes, for the linked pairs and for the others
     total: float
     by_variable: Array
-    by_contrast: Array  # for each two classes: the sum and the largest of all pairs, and strength
-    strengths: Array  # of each class
-    strength_scatter: float
+    by_contrast: Array  # the sum and the largest statistic, for each two classes
+    strength: Array
 
 
 @dataclass(frozen=True)
@@ -71,18 +69,19 @@ class Tallier:
         self.n_others = (size * (size - 1) // 2 - len(self.places)) * self.tests_all
         # The sums over both kinds of pair then vary equally.
         self._other_weight = min(np.sqrt(max(len(self.places), 1) / max(self.n_others, 1)), 1)
-        self._signs = np.sign(partials.of([pooled], np.ones(1)).z[0])
+        self._strength = Strength(partials, pooled, self.n_others)
         self.contrasts = contrasts_of(n_classes)
 
     def statistics(self, draw: Draw) -> Statistics:
         """Return how far the classes of a draw lie apart, pair by pair."""
         found = self.partials.of(*draw)
-        others = scatter_of_all(found) if self.tests_all else np.empty(0, np.float32)
-        return Statistics(scatter(found.z, found.weights), others, found)
+        nothing = np.empty(0, np.float32)
+        others, squares = scatter_of_all(found) if self.tests_all else (nothing, nothing)
+        return Statistics(scatter(found.z, found.weights), others, found, squares)
 
     def tally(self, found: Statistics, scales: Scales) -> Tally:
         """Sum up the statistics, which are scaled in place."""
-        (linked, others, estimates), partials = found, self.partials
+        (linked, others, estimates, _), partials = found, self.partials
         linked *= scales.linked
         others *= scales.others
         counts, by_variable = np.zeros((2, N_CODES), np.intp), np.zeros(partials.size)
@@ -93,34 +92,22 @@ class Tallier:
         by_variable *= self._other_weight
         for ends in (partials.rows, partials.columns):
             by_variable += np.bincount(ends, linked, partials.size)
-        squares = self.contrast(estimates.z, estimates.weights * scales.linked)
+        squares = contrast(estimates.z, estimates.weights * scales.linked, self.contrasts)
         by_contrast = np.array([squares.sum(1), scales.head_start * squares.max(1, initial=0)])
         if self.n_others:
             place = others.argmax(0, keepdims=True)
             z = partials.of_others(estimates, *self.pairs_at(place))
-            squares = self.contrast(z, estimates.other_weights[:, None] * scales.others[place])
+            squares = contrast(
+                z, estimates.other_weights[:, None] * scales.others[place], self.contrasts
+            )
             np.maximum(by_contrast[1], squares[:, 0], out=by_contrast[1])
-        strengths, weights = self._strengths(estimates), estimates.weights.sum(1)
-        by_contrast = np.r_[by_contrast, self.contrast(strengths[:, None], weights[:, None]).T]
-        total, spread = by_variable.sum(), float(scatter(strengths, weights))
-        return Tally(counts, total, by_variable, by_contrast, strengths, spread)
+        strength = self._strength.parts(estimates, found.squares)
+        return Tally(counts, by_variable.sum(), by_variable, by_contrast, strength)
 
     def pairs_at(self, places: Indices) -> tuple[Indices, Indices]:
         """Return the pairs at some places of the upper triangle."""
         rows = np.searchsorted(self._firsts, places, "right") - 1
         return rows, places - self._firsts[rows] + rows + 1
-
-    def contrast(self, z: Array, weights: Array) -> Array:
-        """Return `scatter` for each two classes."""
-        first, second = self.contrasts
-        both = np.maximum(weights[first] + weights[second], EXPLAINED)
-        return np.asarray((z[first] - z[second]) ** 2 * weights[first] * weights[second] / both)
-
-    def _strengths(self, estimates: Estimates) -> Array:
-        """Absolute values would grow with the noise, and so favour small classes. Signs do not."""
-        z, weights = estimates.z, estimates.weights
-        z = self._signs * np.where(weights > 0, z, mean_of(z, weights))
-        return np.asarray(np.tanh(np.where(z * np.sqrt(weights) < -_CLEARLY, -z, z)).sum(1))
 
 
 def contrasts_of(n_classes: int) -> tuple[Indices, Indices]:

@@ -109,7 +109,7 @@ def _scales(tallier: Tallier, pilot: Iterator[Statistics], freedom: int) -> Scal
     """Heavy tails, pairing and series spread the statistics of some pairs more than others'."""
     from scipy.special import chdtri
 
-    linked, others, _ = next(pilot)
+    linked, others, *_ = next(pilot)
     for found in pilot:
         linked += found.linked
         others += found.others

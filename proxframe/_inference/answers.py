@@ -128,8 +128,7 @@ class DifferenceTest:
     def global_strength(self) -> dict[Hashable, float]:
         """Return each class's sum of absolute partial correlations, free of its size.
 
-        All classes sum over the same pairs, those that are linked in the pooled classes. Noise
-        does not add to the sum, and no penalty takes from it.
+        No penalty takes from it, and what noise would add to it is taken off.
         """
         strengths = self._summaries.strengths.tolist()
         return dict(zip(self.networks.class_labels, strengths, strict=True))

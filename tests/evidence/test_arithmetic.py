@@ -63,7 +63,7 @@ def test_pairs_given_their_neighbours(gain, monkeypatch):
     own = [np.corrcoef([residual(t, j, neighbours[j]) for j in range(90)]) for t in tables]
     z = np.arctanh(np.array(own)[:, *np.triu_indices(90, 1)])
     expected, is_weak = (sizes - 3) @ (z - np.average(z, 0, sizes - 3)) ** 2, abs(z).max(0) < 0.5
-    assert np.allclose(partials.scatter_of_all(found)[is_weak], expected[is_weak], 0.01, 1e-3)
+    assert np.allclose(partials.scatter_of_all(found)[0][is_weak], expected[is_weak], 0.01, 1e-3)
 
 
 def test_with_ample_rows_all_other_variables_are_held():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.studies import banded, sampled
+from benchmarks.studies import banded, random_graphs, sampled
 from proxframe import (
     Covariances,
     InputError,
@@ -176,3 +176,13 @@ def test_a_file_keeps_what_the_rows_have_shown(tmp_path):
 def test_mistakes(data, regularizer, options, message):
     with pytest.raises(InputError, match=message):
         difference_test(data, regularizer, **options)
+
+
+def test_a_small_class_with_edges_of_its_own_is_not_weaker():
+    studies = [random_graphs(24, 10, 12, [150, 1500], seed) for seed in range(10)]
+    tests = [
+        difference_test(empirical_covariances(s.tables), GROUP, n_permutations=39) for s in studies
+    ]
+    small, large = np.mean([list(test.global_strength().values()) for test in tests], axis=0)
+    assert small == pytest.approx(large, rel=0.2)  # the linked pairs alone give it a third less
+    assert sum(test.strength_p_value <= 0.05 for test in tests) <= 3

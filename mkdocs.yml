@@ -14,7 +14,9 @@ nav:
   - Choosing strengths: strengths.md
   - Comparing variants: comparing.md
   - Reading networks: networks.md
-  - Is the difference real?: differences.md
+  - Which differences are real?: differences.md
+  - How sure is it?: confidence.md
+  - Groups of subjects: groups.md
   - Writing a regularizer: writing.md
   - Writing a solver or a criterion: extending.md
   - Accuracy and statuses: accuracy.md

@@ -7,7 +7,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -52,14 +52,9 @@ def _shares(values: Iterable[float], digits: int = 3) -> list[str]:
     return [f"{each:.{digits}f}" for each in values]
 
 
-@cache
-def _population(name: str) -> Array:
-    return POPULATIONS[name][0]()
-
-
-def split_alarms(name: str, seed: int) -> list[bool]:
+def split_alarms(rows: Array, seed: int) -> list[bool]:
     """Deal one population into 2 to 5 unequal classes, and test them as a search would."""
-    tables = dealt(_population(name), _SHARES[seed % len(_SHARES)], seed)
+    tables = dealt(rows, _SHARES[seed % len(_SHARES)], seed)
     with warnings.catch_warnings(action="ignore"):
         data = empirical_covariances(tables, drop_constant=True, standardize=True)
         return alarms_of(difference_test(data, ANY_MODEL, n_permutations=99))
@@ -68,7 +63,10 @@ def split_alarms(name: str, seed: int) -> list[bool]:
 def random_splits(arguments: Namespace) -> str:
     """The share of 200 random splits of one population in which anything is said to differ."""
     names = list(POPULATIONS)[: 1 if arguments.quick else None]
-    found = (_over_seeds(partial(split_alarms, name), 200, arguments).mean(0) for name in names)
+    found = (
+        _over_seeds(partial(split_alarms, POPULATIONS[name][0]()), 200, arguments).mean(0)
+        for name in names
+    )
     rows = (
         [name.rpartition(",")[0], *_shares(own)] for name, own in zip(names, found, strict=True)
     )

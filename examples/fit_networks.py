@@ -13,8 +13,8 @@ data = empirical_covariances(tumours.data, tumours.target_names[tumours.target],
 selection = select(data, GroupGraphicalLasso)
 print(selection)
 
-differing = selection.networks.differential_edges().filter(regex="variable|partial")
-print("\nThe partial correlations that differ most:")
+differing = selection.networks.differential_edges().filter(regex="variable|q_value|observed")
+print("\nThe clearest differences that a test confirms:")
 print(differing.head().round(2).to_string(index=False))
 
 folder = Path("example")

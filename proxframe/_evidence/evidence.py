@@ -46,6 +46,11 @@ class Evidence:
     differences: Differences | None = None
     bounds: Array | None = None
 
+    @property
+    def holds_data(self) -> bool:
+        """Whether any covariances, and perhaps their rows, can be reached from here."""
+        return self.data is not None
+
     def tested(self, factors: Sequence[Array]) -> Differences:
         """Return the differences, given any hidden variables."""
         if self.differences is None:
@@ -103,6 +108,10 @@ class _BetweenNodes(Evidence):
     whole: Evidence
     factors: Sequence[Array]
     nodes: Indices
+
+    @property
+    def holds_data(self) -> bool:
+        return self.whole.holds_data
 
     def tested(self, factors: Sequence[Array]) -> Differences:
         found = self.whole.tested(self.factors)

@@ -1,11 +1,12 @@
 """Estimates as named networks."""
 
-from proxframe._networks.differences import differences_of, listed_differences, unequal
+from proxframe._networks.differences import listed_differences, unequal
 from proxframe._networks.edges import (
     at_pairs,
     bounds_of,
     by_variable,
     class_numbers,
+    differences_of,
     measured_edges,
     measured_pairs,
     partials_of,

@@ -5,10 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from proxframe._evidence.outcome import Differences
 from proxframe._evidence.partials import LARGEST, scatter
 from proxframe._networks.contrasts import comparable, differs, tied
-from proxframe._networks.edges import EdgeList, at_pairs, measured_edges, partials_of
+from proxframe._networks.edges import (
+    EdgeList,
+    at_pairs,
+    differences_of,
+    measured_edges,
+    partials_of,
+)
 from proxframe._runtime.arrays import Array, Indices, Mask, require_choice
 
 # The chance that noise alone makes any edge of an unfused estimate count as different.
@@ -23,11 +28,6 @@ class Listed(NamedTuple):
     values: Array
     kinds: NDArray[np.str_]
     chances: dict[str, Array]
-
-
-def differences_of(networks: EdgeList) -> Differences:
-    """Return what the test says of the data behind some networks."""
-    return networks.evidence.tested(networks.standardised.factors)
 
 
 def listed_differences(networks: EdgeList, classes: Indices, by: str = "test") -> Listed:

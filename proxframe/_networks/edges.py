@@ -1,12 +1,12 @@
 """What is read off the edges of networks, as arrays."""
 
 from collections.abc import Hashable, Sequence
-from copy import copy
 from typing import Self
 
 import numpy as np
 
 from proxframe._evidence.evidence import Evidence
+from proxframe._evidence.outcome import Differences
 from proxframe._networks.naming import Naming
 from proxframe._runtime.arrays import Array, Indices, Mask
 from proxframe._runtime.errors import InputError
@@ -56,10 +56,17 @@ class EdgeList:
 
     def with_evidence(self, evidence: Evidence) -> Self:
         """Return the same networks with other evidence."""
-        other = copy(self)
-        other.evidence = evidence
-        other._standardised = self._standardised and self._standardised.with_evidence(evidence)  # noqa: SLF001
+        other = self.__new__(type(self))
+        own = self._standardised and self._standardised.with_evidence(evidence)
+        vars(other).update(vars(self), evidence=evidence, _standardised=own)
         return other
+
+    def __getstate__(self) -> dict[str, object]:
+        # Like a saved file, a pickle keeps what the rows have shown, and not the rows.
+        if not self.evidence.holds_data:
+            return vars(self)
+        found = Evidence(differences=differences_of(self), bounds=bounds_of(self))
+        return vars(self) | {"evidence": found}
 
     def entries(self) -> tuple[Indices, Indices, Array]:
         """Return the rows, columns and (K, n) values of the entries with i ≤ j, diagonal first."""
@@ -124,6 +131,11 @@ def at_pairs(networks: EdgeList, values: Array, rows: Indices, columns: Indices)
     _, wanted, own = np.intersect1d(*keys, True, True)
     found[:, wanted] = values[:, own]
     return found
+
+
+def differences_of(networks: EdgeList) -> Differences:
+    """Return what the test says of the data behind some networks."""
+    return networks.evidence.tested(networks.standardised.factors)
 
 
 def bounds_of(networks: EdgeList) -> Array | None:

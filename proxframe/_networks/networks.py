@@ -13,12 +13,13 @@ from proxframe._data.labels import Axis, arranged, is_numbering, positions
 from proxframe._data.names import distinct_names
 from proxframe._networks.centrality import Communities, centralities, communities_of
 from proxframe._networks.contrasts import comparable
-from proxframe._networks.differences import differences_of, listed_differences
+from proxframe._networks.differences import listed_differences
 from proxframe._networks.edges import (
     EdgeList,
     bounds_of,
     by_variable,
     class_numbers,
+    differences_of,
     measured_edges,
     partials_of,
     shared_of,

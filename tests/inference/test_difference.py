@@ -1,5 +1,7 @@
 """`difference_test`: its answers, and that all tables agree."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -156,6 +158,15 @@ def test_a_file_keeps_what_the_rows_have_shown(tmp_path):
         for between in (None, [0, 2]):
             assert len(before.differential_edges(between)) == 1
             assert after.differential_edges(between).equals(before.differential_edges(between))
+
+
+def test_a_pickle_of_networks_holds_their_evidence_and_no_rows():
+    assert TABLES[0][0, 0].tobytes() in pickle.dumps(SELECTION)
+    for networks in (select(DATA).networks, SELECTION.networks.by_node(list("xxyyz"))):
+        assert TABLES[0][0, 0].tobytes() not in (content := pickle.dumps(networks))
+        assert len(networks.differential_edges()) == 1
+        for table in ("edges", "differential_edges"):
+            assert getattr(pickle.loads(content), table)().equals(getattr(networks, table)())
 
 
 @pytest.mark.parametrize(

@@ -78,7 +78,7 @@ def difference_test(
         else:
             grouped = Groups(data, networks, groups, subjects, paired)
             design, networks, of_classes = grouped.design(), grouped.networks(), grouped.of_classes
-    with JobBar(progress) as bar:
+    with JobBar(progress, job="test", unit="draws") as bar:
         bar.begin(count)
         outcome = run_test(design, count, seed, n_jobs, bar.advance)
     if untested := (~data.measured.all(0)).sum():

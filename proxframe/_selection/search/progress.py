@@ -7,13 +7,16 @@ from typing import Self
 class JobBar:
     """Gives each part of a job an equal share. Within a part it counts fits, up to a guess."""
 
-    def __init__(self, shown: bool, n_parts: int = 1) -> None:
+    def __init__(
+        self, shown: bool, n_parts: int = 1, job: str = "search", unit: str = "fits"
+    ) -> None:
         from tqdm.auto import tqdm
 
         form = "{l_bar}{bar}| {elapsed}{postfix}"
         self._bar = tqdm(
-            total=100 * n_parts, desc="search", bar_format=form, leave=False, disable=not shown
+            total=100 * n_parts, desc=job, bar_format=form, leave=False, disable=not shown
         )
+        self._unit = unit
         self._part, self._expected, self._done, self._fits = -1, 1, 0, 0
 
     def begin(self, expected: int) -> None:
@@ -24,7 +27,7 @@ class JobBar:
         """Count one fit."""
         self._done, self._fits = self._done + 1, self._fits + 1
         position = 100 * self._part + min(100 * self._done // self._expected, 100)
-        self._bar.set_postfix_str(f"{self._fits} fits", refresh=False)
+        self._bar.set_postfix_str(f"{self._fits} {self._unit}", refresh=False)
         self._bar.update(position - self._bar.n)
 
     def __enter__(self) -> Self:

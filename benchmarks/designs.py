@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks import flaws
-from benchmarks.studies import random_graphs, sampled
+from benchmarks.studies import banded, random_graphs, sampled
 from proxframe import Array, Covariances, Networks, difference_test, empirical_covariances, select
 from regularizers import GroupGraphicalLasso
 
@@ -47,6 +47,15 @@ def shifted_items(shift: float, rows: Array, rng: Rng) -> Array:
     return 1.0 * np.digitize(rows + shift, [-1, 0, 1])
 
 
+def flip_signs(precision: Array) -> None:
+    first = np.arange(0, 45, 3)
+    precision[first, first + 1] = precision[first + 1, first] = -precision[0, 1]
+
+
+def add_a_hub(precision: Array) -> None:
+    precision[0, 5:50:5] = precision[5:50:5, 0] = 0.22
+
+
 @dataclass(frozen=True)
 class Design:
     """Three shared edges for every four variables, and `own` more in each class: 0.2 to 0.35."""
@@ -59,10 +68,15 @@ class Design:
     # Rows in all classes share this much of their variance, as those of one person do.
     repeated: float = 0.0
     as_matrices: bool = False
+    # Instead, a chain with partial correlations of this size, and what changes in the first class.
+    chain: tuple[float, Callable[[Array], None]] | None = None
 
     def study(self, seed: int, *, equal: bool) -> tuple[Covariances, Array]:
         """Return the data, and the true partial correlations."""
         truth = random_graphs(self.size, self.size * 3 // 4, self.own, self.sizes, seed).truth
+        if self.chain:
+            truth = banded(self.size, [self.chain[0]], self.sizes, seed).truth
+            self.chain[1](truth[0])
         truth, rng = truth[[0] * len(truth)] if equal else truth, np.random.default_rng([seed, 3])
         tables, options = sampled(truth, self.sizes, seed).tables, dict(self.options)
         if self.repeated:
@@ -124,7 +138,8 @@ DESIGNS = {
     "10 and 200": Design([10, 200]),
     "30, 60, 120 and 240": Design([30, 60, 120, 240], own=2),
     "5,000 and 5,000": Design([5000, 5000]),
-    "150 and 150, 300 variables": Design([150, 150], 300, 10),
+    "80 and 80, 200 variables, 15 signs flipped": Design([80, 80], 200, chain=(0.4, flip_signs)),
+    "300 and 3,000, a hub in the first": Design([300, 3000], 60, chain=(0.2, add_a_hub)),
     "Three of 100, 150 variables": Design([100] * 3, 150, 6),
     "Matrices alone": Design([150, 450], as_matrices=True),
     "Heavy tails": Design([150, 450], spoil=each(partial(student, 3))),

@@ -6,7 +6,7 @@ variable's neighbours leave of it, which one product of matrices gives for all o
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from proxframe._evidence.neighbours import (
     neighbours_in,
     pairs_of,
     product,
+    strongest,
     unit_rows,
 )
 from proxframe._runtime.arrays import Array, Indices
@@ -27,6 +28,8 @@ from proxframe._runtime.compilation import lean_kernel
 LARGEST = 1 - 1e-7
 # BLAS multiplies about so many times as fast as a loop over single products.
 _BLAS_GAIN = 8
+# A variable may gain so many neighbours, or as many as another has.
+_FEW_LINKS = 4
 _ENTRIES_AT_ONCE, _FEWEST_AT_ONCE = 2**19, 64
 
 
@@ -42,16 +45,12 @@ class Estimates(NamedTuple):
 class Partials:
     """The regressions that are repeated for every table.
 
-    They are found in the pooled table, which no permutation changes. If every class has ample
-    rows, each pair is given all other variables, and the neighbours only say which are linked.
+    With `holds_all`, for classes of ample rows, each pair is given all other variables, and the
+    neighbours only say which are linked.
     """
 
-    def __init__(self, pooled: Array, n_rows: Array) -> None:
-        # It takes two classes to differ. One that has too few rows for a pair has no say in it.
-        most = most_neighbours(np.sort(n_rows)[-2])
-        neighbours = neighbours_in(pooled, n_rows.sum(), most)[0]
-        self.size, holds_all = len(pooled), bool(n_rows.min() >= AMPLE * len(pooled))
-        self._holds_all = holds_all
+    def __init__(self, neighbours: Indices, *, holds_all: bool) -> None:
+        self._neighbours, self.size, self.holds_all = neighbours, len(neighbours), holds_all
         self.rows, self.columns = pairs_of(neighbours)
         self._of_variables = np.c_[neighbours, np.arange(self.size)]
         self._of_pairs = around(neighbours, self.rows, self.columns)
@@ -59,24 +58,35 @@ class Partials:
         self._n_held = np.full(len(counts), self.size - 2) if holds_all else counts - 2
         self._uses_blas = self.size**2 < _BLAS_GAIN * np.sum(counts**2)
 
+    @classmethod
+    def of_pooled(cls, pooled: Array, n_rows: Array) -> Self:
+        """Find the neighbours in the pooled table, which no permutation changes."""
+        # It takes two classes to differ. One that has too few rows for a pair has no say in it.
+        neighbours = neighbours_in(pooled, n_rows.sum(), most_neighbours(np.sort(n_rows)[-2]))[0]
+        return cls(neighbours, holds_all=bool(n_rows.min() >= AMPLE * len(pooled)))
+
+    def with_links(self, rows: Indices, columns: Indices) -> Self:
+        """Return the regressions in which some more pairs are neighbours."""
+        most = max(self._neighbours.shape[1], _FEW_LINKS)
+        further = strongest(self.size, rows, columns, np.ones(len(rows)), most)
+        return type(self)(np.c_[self._neighbours, further], holds_all=self.holds_all)
+
     def of(self, tables: Sequence[Array], sizes: Array) -> Estimates:
         """Return the estimates of classes that have so many rows."""
         found, residuals = zip(*map(self._of_class, tables), strict=True)
         z = np.arctanh(np.clip(found, -LARGEST, LARGEST))
         weights = np.maximum(sizes[:, None] - 3 - self._n_held, 0)
-        others = np.maximum(sizes - 3 - (self.size - 2) * self._holds_all, 0)
+        others = np.maximum(sizes - 3 - (self.size - 2) * self.holds_all, 0)
         return Estimates(z, weights, residuals, others)
 
     def of_others(self, estimates: Estimates, rows: Indices, columns: Indices) -> Array:
         """Return the z of some pairs that are not linked."""
         each = [np.einsum("nt,nt->n", own[rows], own[columns]) for own in estimates.residuals]
         found = np.array(each, float)
-        return np.asarray(
-            (-1 if self._holds_all else 1) * np.arctanh(found.clip(-LARGEST, LARGEST))
-        )
+        return np.asarray((-1 if self.holds_all else 1) * np.arctanh(found.clip(-LARGEST, LARGEST)))
 
     def _of_class(self, table: Array) -> tuple[Array, Array]:
-        if self._holds_all:
+        if self.holds_all:
             products: Array = table @ table.T
             lengths = np.sqrt(np.maximum(products.diagonal(), EXPLAINED))
             products /= np.outer(lengths, lengths)

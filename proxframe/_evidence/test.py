@@ -46,30 +46,48 @@ def run_test(
             "more subjects."
         )
     is_large = draws.pooled.size * len(draws.pooled) > _WORTH_THREADS
-    with blas_limit.hold() as allowed:
-        n_threads, partials = job_count(n_jobs, allowed), Partials(draws.pooled, design.n_rows)
-        tallier = Tallier(partials, draws.pooled, len(design.n_rows))
+    with (
+        blas_limit.hold() as allowed,
+        closing(Workers(job_count(n_jobs, allowed) if is_large else 1)) as workers,
+    ):
+        partials = Partials.of_pooled(draws.pooled, design.n_rows)
+        outcome = _test(design, partials, n_draws, seed, workers, advance)
+        # The pooled rows hide a small class's own edges, which then pass their difference on to the
+        # pairs around them. Those that are certain are held fixed in a second round.
+        pairs, known = outcome.pairs, len(partials.rows)
+        missed = np.array([pairs.rows, pairs.columns])[:, known:][
+            :, pairs.listed[1, known:] <= LEVEL
+        ]
+        if missed.size and not partials.holds_all:
+            partials = partials.with_links(*(design.is_tested.cumsum() - 1)[missed])
+            return _test(design, partials, n_draws, seed, workers, advance)
+    return outcome
 
-        def drawn(stage: int, number: int) -> Statistics:
-            return tallier.statistics(draws.draw(np.random.default_rng([seed, stage, number])))
 
-        with closing(Workers(n_threads if is_large else 1)) as workers:
-            pilot = _in_order(partial(drawn, 0), _PILOT, workers)
-            scales = _scales(tallier, pilot, len(design.n_rows) - 1)
-            observed = tallier.statistics(draws.observed)
-            excess = 1.0 if design.traded else _excess(observed, scales, len(design.n_rows) - 1)
-            ranking = Ranking(tallier, scales, observed.divided(excess))
-            for tally in _in_order(lambda n: tallier.tally(drawn(1, n), scales), n_draws, workers):
-                ranking.add(tally)
-                advance()
+def _test(
+    design: Design,
+    partials: Partials,
+    n_draws: int,
+    seed: int,
+    workers: Workers,
+    advance: Callable[[], None],
+) -> Outcome:
+    draws, freedom = design.draws, len(design.n_rows) - 1
+    tallier = Tallier(partials, draws.pooled, len(design.n_rows))
+
+    def drawn(stage: int, number: int) -> Statistics:
+        return tallier.statistics(draws.draw(np.random.default_rng([seed, stage, number])))
+
+    scales = _scales(tallier, _in_order(partial(drawn, 0), _PILOT, workers), freedom)
+    observed = tallier.statistics(draws.observed)
+    excess = 1.0 if design.traded else _excess(observed, scales, freedom)
+    ranking = Ranking(tallier, scales, observed.divided(excess))
+    for tally in _in_order(lambda n: tallier.tally(drawn(1, n), scales), n_draws, workers):
+        ranking.add(tally)
+        advance()
     confirmed, pairs = ranking.pairs(design.is_tested)
-    found = Differences(
-        confirmed,
-        ranking.p_value,
-        n_draws,
-        design.traded,
-        tuple(_notes(design, excess, tallier.tests_all)),
-    )
+    notes = tuple(_notes(design, excess, tallier.tests_all))
+    found = Differences(confirmed, ranking.p_value, n_draws, design.traded, notes)
     return Outcome(found, pairs, ranking.summaries(design.is_tested))
 
 

@@ -52,7 +52,10 @@ def test_pairs_given_their_neighbours(gain, monkeypatch):
     monkeypatch.setattr(partials, "_ENTRIES_AT_ONCE", 1)
     tables = list(map(centred, random_graphs(90, 50, 5, [50, 70, 90], 0).tables))
     pooled, sizes = np.hstack(tables), np.array([50.0, 70, 90])
-    regressions, neighbours = partials.Partials(pooled, sizes), neighbours_in(pooled, 210, 16)[0]
+    regressions, neighbours = (
+        partials.Partials.of_pooled(pooled, sizes),
+        neighbours_in(pooled, 210, 16)[0],
+    )
     found = regressions.of(tables, sizes)
     assert len(regressions.rows) > 30
     for n, (i, j) in enumerate(zip(regressions.rows, regressions.columns, strict=True)):

@@ -15,7 +15,9 @@ from benchmarks.scoreboard import POPULATIONS, dealt
 from benchmarks.studies import banded, sampled
 from proxframe import Covariances, Networks, SelectionWarning, empirical_covariances, select, solve
 from proxframe._evidence import tally
+from proxframe._evidence.design import design_of
 from proxframe._evidence.evidence import Evidence
+from proxframe._evidence.test import run_test
 from regularizers import GroupGraphicalLasso, LatentVariables, SeparateLasso
 
 
@@ -80,6 +82,15 @@ def test_a_pair_whose_classes_cancel(size):
     truth = banded(size, [0.2], [1, 1], 0).truth
     truth[:, 1, 6] = truth[:, 6, 1] = 0.45, -0.45
     assert confirmed(empirical_covariances(sampled(truth, [120, 120], 0).tables)) == {(1, 6)}
+
+
+def test_the_hub_of_a_small_class_is_held_fixed_in_a_second_round():
+    data, truth = DESIGNS["300 and 3,000, a hub in the first"].study(0, equal=False)
+    rounds = []
+    outcome = run_test(design_of(data, (), 0), 39, 0, advance=lambda: rounds.append(1))
+    found = outcome.differences.confirmed
+    assert len(rounds) == 2 * 39
+    assert 4 <= np.count_nonzero(truth[0, found.rows, found.columns]) >= len(found.rows) - 1
 
 
 def test_with_very_many_variables_only_linked_pairs_are_tested(monkeypatch):

@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -69,6 +70,10 @@ def run_command(command):
     named.T.to_csv("genes.csv")
     (20 * 2**named).round().to_csv("taxa.csv")
     pd.DataFrame({"ph": 7 + x[:, 0] ** 2}, named.index).to_csv("samples.csv")
+    people = np.arange(120) // 15
+    frame.assign(person=[f"p{n}" for n in people], diagnosis=groups).to_csv(
+        "scans.csv", index=False
+    )
     frame[:60].corr().to_csv("r_ill.csv")
     frame[60:].corr().to_csv("r_well.csv")
     frame[:60].to_excel("healthy.xlsx", index=False)

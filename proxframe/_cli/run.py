@@ -245,9 +245,9 @@ def _summary(
             names = _some(list(map(repr, found.set_aside)))
             yield f"Left without edges, because other variables determine them: {names}"
     yield from on_edges(result, networks)
-    yield from on_differences(networks)
     verdict = "Certificate" if result.converged else "NOT CONVERGED"
     yield f"{verdict}: {result.status.value}, gap {result.gap:.1e} per variable (--tol {tol:g})."
+    yield from on_differences(networks)
 
 
 @contextmanager

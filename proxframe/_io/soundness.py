@@ -86,6 +86,7 @@ def _pairs(rows: Indices, columns: Indices, size: int) -> None:
     for ends in (rows, columns):
         _array(ends, "i", (len(rows),), "edges")
     _require(bool(((rows >= 0) & (rows < columns) & (columns < size)).all()), "edges")
+    _require(len(np.unique(rows * size + columns)) == len(rows), "edges")
 
 
 def _evidence(evidence: Evidence, shape: tuple[int, int], n_edges: int) -> None:

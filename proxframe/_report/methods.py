@@ -176,7 +176,7 @@ class Methods:
         findings = self._findings
         if bounds_of(findings.networks) is not None:
             yield (
-                "Their 95% intervals come from Fisher's z of each class's unpenalised partial "
+                "The edges' 95% intervals come from Fisher's z of each class's unpenalised partial "
                 "correlation, and allow for the selection of the edge."
             )
         if frequencies := findings.frequencies:

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from proxframe import (
     Comparison,
+    DifferenceTest,
     InputError,
     Networks,
     ProblemTooLargeError,
@@ -79,6 +80,10 @@ def use(item):
     elif isinstance(item, Result):
         assert item.precision.shape == item.covariances.shape
         assert len(Networks(item).diagonal) == len(item.class_labels)
+    elif isinstance(item, DifferenceTest):
+        assert len(item.edges()) >= len(item.edges(all_pairs=False))
+        assert not item.summaries or len(item.variables()) * len(item.classes())
+        assert len(item.networks.edges()) == item.networks.edge_counts.sum()
 
 
 @pytest.fixture(scope="module")

@@ -398,6 +398,14 @@ def test_format_version_9_still_opens():
     assert again.objective == pytest.approx(result.objective)
 
 
+def test_a_test_and_frequencies_of_version_9_still_open():
+    test, frequencies = (load(FILES / f"v9-{name}.proxframe") for name in ("test", "frequencies"))
+    assert (test.p_value, test.pair("b", "c")["q_value"]) == (0.025, 0.025)
+    assert test.classes()["confirmed_pairs"].tolist() == [0, 1, 1]
+    assert test.networks.edges().eval("lower < partial_correlation < upper").any()
+    assert frequencies.degrees()["degree"].sum() == 2 * test.networks.edge_counts.sum()
+
+
 def test_names_that_come_back_as_one_text_stay_distinct(round_trip):
     class Name:
         def __repr__(self):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -60,7 +61,10 @@ def run_test(
         ]
         if missed.size and not partials.holds_all:
             partials = partials.with_links(*(design.is_tested.cumsum() - 1)[missed])
-            return _test(design, partials, n_draws, seed, workers, advance)
+            second = _test(design, partials, n_draws, seed, workers, advance)
+            # Its links were chosen with the classes in view, which would flatter the sums.
+            found = replace(second.differences, p_value=outcome.differences.p_value)
+            return Outcome(found, second.pairs, outcome.summaries)
     return outcome
 
 

@@ -103,6 +103,10 @@ def _evidence(evidence: Evidence, shape: tuple[int, int], n_edges: int) -> None:
         _array(each, "f", (count,), "differences")
     for each in (found.confirmed.z, found.confirmed.weights):
         _array(each, "f", (n_classes, count), "differences")
+    is_sound = np.isfinite([found.confirmed.z, found.confirmed.weights]) & (
+        found.confirmed.weights >= 0
+    )
+    _require(bool(is_sound.all()), "differences")
 
 
 def _test(test: DifferenceTest) -> None:

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from proxframe._cli.answers import code_answers
 from proxframe._cli.inputs import Inputs, combined, open_inputs
 from proxframe._cli.inspection import inspect_values, refuse_if_transposed, refuse_repeated_people
 from proxframe._cli.matrices import from_matrices
+from proxframe._cli.memberships import communities_in, groups_of_subjects, matching
 from proxframe._cli.roles import Choices
 from proxframe._cli.rows import Reading
 from proxframe._cli.variables import most_variable, without_bystanders
@@ -51,46 +51,8 @@ def read_dataset(
     )
     data = from_matrices(given, recipe) or _of_samples(given, recipe)
     descriptions = {name: text for s in given.sheets for name, text in s.descriptions.items()}
-    names = {str(name): name for name in data.variable_names}
-    communities: dict[Hashable, list[Hashable]] = {}
-    for flag in choices.community:
-        label, _, members = flag.rpartition("=") if flag not in names else ("", "", flag)
-        found = _matching(members, list(names), "--community")
-        communities.setdefault(label or members, []).extend(map(names.get, found))
-    if len(set(listed := list(chain(*communities.values())))) < len(listed):
-        raise InputError("--community names a variable twice. Give each of them to one community.")
-    return Dataset(data, descriptions, _groups_of_subjects(given), communities or None)
-
-
-def _groups_of_subjects(given: Inputs) -> dict[Hashable, Hashable] | None:
-    """Return the group of each class: from a column, or as it is listed."""
-    sheets, classes = given.sheets, list(dict.fromkeys(given.labels or ()))
-    if not (words := roles.listed(given.choices.subject_groups, sheets[0].columns)):
-        return None
-    if len(classes) < 4:
-        raise InputError(
-            "--subject-groups takes a class for each of at least four subjects. Name their column "
-            "as --group-column, or give a file for each."
-        )
-    if len(words) == 1:
-        found = [sheet.labels(sheet.find(words[0]), ()) for sheet in sheets]
-        owners = [c for c, own in zip(classes, found, strict=False) for _ in own]
-        pairs = zip(owners if len(sheets) > 1 else given.labels or (), chain(*found), strict=True)
-    elif len(words) == len(classes):
-        pairs = zip(classes, map(str.strip, words), strict=True)
-    else:
-        raise InputError(
-            f"--subject-groups has {len(words)} labels for {len(classes)} classes. Give one for "
-            "each, or the name of a column."
-        )
-    groups: dict[Hashable, Hashable] = {}
-    for label, group in pairs:
-        if groups.setdefault(label, group) != group:
-            raise InputError(
-                f"Class {label!r} is in the groups {groups[label]!r} and {group!r}. Give each "
-                "class one group."
-            )
-    return groups
+    communities = communities_in(choices.community, data.variable_names)
+    return Dataset(data, descriptions, groups_of_subjects(given), communities)
 
 
 def _require_one_way(paths: Sequence[Path], choices: Choices, is_series: bool) -> None:
@@ -130,7 +92,7 @@ def _of_samples(given: Inputs, recipe: dict[str, Any]) -> Covariances:
         tables.append(_on(names, own, sheet.numbers(own)))
     if choices.most_variable is not None and choices.most_variable < len(names):
         names, tables = _most_variable(given, names, tables, recipe)
-    parts = [_matching(flag, names, "--parts") for flag in choices.parts]
+    parts = [matching(flag, names, "--parts") for flag in choices.parts]
     is_part = np.isin(names, list(chain(*parts)) or names * bool(recipe.get("compositional")))
     for sheet, table in zip(sheets, tables, strict=True):
         inspect_values(sheet, names, table, recipe.get("missing"), is_part, choices)
@@ -145,16 +107,6 @@ def _of_samples(given: Inputs, recipe: dict[str, Any]) -> Covariances:
     kept = set(given.found(choices.keep)) & set(names)
     options["insist"] = [*roles.listed(choices.insist), *kept]
     return _covariances(given, names, tables, options)
-
-
-def _matching(flag: str, names: list[str], option: str) -> list[str]:
-    """Return the variables that one flag lists, by name or by a pattern with *."""
-    found: dict[str, None] = {}
-    for pattern in map(str.strip, roles.listed([flag], names)):
-        if not (own := [n for n in names if n == pattern or fnmatchcase(n, pattern)]):
-            raise InputError(f"{option} has {pattern!r}, which matches no variable. Correct it.")
-        found |= dict.fromkeys(own)
-    return list(found)
 
 
 def _covariances(

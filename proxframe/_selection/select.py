@@ -71,7 +71,7 @@ def select(
             test rows, or the subject of each row, whose rows then stay together.
         n_resamples: The number of subsamples of "stars".
         instability: The largest instability that "stars" accepts.
-        seed: The seed of the folds and subsamples.
+        seed: The seed of the folds and subsamples, and of the test of differences.
         search_tol: The gap to which the points of the search are solved. By default it is 1e-7,
             or for "joint" on large data 0.01 divided by the number of samples.
         keep_dependent: Give edges also to columns that others determine, such as copies and

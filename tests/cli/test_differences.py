@@ -74,6 +74,7 @@ def test_groups_of_subjects():
     assert Path("again/groups/intervals.svg").exists()
     for flags, message in (
         ("--group-column who --drop state --subject-groups a,b", "2 labels for 16 classes"),
+        (f"--group-column who --drop state --subject-groups {'a,' * 15}b", "15 in 'a', 1 in 'b'"),
         ("--group-column state --subject-groups who", "at least four subjects"),
         ("--group-column who --drop state --subject-groups a", "is in the groups"),
     ):

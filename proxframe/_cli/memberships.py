@@ -1,0 +1,70 @@
+"""Flags that gather variables into wholes or communities, and classes into groups."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from fnmatch import fnmatchcase
+from itertools import chain
+
+from proxframe._cli import roles
+from proxframe._cli.inputs import Inputs
+from proxframe._runtime.errors import InputError, first_few
+
+
+def matching(flag: str, names: list[str], option: str) -> list[str]:
+    """Return the variables that one flag lists, by name or by a pattern with *."""
+    found: dict[str, None] = {}
+    for pattern in map(str.strip, roles.listed([flag], names)):
+        if not (own := [n for n in names if n == pattern or fnmatchcase(n, pattern)]):
+            raise InputError(f"{option} has {pattern!r}, which matches no variable. Correct it.")
+        found |= dict.fromkeys(own)
+    return list(found)
+
+
+def communities_in(
+    flags: Sequence[str], variables: Sequence[Hashable]
+) -> dict[Hashable, list[Hashable]] | None:
+    """Return the variables of each community. One without a name goes by its members."""
+    names, communities = {str(name): name for name in variables}, dict[Hashable, list[Hashable]]()
+    for flag in flags:
+        label, _, members = flag.rpartition("=") if flag not in names else ("", "", flag)
+        found = matching(members, list(names), "--community")
+        communities.setdefault(label or members, []).extend(map(names.get, found))
+    if len(set(listed := list(chain(*communities.values())))) < len(listed):
+        raise InputError("--community names a variable twice. Give each of them to one community.")
+    return communities or None
+
+
+def groups_of_subjects(given: Inputs) -> dict[Hashable, Hashable] | None:
+    """Return the group of each class: from a column, or as it is listed."""
+    sheets, classes = given.sheets, list(dict.fromkeys(given.labels or ()))
+    if not (words := roles.listed(given.choices.subject_groups, sheets[0].columns)):
+        return None
+    if len(classes) < 4:
+        raise InputError(
+            "--subject-groups takes a class for each of at least four subjects. Name their column "
+            "as --group-column, or give a file for each."
+        )
+    if len(words) == 1:
+        found = [sheet.labels(sheet.find(words[0]), ()) for sheet in sheets]
+        owners = [c for c, own in zip(classes, found, strict=False) for _ in own]
+        pairs = zip(owners if len(sheets) > 1 else given.labels or (), chain(*found), strict=True)
+    elif len(words) == len(classes):
+        pairs = zip(classes, map(str.strip, words), strict=True)
+    else:
+        raise InputError(
+            f"--subject-groups has {len(words)} labels for {len(classes)} classes. Give one for "
+            "each, or the name of a column."
+        )
+    groups: dict[Hashable, Hashable] = {}
+    for label, group in pairs:
+        if groups.setdefault(label, group) != group:
+            raise InputError(
+                f"Class {label!r} is in the groups {groups[label]!r} and {group!r}. Give each "
+                "class one group."
+            )
+    if len(sizes := Counter(groups.values())) < 2 or min(sizes.values()) < 2:
+        found_sizes = first_few([f"{count} in {group!r}" for group, count in sizes.items()])
+        raise InputError(
+            f"--subject-groups puts {found_sizes}. It takes two groups of at least two subjects."
+        )
+    return groups

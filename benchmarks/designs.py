@@ -172,7 +172,7 @@ DESIGNS = {
         [100, 100], spoil=each(partial(flaws.autoregressive, 0.6))
     ),
     "Series of 1,000, at 0.8": Design([1000] * 2, spoil=each(partial(flaws.autoregressive, 0.8))),
-    "The same, at 0.8 and 0.3": Design(
+    "Series of 500 and 1,000, at 0.8 and 0.3": Design(
         [500, 1000],
         spoil=first_and_others(
             partial(flaws.autoregressive, 0.8), partial(flaws.autoregressive, 0.3)

@@ -37,7 +37,7 @@ def confirmed(data):
         "30% missing in the large class only",
         "Age and 12 batches",
         "Proportions",
-        "The same, at 0.8 and 0.3",
+        "Series of 500 and 1,000, at 0.8 and 0.3",
     ],
 )
 def test_equal_networks_of_awkward_data(name):

@@ -152,9 +152,9 @@ def _estimate(
     if len(point) == len(held):
         require_class_order(family, data)
         run.note_uneven_variances(data)
-        data = made_definite(Study(remedied(data, standardize=False))).given
-        result = solve(data, family.at(point), n_jobs=run.flags["jobs"], **run.solving())
-        evidence = Evidence(data, seed=run.flags["seed"], n_jobs=run.flags["jobs"])
+        study, jobs = made_definite(Study(remedied(data, standardize=False))), run.flags["jobs"]
+        result = solve(study.given, family.at(point), n_jobs=jobs, **run.solving())
+        evidence = Evidence(study.searched, is_prepared=True, seed=run.flags["seed"], n_jobs=jobs)
         return replace(result, given_evidence=evidence)
     # Flags that shape the penalty are those of the group penalty.
     is_shaped = any(run.flags[flag] for flag in ("param", "penalize_diagonal", "couple_diagonal"))

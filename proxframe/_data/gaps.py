@@ -23,6 +23,17 @@ def observed_variances(values: Array) -> Array:
     return observed_means((values - observed_means(values)) ** 2)
 
 
+def divisors(table: Array) -> Array:
+    """Return each column's standard deviation; infinity for a constant one, which becomes 0."""
+    variances = observed_variances(table)
+    return np.where(variances > 0, np.sqrt(variances), np.inf)
+
+
+def standardised(table: Array) -> Array:
+    """Return the columns less their means, and divided by their standard deviations."""
+    return (table - observed_means(table)) / divisors(table)
+
+
 def means_by_subject(table: Array, owners: Indices) -> tuple[Array, Array]:
     """Return each subject's means, NaN without any value, and its numbers of values."""
     sums, counts = np.zeros((2, owners.max() + 1, table.shape[1]))

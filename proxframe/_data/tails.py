@@ -8,7 +8,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from proxframe._data.gaps import means_by_subject, observed_means, observed_variances, spans
+from proxframe._data.gaps import (
+    divisors,
+    means_by_subject,
+    observed_means,
+    observed_variances,
+    spans,
+    standardised,
+)
 from proxframe._data.ranks import normal_scores
 from proxframe._data.regression import slopes_of, without
 from proxframe._runtime.arrays import Array, Indices, Mask
@@ -31,7 +38,7 @@ def has_heavy_tails(classes: Sequence[Array], residuals: Sequence[Array]) -> boo
         x = table[:, (count_levels(given) > FEW_LEVELS) & (spans(table) > 0)]
         if not x.size:
             continue
-        squares = np.square(_standardised(x))
+        squares = np.square(standardised(x))
         n, chance = np.isfinite(x).sum(0), _FALSE_ALARM / len(classes) / x.size
         share = np.nanmax(squares, axis=0) / (n - 1)
         if (share * (n - 2) > (1 - share) * stdtrit(n - 2, chance / 2) ** 2).any():
@@ -71,13 +78,13 @@ class Tamed:
         self._reference = own = values - covariates @ self._slopes
         self._means, self._spreads = observed_means(own), np.sqrt(observed_variances(own))
         scores = self._scored(own)
-        self._scores, scores = (observed_means(scores), _spreads(scores)), _standardised(scores)
+        self._scores, scores = (observed_means(scores), divisors(scores)), standardised(scores)
         left = without(scores, covariates, slopes_of(scores, covariates))
-        shortened = weighed_down(_standardised(left))
+        shortened = weighed_down(standardised(left))
         if subjects is not None:
             owners = np.unique(subjects, return_inverse=True)[1]
             shortened -= means_by_subject(shortened, owners)[0][owners]
-        weighted = _standardised(shortened)
+        weighted = standardised(shortened)
         weighted[:, log_ratios] = shortened[:, log_ratios]
         scores += weighted * np.sqrt(observed_variances(left)) - left
         self.values = self._in_units(scores, covariates)
@@ -146,12 +153,3 @@ def _distances(z: Array, weights: Array) -> Array:
 
 def _centred(table: Array, weights: Array) -> Array:
     return np.asarray((table - np.average(table, 0, weights**2)) * weights[:, None])
-
-
-def _standardised(table: Array) -> Array:
-    return (table - observed_means(table)) / _spreads(table)
-
-
-def _spreads(table: Array) -> Array:
-    variances = observed_variances(table)
-    return np.where(variances > 0, np.sqrt(variances), np.inf)

@@ -8,7 +8,7 @@ import numpy as np
 
 from proxframe._data.covariances import Covariances
 from proxframe._data.definite import as_correlations
-from proxframe._data.gaps import observed_means, observed_variances
+from proxframe._data.gaps import divisors, observed_means
 from proxframe._data.samples import Samples, samples_of
 from proxframe._evidence.items import attenuated, hermite_coefficients
 from proxframe._evidence.neighbours import AMPLE, EXPLAINED, around, most_neighbours, strongest
@@ -19,7 +19,7 @@ from proxframe._runtime.arrays import Array, Indices
 
 # So many rows tell how much the estimates vary.
 _ENOUGH_ROWS = 4000
-# The whole price would cover even the few false edges, and 97% or more of all reported ones.
+# The whole price would cover even the few false edges, and up to 98% of all reported ones.
 _SHARE_OF_PRICE = 2 / 3
 _BISECTIONS = 40
 _ENTRIES_AT_ONCE, _VARIABLES_AT_ONCE = 2**16, 600
@@ -47,10 +47,9 @@ class Influence:
     def of(cls, data: Samples, k: int) -> Self:
         """Return those of a class."""
         rows = own_scores(data, k) if data.recipe.is_copula else data.moments[k].table
-        spreads, subjects = np.sqrt(observed_variances(rows)), data.rows[k].subjects
         step = 1 if data.recipe.subjects == "within" else -(-len(rows) // _ENOUGH_ROWS)
-        table = (rows[::step] - observed_means(rows)) / np.where(spreads > 0, spreads, np.inf)
-        firsts = np.flatnonzero(np.diff(subjects[::step], prepend=-1))
+        table = (rows[::step] - observed_means(rows)) / divisors(rows)
+        firsts = np.flatnonzero(np.diff(data.rows[k].subjects[::step], prepend=-1))
         coefficients = hermite_coefficients(data, k) if data.recipe.ordinal else None
         seen = np.ascontiguousarray(1.0 - np.isnan(table.T)) if np.isnan(table).any() else None
         return cls(

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxframe._evidence.partials import scatter
+from proxframe._linalg.packing import common_pairs, packed_index
 from proxframe._runtime.arrays import Array, Indices, Mask
 
 # The false discovery rate, and the p-value up to which a difference is called real.
@@ -89,9 +90,8 @@ class PairNumbers:
         if len(self.codes):
             known, places = self.is_tested[rows] & self.is_tested[columns], self.is_tested.cumsum()
             i, j, count = places[rows[known]] - 1, places[columns[known]] - 1, places[-1]
-            found[:, known] = self.by_code[:, self.codes[i * (2 * count - i - 1) // 2 + j - i - 1]]
-        keys = rows * size + columns, self.rows * size + self.columns
-        _, wanted, listed = np.intersect1d(*keys, True, True)
+            found[:, known] = self.by_code[:, self.codes[packed_index(count, i, j) - count]]
+        wanted, listed = common_pairs(size, (rows, columns), (self.rows, self.columns))
         found[:, wanted] = self.listed[:, listed]
         return found
 

@@ -41,7 +41,7 @@ class Ranking:
     def p_value(self) -> float:
         """That of the whole network."""
         # The sum sees many small differences, and the maximum a single one.
-        totals = np.array([each.total for each in self._tallies])
+        totals = np.array([each.by_variable.sum() for each in self._tallies])
         places = _either(totals, np.array(self._highest, float))
         return float(np.mean(places <= places[0]))
 

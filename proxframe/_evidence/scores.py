@@ -6,7 +6,7 @@ that follows is estimated from the classes together, and so holds for every perm
 
 import numpy as np
 
-from proxframe._data.gaps import observed_means, observed_variances
+from proxframe._data.gaps import standardised
 from proxframe._data.ranks import normal_scores
 from proxframe._data.regression import Basis, slopes_of, without
 from proxframe._data.samples import Samples
@@ -69,9 +69,5 @@ def own_scores(data: Samples, k: int) -> Array:
     else:
         # Where values are not missing by chance, only EM knows the means and the spreads.
         spreads = np.sqrt(moments.mean_squares(moments.deviations(moments.means)))
-        return _divided(moments.adjusted(rows) - moments.means, spreads)
-    return _divided(scores - observed_means(scores), np.sqrt(observed_variances(scores)))
-
-
-def _divided(table: Array, spreads: Array) -> Array:
-    return table / np.where(spreads > 0, spreads, np.inf)
+        return (moments.adjusted(rows) - moments.means) / np.where(spreads > 0, spreads, np.inf)
+    return standardised(scores)

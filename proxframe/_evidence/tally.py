@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from proxframe._evidence.draws import Draw
 from proxframe._evidence.partials import Estimates, Partials, contrast, scatter, scatter_of_all
 from proxframe._evidence.strength import Strength
+from proxframe._linalg.packing import packed_index
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.compilation import lean_kernel
 
@@ -43,7 +44,6 @@ class Tally(NamedTuple):
     """What is kept of a draw."""
 
     counts: Indices  # of the codes, for the linked pairs and for the others
-    total: float
     by_variable: Array
     by_contrast: Array  # the sum and the largest statistic, for each two classes
     strength: Array
@@ -64,8 +64,8 @@ class Tallier:
     def __init__(self, partials: Partials, pooled: Array, n_classes: int) -> None:
         self.partials, size = partials, partials.size
         self.tests_all = size <= MOST_VARIABLES
-        self._firsts = np.arange(size) * (2 * size - np.arange(size) - 1) // 2
-        self.places = self._firsts[partials.rows] + partials.columns - partials.rows - 1
+        self._firsts = packed_index(size, np.arange(size), np.arange(size) + 1) - size
+        self.places = packed_index(size, partials.rows, partials.columns) - size
         self.n_others = (size * (size - 1) // 2 - len(self.places)) * self.tests_all
         # The sums over both kinds of pair then vary equally.
         self._other_weight = min(np.sqrt(max(len(self.places), 1) / max(self.n_others, 1)), 1)
@@ -102,7 +102,7 @@ class Tallier:
             )
             np.maximum(by_contrast[1], squares[:, 0], out=by_contrast[1])
         strength = self._strength.parts(estimates, found.squares)
-        return Tally(counts, by_variable.sum(), by_variable, by_contrast, strength)
+        return Tally(counts, by_variable, by_contrast, strength)
 
     def pairs_at(self, places: Indices) -> tuple[Indices, Indices]:
         """Return the pairs at some places of the upper triangle."""

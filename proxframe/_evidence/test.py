@@ -56,9 +56,8 @@ def run_test(
         # The pooled rows hide a small class's own edges, which then pass their difference on to the
         # pairs around them. Those that are certain are held fixed in a second round.
         pairs, known = outcome.pairs, len(partials.rows)
-        missed = np.array([pairs.rows, pairs.columns])[:, known:][
-            :, pairs.listed[1, known:] <= LEVEL
-        ]
+        certain = known + np.flatnonzero(pairs.listed[1, known:] <= LEVEL)
+        missed = np.array([pairs.rows[certain], pairs.columns[certain]])
         if missed.size and not partials.holds_all:
             partials = partials.with_links(*(design.is_tested.cumsum() - 1)[missed])
             second = _test(design, partials, n_draws, seed, workers, advance)
@@ -155,13 +154,10 @@ def _excess(observed: Statistics, scales: Scales, freedom: int) -> float:
     statistics = (observed.others[some] * scales.others[some])[scales.others[some] > 0]
     if len(statistics) < _FEWEST_PAIRS:
         return 1.0
-    # A median of m is wrong by about 2.3 / √(m df) of its size.
     excess = float(np.median(statistics) / chdtri(freedom, 0.5))
-    return (
-        excess
-        if excess > 1 + max(_CLEAR * 2.3 / np.sqrt(len(statistics) * freedom), _SLIGHT)
-        else 1.0
-    )
+    # A median of m is wrong by about 2.3 / √(m df) of its size.
+    margin = max(_CLEAR * 2.3 / np.sqrt(len(statistics) * freedom), _SLIGHT)
+    return excess if excess > 1 + margin else 1.0
 
 
 def _inverse_scales(sums: Array, freedom: int) -> Array:

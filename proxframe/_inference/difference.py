@@ -68,7 +68,7 @@ def difference_test(
         )
     if regularizer is None and not isinstance(covariances, Selection):
         covariances = select(covariances, n_jobs=n_jobs, checkpoint=checkpoint, **options)
-    needs_rows = None if groups is None else False
+    needs_rows = groups is None
     model = fixed_model(covariances, regularizer, options, "difference_test", needs_rows=needs_rows)
     networks = model.estimate(n_jobs, checkpoint)
     data, factors, of_classes = model.searched, networks.standardised.factors, {}

@@ -58,11 +58,11 @@ def fixed_model(
     options: dict[str, Any],
     caller: str,
     *,
-    needs_rows: bool | None,
+    needs_rows: bool = True,
 ) -> FixedModel:
     """Read a regularizer, or a `Selection` with its class weights and the columns it set aside.
 
-    If `needs_rows` is None, only data that were built from rows must still have them.
+    With `needs_rows`, data that were built from rows must still have them.
     """
     is_alone = isinstance(covariances, Selection) and model is None
     if isinstance(covariances, Selection) and model is None:
@@ -70,9 +70,8 @@ def fixed_model(
     if model is None or isinstance(model, type):
         raise InputError(f"{caller} needs strengths. Pass a Selection, or a regularizer instance.")
     data, selection = as_covariances(covariances), None
-    had_rows = bool(data.provenance.n_rows)
-    if had_rows if needs_rows is None else needs_rows:
-        if is_alone and had_rows and samples_of(data) is None:
+    if needs_rows and data.provenance.n_rows:
+        if is_alone and samples_of(data) is None:
             raise InputError(
                 f"This selection does not hold the samples. Call {caller}(data, selection), with "
                 "data from empirical_covariances; or save it with keep_rows=True."

@@ -100,8 +100,7 @@ class Frequencies:
             reach = (high - low) / 2 * np.sqrt(share / (1 - share))
             lower, upper = np.clip([own - reach, own + reach], *_RANGES.get(name, (0, np.inf)))
             numbers |= {name: own, f"{name}_lower": lower, f"{name}_upper": upper}
-        frame = variable_frame(self._estimate, numbers).astype({"degree": int})
-        return frame.assign(community=as_index(labels)[np.nonzero(self._estimate.measured)[1]])
+        return variable_frame(self._estimate, numbers, labels)
 
     def stability(self, communities: Communities = None) -> "DataFrame":
         """Return the stability coefficient of each measure of `degrees`, with a row for each class.

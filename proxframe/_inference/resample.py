@@ -52,7 +52,7 @@ def resample(
         checkpoint: A folder that keeps each finished solve. The same call resumes from it.
         **options: Passed to `solve`.
     """
-    model = fixed_model(covariances, regularizer, options, "resample", needs_rows=True)
+    model = fixed_model(covariances, regularizer, options, "resample")
     samples, scorer = require_samples(model.data, "resample"), None
     if fraction is None:
         batches = [bootstraps(samples, n_resamples, seed)]

@@ -1,5 +1,6 @@
 """Symmetric matrices stored as one triangle: the diagonal first, then the rows above it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -116,3 +117,12 @@ def pack_into(stack: Array, factor: float, packed: Array) -> None:
             for j in range(len(source)):
                 target[j] = factor * source[j]
             start += len(source)
+
+
+def common_pairs(
+    size: int, first: Sequence[Indices], second: Sequence[Indices]
+) -> tuple[Indices, Indices]:
+    """Return where two lists of distinct pairs, each as rows and columns, hold the same ones."""
+    own, other = (rows * size + columns for rows, columns in (first, second))
+    _, in_first, in_second = np.intersect1d(own, other, True, True)
+    return in_first, in_second

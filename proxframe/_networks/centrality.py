@@ -54,7 +54,8 @@ def communities_of(networks: EdgeList, given: Communities) -> list[Hashable]:
                 "communities has a variable twice. Give each of them to one community."
             )
     if isinstance(given, Mapping):
-        if unknown := [repr(name) for name in given if name not in set(names)]:
+        known = set(names)
+        if unknown := [repr(name) for name in given if name not in known]:
             raise InputError(
                 f"communities has {first_few(unknown)}, which is no variable. Correct it."
             )

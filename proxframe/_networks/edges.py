@@ -7,6 +7,7 @@ import numpy as np
 
 from proxframe._evidence.evidence import Evidence
 from proxframe._evidence.outcome import Differences
+from proxframe._linalg.packing import common_pairs
 from proxframe._networks.naming import Naming
 from proxframe._runtime.arrays import Array, Indices, Mask
 from proxframe._runtime.errors import InputError
@@ -127,8 +128,7 @@ def shared_of(networks: EdgeList) -> Mask:
 def at_pairs(networks: EdgeList, values: Array, rows: Indices, columns: Indices) -> Array:
     """Move (m, n) values of the edges onto some pairs, with 0 for those that are no edge."""
     size, found = len(networks.variable_names), np.zeros((len(values), len(rows)))
-    keys = rows * size + columns, networks.rows * size + networks.columns
-    _, wanted, own = np.intersect1d(*keys, True, True)
+    wanted, own = common_pairs(size, (rows, columns), (networks.rows, networks.columns))
     found[:, wanted] = values[:, own]
     return found
 

@@ -258,9 +258,7 @@ class Networks(EdgeList):
                 they are found in the mean of the classes' networks, by Louvain's method.
         """
         labels = communities_of(self, communities)
-        frame = variable_frame(self, centralities(self, labels))
-        frame["community"] = as_index(labels)[np.nonzero(self.measured)[1]]
-        return frame.astype({"degree": int})
+        return variable_frame(self, centralities(self, labels), labels)
 
     def change_scores(self, *, per_variable: bool = False) -> Array:
         """Return how much changes from each class to the next: K − 1 scores, or (K − 1, p).

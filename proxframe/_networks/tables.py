@@ -48,14 +48,16 @@ def wide_frame(
     return edge_frame(networks, rows, columns, {**first, **per_class}, None)
 
 
-def variable_frame(named: EdgeList, data: Mapping[str, Array]) -> "DataFrame":
-    """Return (K, p) values with one row per class and variable that it has measured."""
+def variable_frame(
+    named: EdgeList, data: Mapping[str, Array], communities: Sequence[Hashable]
+) -> "DataFrame":
+    """Return (K, p) centralities with one row per class and variable that it has measured."""
     classes, variables = np.nonzero(named.measured)
     names, labels = as_index(named.variable_names), as_index(named.class_labels)
     first = {"class": labels[classes], "variable": names[variables]}
-    return optional("pandas", "tables").DataFrame(
-        first | {name: values[classes, variables] for name, values in data.items()}
-    )
+    numbers = {name: values[classes, variables] for name, values in data.items()}
+    last = {"community": as_index(communities)[variables]}
+    return optional("pandas", "tables").DataFrame(first | numbers | last).astype({"degree": int})
 
 
 def as_index(names: Sequence[Hashable]) -> Any:

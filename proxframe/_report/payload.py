@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from proxframe._inference.answers import DifferenceTest
 from proxframe._inference.frequencies import Frequencies
+from proxframe._linalg.packing import common_pairs
 from proxframe._models.choose import views_of
 from proxframe._networks import (
     Networks,
@@ -57,13 +58,13 @@ class _Pairs:
     """The pairs on the page, onto which values of other lists of pairs are put."""
 
     def __init__(self, size: int, ends: Sequence[Indices]) -> None:
-        self._size, self._keys = size, np.unique(ends[0] * size + ends[1])
-        self.rows, self.columns = np.divmod(self._keys, size)
+        self._size = size
+        self.rows, self.columns = np.divmod(np.unique(ends[0] * size + ends[1]), size)
 
     def take(self, ends: Sequence[Indices], values: ArrayLike, otherwise: object = 0) -> Array:
         values = np.asarray(values)
-        taken = np.full((*values.shape[:-1], len(self._keys)), otherwise, values.dtype)
-        _, mine, theirs = np.intersect1d(self._keys, ends[0] * self._size + ends[1], True, True)
+        taken = np.full((*values.shape[:-1], len(self.rows)), otherwise, values.dtype)
+        mine, theirs = common_pairs(self._size, (self.rows, self.columns), ends)
         taken[..., mine] = values[..., theirs]
         return taken
 

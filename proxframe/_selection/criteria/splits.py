@@ -51,6 +51,7 @@ def subsamples(data: Samples, count: int, fraction: float | None, seed: int) -> 
     drawn = np.clip((wanted if fraction is None else fraction * sizes).astype(int), 2, sizes - 1)
     length, times = block_length(data), range(whole_number(count, "n_resamples", least=2))
     if data.recipe.subjects:
+        require_subjects(data)
         return [_of_subjects(data, drawn / sizes, rng) for _ in times]
     return [
         Split([np.sort(_shuffled(n, length, rng)[:m]) for n, m in zip(sizes, drawn, strict=True)])
@@ -58,12 +59,18 @@ def subsamples(data: Samples, count: int, fraction: float | None, seed: int) -> 
     ]
 
 
+def require_subjects(data: Samples) -> None:
+    """Refuse to resample the subjects of a class that has only one."""
+    for label, rows in zip(data.class_labels, data.rows, strict=True):
+        if len(np.unique(rows.subjects)) < 2:
+            raise InputError(f"Class {label!r} has one subject, too few to resample. Merge it.")
+
+
 def _of_subjects(data: Samples, shares: Array, rng: np.random.Generator) -> Split:
     """One random order of the subjects serves all classes, so pairs mostly stay together."""
     keys, chosen = rng.random(data.origin.n_rows), []
-    for label, rows, share in zip(data.class_labels, data.rows, shares, strict=True):
-        if len(own := np.sort(keys[np.unique(rows.subjects)])) < 2:
-            raise InputError(f"Class {label!r} has one subject, too few to resample. Merge it.")
+    for rows, share in zip(data.rows, shares, strict=True):
+        own = np.sort(keys[np.unique(rows.subjects)])
         last = own[np.clip(round(share * len(own)), 1, len(own) - 1) - 1]
         chosen.append(np.flatnonzero(keys[rows.subjects] <= last))
     return Split(chosen)

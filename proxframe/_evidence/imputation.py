@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from proxframe._data.compositions import likely_amounts
+from proxframe._data.gaps import divisors
 from proxframe._evidence.neighbours import AMPLE, most_neighbours, neighbours_in
 from proxframe._runtime.arrays import Array, Indices, Mask
 
@@ -73,11 +74,11 @@ def amounts_behind(classes: Sequence[Array], rng: np.random.Generator) -> Array:
     amounts = [likely_amounts(ratios, rng) for ratios in classes]
     size = classes[0].shape[1]
     for _ in range(_ROUNDS_OF_AMOUNTS * (sum(map(len, classes)) > 2 * size)):
-        spreads = [np.where(own.any(0), own.std(0), np.inf) for own in amounts]
+        spreads = list(map(divisors, amounts))
         pooled = np.concatenate(list(map(np.divide, amounts, spreads)))
         precision = np.linalg.inv(pooled.T @ pooled / len(pooled) + _RIDGE * np.eye(size))
         for own, spread in zip(amounts, spreads, strict=True):
             pull = precision @ (1 / spread) / spread
             noise = rng.standard_normal(len(own)) * np.sqrt(pull.sum())
             own += np.outer((noise - own @ pull) / pull.sum(), own.any(0))
-    return np.concatenate([own / np.where(own.any(0), own.std(0), np.inf) for own in amounts])
+    return np.concatenate([own / divisors(own) for own in amounts])

@@ -13,7 +13,7 @@ from proxframe._data.samples import Samples, samples_of
 from proxframe._evidence.items import attenuated, hermite_coefficients
 from proxframe._evidence.neighbours import AMPLE, EXPLAINED, around, most_neighbours, strongest
 from proxframe._evidence.outcome import LEVEL
-from proxframe._evidence.partials import LARGEST
+from proxframe._evidence.partials import fisher_z
 from proxframe._evidence.scores import own_scores
 from proxframe._runtime.arrays import Array, Indices
 
@@ -154,7 +154,7 @@ def _estimates(
         variances *= (stdtrit(max(len(influence.firsts) - 1, 1), LEVEL / 2) / ndtri(LEVEL / 2)) ** 2
     # The sandwich is noisy, and too small for rows that were weighed down.
     errors = np.sqrt(np.fmax(variances, 1 / freedom))
-    return np.arctanh(found.clip(-LARGEST, LARGEST)), np.where(is_known, errors, np.inf)
+    return fisher_z(found), np.where(is_known, errors, np.inf)
 
 
 def _sizes(

@@ -25,7 +25,7 @@ from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.compilation import lean_kernel
 
 # Beyond this, a correlation is 1 but for rounding.
-LARGEST = 1 - 1e-7
+_LARGEST = 1 - 1e-7
 # BLAS multiplies about so many times as fast as a loop over single products.
 _BLAS_GAIN = 8
 # A variable may gain so many neighbours, or as many as another has.
@@ -74,7 +74,7 @@ class Partials:
     def of(self, tables: Sequence[Array], sizes: Array) -> Estimates:
         """Return the estimates of classes that have so many rows."""
         found, residuals = zip(*map(self._of_class, tables), strict=True)
-        z = np.arctanh(np.clip(found, -LARGEST, LARGEST))
+        z = fisher_z(np.array(found))
         weights = np.maximum(sizes[:, None] - 3 - self._n_held, 0)
         others = np.maximum(sizes - 3 - (self.size - 2) * self.holds_all, 0)
         return Estimates(z, weights, residuals, others)
@@ -82,8 +82,7 @@ class Partials:
     def of_others(self, estimates: Estimates, rows: Indices, columns: Indices) -> Array:
         """Return the z of some pairs that are not linked."""
         each = [np.einsum("nt,nt->n", own[rows], own[columns]) for own in estimates.residuals]
-        found = np.array(each, float)
-        return np.asarray((-1 if self.holds_all else 1) * np.arctanh(found.clip(-LARGEST, LARGEST)))
+        return (-1 if self.holds_all else 1) * fisher_z(np.array(each, float))
 
     def _of_class(self, table: Array) -> tuple[Array, Array]:
         if self.holds_all:
@@ -101,6 +100,11 @@ class Partials:
         _regress(table, products, self._of_variables, *work, found, residuals)
         _regress(table, products, self._of_pairs, *work, found, residuals[:0])
         return found, residuals.astype(np.float32)
+
+
+def fisher_z(correlations: Array) -> Array:
+    """Return Fisher's transform, which stays finite at ±1."""
+    return np.asarray(np.arctanh(correlations.clip(-_LARGEST, _LARGEST)))
 
 
 def scatter(z: Array, weights: Array) -> Array:

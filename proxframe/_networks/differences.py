@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from proxframe._evidence.partials import LARGEST, scatter
+from proxframe._evidence.partials import fisher_z, scatter
 from proxframe._networks.contrasts import comparable, differs, tied
 from proxframe._networks.edges import (
     EdgeList,
@@ -71,6 +71,6 @@ def unequal(networks: EdgeList, classes: Indices, by: str | None) -> Mask:
 
     freedom = np.maximum(known.sum(0) - 1, 1)
     limits = chdtri(np.arange(1, len(classes) + 1), _FALSE_DIFFERENCE / max(len(freedom), 1))
-    z = np.arctanh(partials_of(networks)[classes].clip(-LARGEST, LARGEST))
+    z = fisher_z(partials_of(networks)[classes])
     found = scatter(z, np.maximum(sizes[classes] - 3, 0.5)[:, None] * known)
     return np.asarray(differs(values, "presence") | (found > limits[freedom - 1]))

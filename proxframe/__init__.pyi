@@ -45,6 +45,7 @@ from ._solve.solve import solve
 from ._solvers.interface import Problem
 from ._solvers.monitor import Status, Step
 from ._solvers.options import Tuning
+from ._tables.read import read_table
 
 __version__: str
 
@@ -97,6 +98,7 @@ __all__ = [
     "kernel",
     "labelled",
     "load",
+    "read_table",
     "report",
     "resample",
     "save",

@@ -19,6 +19,7 @@ from proxframe._refit.likelihood import log_determinants
 from proxframe._runtime.arrays import Array, require_unmasked
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.extras import optional
+from proxframe._runtime.words import shown
 from proxframe._selection.criteria.folds import Folds
 from proxframe._selection.criteria.held_out import log_densities
 from proxframe._selection.search.family import instance_of
@@ -108,7 +109,9 @@ class _Gaussians(_Estimator):
         samples, labels = self._checked(X), self.result_.class_labels
         given = plain_labels(y, len(samples), "y")
         if unseen := set(given) - set(labels):
-            raise InputError(f"Class {unseen.pop()!r} was not seen in fit. Use stratified folds.")
+            raise InputError(
+                f"Class {shown(unseen.pop())} was not seen in fit. Use stratified folds."
+            )
         tables = [samples[[each == label for each in given]] for label in labels]
         return float(np.concatenate(self._log_densities(tables)).mean())
 

@@ -5,15 +5,7 @@ from importlib.util import find_spec
 
 from proxframe._runtime.extras import how_to_install
 
-_NEEDED = (
-    "click",
-    "charset_normalizer",
-    "filelock",
-    "openpyxl",
-    "pandas",
-    "networkx",
-    "matplotlib",
-)
+_NEEDED = ("click", "chardet", "filelock", "python_calamine", "pandas", "networkx", "matplotlib")
 
 
 def main() -> None:

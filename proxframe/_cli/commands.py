@@ -40,7 +40,7 @@ def cli() -> None:
 
     The table has a header, one row per sample and one column per variable. One more column says
     which class each row belongs to. It may be a text file, a workbook, or a file of SPSS, Stata,
-    SAS, Parquet or AnnData.
+    SAS, Parquet, AnnData or BIOM.
 
     \b
       proxframe fit data.csv --group-column diagnosis --out results

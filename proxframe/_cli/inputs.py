@@ -1,77 +1,84 @@
-"""The user's files together: their sheets, their classes, and the columns that flags name."""
+"""The user's files together: their sheets, and the class of each row."""
 
-from collections.abc import Hashable, Sequence
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from proxframe._cli import cells, roles
+import numpy as np
+import pandas as pd
+
 from proxframe._cli.inspection import refuse_if_transposed
-from proxframe._cli.opening import open_sheet
-from proxframe._cli.roles import Choices, found_in, listed
-from proxframe._cli.rows import Reading
-from proxframe._cli.sample_sheet import join, read_sample_sheet
-from proxframe._cli.sheet import Sheet
-from proxframe._data.ordering import natural_order
+from proxframe._cli.roles import Choices, listed, named_in
+from proxframe._data.ordering import natural_order, reordered
 from proxframe._runtime.errors import InputError, first_few
+from proxframe._runtime.words import counted
+from proxframe._tables.cells import text
+from proxframe._tables.columns import Words, gaps
+from proxframe._tables.sheet import Sheet
+from proxframe._tables.steps import found_in, open_sheets
+
+_ENDINGS = (
+    r"(?i)(\.(csv|tsv|txt|xls[xb]?|ods|z?sav|por|dta|sas7bdat|xpt|parquet|feather|arrow|h5ad|biom|"
+    r"gz|bz2|xz|zip))+$"
+)
+# How shells sort *.csv: by code points, or by a locale that skips punctuation or puts it first.
+_COLLATIONS: tuple[Callable[[str], str], ...] = (
+    str,
+    lambda name: re.sub(r"[\W_]", "", _without_case_and_accents(name)),
+    lambda name: re.sub(r"[\W_]", " ", _without_case_and_accents(name)),
+)
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """The sheets with their classes: a label for each file, or for each row of the only one."""
+    """The sheets, and the class of each of their rows. Without classes, all are in class 0."""
 
     sheets: list[Sheet]
     choices: Choices
-    reading: Reading
-    labels: Sequence[Hashable] | None
-    order: Sequence[Hashable] | None
+    groups: "pd.Categorical"
+
+    @property
+    def has_classes(self) -> bool:
+        """Whether the classes come from columns or from files."""
+        return bool(self.choices.group_column) or len(self.sheets) > 1
 
     def found(self, flags: Sequence[str]) -> list[str]:
-        """Return the columns that flags name. One file may lack a column that another has."""
-        known = {name for sheet in self.sheets for name in (*sheet.columns, *sheet.dropped)}
-        names = listed(flags, known)
-        return list(dict.fromkeys(n if n in known else self.sheets[0].find(n) for n in names))
+        """Return the columns that flags name."""
+        return found_in(self.sheets, listed(flags, {n for s in self.sheets for n in s.columns}))
 
 
 def open_inputs(
-    paths: Sequence[Path], choices: Choices, reading: Reading, *, drops_rows: bool
+    paths: Sequence[Path], choices: Choices, note: Callable[[str], None], missing: str | None
 ) -> Inputs:
-    """Open the files and find their classes. `drops_rows` allows rows that have none."""
-    key = next(iter(choices.groups), choices.time_column)
-    sheets = [open_sheet(path, reading, key, listed(choices.drop)) for path in paths]
-    if choices.sample_sheet:
-        samples = read_sample_sheet(choices.sample_sheet, reading, key)
-        added, *_ = (join(sheet, samples, reading) for sheet in sheets)
-        has_classes = bool(choices.groups) or choices.windows is not None or len(paths) > 1
-        is_idle = len(added) == 1 and added[0] not in choices.roles_in(sheets[0])
-        if is_idle and not has_classes and not sheets[0].is_plain(added[0]):
-            reading.note(f"Took the classes from {added[0]!r} in {choices.sample_sheet}.")
-            choices = replace(choices, group_column=added[0])
-    else:
-        _require_covariates(sheets[0], choices)
-    _require_coded_columns(sheets, reading.missing_codes)
-    order: list[Hashable] = [cells.text(label) for label in listed(choices.class_order)]
-    labels: Sequence[Hashable] | None = None
-    if len(paths) > 1:
-        labels = roles.labels_of_files(paths)
-        # A shell lists t10 before t2. Any other order is one that the user typed.
-        if not order and list(map(str, paths)) == sorted(map(str, paths)):
-            order = natural_order(labels)
-    elif choices.groups:
-        try:
-            names, words = found_in(sheets[0], choices.groups), list(map(str, order))
-        except InputError:
-            refuse_if_transposed(sheets[0], choices)
-            raise
-        roles.drop_unclassed(sheets[0], names, words, reading, always=drops_rows)
-        labels, order = roles.classes_of(sheets[0], names, words)
-    return Inputs(sheets, choices, reading, labels, order or None)
-
-
-def _require_covariates(sheet: Sheet, choices: Choices) -> None:
+    """Open the files and find their classes. `missing` is the flag, if it was given."""
+    sheets = open_sheets(paths, reading := choices.reading(note))
+    sheet = sheets[0]
     try:
-        found_in(sheet, [*choices.covariates, *choices.categorical])
+        roles = choices.roles_in(sheet)
     except InputError as error:
-        raise InputError(f"{error} If another file holds it, give --sample-sheet.") from error
+        refuse_if_transposed(sheet, choices)
+        hint = " If another file holds it, give --sample-sheet." * (not choices.sample_sheet)
+        raise InputError(f"{error}{hint}") from error
+    sheet.require_one_each(roles)
+    if not (choices.group_column or choices.windows is not None or len(paths) > 1):
+        recoded = [sheet.find(name) for name in (*reading.labels, *reading.bands)]
+        offered = [name for name in recoded if name not in roles] or list(sheet.borrowed)
+        is_idle = len(offered) == 1 and offered[0] not in roles
+        if is_idle and isinstance(sheet.columns[offered[0]], Words):
+            note(f"Took the classes from {offered[0]!r}.")
+            choices = replace(choices, group_column=offered)
+    groups = pd.Categorical.from_codes(np.zeros(len(sheet), int), [0])
+    if len(paths) > 1:
+        groups = _classes_of_files(sheets, note if not reading.classes else None)
+    elif names := named_in(sheet, choices.group_column):
+        _drop_unclassed(sheet, names, missing)
+        groups = _classes_of_rows(sheet, names)
+    if reading.classes and choices.windows is None:
+        order = reordered(dict.fromkeys(groups.categories), list(reading.classes))
+        groups = groups.reorder_categories(list(order))
+    return Inputs(sheets, choices, groups)
 
 
 def combined(each: list[list[str]], variables: str | None, paths: Sequence[Path]) -> list[str]:
@@ -90,12 +97,54 @@ def combined(each: list[list[str]], variables: str | None, paths: Sequence[Path]
     return names
 
 
-def _require_coded_columns(sheets: Sequence[Sheet], flags: Sequence[str]) -> None:
-    """A code for a column that does not exist would silently stay a number."""
-    known = {name.casefold() for sheet in sheets for name in (*sheet.columns, *sheet.dropped)}
-    for flag in flags:
-        if (name := cells.text(flag.rpartition("=")[0])) and name.casefold() not in known:
-            raise InputError(
-                f"--missing-codes names {name!r}, which is no column. Give the flag once for each "
-                "column, as in --missing-codes age=999."
-            )
+def _classes_of_files(
+    sheets: Sequence[Sheet], note: Callable[[str], None] | None
+) -> "pd.Categorical":
+    """Name a class after each file. A shell lists t10 before t2; any other order was typed."""
+    paths = [sheet.path for sheet in sheets]
+    labels = [text(re.sub(_ENDINGS, "", path.name)) for path in paths]
+    if len(set(labels)) < len(labels):
+        labels = [
+            text(f"{p.resolve().parent.name}/{n}") for p, n in zip(paths, labels, strict=True)
+        ]
+    if len(set(labels)) < len(labels):
+        raise InputError("Two files have the same name. Each names a class, so give each one once.")
+    keys = ([collated(str(path)) for path in paths] for collated in _COLLATIONS)
+    order = natural_order(labels) if any(own == sorted(own) for own in keys) else labels
+    if note and order != labels:
+        note(f"Put the files in the order {first_few(order)}. --class-order gives another.")
+    return pd.Categorical(labels, order).repeat(list(map(len, sheets)))
+
+
+def _without_case_and_accents(name: str) -> str:
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name.casefold()))
+
+
+def _drop_unclassed(sheet: Sheet, names: Sequence[str], missing: str | None) -> None:
+    for name in names:
+        column = sheet.columns[name]
+        if isinstance(column, Words) and "NA" in {*column.entries} - {*sheet.reading.classes}:
+            if missing in (None, "error"):
+                remedy = "List it in --class-order, or in --missing-codes."
+                row = column.first_row(column.entries.index("NA"))
+                raise sheet.fault(row, name, f"'NA' may be a class, or a gap. {remedy}")
+            sheet.columns[name] = column.without(["NA"])
+    is_lacking = np.any([gaps(sheet.columns[name]) for name in names], axis=0)
+    if is_lacking.all():
+        raise InputError(f"{sheet.path}: the class is missing in every row. Fill it in.")
+    if is_lacking.any() and missing != "error":
+        sheet.note(f"left out {counted(int(is_lacking.sum()), 'row')} whose class is missing.")
+        sheet.keep_rows(np.flatnonzero(~is_lacking))
+
+
+def _classes_of_rows(sheet: Sheet, names: Sequence[str]) -> "pd.Categorical":
+    """Several columns are joined, and ordered by the first, then by the second."""
+    if len(names) == 1:
+        return sheet.classes(names[0], sheet.reading.classes)
+    columns = list(map(sheet.classes, names))
+    found, places = np.unique([own.codes for own in columns], axis=1, return_inverse=True)
+    parts = (own.categories[codes] for own, codes in zip(columns, found, strict=True))
+    labels = [" / ".join(map(str, each)) for each in zip(*parts, strict=True)]
+    if len(set(labels)) < len(labels):
+        raise InputError(f"{sheet.path}: two classes would have one name. Remove ' / ' from them.")
+    return pd.Categorical.from_codes(places.ravel(), labels)

@@ -1,20 +1,22 @@
 """What is wrong in a sheet's values, by the rows and columns of its file."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from itertools import islice
 
 import numpy as np
+import pandas as pd
 
-from proxframe._cli import cells
 from proxframe._cli.roles import Choices, listed
-from proxframe._cli.sheet import Sheet
 from proxframe._data.codes import about_codes, suspect_codes
 from proxframe._data.nominal import Groupings, is_identifier_name
 from proxframe._data.orientation import LOOKED_AT, TRANSPOSED, looks_transposed
 from proxframe._data.preparation import how_to_insist
 from proxframe._runtime.arrays import Array, Mask
-from proxframe._runtime.errors import DataWarning, InputError, first_few
-from proxframe._runtime.warning import warn_the_user
+from proxframe._runtime.errors import InputError
+from proxframe._tables.cells import is_number, text
+from proxframe._tables.columns import Words, cell_at, cells_of
+from proxframe._tables.sheet import Sheet
 
 _FEATURE_COLUMN = re.compile(
     r"(?i)#?(genes?|probes?|probeset|transcripts?|proteins?|metabolites?|features?|taxon|taxa|"
@@ -42,13 +44,12 @@ def inspect_values(
     is_part: Mask,
     choices: Choices,
 ) -> None:
-    """Refuse what the flags rule out and undeclared codes, and warn of short rows."""
+    """Refuse what the flags rule out and undeclared codes."""
     is_there = np.array([name in sheet.columns for name in names])
     if missing == "error" and (gaps := np.isnan(values) & is_there).any():
         row, column = np.argwhere(gaps)[0]
-        found = cells.text(sheet.columns[names[column]][row])
-        what = f"{found!r} is not a number" if found else "the cell is empty"
-        raise sheet.fault(row, names[column], f"{what}. Fill it in, or leave out --missing error.")
+        message = "the value is missing. Fill it in, or leave out --missing error."
+        raise sheet.fault(row, names[column], message)
     if (negative := (values < 0) & is_part).any():
         row, column = np.argwhere(negative)[0]
         message = "a part is negative. Give counts or proportions, or name it in --missing-codes."
@@ -57,12 +58,6 @@ def inspect_values(
         raise sheet.fault(
             empty[0], names[int(is_part.argmax())], "all parts are zero. Delete the sample."
         )
-    if sheet.short_rows:
-        rows = f"{sheet.path}, row {first_few(list(map(str, sheet.short_rows)))}: fewer cells than"
-        if sheet.delimiter == " ":
-            raise InputError(f"{rows} the header, and spaces do not show which. Write NA for gaps.")
-        rest = "The last ones count as missing; check that none was cut off."
-        warn_the_user(f"{rows} the header. {rest}", DataWarning)
     if (
         "codes" not in listed(choices.insist)
         and (suspects := suspect_codes(values) & ~is_part).any()
@@ -79,63 +74,45 @@ def inspect_values(
 
 def refuse_repeated_people(
     sheets: Sequence[Sheet],
-    names: Collection[str],
-    tables: Sequence[Array],
+    names: Iterable[str],
+    values: Array,
     choices: Choices,
     dropped: Collection[str],
 ) -> None:
     """Stop at a column that was passed over, although it says that rows belong together."""
     first, known = sheets[0], {*names, *dropped, *choices.roles_in(sheets[0])}
     for name in () if choices.subject_column else [n for n in first.columns if n not in known]:
-        is_named = is_identifier_name(name)
-        if not (is_named or len(first) / 2 >= _count_words(first, name) >= _MANY_LABELS):
+        column, is_named = first.columns[name], is_identifier_name(name)
+        n_words = len(column.entries) if isinstance(column, Words) else 0
+        if not (is_named or len(first) / 2 >= n_words >= _MANY_LABELS):
             continue
-        owners = _owners(sheets, name)
-        n_rows, n_owners = np.isfinite(owners).sum(), len(np.unique(owners[np.isfinite(owners)]))
-        if not 1 < n_owners < n_rows:
+        own = [cells_of(sheet.columns.get(name, np.full(len(sheet), np.nan))) for sheet in sheets]
+        places, distinct = pd.factorize(np.concatenate(own))
+        if not 1 < len(distinct) < (n_rows := np.count_nonzero(places >= 0)):
             continue
         # Files often number their own rows from 1.
-        if len(sheets) > 1 and all(_only_counts(sheet, name) for sheet in sheets):
+        is_counter = len(sheets) > 1 and re.match(r"(?i)row|index|idx|#", name)
+        if is_counter and all(each.dtype == float and (np.diff(each) == 1).all() for each in own):
             continue
-        if is_named or Groupings(np.vstack(tables), [np.arange(len(owners))]).roughness(owners):
+        owners = np.where(places < 0, np.nan, places)
+        if is_named or Groupings(values, [np.arange(len(owners))]).roughness(owners):
             raise InputError(
-                f"{first.path}: {name!r} has {n_owners:,} different entries in {n_rows:,} rows, as "
-                "if people had several rows, which would give false edges. Give --subject-column "
-                "for it; or --categorical if it names batches, or --drop if it means nothing."
+                f"{first.path}: {name!r} has {len(distinct):,} different entries in {n_rows:,} "
+                "rows, as if people had several rows, which would give false edges. Give "
+                "--subject-column for it; or --categorical if it names batches, or --drop if it "
+                "means nothing."
             )
 
 
-def _count_words(sheet: Sheet, name: str) -> int:
-    return 0 if sheet.is_plain(name) else len(sheet.entries(name))
-
-
-def _only_counts(sheet: Sheet, name: str) -> bool:
-    is_counter = name in sheet.columns and re.match(r"(?i)row|index|idx|#", name)
-    return bool(is_counter and (np.diff(sheet.rough_numbers(name)) == 1).all())
-
-
-def _owners(sheets: Sequence[Sheet], name: str) -> Array:
-    """Number a column's entries in all sheets, with NaN for a missing one."""
-    numbers: dict[str, int] = {}
-    return np.array(
-        [
-            np.nan
-            if sheet.is_missing(name, cell)
-            else numbers.setdefault(cells.text(cell), len(numbers))
-            for sheet in sheets
-            for cell in sheet.columns.get(name, [""] * len(sheet))
-        ],
-        float,
-    )
-
-
 def _has_variables_in_rows(sheet: Sheet) -> bool:
-    if sheet.rows_in_file or not sheet.columns:
+    if sheet.rows_in_file:
         return False
-    first = next(iter(sheet.columns))
-    rows = (sheet.row_names or list(map(cells.text, sheet.columns[first])))[:LOOKED_AT]
-    if not sheet.row_names and _FEATURE_COLUMN.fullmatch(first) and len(set(rows)) > len(rows) / 2:
-        return not sheet.is_plain(first) or bool(re.search("(?i)id|entrez", first))
-    names = [name for name in list(sheet.columns)[:LOOKED_AT] if sheet.is_plain(name)]
-    values = np.reshape([sheet.rough_numbers(name) for name in names], (-1, len(sheet))).T
-    return looks_transposed([] if any(map(cells.is_number, rows[:5])) else rows, names, values)
+    name, first = next(iter(sheet.columns.items()))
+    leading = first if sheet.row_names is None else sheet.row_names
+    rows = [text(cell_at(leading, row)) for row in range(min(len(sheet), LOOKED_AT))]
+    if leading is first and _FEATURE_COLUMN.fullmatch(name) and len(set(rows)) > len(rows) / 2:
+        return isinstance(first, Words) or bool(re.search("(?i)id|entrez", name))
+    some = islice(sheet.columns.items(), LOOKED_AT)
+    numbers = {name: column for name, column in some if not isinstance(column, Words)}
+    values = np.reshape(list(numbers.values()), (-1, len(sheet))).T
+    return looks_transposed([] if any(map(is_number, rows[:5])) else rows, list(numbers), values)

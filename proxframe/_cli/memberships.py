@@ -8,6 +8,7 @@ from itertools import chain
 from proxframe._cli import roles
 from proxframe._cli.inputs import Inputs
 from proxframe._runtime.errors import InputError, first_few
+from proxframe._runtime.words import shown
 
 
 def matching(flag: str, names: list[str], option: str) -> list[str]:
@@ -36,18 +37,17 @@ def communities_in(
 
 def groups_of_subjects(given: Inputs) -> dict[Hashable, Hashable] | None:
     """Return the group of each class: from a column, or as it is listed."""
-    sheets, classes = given.sheets, list(dict.fromkeys(given.labels or ()))
+    sheets = given.sheets
     if not (words := roles.listed(given.choices.subject_groups, sheets[0].columns)):
         return None
-    if len(classes) < 4:
+    if len(classes := list(given.groups.unique())) < 4:
         raise InputError(
             "--subject-groups takes a class for each of at least four subjects. Name their column "
             "as --group-column, or give a file for each."
         )
     if len(words) == 1:
-        found = [sheet.labels(sheet.find(words[0]), ()) for sheet in sheets]
-        owners = [c for c, own in zip(classes, found, strict=False) for _ in own]
-        pairs = zip(owners if len(sheets) > 1 else given.labels or (), chain(*found), strict=True)
+        found = [sheet.classes(sheet.find(words[0])) for sheet in sheets]
+        pairs = zip(given.groups, chain(*found), strict=True)
     elif len(words) == len(classes):
         pairs = zip(classes, map(str.strip, words), strict=True)
     else:
@@ -59,11 +59,11 @@ def groups_of_subjects(given: Inputs) -> dict[Hashable, Hashable] | None:
     for label, group in pairs:
         if groups.setdefault(label, group) != group:
             raise InputError(
-                f"Class {label!r} is in the groups {groups[label]!r} and {group!r}. Give each "
-                "class one group."
+                f"Class {shown(label)} is in the groups {shown(groups[label])} and {shown(group)}. "
+                "Give each class one group."
             )
     if len(sizes := Counter(groups.values())) < 2 or min(sizes.values()) < 2:
-        found_sizes = first_few([f"{count} in {group!r}" for group, count in sizes.items()])
+        found_sizes = first_few([f"{count} in {shown(group)}" for group, count in sizes.items()])
         raise InputError(
             f"--subject-groups puts {found_sizes}. It takes two groups of at least two subjects."
         )

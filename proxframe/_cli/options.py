@@ -11,7 +11,6 @@ Command = Callable[..., None]
 
 # The key of the arguments as they were typed, in Click's context.
 ARGUMENTS = "proxframe.arguments"
-DATE_ORDERS = ("ymd", "dmy", "mdy")
 STRENGTH = click.FloatRange(min=0)
 _COUNT = click.IntRange(min=1)
 _NAMES: dict[str, Any] = {"multiple": True, "metavar": "A,B"}
@@ -57,6 +56,18 @@ _SHARED = (
     ),
     click.option(
         "--class-order", **_NAMES, help="The order of the classes, if it is not the natural one."
+    ),
+    click.option(
+        "--labels",
+        multiple=True,
+        metavar="NAME=1:A,2:B",
+        help="Names for the codes in a column, in the order that you want: sex=1:men,2:women.",
+    ),
+    click.option(
+        "--bands",
+        multiple=True,
+        metavar="NAME=X,Y",
+        help="Cut a column into bands, at numbers or at percentiles: age=30,50 or age=50%.",
     ),
     click.option(
         "--subject-column",
@@ -237,15 +248,21 @@ _SHARED = (
         help="A folder from which an interrupted search resumes.",
     ),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
-    click.option("--header-row", type=_COUNT, help="The row of column names, if it is not found."),
-    click.option("--encoding", metavar="NAME", help="Such as cp1250, if it is guessed wrongly."),
+    click.option(
+        "--header-row",
+        type=click.IntRange(min=0),
+        help="The row of column names, if it is not found; 0 if there are none.",
+    ),
+    click.option(
+        "--encoding", metavar="NAME", help="Such as cp1250, if it is neither Unicode nor cp1252."
+    ),
     click.option(
         "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if it is ambiguous."
     ),
     click.option(
         "--date-order",
-        type=click.Choice(DATE_ORDERS),
-        help="The order within dates, if it is ambiguous.",
+        type=click.Choice(["ymd", "dmy", "mdy", "my"]),
+        help="The order within dates, if it is ambiguous. my is for months like Jan-05.",
     ),
 )
 

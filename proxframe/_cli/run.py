@@ -19,7 +19,6 @@ from proxframe._cli.folder import results_folder
 from proxframe._cli.options import ARGUMENTS
 from proxframe._cli.privacy import command_line, inputs_of, without_folders
 from proxframe._cli.roles import Choices
-from proxframe._cli.rows import Reading
 from proxframe._data.covariances import Covariances
 from proxframe._data.ordering import are_dates, is_alphabetical
 from proxframe._data.samples import require_samples
@@ -123,14 +122,12 @@ class Run:
         """Read the files. `strengths` are those of the model, None where one is to be chosen."""
         roles = {field.name for field in dataclasses.fields(Choices)}
         choices = Choices(**self._pick(*roles & self.flags.keys()))
-        names = (field.name for field in dataclasses.fields(Reading) if field.name != "note")
-        reading = Reading(self.note, **self._pick(*names))
         # A strength that is given is meant in the data's units.
         is_searched = None in strengths
         by_default = self.flags["standardize"] is None and is_searched and not any(strengths)
         recipe = self._pick(*_RECIPE)
         recipe["standardize"] = by_default or self.flags["standardize"]
-        dataset = read_dataset(self.flags["files"], choices, reading, **recipe)
+        dataset = read_dataset(self.flags["files"], choices, self.note, **recipe)
         data, self.groups, self.communities = (
             dataset.covariances,
             dataset.groups,
@@ -139,7 +136,7 @@ class Run:
         if self.flags["keep_rows"]:
             require_samples(data, "--keep-rows")
         self.output.write_variables(self.folder, data, dataset.descriptions)
-        self._record(data, dataset.descriptions)
+        self._record(data, dataset.descriptions, is_banded=dataset.is_banded)
         if by_default and "standardised" in data.provenance.steps:
             self.lines.append(
                 "The variables were standardised within each class, as by --standardize. "
@@ -199,11 +196,11 @@ class Run:
         if folder == self.folder:
             self.lines += _summary(found, result, networks, self.flags["tol"])
 
-    def _record(self, data: Covariances, descriptions: dict[str, str]) -> None:
+    def _record(self, data: Covariances, descriptions: dict[str, str], *, is_banded: bool) -> None:
         """Keep with the data what was said while they were read, for any later report."""
         names = map(str, data.variable_names)
         is_ordered = self.flags["windows"] is not None or bool(self.flags["class_order"])
-        is_ordered |= are_dates(data.class_labels)
+        is_ordered |= are_dates(data.class_labels) or is_banded
         data.provenance = dataclasses.replace(
             data.provenance,
             is_ordered=is_ordered,

@@ -13,10 +13,13 @@ from proxframe._data.tails import FEW_LEVELS, count_levels
 from proxframe._runtime.arrays import Flags, Mask
 from proxframe._runtime.errors import InputError, InputTypeError, first_few
 from proxframe._runtime.messages import either
+from proxframe._runtime.words import shown
 
 # An ordinal item that the user lists may have so many values.
 _MOST_LEVELS = 50
 _MOST_NAMED = 100
+# Fewer rows than this agree on an item by chance, which says nothing against that item.
+_FEW_ROWS = 10
 
 
 def split_into_classes(draft: Draft) -> Iterator[Done]:
@@ -40,7 +43,7 @@ def refuse_matrices(draft: Draft) -> None:
         values = rows.values[:, measured] if len(rows) == measured.sum() else rows.values
         if is_covariance_matrix(values):
             raise InputError(
-                f"The table of class {label!r} is a correlation or covariance matrix, not "
+                f"The table of class {shown(label)} is a correlation or covariance matrix, not "
                 "samples. Pass Covariances(matrices, sample_sizes=[...]) instead, with the "
                 "number of samples behind each."
             )
@@ -125,7 +128,7 @@ def choose_variables(draft: Draft) -> Iterator[Done]:
             others = either('missing="em" or "pairwise"', "--missing em or pairwise")
             remedy += f". Other missing values need {others}"
         raise InputError(
-            f"In class {draft.labels[k]!r}, all values of {draft.listed(~measured[k])} are "
+            f"In class {shown(draft.labels[k])}, all values of {draft.listed(~measured[k])} are "
             f"missing. {remedy}."
         )
 
@@ -161,9 +164,23 @@ def require_two_rows(draft: Draft) -> None:
             centers = either('center="global" or "none"', "--center global or none")
             otherwise = "" if recipe.rank else f", or use {centers}"
             raise InputError(
-                f"Class {label!r} has one sample, which leaves nothing after centring per "
+                f"Class {shown(label)} has one sample, which leaves nothing after centring per "
                 f"class. Drop or merge the class{otherwise}."
             )
+
+
+def handle_agreement_in_tiny_classes(draft: Draft) -> Iterator[Done]:
+    """Let the other classes keep a variable on which a few rows happen to agree."""
+    is_tiny = np.array([len(rows) < _FEW_ROWS for rows in draft.rows])
+    if is_tiny.all() or not is_tiny.any() or draft.recipe.ridge or draft.recipe.center != "class":
+        return
+    constant = _has_one_value(draft) & draft.measured
+    varies = draft.measured & ~constant
+    constant &= is_tiny[:, None] & varies[~is_tiny].any(0) & ~draft.is_part
+    constant &= varies.any(1, keepdims=True)
+    if constant.any():
+        note = f"{_where_constant(draft, constant)}. Only there, that counts as not measured."
+        yield Done(note, draft=_unmeasured(draft, constant))
 
 
 def handle_constant_parts(draft: Draft) -> Iterator[Done]:
@@ -181,7 +198,7 @@ def require_finite_squares(draft: Draft) -> None:
         largest = np.nan_to_num(np.abs(extremes).max(0))
         if largest.max() > np.sqrt(np.finfo(float).max / len(rows)) / 2:
             raise InputError(
-                f"In class {label!r}, variable {draft.names[largest.argmax()]!r} reaches "
+                f"In class {shown(label)}, variable {draft.names[largest.argmax()]!r} reaches "
                 f"{largest.max():.3g}, so its variance overflows. Correct that value, or "
                 "divide the variable by a large number."
             )
@@ -192,7 +209,7 @@ def require_degrees_of_freedom(draft: Draft) -> None:
     for label, n in zip(draft.labels, draft.samples.effective_n, strict=True):
         if n.n_covariates and n.n_rows - n.n_covariates < 3:
             raise InputError(
-                f"In class {label!r}, the covariates take {n.n_covariates} degrees of freedom "
+                f"In class {shown(label)}, the covariates take {n.n_covariates} degrees of freedom "
                 f"of {n.n_rows} rows, and leave too few. Give fewer, or merge categories."
             )
 
@@ -206,7 +223,7 @@ def require_rows_for_pairs(draft: Draft) -> None:
             if is_rare.any():
                 first, second = (draft.names[j] for j in np.argwhere(is_rare)[0])
                 raise InputError(
-                    f"In class {draft.labels[k]!r}, fewer than three rows have both {first!r} "
+                    f"In class {shown(draft.labels[k])}, fewer than three rows have both {first!r} "
                     f"and {second!r}, so their correlation is unknown. Leave one out, "
                     + either('or use missing="em"', "or use --missing em")
                     + " without ranks or ordinal items."
@@ -232,9 +249,7 @@ def _drop_or_refuse_constant(draft: Draft, constant: Mask, cause: str = "") -> I
     if not constant.any():
         return
     if draft.drop_constant and draft.variables == "union":
-        pairs = zip(draft.rows, constant, strict=True)
-        left = [replace(rows, values=np.where(mask, np.nan, rows.values)) for rows, mask in pairs]
-        draft, named = replace(draft, rows=left), draft.listed(constant.any(0), _MOST_NAMED)
+        draft, named = _unmeasured(draft, constant), draft.listed(constant.any(0), _MOST_NAMED)
         yield Done(f"Taken as not measured where they are constant: {named}.", draft=draft)
         nowhere = ~draft.measured.any(0)
         yield from _drop_variables(draft, nowhere, "they are constant in every class")
@@ -245,10 +260,18 @@ def _drop_or_refuse_constant(draft: Draft, constant: Mask, cause: str = "") -> I
             f"{_where_constant(draft, constant)}{cause}. A variance of zero leaves the precision "
             "unbounded. "
             + either(
-                "Pass drop_constant=True, or give a positive ridge.",
-                "Give --drop-constant, or give --ridge.",
+                'Pass drop_constant=True, with variables="union" if other classes shall keep it; '
+                "or give a positive ridge.",
+                "Give --drop-constant, with --variables union if other classes shall keep it; or "
+                "give --ridge.",
             )
         )
+
+
+def _unmeasured(draft: Draft, unwanted: Mask) -> Draft:
+    pairs = zip(draft.rows, unwanted, strict=True)
+    left = [replace(rows, values=np.where(mask, np.nan, rows.values)) for rows, mask in pairs]
+    return replace(draft, rows=left)
 
 
 def _where_constant(draft: Draft, constant: Mask) -> str:
@@ -257,7 +280,8 @@ def _where_constant(draft: Draft, constant: Mask) -> str:
         by_place.setdefault(tuple(np.flatnonzero(constant[:, j])), []).append(repr(draft.names[j]))
     parts = []
     for classes, names in by_place.items():
-        some = f"class {first_few([repr(draft.labels[k]) for k in classes])}"
+        sized = [f"{shown(draft.labels[k])} ({len(draft.rows[k]):,} rows)" for k in classes]
+        some = f"class {first_few(sized)}"
         place = "every class" if len(classes) == len(constant) > 1 else some
         parts.append(f"{', '.join(names)} {'are' if len(names) > 1 else 'is'} constant in {place}")
     rest = f", and so are {len(columns) - _MOST_NAMED} more" * (len(columns) > _MOST_NAMED)
@@ -271,8 +295,8 @@ def _drop_rows(draft: Draft, unwanted: Sequence[Flags], reason: str) -> Iterator
     for label, before, after in zip(draft.labels, draft.rows, left, strict=True):
         if len(after) < min(2, len(before)):
             raise InputError(
-                f"Class {label!r} has {len(after)} of {len(before)} rows left, because {reason}. "
-                "Fill in the gaps, or leave out the columns with most."
+                f"Class {shown(label)} has {len(after)} of {len(before)} rows left, because "
+                f"{reason}. Fill in the gaps, or leave out the columns with most."
             )
     note = f"Rows left out because {reason}: {count:,} of {sum(map(len, draft.rows)):,}."
     yield Done(note, draft=replace(draft, rows=left))

@@ -22,6 +22,7 @@ from proxframe._runtime.arrays import Array, Indices, Mask, real_array, require_
 from proxframe._runtime.compilation import lean_kernel
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.warning import listening
+from proxframe._runtime.words import shown
 
 # On the scale of correlations. It admits matrices that were computed in single precision.
 _ROUNDING = 1e-5
@@ -176,7 +177,7 @@ class Covariances:
         self.variances = np.diagonal(self._stack, axis1=1, axis2=2)
 
     def _check(self, k: int, matrix: Array) -> None:
-        where = f"In class {self.class_labels[k]!r}, the"
+        where = f"In class {shown(self.class_labels[k])}, the"
         names = self.variable_names
         if not np.isfinite(matrix).all():
             bad = ~np.isfinite(matrix)

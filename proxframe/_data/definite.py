@@ -6,6 +6,7 @@ import numpy as np
 
 from proxframe._runtime.arrays import Array
 from proxframe._runtime.errors import first_few
+from proxframe._runtime.words import shown
 
 # On the scale of correlations, a more negative eigenvalue is not the rounding of single precision.
 NEGATIVE = -1e-5
@@ -43,7 +44,9 @@ def repair_in_place(matrix: Array) -> float:
 def repair_notes(labels: Sequence[Hashable], least: Sequence[float]) -> tuple[str, ...]:
     """Say which classes were repaired, given what `repair_in_place` returned."""
     pairs = zip(labels, least, strict=True)
-    named = first_few([f"{label!r} ({value:.2g})" for label, value in pairs if value < NEGATIVE])
+    named = first_few(
+        [f"{shown(label)} ({value:.2g})" for label, value in pairs if value < NEGATIVE]
+    )
     if not named:
         return ()
     return (f"Indefinite matrices were repaired. Classes (least eigenvalue): {named}.",)

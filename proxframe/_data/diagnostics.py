@@ -12,6 +12,7 @@ from proxframe._data.series import follows_itself
 from proxframe._data.tails import has_many_ties
 from proxframe._runtime.arrays import Array
 from proxframe._runtime.messages import either
+from proxframe._runtime.words import shown
 
 _ROUNDED = 1e-3
 # A series drifts if its effective n is below this, and below this share of its rows.
@@ -52,9 +53,9 @@ def object_to_repeated_rows(draft: Draft) -> Iterator[Done]:
     for label, rows in draft.table.classes.items():
         if count := _count_copies(table := draft.given[rows]):
             yield Done(
-                objection=f"In class {label!r}, {count:,} of {len(table):,} rows are duplicates of "
-                "others. They would count as further evidence, and give false edges. Remove the "
-                f"copies{either(', as with drop_duplicates()', '')}.",
+                objection=f"In class {shown(label)}, {count:,} of {len(table):,} rows are "
+                "duplicates of others. They would count as further evidence, and give false "
+                f"edges. Remove the copies{either(', as with drop_duplicates()', '')}.",
                 insist="duplicates",
             )
             return
@@ -80,7 +81,7 @@ def object_to_unsettled_em(draft: Draft) -> Iterator[Done]:
     for label, moments in zip(draft.labels, draft.samples.moments, strict=True):
         if moments.filled and not moments.filled.converged:
             yield Done(
-                objection=f"EM has not settled in class {label!r}, where too much is missing. "
+                objection=f"EM has not settled in class {shown(label)}, where too much is missing. "
                 "Leave out the columns with most gaps, or use "
                 + either('missing="pairwise".', "--missing pairwise."),
                 insist="em",
@@ -100,10 +101,10 @@ def object_to_drift(draft: Draft) -> Iterator[Done]:
         if n.n_rows / n.memory < min(_FEW_ROWS, _SMALL_SHARE * n.n_rows):
             otherwise = either("pass series=False", "give --no-series")
             yield Done(
-                objection=f"The rows of class {label!r} drift so slowly that {n.n_rows} of them "
-                f"are worth about {n.n_rows / n.memory:.0f}, and its edges would be trends. For a "
-                "time series, use differences or returns, or longer windows. If the rows are "
-                f"sorted by batch, regress that out; if by anything else, {otherwise}.",
+                objection=f"The rows of class {shown(label)} drift so slowly that {n.n_rows} of "
+                f"them are worth about {n.n_rows / n.memory:.0f}, and its edges would be trends. "
+                "For a time series, use differences or returns, or longer windows. If the rows "
+                f"are sorted by batch, regress that out; if by anything else, {otherwise}.",
                 insist="drift",
             )
             return

@@ -16,6 +16,7 @@ from proxframe._runtime.errors import DataWarning, InputError, InputTypeError
 from proxframe._runtime.extras import optional
 from proxframe._runtime.memory import require_memory
 from proxframe._runtime.warning import warn_the_user
+from proxframe._runtime.words import shown
 
 # A table is held as it is given, by class, and as deviations and factors.
 _COPIES = 5
@@ -38,7 +39,7 @@ def by_index(given: Any, wanted: Any, name: str) -> Any:
         return given.loc[wanted]
     if not (is_numbering(own) or is_numbering(wanted)):
         lacking = wanted[~wanted.isin(own)]
-        fault = f"no row {plain(lacking[0])!r}" if len(lacking) else "repeated row labels"
+        fault = f"no row {shown(plain(lacking[0]))}" if len(lacking) else "repeated row labels"
         raise InputError(f"{name} has {fault}. Give it the index of X, or pass an array.")
     return given
 

@@ -10,6 +10,7 @@ import numpy as np
 from proxframe._runtime.arrays import require_unmasked
 from proxframe._runtime.errors import DataWarning, InputError, first_few
 from proxframe._runtime.warning import warn_the_user
+from proxframe._runtime.words import shown
 
 Axis: TypeAlias = Literal["classes", "variables"]
 Names: TypeAlias = Mapping[Axis, Sequence[Hashable]]
@@ -272,7 +273,7 @@ def _has_moved(rows: Sequence[Hashable], columns: Sequence[Hashable]) -> bool:
 
 
 def _few(labels: Iterable[Hashable]) -> str:
-    return first_few(list(map(repr, labels)))
+    return first_few(list(map(shown, labels)))
 
 
 def numbered_repeats(names: Sequence[Hashable]) -> list[Hashable]:

@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike
 from proxframe._data.labels import arranged, plain
 from proxframe._runtime.arrays import Array, real_array
 from proxframe._runtime.errors import InputError, InputTypeError
+from proxframe._runtime.words import shown
 
 
 def per_class(values: ArrayLike, labels: Sequence[Hashable], name: str) -> Array:
     """Return one positive number per class, given in class order or by label."""
     if isinstance(values, Mapping) and set(map(plain, values)) != set(map(plain, labels)):
-        raise InputError(f"{name} has the keys {list(values)}. Use the labels {list(labels)}.")
+        raise InputError(
+            f"{name} has the keys {list(values)}. Use the labels {shown(list(labels))}."
+        )
     array = np.atleast_1d(
         real_array(arranged(values, name, ["classes"], {"classes": labels}), name)
     )
@@ -25,7 +28,7 @@ def per_class(values: ArrayLike, labels: Sequence[Hashable], name: str) -> Array
     for label, number in zip(labels, array, strict=True):
         if not 0 < number < np.inf:
             raise InputError(
-                f"{name} is {number} for class {label!r}. Give a positive, finite number, or "
+                f"{name} is {number} for class {shown(label)}. Give a positive, finite number, or "
                 "leave the class out."
             )
     return array

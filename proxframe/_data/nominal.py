@@ -90,6 +90,17 @@ def object_to_repeating_index(draft: Draft) -> Iterator[Done]:
             )
 
 
+def object_to_annotations(draft: Draft) -> Iterator[Done]:
+    """`read_table` marks the columns that their file keeps apart from the variables."""
+    marked = {j for j, name in enumerate(draft.names) if name in draft.table.annotations}
+    if found := _names(draft, marked):
+        yield Done(
+            objection=f"{found} describes the samples, and is no variable in its file. Drop that "
+            "column, or name it in covariates.",
+            insist="identifiers",
+        )
+
+
 class Groupings:
     """Says how much some grouping of the rows explains of a table's ranks, within its classes."""
 

@@ -16,6 +16,7 @@ from proxframe._data.labels import is_in_nanoseconds, plain
 from proxframe._runtime.arrays import Indices
 from proxframe._runtime.errors import InputError, InputTypeError
 from proxframe._runtime.messages import either
+from proxframe._runtime.words import shown
 
 
 def plain_labels(labels: Any, n_rows: int, name: str, *, may_lack: bool = False) -> list[Any]:
@@ -34,15 +35,21 @@ def plain_labels(labels: Any, n_rows: int, name: str, *, may_lack: bool = False)
 
 def rows_by_class(groups: Any, n_rows: int, *, may_lack: bool = False) -> dict[Hashable, Indices]:
     """Return the rows of each class, with the classes in their natural order."""
-    rows: dict[Hashable, list[int]] = {}
-    for row, label in enumerate(plain_labels(groups, n_rows, "groups", may_lack=may_lack)):
-        if label is not None:
-            rows.setdefault(label, []).append(row)
+    if hasattr(groups, "factorize") and groups.shape == (n_rows,) and not groups.isna().any():
+        places, distinct = groups.factorize()  # many times faster than a loop over the rows
+        labels = list(map(plain, items_of(distinct)))
+    else:
+        seen: dict[Hashable, int] = {}
+        given = plain_labels(groups, n_rows, "groups", may_lack=may_lack)
+        places = np.array([seen.setdefault(label, len(seen)) for label in given], np.intp)
+        labels = list(seen)
+    by_label = np.split(np.argsort(places, kind="stable"), np.bincount(places).cumsum())
+    rows = {label: own for label, own in zip(labels, by_label, strict=False) if label is not None}
     if (categories := ordered_categories(groups)) is None:
         order = natural_order(rows)
     else:
         order = [label for label in map(plain, categories) if label in rows]
-    return {label: np.array(rows[label]) for label in order}
+    return {label: rows[label] for label in order}
 
 
 def rows_by_classes(columns: list[Any], n_rows: int, *, may_lack: bool) -> dict[Hashable, Indices]:
@@ -123,7 +130,7 @@ def reordered(classes: dict[Hashable, Any], order: Sequence[Hashable]) -> dict[H
     order = [plain(label) for label in order]
     if len(order) != len(classes) or set(order) != set(classes):
         option = either("class_order", "--class-order")
-        raise InputError(f"{option} is {order}. List each of {list(classes)} once.")
+        raise InputError(f"{option} is {shown(order)}. List each of {shown(list(classes))} once.")
     return {label: classes[label] for label in order}
 
 

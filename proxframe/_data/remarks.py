@@ -7,6 +7,7 @@ import numpy as np
 from proxframe._data.definite import repair_notes
 from proxframe._data.draft import Done, Draft
 from proxframe._runtime.errors import first_few
+from proxframe._runtime.words import shown
 
 _TREATMENTS = {
     "em": "All observed values were used, by Gaussian EM, which takes the others to be missing at "
@@ -19,7 +20,7 @@ _TREATMENTS = {
 def unmeasured_variables(draft: Draft) -> Iterator[Done]:
     """Under a union, a variable has no edges in a class that lacks it."""
     lacking = [
-        f"class {label!r} lacks {draft.listed(~measured)}"
+        f"class {shown(label)} lacks {draft.listed(~measured)}"
         for label, measured in zip(draft.labels, draft.measured, strict=True)
         if not measured.all()
     ]
@@ -105,7 +106,7 @@ def effective_n(draft: Draft) -> Iterator[Done]:
     """Gaps, covariates, ordinal items, subjects and autocorrelation each lower the sample size."""
     if any(n.size != n.n_rows for n in draft.samples.effective_n):
         sizes = [
-            f"{round(n.size, 1):.10g} of {n.n_rows} rows in class {label!r}"
+            f"{round(n.size, 1):.10g} of {n.n_rows} rows in class {shown(label)}"
             for label, n in zip(draft.labels, draft.samples.effective_n, strict=True)
         ]
         yield Done(f"Criteria use an effective n of {first_few(sizes)}.")

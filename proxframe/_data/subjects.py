@@ -13,6 +13,7 @@ from proxframe._data.recipe import Origin, Rows
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.messages import either
+from proxframe._runtime.words import shown
 
 _ROUNDING = 1e-12
 
@@ -24,12 +25,12 @@ def subject_numbers(
     n_rows, index = origin.n_rows, origin.index
     if isinstance(subjects, Mapping):
         if set(subjects) != set(labels):
-            raise InputError(f"{name} has the keys {list(subjects)}. Use {list(labels)}.")
+            raise InputError(f"{name} has the keys {list(subjects)}. Use {shown(list(labels))}.")
         subjects = [subjects[label] for label in labels]
     if isinstance(subjects, list | tuple) and len(subjects) == len(labels) < n_rows:
         by_row: dict[int, object] = {}
         for own, rows, label in zip(subjects, map(np.sort, origin.positions), labels, strict=True):
-            where = f"{name}[{label!r}]"
+            where = f"{name}[{shown(label)}]"
             ordered = on_rows(own, None if index is None else index[rows], where)
             by_row |= zip(rows.tolist(), plain_labels(ordered, len(rows), where), strict=True)
         given = [by_row.get(row) for row in range(n_rows)]
@@ -73,7 +74,8 @@ def separate_the_levels(draft: Draft) -> Iterator[Done]:
         if len(own) < 2:
             lack = "only one subject" if is_between else "no subject with several rows"
             raise InputError(
-                f"Class {label!r} has {lack}, and so no network {level} subjects. Drop or merge it."
+                f"Class {shown(label)} has {lack}, and so no network {level} subjects. Drop or "
+                "merge it."
             )
     changed = replace(draft, rows=rows, recipe=replace(draft.recipe, subjects=level))
     yield Done(f"The networks are {level} subjects. {how}", level, draft=changed)

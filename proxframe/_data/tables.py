@@ -19,6 +19,7 @@ from proxframe._data.ordering import (
 )
 from proxframe._runtime.arrays import Array, Indices, whole_number
 from proxframe._runtime.errors import InputError, first_few
+from proxframe._runtime.words import shown
 
 if TYPE_CHECKING:
     from pandas import Index
@@ -53,6 +54,7 @@ class Table:
     subjects: object = None  # as the user gave them, but taken out of the table
     has_groups: bool = False  # the classes come from labels of the rows
     has_order: bool = False  # and those are ordered categories
+    annotations: frozenset[Hashable] = frozenset()  # as `read_table` marks them
 
 
 @dataclass(frozen=True)
@@ -73,10 +75,16 @@ def table_of(data: Any, roles: Roles) -> Table:
     if roles.variable_names is not None and not isinstance(roles.variable_names, str):
         roles = replace(roles, variable_names=list(roles.variable_names))
     if not _is_collection(data):
-        return _of_one(data, roles)
+        return replace(_of_one(data, roles), annotations=_annotations([data]))
     if roles.groups is not None or roles.windows is not None:
         raise InputError("X holds one table per class already. Leave out groups and windows.")
-    return _of_many(dict(data) if isinstance(data, Mapping) else dict(enumerate(data)), roles)
+    given = dict(data) if isinstance(data, Mapping) else dict(enumerate(data))
+    return replace(_of_many(given, roles), annotations=_annotations(given.values()))
+
+
+def _annotations(tables: Iterable[object]) -> frozenset[Hashable]:
+    marked = (getattr(each, "attrs", {}) for each in tables if index_of(each) is not None)
+    return frozenset(name for attrs in marked for name in attrs.get("annotations", ()))
 
 
 def _is_collection(data: Any) -> bool:
@@ -119,7 +127,9 @@ def _of_many(given: dict[Any, Any], roles: Roles) -> Table:
     parts, classes, start = {}, {}, 0
     for key, data in given.items():
         label, own = plain(key), by_class[key] if by_class else roles.covariates
-        parts[label] = part = _part(data, f"Class {label!r}", roles, None if is_shared else own, [])
+        parts[label] = part = _part(
+            data, f"Class {shown(label)}", roles, None if is_shared else own, []
+        )
         count = len(part.values)
         classes[label] = start + _by_time(_times(data, roles, count), count)
         start += count
@@ -254,8 +264,8 @@ def _joined(parts: dict[Hashable, _Piece], same_variables: bool) -> _Piece:
         if (same_variables or not is_named) and (problem := _mismatch(part, first)):
             remedy = 'pass variables="union" or "intersection"' if is_named else "name the columns"
             raise InputError(
-                f"Class {label!r} does not match class {first_label!r}: {problem}. Give every "
-                f"class the same variables, or {remedy}."
+                f"Class {shown(label)} does not match class {shown(first_label)}: {problem}. Give "
+                f"every class the same variables, or {remedy}."
             )
     if first.names is None:
         return replace(first, values=np.concatenate([part.values for part in parts.values()]))

@@ -16,6 +16,7 @@ from proxframe._evidence.neighbours import narrowed, table_of, unit_rows
 from proxframe._evidence.scores import exchangeable
 from proxframe._runtime.arrays import Array, Indices, Mask
 from proxframe._runtime.errors import InputError
+from proxframe._runtime.words import shown
 
 # Fisher's z has a variance from this many rows on.
 _FEWEST_ROWS = 4
@@ -91,7 +92,7 @@ def testable(data: Covariances) -> tuple[Mask, Array]:
     if np.sort(sizes)[-2] < _FEWEST_ROWS:
         k = int(np.argsort(sizes)[-2])
         raise InputError(
-            f"Class {data.class_labels[k]!r} has {sizes[k]:.3g} samples, too few to test. "
+            f"Class {shown(data.class_labels[k])} has {sizes[k]:.3g} samples, too few to test. "
             "Merge or drop it."
         )
     is_common = np.asarray((data.measured & (data.variances > 0)).all(0))

@@ -11,6 +11,7 @@ from proxframe._linalg.packing import common_pairs
 from proxframe._networks.naming import Naming
 from proxframe._runtime.arrays import Array, Indices, Mask
 from proxframe._runtime.errors import InputError
+from proxframe._runtime.words import shown
 
 
 class EdgeList:
@@ -158,6 +159,6 @@ def class_numbers(networks: EdgeList, labels: Sequence[Hashable] | None) -> Indi
         return np.arange(len(networks.class_labels))
     if isinstance(labels, str) or not labels or not set(labels) <= set(networks.class_labels):
         raise InputError(
-            f"{labels!r} is not a list of classes. Choose from {networks.class_labels}."
+            f"{shown(labels)} is not a list of classes. Choose from {shown(networks.class_labels)}."
         )
     return np.array([networks.class_labels.index(label) for label in labels])

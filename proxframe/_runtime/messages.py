@@ -18,6 +18,11 @@ def either(in_python: str, in_a_command: str) -> str:
     return in_a_command if READER.has_flags else in_python
 
 
+def option(name: str) -> str:
+    """Name an option that the commands and Python share."""
+    return either(f"the argument {name}", f"--{name.replace('_', '-')}")
+
+
 class Confidential(str):
     """A message that may name samples. Files hold only its `shareable` form."""
 

@@ -1,5 +1,6 @@
 """Lists and counts in sentences."""
 
+import datetime
 from collections.abc import Sequence
 
 _MOST_LISTED = 12
@@ -14,3 +15,14 @@ def listed(items: Sequence[str]) -> str:
 def counted(number: int, noun: str) -> str:
     """Return a number with its noun."""
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def shown(label: object) -> str:
+    """Name a class, or several, in a message: a time as 2020-01-31, and not as Python's code."""
+    if isinstance(label, tuple | list):
+        inner = ", ".join(map(shown, label))
+        return f"[{inner}]" if isinstance(label, list) else f"({inner})"
+    kinds = datetime.date | datetime.time | datetime.timedelta
+    if isinstance(label, kinds) or type(label).__name__ in ("Period", "Interval", "datetime64"):
+        return str(label).removesuffix(" 00:00:00")
+    return repr(label)

@@ -17,6 +17,7 @@ from proxframe._runtime.arrays import Indices
 from proxframe._runtime.errors import InputError, SelectionWarning, first_few
 from proxframe._runtime.messages import either
 from proxframe._runtime.warning import warn_the_user
+from proxframe._runtime.words import shown
 from proxframe._selection.probes import depends_on_order
 from proxframe._selection.search.family import Family
 
@@ -70,7 +71,7 @@ def made_definite(study: Study) -> Study:
     if (excess := -least / (2 * np.sqrt(data.shape[1] / sizes))).max() > 1:
         k = int(excess.argmax())
         raise InputError(
-            f"The matrix of class {data.class_labels[k]!r} is indefinite beyond what sampling "
+            f"The matrix of class {shown(data.class_labels[k])} is indefinite beyond what sampling "
             f"explains: as correlations, its least eigenvalue is {least[k]:.3g}. Check its "
             "entries, or the rows that each pair has. To use a definite matrix near it, "
             + either("build the data with repair=True.", "give --repair.")
@@ -125,7 +126,7 @@ def _dependence(covariances: Covariances, found: list[Dependence]) -> str:
         how = "repeats" if len(each.sources) == 1 else "follows from"
         nearly = f" to {100 * (1 - each.share):.5g}%" if each.share > 1e-4 else ""
         sources = first_few([repr(names[i]) for i in sorted(each.sources)], ", ", 5)
-        where = "" if each.only_in is None else f" in class {labels[each.only_in]!r}"
+        where = "" if each.only_in is None else f" in class {shown(labels[each.only_in])}"
         return f"{names[each.column]!r} {how} {sources}{nearly}{where}"
 
     named = first_few(list(map(described, found)), "; ")
@@ -142,7 +143,7 @@ def _small_classes(covariances: Covariances) -> str:
     small = np.flatnonzero((sizes < _FEW_ROWS) & (sizes <= _SMALL_SHARE * sizes.max()))
     if not len(small):
         return ""
-    each = [f"{covariances.class_labels[k]!r} has {sizes[k]:.3g} samples" for k in small]
+    each = [f"{shown(covariances.class_labels[k])} has {sizes[k]:.3g} samples" for k in small]
     return (
         f"Class {first_few(each, ', class ')}, against {sizes.max():.0f} in the largest. The edges "
         "of so small a class are missing or borrowed from the others, and their values are "

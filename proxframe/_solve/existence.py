@@ -9,6 +9,7 @@ from proxframe._penalty.penalty import Penalty
 from proxframe._runtime.arrays import Mask
 from proxframe._runtime.errors import InputError, RegularizerError
 from proxframe._runtime.messages import either
+from proxframe._runtime.words import shown
 from proxframe._solvers.unpenalized import FAR, SINGULAR
 
 
@@ -19,7 +20,7 @@ def require_variance(covariances: Covariances, penalty: Penalty) -> None:
         if not _diagonal_penalty(penalty, constant[:, i], int(i), covariances.shape) > 0:
             label = covariances.class_labels[int(np.argmax(constant[:, i]))]
             raise InputError(
-                f"In class {label!r}, variable {covariances.variable_names[i]!r} has zero "
+                f"In class {shown(label)}, variable {covariances.variable_names[i]!r} has zero "
                 "variance, so its precision is unbounded. Drop the variable, "
                 + either(
                     "add a ridge to the covariances, or set penalize_diagonal=True.",
@@ -59,10 +60,11 @@ def require_definite_nodes(covariances: Covariances, penalty: Penalty) -> None:
             ray[k] = np.outer(*[vectors[k, :, 0] / roots[k]] * 2)
             if leading.has_value and not on_nodes(leading, members, size).value(ray) > 0:
                 raise InputError(
-                    f"In class {covariances.class_labels[k]!r}, the variables of node {name!r} "
-                    "have a singular covariance, and no strength acts within a node. Give the "
-                    "node fewer variables than there are samples, and none that follows from the "
-                    f"others; or {either('add a ridge to the covariances', 'give --ridge')}."
+                    f"In class {shown(covariances.class_labels[k])}, the variables of node "
+                    f"{name!r} have a singular covariance, and no strength acts within a node. "
+                    "Give the node fewer variables than there are samples, and none that follows "
+                    "from the others; or "
+                    f"{either('add a ridge to the covariances', 'give --ridge')}."
                 )
 
 

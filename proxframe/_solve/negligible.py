@@ -16,6 +16,7 @@ from proxframe._runtime.arrays import Indices
 from proxframe._runtime.errors import first_few
 from proxframe._runtime.messages import either
 from proxframe._runtime.threads import Workers
+from proxframe._runtime.words import shown
 from proxframe._solvers import budget
 from proxframe._solvers.edge_problem import EdgeProblem
 from proxframe._solvers.interface import Job, Task
@@ -76,12 +77,12 @@ class _Negligible:
 
     def describe(self, names: Sequence[Hashable], labels: Sequence[Hashable]) -> str:
         """Return the cause and the remedy."""
-        shown = first_few([repr(names[i]) for i in self.variables], most=_NAMES_SHOWN)
+        named = first_few([repr(names[i]) for i in self.variables], most=_NAMES_SHOWN)
         return (
-            f"In class {labels[self.k]!r}, the strength is negligible beside the variances of the "
-            f"variables {shown} (at most about "
-            f"{max(self.share, 1e-16):.0e} of them), and their covariance is singular or nearly "
-            f"so. Standardise the data, raise lambda1 or {either('add a ridge', 'give --ridge')}."
+            f"In class {shown(labels[self.k])}, the strength is negligible beside the variances "
+            f"of the variables {named} (at most about {max(self.share, 1e-16):.0e} of them), and "
+            "their covariance is singular or nearly so. Standardise the data, raise lambda1 or "
+            f"{either('add a ridge', 'give --ridge')}."
         )
 
 

@@ -9,6 +9,7 @@ from proxframe._linalg.packing import unpack
 from proxframe._runtime.arrays import Array
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.messages import either
+from proxframe._runtime.words import shown
 from proxframe._solvers.splitting.scaled import ScaledProblem
 
 # A power of two, so that a multiple is exact.
@@ -37,7 +38,7 @@ def unpenalized_solution(
         return None
     pairs = zip(stack, labels, strict=True)
     return problem.packing.entries(
-        np.array([_inverse(s, f"In class {c!r}", names) for s, c in pairs])
+        np.array([_inverse(s, f"In class {shown(c)}", names) for s, c in pairs])
     )
 
 

@@ -173,7 +173,10 @@ def test_no_convergence_exits_with_a_reason_and_keeps_the_iterate():
         (f"{FIT} --subject-column who", "no column 'who'"),
         (f"{FIT} --windows 3", "one way"),
         (f"{FIT} --class-order t2,t10", "--class-order"),
-        (f"{FIT} --missing-codes größe=999,kind=-1", "'größe=999,kind', which is no column"),
+        (
+            f"{FIT} --missing-codes größe=999,kind=-1",
+            "'größe=999,kind' in --missing-codes, which is no",
+        ),
         (f"{FIT} --encoding klingon", "no encoding"),
         ("fit data.csv --group-column kind --out data.csv/x", "Not a directory"),
     ],

@@ -109,7 +109,9 @@ def test_spellings_of_gaps(saving):
 def test_short_rows():
     fit(GAPPY)
     Path("data.csv").write_text(Path("data.csv").read_text() + "1.5,2.5")
-    assert "row 62, column 'group'" in run(f"fit data.csv --group-column group {FIXED}", 2)
+    assert "row 62, column 'group'" in run(
+        f"fit data.csv --group-column group {FIXED} --missing error", 2
+    )
     assert "row 62: fewer cells" in run(f"fit data.csv --drop group {FIXED}")
     X.to_csv("data.csv", index=False, sep=" ")
     Path("data.csv").write_text(Path("data.csv").read_text() + "1.5 2.5 1")
@@ -347,3 +349,75 @@ def test_the_header_above_row_names_and_cells_that_are_no_numbers(corner):
         frame.set_axis(names).to_csv("data.csv", **saving)
         run(f"fit data.csv --sample-sheet sheet.csv {FIXED}")
         assert_fitted(expected, GROUPS, missing="em")
+
+
+def classes():
+    return load("out/result.proxframe").class_labels
+
+
+def test_a_row_without_a_class_is_left_out_unless_na_may_be_one():
+    frame = X.assign(group=["", "NA", *GROUPS[2:]], region=["EU", "NA", "APAC"] * 20)
+    frame.to_csv("data.csv", index=False)
+    assert "left out 2 rows whose class" in run(f"fit data.csv --group-column group {FIXED}")
+    assert_fitted(X[2:], GROUPS[2:])
+    command = f"fit data.csv --group-column region {FIXED}"
+    assert "row 3, column 'region': 'NA' may be a class" in run(command, 2)
+    for flags, n_classes in {"--class-order EU,NA,APAC": 3, "--missing-codes NA": 2}.items():
+        run(f"{command} {flags}")
+        assert len(classes()) == n_classes
+
+
+@pytest.mark.parametrize("flags", ["", "--drop-constant", "--ordinal"])
+def test_three_people_who_agree_cost_no_other_class_its_item(flags):
+    frame = ANSWERS.assign(group=[*GROUPS[:57], *"xxx"])
+    frame.iloc[57:, :4] = [[1, 2, 3, 5], [2, 2, 5, 1], [4, 2, 2, 2]]
+    frame.to_csv("data.csv", index=False)
+    printed = run(f"fit data.csv --group-column group --out out {flags}")
+    assert "'MYC' is constant in class 'x' (3 rows)" in printed
+    counts = pd.read_csv("out/variables.csv", index_col=0, dtype=str).loc["MYC"]
+    assert list(counts) == ["29", "28", "not measured"]
+
+
+def test_names_for_codes_and_bands_of_a_number():
+    X.assign(sex=[2, 1] * 30, age=AGE).to_csv("data.csv", index=False)
+    run(f"fit data.csv --labels sex=2:women,1:men --drop age {FIXED}")
+    assert classes() == ("women", "men")
+    assert_fitted(X, [0, 1] * 30)
+    run(f"fit data.csv --bands age=35,50 --categorical sex {FIXED}")
+    assert classes() == ("under 35", "35 to under 50", "50 and over")
+    assert load("out/result.proxframe").covariances.provenance.is_ordered
+    assert_fitted(X, np.digitize(AGE, [35, 50]), covariates=["w", "m"] * 30)
+    run(f"fit data.csv --bands age=50% --labels sex=1:m,2:w --group-column sex,age {FIXED}")
+    assert classes()[:2] == (f"m / under {np.sort(AGE)[30]}", f"m / {np.sort(AGE)[30]} and over")
+    for flags, message in {
+        "--labels sex=1:men": "row 2, column 'sex': '2' has no name",
+        "--labels sex=men,women": "as in --labels sex=1:men",
+        "--bands age=50,30": "Give rising numbers",
+        "--bands age=old": "Give rising numbers",
+        "--bands 30,50": "as in --bands age=30",
+        "--bands ages=30": "no column 'ages'",
+    }.items():
+        assert message in run(f"fit data.csv {flags} {FIXED}", 2)
+
+
+@pytest.mark.parametrize(
+    ("typed", "order"),
+    [
+        ("t1 t10 t2", "t1 t2 t10"),  # by code points
+        ("t10 t1 t2", "t1 t2 t10"),  # by glibc's English
+        ("a_2 B_10 b_9", "a_2 b_9 B_10"),
+        ("t2 t10 t1", "t2 t10 t1"),
+    ],
+)
+def test_files_in_a_shells_order_are_put_in_natural_order(typed, order):
+    for k, name in enumerate(typed.split()):
+        X[k::3].to_csv(f"{name}.csv", index=False)
+    printed = run(f"fit {typed.replace(' ', '.csv ')}.csv {FIXED}")
+    assert classes() == tuple(order.split())
+    assert ("Put the files in the order" in printed) == (typed != order)
+
+
+def test_messages_show_dates_as_dates():
+    days = pd.date_range("2020-01-01", periods=60)
+    X.assign(day=days, MYC=[0] * 30 + [1, 2] * 15).to_csv("data.csv", index=False)
+    assert "class 2020-01-01 (" in run(f"fit data.csv --time-column day --windows 2 {FIXED}", 2)

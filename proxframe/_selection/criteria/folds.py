@@ -12,6 +12,7 @@ from proxframe._data.samples import Samples
 from proxframe._data.subjects import subject_numbers
 from proxframe._runtime.arrays import Array, Indices, whole_number
 from proxframe._runtime.errors import InputError, InputTypeError
+from proxframe._runtime.words import shown
 from proxframe._selection.criteria.splits import Split, stratified_folds
 
 _USUAL_COUNT = 5
@@ -76,9 +77,9 @@ class Folding:
             for label, rows in zip(data.class_labels, split.train, strict=True):
                 if len(rows) < 2:
                     raise InputError(
-                        f"Fold {index} leaves {len(rows)} rows of class {label!r} to fit on. Every "
-                        "fold needs two of each class: stratify the folds, or merge the class. "
-                        "Folds by subject need several subjects in each class."
+                        f"Fold {index} leaves {len(rows)} rows of class {shown(label)} to fit on. "
+                        "Every fold needs two of each class: stratify the folds, or merge the "
+                        "class. Folds by subject need several subjects in each class."
                     )
         return splits
 

@@ -9,6 +9,7 @@ from proxframe._data.covariances import Covariances
 from proxframe._data.samples import Samples, block_length
 from proxframe._runtime.arrays import Array, Indices, Mask, whole_number
 from proxframe._runtime.errors import InputError
+from proxframe._runtime.words import shown
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,9 @@ def require_subjects(data: Samples) -> None:
     """Refuse to resample the subjects of a class that has only one."""
     for label, rows in zip(data.class_labels, data.rows, strict=True):
         if len(np.unique(rows.subjects)) < 2:
-            raise InputError(f"Class {label!r} has one subject, too few to resample. Merge it.")
+            raise InputError(
+                f"Class {shown(label)} has one subject, too few to resample. Merge it."
+            )
 
 
 def _of_subjects(data: Samples, shares: Array, rng: np.random.Generator) -> Split:
@@ -95,7 +98,7 @@ def checked_sizes(data: Samples, purpose: str) -> list[int]:
     for label, rows in zip(data.class_labels, data.tables, strict=True):
         if len(rows) < 3:
             raise InputError(
-                f"{purpose} needs at least 3 samples per class, and class {label!r} has "
+                f"{purpose} needs at least 3 samples per class, and class {shown(label)} has "
                 f"{len(rows)}. Merge or drop it."
             )
     return [len(rows) for rows in data.tables]

@@ -7,17 +7,18 @@ import lzma
 import re
 import zipfile
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import openpyxl
 import pytest
 
 from proxframe import InputError
-from proxframe._cli import decoding
 from proxframe._cli.dataset import read_dataset
 from proxframe._cli.roles import Choices
-from proxframe._cli.rows import Reading
 from proxframe._data.samples import samples_of
+from proxframe._runtime.messages import READER
+from proxframe._tables import archives
 
 VALUES = np.round(np.random.default_rng(0).standard_normal((12, 3)) * [1, 2000, 1], 2)
 NAMES, LABELS = ("größe", "weight", "pH"), ["ill", "well"] * 6
@@ -39,18 +40,14 @@ def _folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def read(content, *, name="data.csv", reading=None, notes=None, recipe=None, **choices):
+def read(content, *, name="data.csv", notes=None, recipe=None, group_column="group", **flags):
+    """Return the covariances of a command."""
     if content is not None:
         Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
-    blank = {"group_column": "group", "time_column": None, "windows": None}
-    blank |= dict.fromkeys(("columns", "drop", "keep", "class_order"), ())
-    notes = [] if notes is None else notes
-    return read_dataset(
-        [Path(name)],
-        Choices(**blank | choices),
-        Reading(notes.append, **reading or {}),
-        **recipe or {},
-    ).covariances
+    choices = Choices([group_column] if group_column else [], **flags)
+    note = ([] if notes is None else notes).append
+    with mock.patch.object(READER, "has_flags", True):
+        return read_dataset([Path(name)], choices, note, **recipe or {}).covariances
 
 
 def assert_clean(data):
@@ -97,6 +94,15 @@ FORMS = {
     ),
     "empty column": numbered("later", lambda i: ""),
     "labels with digits": numbered("stage", lambda i: f"B{i % 3}"),
+    "comments": "# by hand\n" + CLEAN.replace("\nwell", "\n# next\nwell", 1),
+    "an end-of-file mark": CLEAN + "\x1a",
+    "joined files with marks": (
+        csv(rows=ROWS[:6]).encode("utf-8-sig") + csv(rows=ROWS[6:]).encode("utf-8-sig")
+    ),
+    "a break within a title": '"Study\n7"\n' + CLEAN,
+    "an unused name twice": csv(["id", *HEADER, "id"], [[i, *r, i] for i, r in enumerate(ROWS)]),
+    "a row without a class": CLEAN + ",1,2,3\nNA,4,5,6\n",
+    "dates": numbered("seen", lambda i: f"{i + 9}/2/2024"),
     "repeated header": csv(rows=ROWS[:6]) + csv(rows=ROWS[6:]),
     "row names": numbered(""),
     "row names without a header cell": numbered("")[1:],
@@ -131,17 +137,6 @@ def test_guesses_are_reported(form):
     assert notes
 
 
-def test_other_code_pages():
-    names = ("давление крови", "температура тела", "возраст пациента")
-    assert read(csv(["group", *names]).encode("cp1251")).variable_names == names
-    assert (
-        read(
-            csv(["group", "łąka", "b", "c"]).encode("cp1250"), reading={"encoding": "cp1250"}
-        ).variable_names[0]
-        == "łąka"
-    )
-
-
 def test_workbooks():
     book = openpyxl.Workbook()
     book.active.append(["Notes only"])
@@ -158,7 +153,7 @@ def test_workbooks():
     with pytest.raises(InputError, match="--sheet"):
         read(None, name="data.xlsx")
     with pytest.raises(InputError, match=r"data\.xlsx, row 5, column 'größe': '#DIV/0!'"):
-        read(None, name="data.xlsx", reading={"sheet": "data Copy"})
+        read(None, name="data.xlsx", sheet="data Copy")
 
 
 def dated(spelling, days=DAYS):
@@ -180,6 +175,12 @@ def dated(spelling, days=DAYS):
         "%B %d, %Y",
         "%d-%b-%y",
         "%Y-%m-%dT00:00:00Z",
+        "%d%b%Y",
+        "%d%b%Y:00:00:00",
+        "%A, %B %d, %Y",
+        "%a %b %d 00:00:00 %Y",
+        "%m/%d/%Y 12:00 AM",
+        "%d. %m. %Y",
     ],
 )
 def test_date_spellings(spelling):
@@ -193,7 +194,7 @@ def test_day_and_month_are_never_guessed():
     windows = {"group_column": None, "time_column": "day", "windows": 2}
     with pytest.raises(InputError, match=r"data\.csv, row 2, column 'day'.*--date-order"):
         read(dated("%d/%m/%Y", days), **windows)
-    assert read(None, reading={"date_order": "dmy"}, **windows).class_labels == (days[0], days[6])
+    assert read(None, date_order="dmy", **windows).class_labels == (days[0], days[6])
     with pytest.raises(InputError, match="row 4, column 'day': 'soon' is no date"):
         read(dated("%Y-%m-%d", days).replace("2024-02-10", "soon"), **windows)
 
@@ -205,36 +206,41 @@ def with_cell(value):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (with_cell(""), "row 5, column 'weight': the cell is empty"),
+        *(
+            (with_cell(v), "row 5, column 'weight': the value is missing")
+            for v in ("", "NA", "nan")
+        ),
         *(
             (with_cell(v), f"row 5, column 'weight': '{v}' is not a number")
-            for v in ("NA", "nan", "inf", "1_0", "5 kg", "1e999")
+            for v in ("inf", "1_0", "5 kg", "0x1A", "TRUE")
         ),
+        (with_cell("1e999"), "row 5, column 'weight': 'inf' is not a number"),
         (with_cell('"1,5"'), "row 5, column 'weight'.*decimal mark '.'"),
         (with_cell("1,5"), "row 5, column 5"),
-        (CLEAN + "ill", "row 14, column 'größe': the cell is empty"),
+        (CLEAN + "ill", "row 14, column 'größe': the value is missing"),
         (CLEAN.replace("\nwell", "\nWell", 1), "row 5, column 'group'.*case.*row 3"),
         (CLEAN.replace("\nwell", "\n", 1), "row 3, column 'group': the class is missing"),
-        (CLEAN.replace("pH", "weight"), "row 1, column 4: 'weight' also names column 3"),
-        (CLEAN.replace("weight", ""), "row 1, column 3.*no name"),
+        (CLEAN.replace("pH", "weight"), "row 1: 'weight' names the columns 3 and 4"),
+        (CLEAN.replace("weight", ""), "row 2, column 3.*no name"),
         (numbered("visit"), "column 'visit'.*identifier.*--drop or --keep"),
         (
             csv(rows=[[r[0], '"1,234"', i * i % 7, 3 * i % 5] for i, r in enumerate(ROWS)]),
             "row 2, column 'größe'.*--decimal",
         ),
-        (CLEAN.partition("\n")[2], "row 1, holds numbers"),
-        (CLEAN.encode() + "größe".encode() + b"\xe9", "UTF-8 except in row 14"),
+        (CLEAN.partition("\n")[2], "has no column 'group'. It has 'V1'"),
+        (CLEAN.encode() + "größe".encode() + b"\xe9s", "not text in cp1252.*'Ã¶ÃŸ'"),
         (numbered("dose", lambda i: f"{i} mg"), "row 2, column 'dose'"),
         ("", "no records"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a text table"),
         (gzip.compress(CLEAN.encode())[:-20], "cannot be unpacked"),
-        (b"\xd0\xcf\x11\xe0 old", "password-protected workbook"),
+        (b"\xd0\xcf\x11\xe0 old", "cannot be read as a workbook(?!.*password)"),
         (b"$FL2@(#) SPSS DATA FILE", "cannot be read as an SPSS file"),
         (b"PAR1\x15\x04", "cannot be read as a Parquet file"),
         (gzip.compress(b"RDX3\nX\n"), "is an R data file"),
     ],
     ids=lambda value: re.sub(r"\W+", " ", value)[:30] if isinstance(value, str) else "bytes",
 )
+@pytest.mark.filterwarnings("ignore:.*fewer cells")
 def test_errors_name_the_file_the_row_and_the_column(content, message):
     with pytest.raises(InputError, match=rf"data\.csv.*{message}"):
         read(content, recipe={"missing": "error"})
@@ -249,15 +255,13 @@ def test_choosing_columns():
 def test_one_file_per_class():
     Path("t10.csv").write_text(csv(NAMES, VALUES[:6].tolist()), "utf-8")
     Path("t2.tsv").write_text(csv(NAMES[::-1], VALUES[6:, ::-1].tolist(), "\t"), "utf-8")
-    data = read_dataset(
-        [Path("t10.csv"), Path("t2.tsv")], Choices(None, None, None, (), (), (), ()), Reading(print)
-    ).covariances
+    data = read_dataset([Path("t10.csv"), Path("t2.tsv")], Choices(), print).covariances
     assert data.class_labels == ("t2", "t10")
     assert np.array_equal(samples_of(data).tables, [VALUES[6:], VALUES[:6]])
 
 
 def test_the_size_limit_counts_uncompressed_bytes(monkeypatch):
-    monkeypatch.setattr(decoding, "MOST_BYTES", 2**20)
+    monkeypatch.setattr(archives, "MOST_BYTES", 2**20)
     for content in (CLEAN * 5000, gzip.compress(CLEAN.encode() * 5000)):
         with pytest.raises(InputError, match="more than 1 MiB"):
             read(content)

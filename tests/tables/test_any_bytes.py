@@ -5,7 +5,6 @@ import csv as csv_module
 import gzip
 import io
 import lzma
-import os
 import zipfile
 from functools import partial
 
@@ -17,12 +16,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from proxframe import InputError
-from proxframe._cli import isolation, output
-from proxframe._cli.isolation import ReaderError, isolated
-from tests.cli.test_formats import FRAME, WRITERS
-from tests.cli.test_tables import CLEAN, DAYS, HEADER, ROWS, SEMICOLONS, assert_clean, csv, read
+from proxframe._cli import output
 from tests.damage import damaged, damaged_inside, in_bounded_memory, members_of, zipped
 from tests.helpers import FILES
+from tests.tables.test_formats import FRAME, WRITERS
+from tests.tables.test_text import CLEAN, DAYS, HEADER, ROWS, SEMICOLONS, csv, read
 
 pytestmark = pytest.mark.filterwarnings("ignore::proxframe.DataWarning")
 
@@ -51,7 +49,7 @@ MODES = [
     {},
     {"group_column": None},
     BY_TIME,
-    {"reading": {"transpose": True}, "group_column": None},
+    {"transpose": True, "group_column": None},
 ]
 
 
@@ -145,8 +143,9 @@ def with_a_cell_at(place):
         ),
         (with_a_cell_at(("XFD", n) for n in range(20, 2000)), "far outside the table"),
         (zipped(members_of(workbook()), zipfile.ZIP_BZIP2), "compression"),
+        (zipped({"a.csv": CLEAN}, zipfile.ZIP_BZIP2), "compression.*Unpack"),
     ],
-    ids=["ragged", "wide", "unbounded compression"],
+    ids=["ragged", "wide", "unbounded compression", "the same around a table"],
 )
 def test_small_files_that_would_fill_the_memory(opened, content, message):
     with pytest.raises(InputError, match=message):
@@ -154,28 +153,8 @@ def test_small_files_that_would_fill_the_memory(opened, content, message):
 
 
 def test_a_row_far_below_any_sheet(tmp_path):
-    with pytest.raises(InputError, match="far outside the table"):
+    with pytest.raises(InputError, match="cannot be read as a workbook"):
         read(with_a_cell_at([("A", 10**12)]), name=tmp_path / "table")
-
-
-def test_a_table_in_an_archive_of_another_compression(opened):
-    assert_clean(opened(zipped({"a.csv": CLEAN}, zipfile.ZIP_BZIP2)))
-
-
-@pytest.mark.parametrize(
-    ("work", "message"),
-    [
-        (partial(os._exit, 139), "crashes its reader"),
-        (partial(sum, range(10**15)), "does not end"),
-        (partial(list, range(10**8)), "ended at .* GiB"),
-    ],
-)
-def test_a_native_reader_is_held_to_its_budget(work, message, monkeypatch):
-    monkeypatch.setattr(
-        isolation, *("_SECONDS", 0.2) if "not end" in message else ("_BYTES", 2**25)
-    )
-    with pytest.raises(ReaderError, match=message):
-        isolated(0, "os", work)
 
 
 def test_large_whole_numbers_stay_distinct(tmp_path):

@@ -5,8 +5,10 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import TypeAlias
 
-from proxframe._cli import cells
 from proxframe._runtime.errors import InputError
+from proxframe._runtime.messages import option
+from proxframe._tables.cells import text
+from proxframe._tables.dates import is_date
 
 # From an answer, as `spelling` gives it, to its place.
 Scale: TypeAlias = Mapping[str, float]
@@ -68,15 +70,15 @@ USUAL: Sequence[Scale] = [_bipolar(*pair.split()) for pair in _OPPOSITES] + [
 ]
 
 
-def given_scales(flags: Sequence[str]) -> list[Scale]:
-    """Read each --levels, whose answers are parted by commas or, if they hold some, by " < "."""
-    scales: list[Scale] = []
-    for flag in flags:
-        words = [spelling(cells.text(w)) for w in flag.split(" < " if " < " in flag else ",")]
-        if len(set(words)) < max(len(words), 2) or not all(words):
-            raise InputError(f"--levels is {flag!r}. List different answers, the lowest first.")
-        scales.append({word: float(place) for place, word in enumerate(words, 1)})
-    return scales
+def given_scale(answers: Sequence[str]) -> Scale:
+    """Return the scale of answers that the user has listed."""
+    words = [spelling(text(answer)) for answer in answers]
+    if len(set(words)) < max(len(words), 2) or not all(words):
+        raise InputError(
+            f"There is {list(answers)} in {option('levels')}. List different answers, the lowest "
+            "first."
+        )
+    return {word: float(place) for place, word in enumerate(words, 1)}
 
 
 def is_no_answer(answer: str) -> bool:
@@ -87,7 +89,7 @@ def is_no_answer(answer: str) -> bool:
 def stated_number(answer: str) -> float | None:
     """Return the number in an answer like "1 = never" or "Always (5)"."""
     match = _NUMBERED.fullmatch(answer)
-    return float(match[1] or match[2]) if match and not cells.date(answer, "dmy") else None
+    return float(match[1] or match[2]) if match and not is_date(answer) else None
 
 
 def is_on_a_usual_scale(answer: str) -> bool:

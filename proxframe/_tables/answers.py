@@ -1,0 +1,107 @@
+"""Giving numbers to the columns of words that are answers on a scale."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from proxframe._runtime.errors import InputError, first_few
+from proxframe._runtime.messages import option
+from proxframe._tables import scales
+from proxframe._tables.cells import is_number, number, text
+from proxframe._tables.columns import Words
+from proxframe._tables.sheet import Sheet
+
+_MOST_ANSWERS = 30
+
+
+def code_answers(sheets: Sequence[Sheet], names: Iterable[str], insisted: Collection[str]) -> None:
+    """Give the `Words` of answers their values. Columns that are `insisted` on must get some."""
+    given, found = sheets[0].reading.scales, dict[int, dict[str, list[str]]]()
+    known, coded = [*given, *scales.USUAL], dict[str, list[str]]()
+    for name in names:
+        own = [column for s in sheets if isinstance(column := s.columns.get(name), Words)]
+        is_unsorted = any(name in sheet.unsorted for sheet in sheets)
+        is_insisted, is_ordered = name in insisted or is_unsorted, all(c.is_ordered for c in own)
+        is_short = all(len(column.entries) <= _MOST_ANSWERS for column in own)
+        if own and is_ordered and not (is_short and _are_listed(own, given)):
+            coded.setdefault(_by_their_order(sheets, name), []).append(name)
+            continue
+        if not own or not (is_short or is_insisted):
+            continue
+        answers = list(dict.fromkeys(answer for column in own for answer in column.used()))
+        words = [answer for answer in answers if not scales.is_no_answer(answer)]
+        scale, lacking = scales.closest(words, known)
+        stated = {a: number(a, ".") if is_number(a) else scales.stated_number(a) for a in words}
+        if words and not lacking and (len(words) > 1 or is_insisted or scale in given):
+            found.setdefault(known.index(scale), {})[name] = answers
+        elif words and None not in stated.values() and not all(map(is_number, answers)):
+            coded.setdefault(_assign(sheets, {name: answers}, stated), []).append(name)
+        elif any(map(is_number, words)):
+            continue
+        elif name in insisted and not is_unsorted and len(words) == 2:
+            places = {a: float(n) for n, a in enumerate(sorted(words, key=str.casefold))}
+            coded.setdefault(_assign(sheets, {name: answers}, places), []).append(name)
+        elif answers and (is_insisted or len(words) - len(lacking) >= max(3, 2 * len(lacking))):
+            raise _unknown(sheets, name, (lacking or answers)[0])
+    for index, columns in found.items():
+        spelled = {answer: scales.spelling(answer) for each in columns.values() for answer in each}
+        places = {a: known[index][word] for a, word in spelled.items() if word in known[index]}
+        if index >= len(given):  # a questionnaire has only some of a usual scale's steps
+            steps = sorted(set(places.values()))
+            places = {answer: steps.index(place) + 1.0 for answer, place in places.items()}
+        coded.setdefault(_assign(sheets, columns, places), []).extend(columns)
+    for coding, columns_coded in coded.items():
+        if coding:
+            named = first_few(list(map(repr, columns_coded)))
+            sheets[0].reading.note(f"Read the answers in {named} as numbers: {coding}.")
+
+
+def _are_listed(columns: Sequence[Words], given: Sequence[scales.Scale]) -> bool:
+    """Whether the user has given a scale for them, which overrules the file's."""
+    words = [a for column in columns for a in column.used() if not scales.is_no_answer(a)]
+    return bool(given and words) and not scales.closest(words, given)[1]
+
+
+def _by_their_order(sheets: Sequence[Sheet], name: str) -> str:
+    """Keep a file's own codes, or number its categories. Return what that makes missing."""
+    declined: dict[str, None] = {}
+    for sheet in sheets:
+        if isinstance(column := sheet.columns.get(name), Words):
+            gone = [e for e in column.entries if isinstance(e, str) and scales.is_no_answer(e)]
+            declined |= {a: None for a in gone if column.entries.index(a) in column.places}
+            column = column.without(gone)
+            values = np.arange(1.0, len(column.entries) + 1) if column.values is None else None
+            sheet.columns[name] = column if values is None else replace(column, values=values)
+    return ", ".join(f"{answer} = missing" for answer in declined)
+
+
+def _assign(
+    sheets: Sequence[Sheet], columns: Mapping[str, list[str]], given: Mapping[str, float | None]
+) -> str:
+    """Give columns a scale that they share, and return it in words."""
+    places = {answer: place for answer, place in given.items() if place is not None}
+    steps = sorted(places, key=places.__getitem__)
+    values, index = np.array([places[step] for step in steps]), {s: i for i, s in enumerate(steps)}
+    for sheet, name in ((sheet, name) for sheet in sheets for name in columns):
+        if isinstance(column := sheet.columns.get(name), Words):
+            moved = np.array([index.get(text(entry), -1) for entry in column.entries] + [-1])
+            sheet.columns[name] = Words(list(steps), moved[column.places], True, values)
+    declined = sorted({answer for each in columns.values() for answer in each} - places.keys())
+    coding = [f"{step} = {places[step]:g}" for step in steps if not is_number(step)]
+    return ", ".join(coding + [f"{answer} = missing" for answer in declined])
+
+
+def _unknown(sheets: Sequence[Sheet], name: str, answer: str) -> InputError:
+    sheet, column = next(
+        (sheet, column)
+        for sheet in sheets
+        if isinstance(column := sheet.columns.get(name), Words) and answer in column.entries
+    )
+    return sheet.fault(
+        column.first_row(column.entries.index(answer)),
+        name,
+        f"{answer[:40]!r} is on no known scale. Correct it, list the answers from low to high in "
+        f"{option('levels')}, name it in {option('missing_codes')}, or drop the column with "
+        f"{option('drop')}.",
+    )

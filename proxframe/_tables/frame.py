@@ -1,0 +1,74 @@
+"""A sheet as a DataFrame."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from proxframe._data.nominal import is_identifier_name
+from proxframe._runtime.arrays import Array
+from proxframe._tables.answers import code_answers
+from proxframe._tables.cells import MOST_EXACT, is_number
+from proxframe._tables.columns import Column, Words, as_words
+from proxframe._tables.dates import is_date
+from proxframe._tables.matrices import matrix_in
+from proxframe._tables.sheet import Sheet
+from proxframe._tables.steps import found_in
+
+
+def frame_of(sheet: Sheet, chosen: Sequence[str]) -> "pd.DataFrame":
+    """Return the chosen columns, or all that are not dropped."""
+    dropped = set(found_in([sheet], sheet.reading.drop))
+    matrix = matrix_in(sheet, np.arange(len(sheet)))
+    names = [
+        name
+        for name in found_in([sheet], chosen) or sheet.columns
+        if name in (sheet.columns if matrix is None else matrix)
+        and not {name, sheet.repeats.get(name)} & dropped
+    ]
+    if matrix is not None:
+        return matrix.loc[names, names]
+    sheet.require_whole_rows()
+    code_answers([sheet], names, ())
+    scales = Counter(_scale(sheet.columns[name]) for name in names)
+    index = None if sheet.row_names is None else pd.Index(_as_it_is(sheet.row_names))
+    frame = pd.DataFrame({name: _typed(sheet, name, scales) for name in names}, index, copy=False)
+    frame.attrs["descriptions"] = {n: t for n, t in sheet.descriptions.items() if t and n in frame}
+    frame.attrs["annotations"] = [name for name in names if name in sheet.annotations]
+    return frame
+
+
+def _scale(column: Column) -> tuple[object, ...]:
+    return tuple(column.entries) if isinstance(column, Words) and column.is_ordered else ()
+
+
+def _typed(sheet: Sheet, name: str, scales: Counter[tuple[object, ...]]) -> object:
+    """A column with words of its own keeps them, for it may hold the classes."""
+    column = sheet.columns[name]
+    if not isinstance(column, Words):
+        return _as_it_is(sheet.numbers(name))
+    if column.values is not None:
+        # `empirical_covariances` numbers categories in steps of 1.
+        is_worded = (np.diff(column.values) == 1).all() and not any(
+            isinstance(entry, float) for entry in column.entries
+        )
+        words = as_words(column)
+        if is_worded and scales[_scale(column)] == 1 and len(words.entries) == len(column.entries):
+            return pd.Categorical.from_codes(words.places, words.entries, ordered=True)
+    elif column.is_mostly(is_date):
+        return sheet.dates(name).array
+    elif is_identifier_name(name) or not column.is_mostly(is_number):
+        return _as_it_is(column)
+    return _as_it_is(sheet.numbers(name))
+
+
+def _as_it_is(column: Column) -> object:
+    if isinstance(column, Words):
+        words = as_words(column)
+        return pd.Series(words.entries).array.take(words.places, allow_fill=True)
+    return column.astype(np.int64) if _are_whole(column[:100]) and _are_whole(column) else column
+
+
+def _are_whole(values: Array) -> bool:
+    return bool((values == np.trunc(values)).all() and np.abs(values).max() < MOST_EXACT)

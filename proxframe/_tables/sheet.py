@@ -1,0 +1,231 @@
+"""A table with one row per sample, and each column as numbers, labels or times."""
+
+import difflib
+import re
+from collections import Counter
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from proxframe._data.labels import numbered_repeats
+from proxframe._data.ordering import natural_order
+from proxframe._runtime.arrays import Array, Indices
+from proxframe._runtime.errors import DataWarning, InputError, first_few
+from proxframe._runtime.messages import option
+from proxframe._runtime.warning import warn_the_user
+from proxframe._tables.cells import decimal_mark, is_number, meaning, text
+from proxframe._tables.columns import Column, Words, as_words, cell_at, gaps, take
+from proxframe._tables.dates import dates_of, is_date
+from proxframe._tables.reading import Reading
+
+
+@dataclass
+class Sheet:
+    """Columns by name, whatever the format. Every error names the file, the row and the column.
+
+    Attributes:
+        rows: The number of each row in the file.
+        header_row: That of the header. It is 0 if there is none, and None if the format has names.
+        parsed_mark: The decimal mark by which a text file was parsed.
+        annotations: Columns about the rows, which are variables only on request.
+        unsorted: Columns of answers whose order the file has lost.
+        repeats: For a column whose name the header has several times, that name.
+        rows_in_file: The row of each column, if the file was transposed.
+        borrowed: For a column of a sample sheet: that file, and the rows there.
+        left_out: Columns that were dropped on reading.
+        short_rows: The rows of a text file that have fewer cells than its header.
+    """
+
+    path: Path
+    reading: Reading
+    columns: dict[str, Column] = field(default_factory=dict)
+    rows: Indices = field(default_factory=lambda: np.arange(0))
+    row_names: Column | None = None
+    header_row: int | None = None
+    delimiter: str = ""
+    parsed_mark: str | None = None
+    descriptions: dict[str, str] = field(default_factory=dict)
+    annotations: set[str] = field(default_factory=set)
+    unsorted: set[str] = field(default_factory=set)
+    repeats: dict[str, str] = field(default_factory=dict)
+    rows_in_file: dict[str, int] = field(default_factory=dict)
+    borrowed: dict[str, tuple[Path, Indices]] = field(default_factory=dict)
+    left_out: set[str] = field(default_factory=set)
+    short_rows: list[int] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def note(self, message: str) -> None:
+        """Tell the user of a guess about this file."""
+        self.reading.note(f"{self.path}: {message}")
+
+    def fill(self, names: Sequence[str], columns: Iterable[Column]) -> dict[str, str]:
+        """Set the columns, and number repeated names. Return the first name of each such column."""
+        counts, distinct = Counter(names), list(map(str, numbered_repeats(names)))
+        self.columns = dict(zip(distinct, columns, strict=True))
+        if not len(self.rows) and self.columns:
+            self.rows = np.arange(len(self.columns[distinct[0]])) + 1
+        repeats = {new: old for new, old in zip(distinct, names, strict=True) if counts[old] > 1}
+        if repeats:
+            named = first_few(list(map(repr, dict.fromkeys(repeats.values()))))
+            self.note(f"numbered the repeats of the names {named}.")
+        return repeats
+
+    def keep_rows(self, rows: Indices) -> None:
+        """Leave out all other rows."""
+        if len(rows) < len(self):
+            self.columns = {name: take(column, rows) for name, column in self.columns.items()}
+            self.borrowed = {name: (path, at[rows]) for name, (path, at) in self.borrowed.items()}
+            self.row_names = None if self.row_names is None else take(self.row_names, rows)
+            self.rows = self.rows[rows]
+
+    def find(self, name: str) -> str:
+        """Return the column that the user means."""
+        if text(name) in self.columns:
+            return text(name)
+        alike = [each for each in self.columns if each.casefold() == text(name).casefold()]
+        if len(alike) == 1:
+            return alike[0]
+        close = difflib.get_close_matches(name, self.columns, 3) or list(self.columns)[:8]
+        header = f", row {self.header_row}," if self.header_row else ""
+        raise InputError(
+            f"{self.path}{header} has no column {name!r}. It has {', '.join(map(repr, close))}."
+        )
+
+    def place(self, row: int, name: str) -> str:
+        """Say where a cell stands in its file."""
+        if self.row_names is not None and name in self.rows_in_file:
+            return f"row {self.rows_in_file[name]}, column {cell_at(self.row_names, row)!r}"
+        return f"row {self._origin(name)[1][row]}, column {name!r}"
+
+    def fault(self, row: int, name: str, message: str) -> InputError:
+        """Return the error for one cell."""
+        return InputError(f"{self._origin(name)[0]}, {self.place(row, name)}: {message}")
+
+    def numbers(self, name: str) -> Array:
+        """Return a column with NaN for what is missing."""
+        column = self.columns[name]
+        if not isinstance(column, Words):
+            values, is_wrong = column, np.isinf(column)
+        elif column.values is not None:
+            return np.asarray(column.by_row(column.values, np.nan), float)
+        else:
+            values = np.asarray(column.by_row(self._parsed(name, column), np.nan), float)
+            is_wrong = ~np.isfinite(values) & ~gaps(column)
+        if is_wrong.any():
+            found = text(cell_at(column, row := int(is_wrong.argmax())))
+            is_misspelled = is_number(found) and np.isnan(values[row])
+            mark = f" with the decimal mark {self._mark or '.'!r}" * bool(is_misspelled)
+            remedy = f"Correct it, name it in {option('missing_codes')}, or drop the column with"
+            message = f"{found[:40]!r} is not a number{mark}. {remedy} {option('drop')}."
+            raise self.fault(row, name, message)
+        return values
+
+    def dates(self, name: str) -> "pd.DatetimeIndex":
+        """Return a column as dates, with NaT for what is missing."""
+        words = as_words(self.columns[name])
+        entries = list(map(str, words.entries))
+
+        def blame(entry: int, message: str) -> InputError:
+            return self.fault(words.first_row(entry), name, f"{entries[entry][:40]!r} {message}")
+
+        found = dates_of(entries, self.reading.date_order, blame)
+        return found.take(words.places, allow_fill=True, fill_value=pd.NaT)
+
+    def classes(self, name: str, listed: Collection[str] = ()) -> "pd.Categorical":
+        """Return a column as ordered labels: text, or dates if all are and none is listed."""
+        self.require_filled(name, "class")
+        words, first = as_words(self.columns[name]), dict[Hashable, int]()
+        for entry, label in enumerate(words.entries):
+            other = first.setdefault(meaning(label), entry)
+            is_meant = words.is_ordered or {label, words.entries[other]} <= set(listed)
+            if other != entry and not is_meant:
+                raise self.fault(
+                    words.first_row(entry), name,
+                    f"{label!r} differs only in case or spelling from {words.entries[other]!r} in "
+                    f"{self.place(words.first_row(other), name).partition(',')[0]}. Spell them "
+                    "alike, or list both in --class-order.",
+                )  # fmt: skip
+        if not (listed or words.is_ordered) and all(map(is_date, words.entries)):
+            return _as_labels(self.dates(name))
+        found = pd.Categorical.from_codes(words.places, words.entries, ordered=True)
+        found = found.remove_unused_categories()
+        order = found.categories if words.is_ordered else natural_order(found.categories)
+        return found.reorder_categories(order)
+
+    def times(self, name: str) -> list[Hashable]:
+        """Return a column as dates or numbers, or as text that ends in a number, like t10."""
+        self.require_filled(name, "time")
+        column = self.columns[name]
+        if (
+            not isinstance(column, Words)
+            or column.values is not None
+            or column.is_mostly(is_number)
+        ):
+            return [int(t) if t.is_integer() else t for t in self.numbers(name).tolist()]
+        shape, *others = {re.sub(r"\d+", "0", text(entry)) for entry in column.entries}
+        is_counted = not others and re.fullmatch(r"\D+0|0(:0){1,2}|0\W?[QW]0", shape)
+        if is_counted and not column.is_mostly(is_date):
+            return [column.entries[place] for place in column.places]
+        return list(_as_labels(self.dates(name)))
+
+    def require_filled(self, name: str, what: str) -> None:
+        """Refuse a gap."""
+        if (lacking := gaps(self.columns[name])).any():
+            message = f"the {what} is missing. Fill it in, or delete the row."
+            raise self.fault(int(lacking.argmax()), name, message)
+
+    def require_one_each(self, names: Iterable[str]) -> None:
+        """Refuse to use a column whose name the header has twice."""
+        for name in filter(self.repeats.__contains__, names):
+            places = [
+                j
+                for j, n in enumerate(self.columns, 1)
+                if self.repeats.get(n) == self.repeats[name]
+            ]
+            raise InputError(
+                f"{self.path}, row {self.header_row}: {self.repeats[name]!r} names the columns "
+                f"{places[0]} and {places[1]}. Rename one, or name it in {option('drop')}."
+            )
+
+    def require_whole_rows(self) -> None:
+        """Warn of rows that end early. Between spaces, nothing shows which cells they lack."""
+        rows = f"{self.path}, row {first_few(list(map(str, self.short_rows)))}: fewer cells than"
+        if self.short_rows and self.delimiter == " ":
+            raise InputError(f"{rows} the header, and spaces do not show which. Write NA for gaps.")
+        if self.short_rows:
+            rest = "The last ones count as missing; check that none was cut off."
+            warn_the_user(f"{rows} the header. {rest}", DataWarning)
+
+    def _origin(self, name: str) -> tuple[Path, Indices]:
+        return self.borrowed.get(name, (self.path, self.rows))
+
+    @cached_property
+    def _mark(self) -> str | None:
+        own = (c for name, c in self.columns.items() if not self.reading.drops(name))
+        entries = (c.entries for c in own if isinstance(c, Words) and c.is_mostly(is_number))
+        return (
+            self.reading.decimal or self.parsed_mark or decimal_mark(chain.from_iterable(entries))
+        )
+
+    def _parsed(self, name: str, column: Words) -> Array:
+        # Without a mark, only cells like 1,234 are left. Between semicolons, 1.234 is doubtful too.
+        doubtful = "" if self._mark else ",." if self.delimiter == ";" else ","
+        for entry, cell in enumerate(column.entries if doubtful else ()):
+            if isinstance(cell, str) and any(mark in cell for mark in doubtful) and is_number(cell):
+                message = f"{cell!r} may have decimals or thousands. Give {option('decimal')}."
+                raise self.fault(column.first_row(entry), name, message)
+        return column.parsed(self._mark or ".")
+
+
+def _as_labels(dates: "pd.DatetimeIndex") -> "pd.Categorical":
+    """Return Python's dates, or its times if not all are at midnight."""
+    places, distinct = pd.factorize(dates, sort=True)
+    labels = distinct.date if distinct.is_normalized else distinct.to_pydatetime()
+    return pd.Categorical.from_codes(places, pd.Index(labels, object), ordered=True)

@@ -1,0 +1,109 @@
+"""The steps of every file after its parser, so that a table gives one answer in any format."""
+
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from proxframe._data.nominal import is_identifier_name
+from proxframe._runtime.errors import InputError
+from proxframe._runtime.messages import either, option
+from proxframe._tables.cells import GAPS, is_number, meaning, text
+from proxframe._tables.columns import Column, Words, gaps
+from proxframe._tables.formats import parse
+from proxframe._tables.reading import Reading
+from proxframe._tables.recoding import cut_into_bands, name_codes
+from proxframe._tables.sample_sheet import join
+from proxframe._tables.sheet import Sheet
+from proxframe._tables.transposing import transposed
+
+
+def open_sheets(paths: Sequence[Path], reading: Reading) -> list[Sheet]:
+    """Read files. All that spells a number is one then, and all that means missing is a gap."""
+    sheets = [parse(path, reading) for path in paths]
+    sheets = [transposed(sheet) if sheet.reading.transpose else sheet for sheet in sheets]
+    if reading.sample_sheet:
+        plain = replace(reading, sheet=None, header_row=None, transpose=False)
+        samples = parse(reading.sample_sheet, plain)
+        for sheet in sheets:
+            join(sheet, samples)
+    _require_coded_columns(sheets, reading)
+    for sheet in sheets:
+        for name, column in sheet.columns.items():
+            sheet.columns[name] = _with_gaps(sheet, name, column)
+        _find_numbers(sheet)
+        _drop_blank_rows(sheet)
+        for name, labels in reading.labels.items():
+            name_codes(sheet, sheet.find(name), labels)
+    for name, cuts in reading.bands.items():
+        cut_into_bands(sheets, name, cuts)
+    return sheets
+
+
+def found_in(sheets: Sequence[Sheet], names: Iterable[str]) -> list[str]:
+    """Return the columns that the user means. One file may lack a column that another has."""
+    known = {name for sheet in sheets for name in (*sheet.columns, *sheet.left_out)}
+    gone = {name.casefold(): name for sheet in sheets for name in sheet.left_out}
+    found = (n if n in known else gone.get(text(n).casefold()) or sheets[0].find(n) for n in names)
+    return list(dict.fromkeys(found))
+
+
+def has_a_code_na(column: Words) -> bool:
+    """Whether NA stands among codes such as EU and APAC, and so may be one of them."""
+    return (
+        "NA" in column.entries
+        and all(
+            entry in GAPS or re.fullmatch("[A-Z]{2,5}", text(entry)) for entry in column.entries
+        )
+        and not GAPS.issuperset(column.entries)
+    )
+
+
+def _require_coded_columns(sheets: Sequence[Sheet], reading: Reading) -> None:
+    """A code for a column that does not exist would silently stay a number."""
+    for name in filter(None, reading.missing_codes):
+        try:
+            found_in(sheets, [name])
+        except InputError as error:
+            raise InputError(
+                f"There is {name!r} in {option('missing_codes')}, which is no column."
+                + either("", " Give the flag once for each column, as in --missing-codes age=999.")
+            ) from error
+
+
+def _with_gaps(sheet: Sheet, name: str, column: Column) -> Column:
+    codes = sheet.reading.codes_for(name)
+    numbers = np.array([code for code in codes if isinstance(code, float)])
+    numbers = np.r_[numbers, numbers.astype(np.float32)] if codes else numbers
+    if not isinstance(column, Words):
+        return np.where(np.isin(column, numbers), np.nan, column) if codes else column
+    meant = {*sheet.reading.classes, *["NA"] * has_a_code_na(column)}
+    if codes:
+        is_kept = np.array([meaning(each) not in codes for each in column.entries], bool)
+        column = column.only(
+            is_kept & ~np.isin(column.values, numbers) if column.values is not None else is_kept
+        )
+    return column.without(GAPS - meant)
+
+
+def _find_numbers(sheet: Sheet) -> None:
+    """A column with a fault stays as it is, and is refused only if it is used."""
+    for name, column in sheet.columns.items():
+        if not isinstance(column, Words) or column.is_ordered or sheet.reading.holds_labels(name):
+            continue
+        if not column.entries or (not is_identifier_name(name) and column.is_mostly(is_number)):
+            with suppress(InputError):
+                sheet.columns[name] = sheet.numbers(name)
+
+
+def _drop_blank_rows(sheet: Sheet) -> None:
+    is_blank = np.ones(len(sheet), bool) if sheet.row_names is None else gaps(sheet.row_names)
+    for column in sheet.columns.values():
+        if not (is_blank := is_blank & gaps(column)).any():
+            return
+    if is_blank.all():
+        raise InputError(f"{sheet.path} has no values. Give a table with one row per sample.")
+    sheet.keep_rows(np.flatnonzero(~is_blank))

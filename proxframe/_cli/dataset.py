@@ -24,6 +24,7 @@ from proxframe._runtime.arrays import Array
 from proxframe._runtime.errors import DataWarning, InputError, first_few
 from proxframe._tables.cells import is_number
 from proxframe._tables.columns import Column, Words, texts
+from proxframe._tables.dates import is_date
 
 MOST_VARIABLES = 50_000
 
@@ -168,7 +169,8 @@ def _require_one_class(given: Inputs, names: list[str]) -> None:
     sheet, choices = given.sheets[0], given.choices
     known = {*names, *choices.roles_in(sheet), *given.found(choices.drop), *sheet.annotations}
     for name, column in () if choices.columns else sheet.columns.items():
-        n_labels = len(column.entries) if isinstance(column, Words) else 0
-        if name not in known and 1 < n_labels <= len(sheet) / 2:
+        if name in known or not isinstance(column, Words) or column.is_mostly(is_date):
+            continue
+        if 1 < len(column.entries) <= len(sheet) / 2:
             raise sheet.fault(0, name, "these look like classes. Give --group-column or --drop.")
     sheet.reading.note("There is no --group-column or --windows, so all rows form one class.")

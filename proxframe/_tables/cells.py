@@ -69,7 +69,8 @@ def number(cell: Cell, mark: str) -> float | None:
 
 def is_number(cell: Cell) -> bool:
     """Whether a cell is a number under either decimal mark."""
-    return number(cell, ".") is not None or number(cell, ",") is not None
+    is_word = isinstance(cell, str) and cell[:1].isalpha()
+    return not is_word and (number(cell, ".") is not None or number(cell, ",") is not None)
 
 
 def meaning(cell: Cell) -> Cell:

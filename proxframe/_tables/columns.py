@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import TypeAlias
 
 import numpy as np
@@ -26,12 +27,14 @@ class Words:
         is_ordered: Whether the entries are in an order that the file or the user gave. Some may
             then be in no row.
         values: The number that each entry stands for, where that is known.
+        stored: The entries as pandas gave them, which spares converting a million names back.
     """
 
     entries: list[Cell]
     places: Indices
     is_ordered: bool = False
     values: Array | None = None
+    stored: "pd.Index | None" = None
 
     def __len__(self) -> int:
         return len(self.places)
@@ -46,11 +49,19 @@ class Words:
 
     def used(self) -> list[str]:
         """Return the entries that some row has."""
-        return [text(self.entries[i]) for i in np.unique(self.places[self.places >= 0])]
+        kept = compress(self.entries, self.is_used()) if self.is_ordered else self.entries
+        return list(map(text, kept))
+
+    def is_used(self) -> Mask:
+        """Return which those are."""
+        found = np.zeros(len(self.entries) + 1, bool)
+        found[self.places] = True
+        return found[:-1]
 
     def sample(self) -> list[Cell]:
         """Return the cells of some rows, evenly spread."""
-        filled = self.places[self.places >= 0]
+        some = self.places[:: len(self) // _LOOKED_AT + 1]
+        filled = some if (some >= 0).all() else self.places[self.places >= 0]
         return [self.entries[i] for i in filled[:: len(filled) // _LOOKED_AT + 1]]
 
     def is_mostly(self, test: Callable[[Cell], bool]) -> bool:
@@ -75,10 +86,9 @@ class Words:
 
     def renamed(self, entries: list[Cell]) -> "Words":
         """Give the entries other names. Equal ones merge, and empty ones become gaps."""
-        if entries != self.entries:
-            merged, distinct = pd.factorize(np.array(entries, object))
-            self = Words(list(distinct), np.append(merged, -1)[self.places], self.is_ordered)
-        return self.only(np.array(self.entries, object) != "") if "" in self.entries else self
+        merged, distinct = pd.factorize(np.array(entries, object))
+        words = Words(list(distinct), np.append(merged, -1)[self.places], self.is_ordered)
+        return words.only(distinct != "")
 
     def parsed(self, mark: str) -> Array:
         """Return the number that each entry spells, or NaN."""
@@ -111,9 +121,12 @@ def column_of(values: "pd.Series | NDArray[np.generic]") -> Column:
             return numbers
     places, distinct = pd.factorize(values)
     given = distinct.tolist() if distinct.dtype.kind != "M" else list(pd.Index(distinct))
-    is_text = isinstance(distinct.dtype, pd.StringDtype)
-    words = Words(given, places).renamed(list(map(text if is_text else cell_of, given)))
-    return _simplest(words)
+    if not isinstance(distinct.dtype, pd.StringDtype):
+        return _simplest(Words(given, places).renamed(list(map(cell_of, given))))
+    # Mostly no entry needs cleaning, which all of them together show at once.
+    is_clean = text(joined := " ".join(given)) == joined != ""
+    words = Words(given, places, stored=distinct)
+    return _simplest(words if is_clean else words.renamed(list(map(text, given))))
 
 
 def _simplest(words: Words) -> Column:
@@ -127,8 +140,7 @@ def take(column: Column, rows: Indices) -> Column:
     if not isinstance(column, Words):
         return column[rows]
     some = replace(column, places=column.places[rows])
-    is_used = np.bincount(some.places + 1, minlength=len(some.entries) + 1)[1:] > 0
-    return some if some.is_ordered else _simplest(some.only(is_used))
+    return some if some.is_ordered else _simplest(some.only(some.is_used()))
 
 
 def gaps(column: Column) -> Mask:
@@ -155,7 +167,9 @@ def as_words(column: Column) -> Words:
     if not isinstance(column, Words):
         places, distinct = pd.factorize(column)
         return Words(list(map(text, distinct.tolist())), places)
-    return replace(column, values=None).renamed(list(map(text, column.entries)))
+    if column.stored is not None:
+        return column
+    return column.renamed(list(map(text, column.entries)))
 
 
 def texts(column: Column) -> list[str]:

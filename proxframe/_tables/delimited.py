@@ -39,13 +39,14 @@ _NO_MARK = "\x01"
 class _Text:
     content: Content
     encoding: str
-    delimiter: str = ","
+    delimiter: str
+    has_spaces: bool  # after delimiters. pandas is slower if it must look for them
 
     def open(self) -> io.TextIOWrapper:
         return io.TextIOWrapper(self.content.open(), self.encoding)
 
     def rows(self, lines: Iterable[str]) -> Iterator[list[str]]:
-        return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+        return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=self.has_spaces)
 
 
 def read_text(sheet: Sheet, content: Content) -> None:
@@ -55,7 +56,8 @@ def read_text(sheet: Sheet, content: Content) -> None:
         lines = _first_lines(sheet, start, encoding)
         declared = re.match(r'\ufeff?"?sep=([^"\r\n])"?[ \t]*[\r\n]', lines[0] if lines else "")
         sheet.delimiter = declared[1] if declared else max(",;\t| ", key=partial(_fitness, lines))
-        with (text := _Text(content, encoding, sheet.delimiter)).open() as file:
+        has_spaces = sheet.delimiter == " " or f"{sheet.delimiter} " in "".join(lines)
+        with (text := _Text(content, encoding, sheet.delimiter, has_spaces)).open() as file:
             head = [row for row in head_of(text.rows(file)) if not (declared and row[0] == 1)]
         header = find_header(sheet, head)
         frame = _parse(sheet, text, header)
@@ -116,38 +118,40 @@ def _fitness(lines: list[str], delimiter: str) -> float:
 def _parse(sheet: Sheet, text: _Text, header: Header) -> "pd.DataFrame":
     rows = [row for _, row in header.records[: _CELLS_LOOKED_AT // len(header.names) + 2]]
     shown = [[r[j] for r in rows if r[j:] and r[j] not in GAPS] for j in range(len(header.names))]
-    is_text = [_is_text(sheet, j, name, shown[j]) for j, name in enumerate(header.names)]
-    own = zip(header.names, shown, is_text, strict=True)
-    numbers = [c for name, cells, no in own if not (no or sheet.reading.drops(name)) for c in cells]
+    as_text = [j for j, name in enumerate(header.names) if _is_text(sheet, j, name, shown[j])]
+    worded = [j for j, cells in enumerate(shown) if cells and not any(map(is_number, set(cells)))]
+    others = {*as_text, *worded, *(j for j, n in enumerate(header.names) if sheet.reading.drops(n))}
+    numbers = [cell for j, cells in enumerate(shown) if j not in others for cell in cells]
     sheet.parsed_mark = sheet.reading.decimal or decimal_mark(numbers)
     if not sheet.parsed_mark and text.delimiter != ";" and "," not in (joined := "".join(numbers)):
         sheet.parsed_mark = "." if "." in joined else None
     try:
-        return _frame(sheet, text, header, is_text, max(map(len, [header.names, *rows])))
+        return _frame(sheet, text, header, as_text, worded, max(map(len, [header.names, *rows])))
     except pd.errors.ParserError:  # a row is longer than the first ones
         with text.open() as file:
-            return _frame(sheet, text, header, is_text, max(map(len, text.rows(file))))
+            return _frame(sheet, text, header, as_text, worded, max(map(len, text.rows(file))))
 
 
 def _is_text(sheet: Sheet, place: int, name: str, cells: list[str]) -> bool:
-    """Whether a column's spelling matters, as for the labels NA, 007, or 1.1 beside 1.10."""
+    """Whether pandas must not convert labels such as 007, True, or 1.1 beside 1.10."""
     reading = sheet.reading
     is_key = not place and (not name or reading.transpose or bool(reading.sample_sheet))
-    if reading.holds_labels(name) or any(re.fullmatch(r"0\d+", cell) for cell in cells):
+    if reading.holds_labels(name) or re.search(r"(?im)^(0\d+|true|false)$", "\n".join(cells)):
         return True
-    if is_key or is_identifier_name(name):
-        return not all(map(str.isdigit, cells))
-    return bool(cells) and not any(map(is_number, cells))
+    is_naming = is_key or is_identifier_name(name)
+    return is_naming and any(is_number(cell) and not cell.isdigit() for cell in cells)
 
 
 def _frame(
-    sheet: Sheet, text: _Text, header: Header, is_text: list[bool], width: int
+    sheet: Sheet, text: _Text, header: Header, as_text: list[int], worded: list[int], width: int
 ) -> "pd.DataFrame":
     row_bytes = np.mean([len(",".join(row)) + 1 for _, row in header.records])
     require_memory(16.0 * width * text.content.size / row_bytes, f"Reading {sheet.path}", FEWER)
     # A spare column shows the cells of too long a row, which pandas would sometimes drop.
-    places, as_text = range(width + 1), np.flatnonzero(is_text).tolist()
-    spellings = dict.fromkeys(places, sorted(GAPS)) | dict.fromkeys(as_text, ("",))
+    places = range(width + 1)
+    spellings = dict.fromkeys(places, sorted(GAPS)) | dict.fromkeys(
+        [*as_text, *worded], ("",)
+    )  # NA may be a label
     with text.open() as file:
         above = list(islice(text.rows(file), header.records[0][0] - 1))
         # pandas can lose a row behind those that it skips, so it skips one plain line at most.
@@ -169,7 +173,7 @@ def _frame(
             keep_default_na=False,
             index_col=False,
             skip_blank_lines=False,
-            skipinitialspace=True,
+            skipinitialspace=text.has_spaces,
             compression=None,
         )
 

@@ -60,8 +60,9 @@ def parse(path: Path, reading: Reading) -> Sheet:
     ) as error:  # damaged bytes fail anywhere, and a panic in Rust is no Exception
         is_of_text = isinstance(error, UnicodeError) or "encoding" in str(error)
         remedy = f"Give {option('encoding')}" if is_of_text else "Save it again"
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise InputError(
-            f"{path} cannot be read as {kind} ({error!s:.200}). {remedy}, or export it as CSV."
+            f"{path} cannot be read as {kind} ({cause:.200}). {remedy}, or export it as CSV."
         ) from error
     if not (sheet.columns and len(sheet)):
         raise InputError(f"{path} has no records. Give a table with one row per sample.")

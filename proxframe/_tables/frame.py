@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from proxframe._data.nominal import is_identifier_name
 from proxframe._runtime.arrays import Array
 from proxframe._tables.answers import code_answers
 from proxframe._tables.cells import MOST_EXACT, is_number
-from proxframe._tables.columns import Column, Words, as_words
+from proxframe._tables.columns import Column, Words, as_words, gaps
 from proxframe._tables.dates import is_date
 from proxframe._tables.matrices import matrix_in
 from proxframe._tables.sheet import Sheet
@@ -47,7 +48,7 @@ def _typed(sheet: Sheet, name: str, scales: Counter[tuple[object, ...]]) -> obje
     """A column with words of its own keeps them, for it may hold the classes."""
     column = sheet.columns[name]
     if not isinstance(column, Words):
-        return _as_it_is(sheet.numbers(name))
+        return _whole_if_all_are(sheet.numbers(name))
     if column.values is not None:
         # `empirical_covariances` numbers categories in steps of 1.
         is_worded = (np.diff(column.values) == 1).all() and not any(
@@ -56,19 +57,25 @@ def _typed(sheet: Sheet, name: str, scales: Counter[tuple[object, ...]]) -> obje
         words = as_words(column)
         if is_worded and scales[_scale(column)] == 1 and len(words.entries) == len(column.entries):
             return pd.Categorical.from_codes(words.places, words.entries, ordered=True)
+        if not gaps(column).any():
+            return _whole_if_all_are(column.values)[column.places]
     elif column.is_mostly(is_date):
         return sheet.dates(name).array
     elif is_identifier_name(name) or not column.is_mostly(is_number):
         return _as_it_is(column)
-    return _as_it_is(sheet.numbers(name))
+    return _whole_if_all_are(sheet.numbers(name))
 
 
 def _as_it_is(column: Column) -> object:
     if isinstance(column, Words):
         words = as_words(column)
-        return pd.Series(words.entries).array.take(words.places, allow_fill=True)
-    return column.astype(np.int64) if _are_whole(column[:100]) and _are_whole(column) else column
+        entries = pd.Index(words.entries if words.stored is None else words.stored)
+        return entries.array.take(words.places, allow_fill=True)
+    return _whole_if_all_are(column)
 
 
-def _are_whole(values: Array) -> bool:
-    return bool((values == np.trunc(values)).all() and np.abs(values).max() < MOST_EXACT)
+def _whole_if_all_are(values: Array) -> NDArray[np.generic]:
+    for some in (values[:100], values):  # the first few settle most columns
+        if not ((some == np.trunc(some)).all() and np.abs(some).max() < MOST_EXACT):
+            return values
+    return values.astype(np.int64)

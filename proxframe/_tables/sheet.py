@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -130,7 +131,7 @@ class Sheet:
     def dates(self, name: str) -> "pd.DatetimeIndex":
         """Return a column as dates, with NaT for what is missing."""
         words = as_words(self.columns[name])
-        entries = list(map(str, words.entries))
+        entries = cast("list[str]", words.entries)
 
         def blame(entry: int, message: str) -> InputError:
             return self.fault(words.first_row(entry), name, f"{entries[entry][:40]!r} {message}")

@@ -115,7 +115,9 @@ def test_any_other_format(opened, tmp_path_factory, kind, data):
         sound = workbook() if kind == "xlsx" else (FILES / "table.ods").read_bytes()
         files = damaged_inside(sound, lambda name: "sheet1" in name or name == "content.xml", XML)
     elif kind == "h5ad":
-        files = damaged(gzip.decompress((FILES / "sparse.h5ad.gz").read_bytes()))
+        sound = gzip.decompress((FILES / "sparse.h5ad.gz").read_bytes())
+        # Only cut short, because other damage can make the HDF5 library itself loop for ever.
+        files = st.integers(0, len(sound)).map(lambda size: sound[:size])
     elif kind == "xls":
         files = damaged((FILES / "table.xls").read_bytes())
     else:

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from functools import partial
 from pathlib import Path
 
 import biom
@@ -207,9 +208,14 @@ def test_a_case_weight_stops_the_run_and_is_never_a_variable(width):
 )
 def test_dates_in_any_format_of_their_program(kind, form, number):
     frame, notes = FRAME.set_axis(["group", *"abc"], axis=1).assign(visit=float(number)), []
-    getattr(pyreadstat, f"write_{kind}")(frame, "data", variable_format={"visit": form})
+    write = partial(
+        getattr(pyreadstat, f"write_{kind}"), dst_path="data", variable_format={"visit": form}
+    )
+    write(frame)
     assert (read_table("data")["visit"] == pd.Timestamp("2020-07-01")).all()
     assert read(None, name="data", notes=notes).variable_names == tuple("abc")
+    frame.drop(columns="group").assign(visit=[number, number * 1.01] * 6).pipe(write)
+    assert read(None, name="data", group_column=None).variable_names == tuple("abc")
     assert "left out 'visit' as dates" in notes[0]
 
 

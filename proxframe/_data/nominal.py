@@ -1,4 +1,4 @@
-"""Columns of whole numbers that name rows, people or places, and measure nothing."""
+"""Columns of numbers that name rows, people, places or days, and measure nothing."""
 
 import re
 from collections.abc import Hashable, Iterable, Iterator
@@ -22,6 +22,10 @@ _PLACE = re.compile(
     r"(?i)(site|cent(re|er)|clinic|hospital|lab|batch|plate|scanner|cohort|country|region)"
     r"[\W_]*(code|no|nr|num|number)?"
 )
+_DATE = re.compile(r"(?i:(.*[\W_])?(date|datum|fecha|dob)([\W_].*)?)|.*[a-z]Date")
+_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
+# Excel's numbers for the first days of 1920, 2000 and 2040.
+_DAY_1920, _DAY_2000, _DAY_2040 = 7_306, 36_526, 51_136
 # In a wider table some columns will look special by chance, so only their names count.
 _MOST_COLUMNS, _MOST_ROWS = 200, 5000
 # A category explains this share of the others' variance beyond a smooth trend, and so many times
@@ -74,6 +78,24 @@ def object_to_names_as_numbers(draft: Draft) -> Iterator[Done]:
             objection=f"{found} looks like a code for groups of rows, which has no order and links "
             f"the variables that it shifts. {remedy}.",
             insist="categories",
+        )
+
+
+def object_to_dates_as_numbers(draft: Draft) -> Iterator[Done]:
+    """A date that has lost its format is 45322 or 20240131. If most columns look so, none is."""
+    table, dated = draft.given[:_MOST_ROWS], set[int]()
+    lows, highs = np.fmin.reduce(table), np.fmax.reduce(table)
+    for j in np.flatnonzero((lows >= _DAY_1920) & (lows < highs)).tolist():
+        seen, is_named = table[~np.isnan(table[:, j]), j], _DATE.fullmatch(str(draft.names[j]))
+        is_plain = len(draft.names) <= _MOST_COLUMNS and len(seen) >= 8 and not (seen % 1).any()
+        is_day = highs[j] < _DAY_2040 and (is_named or (is_plain and lows[j] >= _DAY_2000))
+        if is_day or (is_plain and all(_COMPACT_DATE.fullmatch(f"{x:.0f}") for x in seen)):
+            dated.add(j)
+    if 2 * len(dated) < len(draft.names) and (found := _names(draft, dated)):
+        remedy = either("Drop that column, or pass it as times", "Give --drop or --time-column")
+        yield Done(
+            objection=f"{found} looks like dates that are written as numbers. {remedy}.",
+            insist="identifiers",
         )
 
 

@@ -55,6 +55,7 @@ STEPS: tuple[Callable[[Draft], Iterable[Done] | None], ...] = (
     diagnostics.object_to_variables_in_rows,
     diagnostics.object_to_codes,
     nominal.object_to_names_as_numbers,
+    nominal.object_to_dates_as_numbers,
     nominal.object_to_repeating_index,
     nominal.object_to_annotations,
     closure.object_to_parts,

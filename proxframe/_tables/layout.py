@@ -169,7 +169,8 @@ def _with_two_levels(sheet: Sheet, head: list[Row], start: int) -> tuple[list[st
             text(f"{a} {b}") if b and counts[b] > 1 else b
             for a, b in zip(upper, lower, strict=True)
         ]
-        is_grouped = len(above) <= len(lower) >= 2 * len(set(upper[1:])) and len(_filled(above)) > 1
+        is_grouped = len(above) <= len(lower) > 2 * len(set(upper[1:])) and len(_filled(above)) > 1
+        is_grouped &= any(is_datum(cell) for _, row in rest[:2] for cell in _filled(row))
         is_needed = first == start or has_index or names != lower
         are_names = all(names[1:]) and not any(map(is_datum, _filled(lower[:_LOOKED_AT])))
         if is_grouped and is_needed and are_names and len(set(names)) == len(names):

@@ -9,6 +9,7 @@ from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from typing import cast
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -144,7 +145,7 @@ class Sheet:
         self.require_filled(name, "class")
         words, first = as_words(self.columns[name]), dict[Hashable, int]()
         for entry, label in enumerate(words.entries):
-            other = first.setdefault(meaning(label), entry)
+            other = first.setdefault(meaning(normalize("NFKC", text(label)).rstrip(".")), entry)
             is_meant = words.is_ordered or {label, words.entries[other]} <= set(listed)
             if other != entry and not is_meant:
                 raise self.fault(

@@ -241,7 +241,7 @@ def test_an_error_in_an_ods_cell_is_one_as_in_xlsx():
     cell = rb'<table:table-cell [^>]*office:value="-264.21".*?(</table:table-cell>|/>)'
     members["content.xml"], count = re.subn(cell, error, members["content.xml"], count=1)
     assert count == 1
-    with pytest.raises(InputError, match="row 2, column 'weight': '#DIV/0!'"):
+    with pytest.raises(InputError, match="row 3, column 'weight': '#DIV/0!'"):
         read(zipped(members))
 
 

@@ -219,6 +219,11 @@ def with_cell(value):
         (with_cell("1,5"), "row 5, column 5"),
         (CLEAN + "ill", "row 14, column 'größe': the value is missing"),
         (CLEAN.replace("\nwell", "\nWell", 1), "row 5, column 'group'.*case.*row 3"),
+        (CLEAN.replace("\nwell", "\nwell.", 2), "row 7, column 'group'.*spelling.*row 3"),
+        *(
+            (numbered(name, lambda i, d=day: d + 7 * i % 12 * 2), f"'{name}' looks like dates")
+            for name, day in {"seen": 45300, "birth_date": 21000, "day": 20240101}.items()
+        ),
         (CLEAN.replace("\nwell", "\n", 1), "row 3, column 'group': the class is missing"),
         (CLEAN.replace("pH", "weight"), "row 1: 'weight' names the columns 3 and 4"),
         (CLEAN.replace("weight", ""), "row 2, column 3.*no name"),

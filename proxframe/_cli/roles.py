@@ -6,7 +6,7 @@ from pathlib import Path
 
 from proxframe._runtime.errors import InputError
 from proxframe._tables.cells import Cell, text
-from proxframe._tables.reading import Reading
+from proxframe._tables.reading import Reading, folded
 from proxframe._tables.sheet import Sheet
 
 
@@ -67,7 +67,7 @@ class Choices:
             levels=[flag.split(" < " if " < " in flag else ",") for flag in self.levels],
             labels={n: dict(each.split(":", 1) for each in own) for n, own in labels.items()},
             bands=bands,
-            label_columns={*naming, *listed(naming)},
+            label_columns=frozenset(map(folded, [*naming, *listed(naming)])),
             classes=list(map(text, listed(self.class_order))),
         )
 

@@ -8,7 +8,7 @@ import numpy as np
 from proxframe._runtime.errors import InputError, first_few
 from proxframe._runtime.messages import option
 from proxframe._tables import scales
-from proxframe._tables.cells import is_number, number, text
+from proxframe._tables.cells import is_number, text
 from proxframe._tables.columns import Words
 from proxframe._tables.sheet import Sheet
 
@@ -32,10 +32,10 @@ def code_answers(sheets: Sequence[Sheet], names: Iterable[str], insisted: Collec
         answers = list(dict.fromkeys(answer for column in own for answer in column.used()))
         words = [answer for answer in answers if not scales.is_no_answer(answer)]
         scale, lacking = scales.closest(words, known)
-        stated = {a: number(a, ".") if is_number(a) else scales.stated_number(a) for a in words}
+        stated = {a: scales.stated_number(a) for a in words}
         if words and not lacking and (len(words) > 1 or is_insisted or scale in given):
             found.setdefault(known.index(scale), {})[name] = answers
-        elif words and None not in stated.values() and not all(map(is_number, answers)):
+        elif words and None not in stated.values() and not all(map(is_number, words)):
             coded.setdefault(_assign(sheets, {name: answers}, stated), []).append(name)
         elif any(map(is_number, words)):
             continue
@@ -54,7 +54,7 @@ def code_answers(sheets: Sequence[Sheet], names: Iterable[str], insisted: Collec
     for coding, columns_coded in coded.items():
         if coding:
             named = first_few(list(map(repr, columns_coded)))
-            sheets[0].reading.note(f"Read the answers in {named} as numbers: {coding}.")
+            sheets[0].reading.note(f"Read the answers in {named}: {coding}.")
 
 
 def _are_listed(columns: Sequence[Words], given: Sequence[scales.Scale]) -> bool:

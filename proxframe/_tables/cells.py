@@ -29,6 +29,7 @@ _NUMBERS = {
     )
     for mark, other in ((".", ","), (",", "."))
 }
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _ENOUGH_VOTES = 200
 
 
@@ -61,6 +62,8 @@ def number(cell: Cell, mark: str) -> float | None:
     """Return a cell's value under one decimal mark, or None if it is no number."""
     if not isinstance(cell, str):
         return cell
+    if mark == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
     spelled = re.sub(r"""^'|^="(.*)"$""", r"\1", text(cell).translate(_SIGNS))
     if not _NUMBERS[mark].fullmatch(spelled):
         return None

@@ -1,6 +1,5 @@
 """The two forms of a column in every format: an array of numbers, or `Words`."""
 
-import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from proxframe._data.ordering import natural_order
 from proxframe._runtime.arrays import Array, Indices, Mask
-from proxframe._tables.cells import MOST_EXACT, Cell, cell_of, number, text
+from proxframe._tables.cells import MOST_EXACT, Cell, cell_of, text
 
 # The kind of a column is judged by so many of its rows.
 _LOOKED_AT = 500
@@ -89,16 +88,6 @@ class Words:
         merged, distinct = pd.factorize(np.array(entries, object))
         words = Words(list(distinct), np.append(merged, -1)[self.places], self.is_ordered)
         return words.only(distinct != "")
-
-    def parsed(self, mark: str) -> Array:
-        """Return the number that each entry spells, or NaN."""
-        spelled = "\n".join([entry for entry in self.entries if isinstance(entry, str)])
-        if mark == "." and not re.search(r"[^0-9eE+\-.\n]", spelled):
-            try:
-                return np.array(self.entries, float)
-            except ValueError:  # a lone sign, for example
-                pass
-        return np.array([number(entry, mark) for entry in self.entries], float)
 
 
 # An array has NaN for a gap.

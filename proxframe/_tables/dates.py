@@ -25,6 +25,7 @@ _TIME = re.compile(
     r"(?i)[T:]?(?<!\d)(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?"
     r"(?: ?(?:Z|UTC|GMT|[+-]\d\d:?\d*))?)"
 )
+_MIDNIGHT = re.compile(r"[T ]00:00(:00)?[+-]\d\d:?\d*$")
 _FILLERS = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bof\b")
 _NUMERIC = re.compile(r"\d+([./-] ?\d+){2}|\d{4}[/-]\d\d?|\d\d?[/-]\d{4}")
 _LONGEST = 60
@@ -46,7 +47,9 @@ def is_date(cell: Cell) -> bool:
 
 
 def dates_of(entries: Sequence[str], order: str | None, blame: Blame) -> "pd.DatetimeIndex":
-    """Read different dates, listed as the rows first have them. Zones are turned into UTC."""
+    """Read different dates, listed as the rows first have them. Times are turned into UTC."""
+    if all(map(_MIDNIGHT.search, entries)):  # days, which must not move to the evening before
+        entries = [_MIDNIGHT.sub("", entry) for entry in entries]
     if min(map(len, entries)) >= len("2024-01-31"):  # which "today" is not
         found = pd.to_datetime(entries, format="ISO8601", utc=True, errors="coerce")
         if not found.hasnans:

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 
 import numpy as np
 import pandas as pd
@@ -117,7 +117,10 @@ def _fitness(lines: list[str], delimiter: str) -> float:
 
 def _parse(sheet: Sheet, text: _Text, header: Header) -> "pd.DataFrame":
     rows = [row for _, row in header.records[: _CELLS_LOOKED_AT // len(header.names) + 2]]
-    shown = [[r[j] for r in rows if r[j:] and r[j] not in GAPS] for j in range(len(header.names))]
+    shown = [
+        [cell for cell in cells if cell not in GAPS]
+        for _, *cells in zip_longest(header.names, *rows, fillvalue="")
+    ]
     as_text = [j for j, name in enumerate(header.names) if _is_text(sheet, j, name, shown[j])]
     worded = [j for j, cells in enumerate(shown) if cells and not any(map(is_number, set(cells)))]
     others = {*as_text, *worded, *(j for j, n in enumerate(header.names) if sheet.reading.drops(n))}
@@ -136,7 +139,9 @@ def _is_text(sheet: Sheet, place: int, name: str, cells: list[str]) -> bool:
     """Whether pandas must not convert labels such as 007, True, or 1.1 beside 1.10."""
     reading = sheet.reading
     is_key = not place and (not name or reading.transpose or bool(reading.sample_sheet))
-    if reading.holds_labels(name) or re.search(r"(?im)^(0\d+|true|false)$", "\n".join(cells)):
+    if reading.holds_labels(name) or re.search(
+        r"(?im)^(0\d+|\d{16,}|true|false)$", "\n".join(cells)
+    ):
         return True
     is_naming = is_key or is_identifier_name(name)
     return is_naming and any(is_number(cell) and not cell.isdigit() for cell in cells)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from proxframe._data.nominal import is_identifier_name
 from proxframe._runtime.arrays import Array
 from proxframe._tables.answers import code_answers
 from proxframe._tables.cells import MOST_EXACT, is_number
@@ -61,7 +60,7 @@ def _typed(sheet: Sheet, name: str, scales: Counter[tuple[object, ...]]) -> obje
             return _whole_if_all_are(column.values)[column.places]
     elif column.is_mostly(is_date):
         return sheet.dates(name).array
-    elif is_identifier_name(name) or not column.is_mostly(is_number):
+    elif sheet.holds_names(name) or not column.is_mostly(is_number):
         return _as_it_is(column)
     return _whole_if_all_are(sheet.numbers(name))
 

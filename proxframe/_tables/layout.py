@@ -67,8 +67,8 @@ def find_header(sheet: Sheet, head: list[Row]) -> Header:
     if not has_names:
         names = [f"V{j + 1}" for j in range(max(len(row) for _, row in records))]
         sheet.note(
-            f"row {number} holds values and no names, so the {len(names):,} columns were numbered. "
-            f"If it has the names after all, give {option('header_row')}."
+            f"row {number} holds values and no names, so the columns were numbered from V1 to "
+            f"{names[-1]}. If it has the names after all, give {option('header_row')}."
         )
     elif start:
         sheet.note(f"took row {number} as the header, and left out what is above it.")
@@ -101,33 +101,38 @@ def _first_row(sheet: Sheet, head: list[Row]) -> tuple[int, bool]:
     with_numbers = [row for _, row in head[1:] if any(map(is_number, row[:_LOOKED_AT]))]
     widths = Counter(len(_filled(row)) for row in with_numbers)
     usual = widths.most_common(1)[0][0] if widths else len(head[-1][1])
-    candidates = []
+    candidates, keys = [], frozenset() if sheet.reading.transpose else sheet.reading.label_columns
     for index, (_, row) in enumerate(head[:_MOST_TITLE_ROWS]):
         filled = _filled(row)
         is_sized = len(filled) >= usual if row[0] != "#" else len(filled) - usual in (0, 1)
         if COMMENT.match(f"{row[0]} ") and (row[0][0] == "!" or not is_sized):
             continue
         is_whole = len(filled) >= usual - 1
-        has_key = is_whole and any(map(sheet.reading.holds_labels, filled))
+        has_key = is_whole and not keys.isdisjoint(map(str.casefold, filled))
         some = filled[:: len(filled) // _LOOKED_AT + 1]
         is_record = is_whole and 2 * sum(map(is_datum, some)) >= len(some)
         if is_record and not has_key and not _is_numbered_header(row, head[index + 1 : index + 9]):
             break
         has_corner = len(row) == usual == len(filled) + 1 and not row[0]  # above row names
         candidates.append((has_key, min(len(filled) + has_corner, usual), -index))
+    else:
+        index = 0
     if candidates and wanted is None and (max(candidates)[1] > 1 or usual <= 2):
         return -max(candidates)[2], True
     if wanted is None and _may_be_names(head[index][1], head[index + 1 :]):
         number = head[index][0]
         raise InputError(
-            f"{sheet.path}, row {number}, holds numbers that may be the names of the columns. If "
-            f"they are, set {option('header_row')} to {number}. If there are no names, set it to 0."
+            f"{sheet.path}, row {number}, may hold values, or the names of the columns. If these "
+            f"are names, set {option('header_row')} to {number}. If there are none, set it to 0."
         )
     return index, False
 
 
 def _may_be_names(row: list[str], below: list[Row]) -> bool:
     """Whether numbers differ from those below as years, wavelengths or the ids of genes would."""
+    for j, cell in enumerate(row[:_LOOKED_AT]):  # a word that no other row has may be a name too
+        if not (is_number(cell) or cell in GAPS or any([cell] == r[j : j + 1] for _, r in below)):
+            return True
     own, others = _numbers([row]), _numbers(cells for _, cells in below[:_LOOKED_AT])
     if len(set(own)) < len(own) or len(own) < 2 or not len(others):
         return not len(others)

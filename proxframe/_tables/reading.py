@@ -15,7 +15,7 @@ class Reading:
 
     Attributes:
         missing_codes: By column, or under "" for all.
-        label_columns: Those known to name classes, subjects or the like. They keep their spelling.
+        label_columns: The `folded` names of classes, subjects or the like, which stay as spelled.
         classes: Labels that are meant as they stand, even if they look like gaps.
     """
 
@@ -32,7 +32,7 @@ class Reading:
     levels: Sequence[Sequence[str]] = ()
     labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     bands: Mapping[str, Sequence[Cell]] = field(default_factory=dict)
-    label_columns: Collection[str] = ()
+    label_columns: frozenset[str] = frozenset()
     classes: Collection[str] = ()
 
     @cached_property
@@ -42,17 +42,24 @@ class Reading:
 
     def codes_for(self, column: str) -> set[Cell]:
         """Return the `meaning` of each code that is declared missing in a column."""
-        own = (c for name, c in self.missing_codes.items() if not name or _is_among(column, [name]))
+        own = (
+            c for name, c in self.missing_codes.items() if folded(name) in ("", column.casefold())
+        )
         return {meaning(code) for codes in own for code in codes}
 
     def drops(self, column: str) -> bool:
         """Whether the user has left a column out."""
-        return _is_among(column, self.drop)
+        return column.casefold() in self._dropped
 
     def holds_labels(self, column: str) -> bool:
         """Whether a column is one of `label_columns`."""
-        return _is_among(column, self.label_columns)
+        return column.casefold() in self.label_columns
+
+    @cached_property
+    def _dropped(self) -> set[str]:
+        return set(map(folded, self.drop))
 
 
-def _is_among(column: str, names: Collection[str]) -> bool:
-    return any(text(name).casefold() == column.casefold() for name in names)
+def folded(name: str) -> str:
+    """Return a name as it is compared with those of a file."""
+    return text(name).casefold()

@@ -41,7 +41,7 @@ _NO_ANSWER = re.compile(
     r"(i )?(don t|do not|dont) know|not sure|not applicable|does not apply|no answer|refused|"
     r"prefer not to (say|answer)"
 )
-_NUMBERED = re.compile(r"(\d\d?) ?[-–=:.)(] ?[^\W\d].*|[^\W\d].* \((\d\d?)\)")
+_NUMBERED = re.compile(r"(\d\d?)(?: ?[-–=:.)(] ?[^\W\d].*)?|[^\W\d].* \((\d\d?)\)")
 
 
 def spelling(answer: str) -> str:
@@ -87,7 +87,7 @@ def is_no_answer(answer: str) -> bool:
 
 
 def stated_number(answer: str) -> float | None:
-    """Return the number in an answer like "1 = never" or "Always (5)"."""
+    """Return the number in an answer like "1 = never", "2" or "Always (5)"."""
     match = _NUMBERED.fullmatch(answer)
     return float(match[1] or match[2]) if match and not is_date(answer) else None
 

@@ -15,12 +15,13 @@ import numpy as np
 import pandas as pd
 
 from proxframe._data.labels import numbered_repeats
+from proxframe._data.nominal import is_identifier_name
 from proxframe._data.ordering import natural_order
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.errors import DataWarning, InputError, first_few
-from proxframe._runtime.messages import option
+from proxframe._runtime.messages import Confidential, option
 from proxframe._runtime.warning import warn_the_user
-from proxframe._tables.cells import decimal_mark, is_number, meaning, text
+from proxframe._tables.cells import MOST_EXACT, Cell, decimal_mark, is_number, meaning, number, text
 from proxframe._tables.columns import Column, Words, as_words, cell_at, gaps, take
 from proxframe._tables.dates import dates_of, is_date
 from proxframe._tables.reading import Reading
@@ -76,7 +77,10 @@ class Sheet:
         repeats = {new: old for new, old in zip(distinct, names, strict=True) if counts[old] > 1}
         if repeats:
             named = first_few(list(map(repr, dict.fromkeys(repeats.values()))))
-            self.note(f"numbered the repeats of the names {named}.")
+            told = f"{self.path}: numbered the repeats of"
+            are_samples = self.reading.transpose and self.header_row is not None
+            shared = "some names" if are_samples else f"the names {named}"
+            self.reading.note(Confidential(f"{told} the names {named}.", f"{told} {shared}."))
         return repeats
 
     def keep_rows(self, rows: Indices) -> None:
@@ -100,6 +104,12 @@ class Sheet:
             f"{self.path}{header} has no column {name!r}. It has {', '.join(map(repr, close))}."
         )
 
+    def holds_names(self, name: str) -> bool:
+        """Whether the digits in a column are no quantities, and must stay as they are spelled."""
+        column = self.columns[name]
+        is_long = isinstance(column, Words) and column.is_mostly(_is_too_long)
+        return is_long or is_identifier_name(name) or self.reading.holds_labels(name)
+
     def place(self, row: int, name: str) -> str:
         """Say where a cell stands in its file."""
         if self.row_names is not None and name in self.rows_in_file:
@@ -110,16 +120,19 @@ class Sheet:
         """Return the error for one cell."""
         return InputError(f"{self._origin(name)[0]}, {self.place(row, name)}: {message}")
 
+    def numbers_or_nan(self, name: str) -> Array:
+        """Return a column with NaN for all that is no number."""
+        if not isinstance(column := self.columns[name], Words):
+            return column
+        if (values := column.values) is None:
+            self._require_clear_mark(name, column)
+            values = np.array([number(entry, self._mark or ".") for entry in column.entries], float)
+        return np.asarray(column.by_row(values, np.nan), float)
+
     def numbers(self, name: str) -> Array:
-        """Return a column with NaN for what is missing."""
-        column = self.columns[name]
-        if not isinstance(column, Words):
-            values, is_wrong = column, np.isinf(column)
-        elif column.values is not None:
-            return np.asarray(column.by_row(column.values, np.nan), float)
-        else:
-            values = np.asarray(column.by_row(self._parsed(name, column), np.nan), float)
-            is_wrong = ~np.isfinite(values) & ~gaps(column)
+        """Return a column with NaN for its gaps, and refuse all else that is no number."""
+        column, values = self.columns[name], self.numbers_or_nan(name)
+        is_wrong = np.isinf(values) if values is column else ~(np.isfinite(values) | gaps(column))
         if is_wrong.any():
             found = text(cell_at(column, row := int(is_wrong.argmax())))
             is_misspelled = is_number(found) and np.isnan(values[row])
@@ -216,14 +229,17 @@ class Sheet:
             self.reading.decimal or self.parsed_mark or decimal_mark(chain.from_iterable(entries))
         )
 
-    def _parsed(self, name: str, column: Words) -> Array:
+    def _require_clear_mark(self, name: str, column: Words) -> None:
         # Without a mark, only cells like 1,234 are left. Between semicolons, 1.234 is doubtful too.
         doubtful = "" if self._mark else ",." if self.delimiter == ";" else ","
         for entry, cell in enumerate(column.entries if doubtful else ()):
             if isinstance(cell, str) and any(mark in cell for mark in doubtful) and is_number(cell):
                 message = f"{cell!r} may have decimals or thousands. Give {option('decimal')}."
                 raise self.fault(column.first_row(entry), name, message)
-        return column.parsed(self._mark or ".")
+
+
+def _is_too_long(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.isdecimal() and float(cell) >= MOST_EXACT
 
 
 def _as_labels(dates: "pd.DatetimeIndex") -> "pd.Categorical":

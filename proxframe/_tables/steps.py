@@ -8,15 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from proxframe._data.nominal import is_identifier_name
-from proxframe._runtime.errors import InputError
+from proxframe._runtime.errors import InputError, first_few
 from proxframe._runtime.messages import either, option
+from proxframe._tables.answers import code_answers
 from proxframe._tables.cells import GAPS, is_number, meaning, text
 from proxframe._tables.columns import Column, Words, gaps
 from proxframe._tables.formats import parse
 from proxframe._tables.reading import Reading
 from proxframe._tables.recoding import cut_into_bands, name_codes
 from proxframe._tables.sample_sheet import join
+from proxframe._tables.scales import is_no_answer
 from proxframe._tables.sheet import Sheet
 from proxframe._tables.transposing import transposed
 
@@ -39,6 +40,7 @@ def open_sheets(paths: Sequence[Path], reading: Reading) -> list[Sheet]:
         for name, labels in reading.labels.items():
             name_codes(sheet, sheet.find(name), labels)
     for name, cuts in reading.bands.items():
+        code_answers(sheets, found_in(sheets, [name]), ())
         cut_into_bands(sheets, name, cuts)
     return sheets
 
@@ -91,12 +93,24 @@ def _with_gaps(sheet: Sheet, name: str, column: Column) -> Column:
 
 def _find_numbers(sheet: Sheet) -> None:
     """A column with a fault stays as it is, and is refused only if it is used."""
+    declined: dict[str, list[str]] = {}
     for name, column in sheet.columns.items():
-        if not isinstance(column, Words) or column.is_ordered or sheet.reading.holds_labels(name):
+        if not isinstance(column, Words) or not _holds_numbers(sheet, name, column):
             continue
-        if not column.entries or (not is_identifier_name(name) and column.is_mostly(is_number)):
-            with suppress(InputError):
-                sheet.columns[name] = sheet.numbers(name)
+        words = [e for e in column.entries if isinstance(e, str) and e[0].isalpha()]
+        if gone := set(filter(is_no_answer, words)):
+            declined.setdefault(first_few(sorted(map(repr, gone))), []).append(repr(name))
+            sheet.columns[name] = column.without(gone)
+        with suppress(InputError):
+            sheet.columns[name] = sheet.columns[name] if column.is_ordered else sheet.numbers(name)
+    for answers, names in declined.items():
+        sheet.note(f"took {answers} as missing in {first_few(names)}.")
+
+
+def _holds_numbers(sheet: Sheet, name: str, column: Words) -> bool:
+    if column.is_ordered:  # codes, of which the file labels only some
+        return any(isinstance(entry, float) for entry in column.entries)
+    return not column.entries or (not sheet.holds_names(name) and column.is_mostly(is_number))
 
 
 def _drop_blank_rows(sheet: Sheet) -> None:

@@ -1,20 +1,24 @@
 """Turning a table whose variables are in rows."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from proxframe._data.nominal import is_identifier_name
 from proxframe._runtime.errors import InputError, first_few
 from proxframe._runtime.messages import Confidential, option
 from proxframe._tables.cells import is_number
-from proxframe._tables.columns import Column, Words, cell_at, cells_of, column_of, texts
+from proxframe._tables.columns import Column, Words, cell_at, column_of, gaps, texts
 from proxframe._tables.sheet import Sheet
 
 
 def transposed(sheet: Sheet) -> Sheet:
     """The first column of text names the variables, and each column of numbers is a sample."""
     path, reading = sheet.path, sheet.reading
-    samples = {name: column for name, column in sheet.columns.items() if not reading.drops(name)}
-    left_out = sheet.columns.keys() - samples.keys()
+    left_out = {
+        n for n in sheet.columns if reading.drops(n) or reading.drops(sheet.repeats.get(n, n))
+    }
+    samples = {name: column for name, column in sheet.columns.items() if name not in left_out}
     others = [n for n, c in samples.items() if n in sheet.annotations or _is_annotation(n, c)]
     if sheet.row_names is not None:
         names = texts(sheet.row_names)
@@ -35,11 +39,21 @@ def transposed(sheet: Sheet) -> Sheet:
         if any(is_number(cell_at(column, row)) for column in samples.values()):
             raise InputError(f"{path}, {names[row]}: the variable has no name. Name or delete it.")
     turned = Sheet(path, reading, delimiter=sheet.delimiter, parsed_mark=sheet.parsed_mark)
-    turned.fill(names, map(column_of, np.column_stack(list(map(cells_of, samples.values())))))
+    turned.fill(names, _rows(sheet, samples))
     turned.row_names = Words(list(samples), np.arange(len(samples)))
     turned.rows_in_file = dict(zip(turned.columns, sheet.rows.tolist(), strict=True))
     turned.short_rows, turned.left_out = sheet.short_rows, left_out | sheet.left_out
     return turned
+
+
+def _rows(sheet: Sheet, samples: Mapping[str, Column]) -> list[Column]:
+    """Only the rows with words in them, such as the classes, are taken cell by cell."""
+    values = np.column_stack(list(map(sheet.numbers_or_nan, samples)))
+    has_words = (np.isnan(values) & ~np.column_stack(list(map(gaps, samples.values())))).any(1)
+    rows: list[Column] = list(values)
+    for row in np.flatnonzero(has_words).tolist():
+        rows[row] = column_of(np.array([cell_at(own, row) for own in samples.values()], object))
+    return rows
 
 
 def _is_annotation(name: str, column: Column) -> bool:

@@ -32,7 +32,9 @@ def study():
     names[1] = "Müller"
     genes = pd.DataFrame(np.random.default_rng(0).uniform(0, 5, (4, 60)), list("abcd"), names)
     genes.iloc[0, 7] = -99
-    genes.assign(Patient60=None).to_csv(HOME / "genes.csv", encoding="cp1252")
+    genes.assign(Patient60=None)[[*names, "Patient60", "Patient5"]].to_csv(
+        HOME / "genes.csv", encoding="cp1252"
+    )
     pd.DataFrame({"kind": ["x", "y"] * 30}, names)[2:].to_csv(HOME / "sheet.csv")
 
 

@@ -350,3 +350,14 @@ def test_allowing_for_gaps_that_are_not_there_needs_no_whole_matrix():
     x[0, 0] = np.nan
     with pytest.raises(MemoryError, match="fewer variables"):
         empirical_covariances(x, missing="pairwise")
+
+
+def test_a_tiny_class_loses_only_its_own_constant_variables():
+    x, groups = np.random.default_rng(0).standard_normal((43, 3)), ["a", "b"] * 20 + ["c"] * 3
+    x[40:, 1] = 0
+    data = empirical_covariances(x, groups)
+    assert data.measured.tolist() == [[True] * 3, [True] * 3, [True, False, True]]
+    assert np.allclose(data.matrices[:2], empirical_covariances(x[:40], groups[:40]).matrices)
+    x[:40:2, 1] = 0
+    with pytest.raises(InputError, match=r"constant in class 'a' \(20 rows\).*union"):
+        empirical_covariances(x, groups)

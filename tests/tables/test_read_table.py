@@ -16,7 +16,16 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 from proxframe import DataWarning, InputError, empirical_covariances, read_table
-from tests.tables.test_text import CLEAN, FORMS, HEADER, NAMES, ROWS, VALUES, _folder, read  # noqa: F401
+from tests.tables.test_text import (
+    CLEAN,
+    FORMS,
+    HEADER,
+    NAMES,
+    ROWS,
+    VALUES,
+    assert_clean,
+    read,
+)
 
 FRAME = pd.DataFrame(ROWS, columns=HEADER)
 ANSWERS = ["Strongly disagree", "Disagree", "Neutral", "Agree", "Strongly agree", "Don't know"]
@@ -153,6 +162,7 @@ def test_what_lies_far_below_the_first_rows():
 def test_labels_keep_their_spelling():
     found = table("id,site,region,x\n1.1,01,EU,1\n1.10,02,NA,2.5\n007,01,,3\n")
     assert found["id"].tolist() == ["1.1", "1.10", "007"]
+    assert table(f"key,x\n{2**60},1\n,2\n{2**60 + 1},3\n")["key"][2] == str(2**60 + 1)
     assert found["region"].tolist()[:2] == ["EU", "NA"]
     rows = "".join(
         f"{label},{a},{b}\n" for label, (a, b, _) in zip(["01", "02"] * 6, VALUES, strict=True)
@@ -180,6 +190,11 @@ def test_numbers_that_may_be_names_are_asked_about(names, digits):
     with pytest.raises(InputError, match=r"row 1.*set the argument header_row to 1.*to 0"):
         table(pd.DataFrame(values, columns=names).to_csv(index=False))
     assert [len(read_table("data", header_row=row)) for row in (1, 0)] == [20, 21]
+
+
+def test_numbers_beside_a_word_of_their_own_may_be_names():
+    with pytest.raises(InputError, match="header_row"):
+        table(CLEAN.replace("größe,weight,pH", "0.5,-12.5,0.25"))
 
 
 @pytest.mark.parametrize("kind", ["csv", "excel"])
@@ -274,9 +289,28 @@ def test_labels_and_bands():
     assert found["age"].cat.ordered
 
 
+@pytest.mark.parametrize("kind", ["csv", "sav"])
+def test_a_declined_answer_among_numbers_is_missing_in_every_role(kind):
+    ages = np.r_[999, np.random.default_rng(0).permutation(59) + 20.5]
+    frame = pd.DataFrame(np.random.default_rng(1).normal(size=(60, 2))).add_prefix("x")
+    if kind == "sav":
+        labels = {"age": {999: "Refused"}}
+        pyreadstat.write_sav(frame.assign(age=ages), "data", variable_value_labels=labels)
+    else:
+        frame.assign(age=["Refused", *ages[1:]]).to_csv("data", index=False)
+    assert np.array_equal(read_table("data")["age"], [np.nan, *ages[1:]], equal_nan=True)
+    assert read_table("data", bands={"age": 50})["age"].value_counts().sum() == 59
+    data = read(None, name="data", group_column=None, covariates=["age"])
+    assert data.provenance.n_rows == (59,)
+
+
 def test_a_triangle_comes_whole():
     matrix = FRAME[list(NAMES)].corr()
     assert_frame_equal(table(matrix.where(np.tri(3) > 0).to_csv()), matrix)
+
+
+def test_a_row_of_classes_in_a_transposed_table():
+    assert_clean(read(FRAME.rename(index="s{}".format).T.to_csv(), transpose=True))
 
 
 def test_a_sample_sheet():

@@ -175,6 +175,7 @@ def dated(spelling, days=DAYS):
         "%B %d, %Y",
         "%d-%b-%y",
         "%Y-%m-%dT00:00:00Z",
+        "%Y-%m-%d 00:00:00+09:00",
         "%d%b%Y",
         "%d%b%Y:00:00:00",
         "%A, %B %d, %Y",

@@ -280,7 +280,8 @@ def _where_constant(draft: Draft, constant: Mask) -> str:
         by_place.setdefault(tuple(np.flatnonzero(constant[:, j])), []).append(repr(draft.names[j]))
     parts = []
     for classes, names in by_place.items():
-        sized = [f"{shown(draft.labels[k])} ({len(draft.rows[k]):,} rows)" for k in classes]
+        counts = {shown(draft.labels[k]): len(draft.rows[k]) for k in classes}
+        sized = [label + f" ({n} rows)" * (n < _FEW_ROWS) for label, n in counts.items()]
         some = f"class {first_few(sized)}"
         place = "every class" if len(classes) == len(constant) > 1 else some
         parts.append(f"{', '.join(names)} {'are' if len(names) > 1 else 'is'} constant in {place}")

@@ -420,4 +420,6 @@ def test_files_in_a_shells_order_are_put_in_natural_order(typed, order):
 def test_messages_show_dates_as_dates():
     days = pd.date_range("2020-01-01", periods=60)
     X.assign(day=days, MYC=[0] * 30 + [1, 2] * 15).to_csv("data.csv", index=False)
-    assert "class 2020-01-01 (" in run(f"fit data.csv --time-column day --windows 2 {FIXED}", 2)
+    assert "constant in class 2020-01-01." in run(
+        f"fit data.csv --time-column day --windows 2 {FIXED}", 2
+    )

@@ -6,6 +6,7 @@ nav:
   - "A study: a time series": study-stocks.md
   - The report: report.md
   - Figures for a paper: figures.md
+  - Reading tables: tables.md
   - Preparing data: data.md
   - Gaps, items, counts and series: real-data.md
   - Flawed data: defaults.md

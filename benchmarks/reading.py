@@ -98,8 +98,8 @@ def _files(exact: pd.DataFrame, path: Path) -> Iterator[tuple[str, Callable[[Pat
     words = np.array(["Never", "Rarely", "Sometimes", "Often", "Always"])
     pd.DataFrame(words[rng.integers(0, 5, (n, 10))]).add_prefix("q").to_csv(path, index=False)
     yield "Ten answers in words, which pandas leaves as text", pd.read_csv
-    numbers = {word: number for number, word in enumerate(words, 1)}
-    yield "The same, numbered by both", lambda p: pd.read_csv(p).apply(lambda c: c.map(numbers))
+    scale = pd.CategoricalDtype(words, ordered=True)
+    yield "The same, which pandas puts on their scale", partial(pd.read_csv, dtype=scale)
     frame.to_csv(path, index=False, compression={"method": "gzip", "compresslevel": 1})
     yield "gzip", partial(pd.read_csv, compression="gzip")
     exact.to_parquet(path)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from proxframe._cli.classes import times_in
 from proxframe._cli.inputs import Inputs, combined, open_inputs
 from proxframe._cli.inspection import inspect_values, refuse_if_transposed, refuse_repeated_people
 from proxframe._cli.matrices import from_matrices
@@ -20,7 +21,7 @@ from proxframe._data.covariances import Covariances
 from proxframe._data.empirical import empirical_covariances
 from proxframe._data.gaps import observed_variances
 from proxframe._data.remedies import require_no_objection
-from proxframe._runtime.arrays import Array
+from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.errors import DataWarning, InputError, first_few
 from proxframe._tables.cells import is_number
 from proxframe._tables.columns import Column, Words, texts
@@ -71,29 +72,10 @@ def _require_one_way(paths: Sequence[Path], choices: Choices, is_series: bool) -
 
 def _of_samples(given: Inputs, recipe: dict[str, Any]) -> Covariances:
     sheets, choices, each = given.sheets, given.choices, variables_of(given)
-    how = "union" if recipe.get("variables") == "intersection" else recipe.get("variables")
-    names = combined(each, how, [sheet.path for sheet in sheets])
-    if (count := min(len(names), choices.most_variable or len(names))) > MOST_VARIABLES:
-        raise InputError(
-            f"There are {count} variables; the limit is {MOST_VARIABLES}. Keep fewer, as with "
-            "--most-variable 1000."
-        )
-    values, ends = (
-        np.full((len(given.groups), len(names)), np.nan),
-        np.cumsum(list(map(len, sheets))),
-    )
-    for sheet, own, table in zip(sheets, map(set, each), np.split(values, ends), strict=False):
-        if not choices.group_column and choices.windows is None:
-            refuse_if_transposed(sheet, choices)
-        for j in (j for j, name in enumerate(names) if name in own):
-            table[:, j] = sheet.numbers(names[j])
-        sheet.require_whole_rows()
-    if count < len(names):
-        kept = _most_variable(given, np.split(values, ends[:-1]), recipe)
-        names, values = [names[j] for j in kept], values[:, kept]
+    names, values = _values(given, each, recipe.get("variables"), bool(recipe.get("compositional")))
     parts = [matching(flag, names, "--parts") for flag in choices.parts]
     is_part = np.isin(names, list(chain(*parts)) or names * bool(recipe.get("compositional")))
-    for sheet, table in zip(sheets, np.split(values, ends), strict=False):
+    for sheet, table in zip(sheets, given.by_sheet(values), strict=True):
         inspect_values(sheet, names, table, recipe.get("missing"), is_part, choices)
     refuse_repeated_people(sheets, chain(*each), values, choices, given.found(choices.drop))
     if not given.has_classes and choices.windows is None:
@@ -114,6 +96,45 @@ def _of_samples(given: Inputs, recipe: dict[str, Any]) -> Covariances:
     return data
 
 
+def _values(
+    given: Inputs, each: list[list[str]], variables: str | None, are_parts: bool
+) -> tuple[list[str], Array]:
+    """Return the variables of all files, and their rows one below the other."""
+    sheets, choices = given.sheets, given.choices
+    how = "union" if variables == "intersection" else variables
+    names = combined(each, how, [sheet.path for sheet in sheets])
+    if (count := min(len(names), choices.most_variable or len(names))) > MOST_VARIABLES:
+        raise InputError(
+            f"There are {count} variables; the limit is {MOST_VARIABLES}. Keep fewer, as with "
+            "--most-variable 1000."
+        )
+    values = np.full((len(given.groups), len(names)), np.nan)
+    for sheet, own, table in zip(sheets, map(set, each), given.by_sheet(values), strict=True):
+        if not choices.group_column and choices.windows is None:
+            refuse_if_transposed(sheet, choices)
+        for j in (j for j, name in enumerate(names) if name in own):
+            table[:, j] = sheet.numbers(names[j])
+        sheet.require_whole_rows()
+    if count == len(names):
+        return names, values
+    is_absent = np.any([np.isnan(table).all(0) for table in given.by_sheet(values)], axis=0)
+    eligible = np.flatnonzero(~is_absent | (variables != "intersection"))
+    kept = eligible[_most_variable(values[:, eligible], count, are_parts)]
+    sheets[0].reading.note(
+        f"Kept the {len(kept):,} of {len(names):,} variables whose "
+        f"{'log-ratios' if are_parts else 'values'} vary most over all rows."
+    )
+    return [names[j] for j in kept], values[:, kept]
+
+
+def _most_variable(values: Array, count: int, are_parts: bool) -> Indices:
+    """Return, in their order, the columns with the largest variance."""
+    if are_parts:
+        values = values[np.nansum(values, axis=1) > 0]
+        values = log_ratios(values, are_counts=not (values % 1 > 0).any())
+    return np.sort(np.argsort(-observed_variances(values), kind="stable")[:count])
+
+
 def _roles(given: Inputs) -> dict[str, object]:
     """Return the arguments of `empirical_covariances` that say what the rows are."""
     sheets, choices = given.sheets, given.choices
@@ -123,7 +144,7 @@ def _roles(given: Inputs) -> dict[str, object]:
     elif choices.class_order:
         found["class_order"] = sheets[0].reading.classes
     if name := choices.time_column:
-        found["times"] = [time for sheet in sheets for time in sheet.times(sheet.find(name))]
+        found["times"] = [time for sheet in sheets for time in times_in(sheet, sheet.find(name))]
     if name := choices.subject_column:
         for sheet in sheets:
             sheet.require_filled(sheet.find(name), "subject")
@@ -144,24 +165,6 @@ def _has_categories(column: Column) -> bool:
     if column.is_ordered:
         return not any(isinstance(cell, float) for cell in column.sample())
     return not column.is_mostly(is_number)
-
-
-def _most_variable(given: Inputs, tables: list[Array], recipe: dict[str, Any]) -> list[int]:
-    """Return, in their order, the columns with the largest variance over the rows of all files."""
-    eligible, is_parts = np.arange(tables[0].shape[1]), bool(recipe.get("compositional"))
-    values = tables[0] if len(tables) == 1 else np.concatenate(tables)
-    if recipe.get("variables") == "intersection":
-        eligible = np.flatnonzero(~np.any([np.isnan(table).all(0) for table in tables], axis=0))
-        values = values[:, eligible]
-    if is_parts:
-        values = values[np.nansum(values, axis=1) > 0]
-        values = log_ratios(values, are_counts=not (values % 1 > 0).any())
-    kept = np.argsort(-observed_variances(values), kind="stable")[: given.choices.most_variable]
-    given.sheets[0].reading.note(
-        f"Kept the {len(kept):,} of {tables[0].shape[1]:,} variables whose "
-        f"{'log-ratios' if is_parts else 'values'} vary most over all rows."
-    )
-    return sorted(eligible[kept].tolist())
 
 
 def _require_one_class(given: Inputs, names: list[str]) -> None:

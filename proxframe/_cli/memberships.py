@@ -6,6 +6,7 @@ from fnmatch import fnmatchcase
 from itertools import chain
 
 from proxframe._cli import roles
+from proxframe._cli.classes import labels_in
 from proxframe._cli.inputs import Inputs
 from proxframe._runtime.errors import InputError, first_few
 from proxframe._runtime.words import shown
@@ -46,7 +47,7 @@ def groups_of_subjects(given: Inputs) -> dict[Hashable, Hashable] | None:
             "as --group-column, or give a file for each."
         )
     if len(words) == 1:
-        found = [sheet.classes(sheet.find(words[0])) for sheet in sheets]
+        found = [labels_in(sheet, sheet.find(words[0])) for sheet in sheets]
         pairs = zip(given.groups, chain(*found), strict=True)
     elif len(words) == len(classes):
         pairs = zip(classes, map(str.strip, words), strict=True)

@@ -15,19 +15,56 @@ from proxframe._tables.sheet import Sheet
 _MOST_ANSWERS = 30
 
 
+def drop_declined(sheet: Sheet, names: Iterable[str]) -> None:
+    """Turn "don't know" and the like into gaps, and say so."""
+    found: dict[str, list[str]] = {}
+    for name in names:
+        if isinstance(column := sheet.columns.get(name), Words):
+            words = (e for e in column.entries if isinstance(e, str) and e[:1].isalpha())
+            if gone := set(filter(scales.is_no_answer, words)):
+                sheet.columns[name] = column.without(gone)
+                for answer in sorted(gone.intersection(column.used())):
+                    found.setdefault(answer, []).append(repr(name))
+    for answer, own in found.items():
+        sheet.note(f"took {answer!r} as missing in {first_few(own)}.")
+
+
 def code_answers(sheets: Sequence[Sheet], names: Iterable[str], insisted: Collection[str]) -> None:
     """Give the `Words` of answers their values. Columns that are `insisted` on must get some."""
+    worded = {
+        name: own
+        for name in names
+        if (own := [c for sheet in sheets if isinstance(c := sheet.columns.get(name), Words)])
+    }
+    given = sheets[0].reading.scales
+    ordered = [name for name, own in worded.items() if _keep_their_order(own, given)]
+    for sheet in sheets:
+        drop_declined(sheet, ordered)
+        for name in ordered:
+            if isinstance(column := sheet.columns.get(name), Words) and column.values is None:
+                sheet.columns[name] = replace(column, values=np.arange(len(column.entries)) + 1.0)
+    for name in ordered:
+        del worded[name]
+    _by_scales(sheets, worded, insisted)
+
+
+def _keep_their_order(columns: Sequence[Words], given: Sequence[scales.Scale]) -> bool:
+    """Whether the files have ordered the answers, and no scale of the user's overrules that."""
+    if not (is_ordered := all(column.is_ordered for column in columns)) or not given:
+        return is_ordered
+    words = [a for column in columns for a in column.used() if not scales.is_no_answer(a)]
+    return not words or bool(scales.closest(words, given)[1])
+
+
+def _by_scales(
+    sheets: Sequence[Sheet], worded: Mapping[str, Sequence[Words]], insisted: Collection[str]
+) -> None:
     given, found = sheets[0].reading.scales, dict[int, dict[str, list[str]]]()
     known, coded = [*given, *scales.USUAL], dict[str, list[str]]()
-    for name in names:
-        own = [column for s in sheets if isinstance(column := s.columns.get(name), Words)]
+    for name, own in worded.items():
         is_unsorted = any(name in sheet.unsorted for sheet in sheets)
-        is_insisted, is_ordered = name in insisted or is_unsorted, all(c.is_ordered for c in own)
-        is_short = all(len(column.entries) <= _MOST_ANSWERS for column in own)
-        if own and is_ordered and not (is_short and _are_listed(own, given)):
-            coded.setdefault(_by_their_order(sheets, name), []).append(name)
-            continue
-        if not own or not (is_short or is_insisted):
+        is_insisted = name in insisted or is_unsorted
+        if not is_insisted and any(len(column.entries) > _MOST_ANSWERS for column in own):
             continue
         answers = list(dict.fromkeys(answer for column in own for answer in column.used()))
         words = [answer for answer in answers if not scales.is_no_answer(answer)]
@@ -51,29 +88,9 @@ def code_answers(sheets: Sequence[Sheet], names: Iterable[str], insisted: Collec
             steps = sorted(set(places.values()))
             places = {answer: steps.index(place) + 1.0 for answer, place in places.items()}
         coded.setdefault(_assign(sheets, columns, places), []).extend(columns)
-    for coding, columns_coded in coded.items():
-        if coding:
-            named = first_few(list(map(repr, columns_coded)))
-            sheets[0].reading.note(f"Read the answers in {named}: {coding}.")
-
-
-def _are_listed(columns: Sequence[Words], given: Sequence[scales.Scale]) -> bool:
-    """Whether the user has given a scale for them, which overrules the file's."""
-    words = [a for column in columns for a in column.used() if not scales.is_no_answer(a)]
-    return bool(given and words) and not scales.closest(words, given)[1]
-
-
-def _by_their_order(sheets: Sequence[Sheet], name: str) -> str:
-    """Keep a file's own codes, or number its categories. Return what that makes missing."""
-    declined: dict[str, None] = {}
-    for sheet in sheets:
-        if isinstance(column := sheet.columns.get(name), Words):
-            gone = [e for e in column.entries if isinstance(e, str) and scales.is_no_answer(e)]
-            declined |= {a: None for a in gone if column.entries.index(a) in column.places}
-            column = column.without(gone)
-            values = np.arange(1.0, len(column.entries) + 1) if column.values is None else None
-            sheet.columns[name] = column if values is None else replace(column, values=values)
-    return ", ".join(f"{answer} = missing" for answer in declined)
+    for coding, names in coded.items():
+        named = first_few(list(map(repr, names)))
+        sheets[0].reading.note(f"Read the answers in {named} as numbers: {coding}.")
 
 
 def _assign(

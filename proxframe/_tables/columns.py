@@ -98,11 +98,8 @@ def column_of(values: "pd.Series | NDArray[np.generic]") -> Column:
     """Return a column of any library."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         listed = list(map(cell_of, (categories := pd.Categorical(values)).categories))
-        are_sorted_numbers = not any(isinstance(each, str) for each in listed)
-        is_ordered = categories.ordered and not (
-            are_sorted_numbers and listed == natural_order(listed)
-        )
-        if is_ordered:
+        are_numbers = not any(isinstance(each, str) for each in listed)
+        if categories.ordered and not (are_numbers and listed == natural_order(listed)):
             return Words(list(map(text, listed)), categories.codes.astype(np.intp), True)
     elif values.dtype.kind in "iuf":
         numbers = np.asarray(values, float)

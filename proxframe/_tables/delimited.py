@@ -33,6 +33,7 @@ _BYTES_LOOKED_AT, _LINES_LOOKED_AT, _CELLS_LOOKED_AT = 2**23, 100, 20_000
 _WIDE = 1000
 # As a decimal mark, this makes pandas read whole numbers alone.
 _NO_MARK = "\x01"
+_CHANGED_BY_PANDAS = re.compile(r"(?i)0\d+|\d{16,}|true|false")
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,11 @@ def read_text(sheet: Sheet, content: Content) -> None:
         sheet.delimiter = declared[1] if declared else max(",;\t| ", key=partial(_fitness, lines))
         has_spaces = sheet.delimiter == " " or f"{sheet.delimiter} " in "".join(lines)
         with (text := _Text(content, encoding, sheet.delimiter, has_spaces)).open() as file:
-            head = [row for row in head_of(text.rows(file)) if not (declared and row[0] == 1)]
+            head = [
+                row
+                for row in head_of(text.rows(file), sheet.reading.header_row)
+                if not (declared and row[0] == 1)
+            ]
         header = find_header(sheet, head)
         frame = _parse(sheet, text, header)
         fill_with_records(sheet, header, [column_of(column) for _, column in frame.items()])
@@ -139,9 +144,7 @@ def _is_text(sheet: Sheet, place: int, name: str, cells: list[str]) -> bool:
     """Whether pandas must not convert labels such as 007, True, or 1.1 beside 1.10."""
     reading = sheet.reading
     is_key = not place and (not name or reading.transpose or bool(reading.sample_sheet))
-    if reading.holds_labels(name) or re.search(
-        r"(?im)^(0\d+|\d{16,}|true|false)$", "\n".join(cells)
-    ):
+    if reading.holds_labels(name) or any(map(_CHANGED_BY_PANDAS.fullmatch, cells)):
         return True
     is_naming = is_key or is_identifier_name(name)
     return is_naming and any(is_number(cell) and not cell.isdigit() for cell in cells)
@@ -154,17 +157,13 @@ def _frame(
     require_memory(16.0 * width * text.content.size / row_bytes, f"Reading {sheet.path}", FEWER)
     # A spare column shows the cells of too long a row, which pandas would sometimes drop.
     places = range(width + 1)
-    spellings = dict.fromkeys(places, sorted(GAPS)) | dict.fromkeys(
-        [*as_text, *worded], ("",)
-    )  # NA may be a label
+    spellings = dict.fromkeys(places, tuple(GAPS))
+    spellings |= dict.fromkeys([*as_text, *worded], ("",))  # NA may be a label
     with text.open() as file:
         above = list(islice(text.rows(file), header.records[0][0] - 1))
         # pandas can lose a row behind those that it skips, so it skips one plain line at most.
-        is_plain = (
-            len(above) < 2
-            and file.newlines in ("\n", "\r\n")
-            and "\n" not in "".join(chain(*above))
-        )
+        is_one_line = len(above) < 2 and "\n" not in "".join(chain(*above))
+        is_plain = is_one_line and file.newlines in ("\n", "\r\n")
         return pd.read_csv(
             text.content.for_a_library() if is_plain else file,
             skiprows=len(above) * is_plain,

@@ -16,6 +16,9 @@ from proxframe._tables.matrices import matrix_in
 from proxframe._tables.sheet import Sheet
 from proxframe._tables.steps import found_in
 
+# Beyond this, pandas works slowly on columns that are not copied into one array.
+_MOST_BLOCKS = 100
+
 
 def frame_of(sheet: Sheet, chosen: Sequence[str]) -> "pd.DataFrame":
     """Return the chosen columns, or all that are not dropped."""
@@ -33,7 +36,8 @@ def frame_of(sheet: Sheet, chosen: Sequence[str]) -> "pd.DataFrame":
     code_answers([sheet], names, ())
     scales = Counter(_scale(sheet.columns[name]) for name in names)
     index = None if sheet.row_names is None else pd.Index(_as_it_is(sheet.row_names))
-    frame = pd.DataFrame({name: _typed(sheet, name, scales) for name in names}, index, copy=False)
+    columns = {name: _typed(sheet, name, scales) for name in names}
+    frame = pd.DataFrame(columns, index, copy=len(names) > _MOST_BLOCKS)
     frame.attrs["descriptions"] = {n: t for n, t in sheet.descriptions.items() if t and n in frame}
     frame.attrs["annotations"] = [name for name in names if name in sheet.annotations]
     return frame
@@ -49,12 +53,10 @@ def _typed(sheet: Sheet, name: str, scales: Counter[tuple[object, ...]]) -> obje
     if not isinstance(column, Words):
         return _whole_if_all_are(sheet.numbers(name))
     if column.values is not None:
-        # `empirical_covariances` numbers categories in steps of 1.
-        is_worded = (np.diff(column.values) == 1).all() and not any(
-            isinstance(entry, float) for entry in column.entries
-        )
         words = as_words(column)
-        if is_worded and scales[_scale(column)] == 1 and len(words.entries) == len(column.entries):
+        is_worded = words.entries == column.entries and scales[_scale(column)] == 1
+        # `empirical_covariances` numbers categories in steps of 1.
+        if is_worded and (np.diff(column.values) == 1).all():
             return pd.Categorical.from_codes(words.places, words.entries, ordered=True)
         if not gaps(column).any():
             return _whole_if_all_are(column.values)[column.places]

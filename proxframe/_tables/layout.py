@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
@@ -38,10 +39,10 @@ class Header:
     records: list[Row]
 
 
-def head_of(rows: Iterable[Sequence[Cell]]) -> list[Row]:
-    """Return the first rows that are not blank."""
+def head_of(rows: Iterable[Sequence[Cell]], header_row: int | None = None) -> list[Row]:
+    """Return the first rows that are not blank. They begin one row above a header that is known."""
     head, n_cells = list[Row](), 0
-    for number, row in enumerate(rows, 1):
+    for number, row in islice(enumerate(rows, 1), max((header_row or 0) - 2, 0), None):
         cells = list(map(text, row))
         while cells and not cells[-1]:
             cells.pop()
@@ -101,31 +102,39 @@ def _first_row(sheet: Sheet, head: list[Row]) -> tuple[int, bool]:
     with_numbers = [row for _, row in head[1:] if any(map(is_number, row[:_LOOKED_AT]))]
     widths = Counter(len(_filled(row)) for row in with_numbers)
     usual = widths.most_common(1)[0][0] if widths else len(head[-1][1])
-    candidates, keys = [], frozenset() if sheet.reading.transpose else sheet.reading.label_columns
+    keys = frozenset() if sheet.reading.transpose else sheet.reading.label_columns
+    candidates, first_record = [], 0
     for index, (_, row) in enumerate(head[:_MOST_TITLE_ROWS]):
-        filled = _filled(row)
-        is_sized = len(filled) >= usual if row[0] != "#" else len(filled) - usual in (0, 1)
-        if COMMENT.match(f"{row[0]} ") and (row[0][0] == "!" or not is_sized):
+        if _is_comment(row, usual):
             continue
-        is_whole = len(filled) >= usual - 1
+        filled = _filled(row)
+        is_whole, some = len(filled) >= usual - 1, filled[:: len(filled) // _LOOKED_AT + 1]
         has_key = is_whole and not keys.isdisjoint(map(str.casefold, filled))
-        some = filled[:: len(filled) // _LOOKED_AT + 1]
         is_record = is_whole and 2 * sum(map(is_datum, some)) >= len(some)
         if is_record and not has_key and not _is_numbered_header(row, head[index + 1 : index + 9]):
+            first_record = index
             break
         has_corner = len(row) == usual == len(filled) + 1 and not row[0]  # above row names
+        # The header is the first of the fullest rows, unless another has a name that the user gave.
         candidates.append((has_key, min(len(filled) + has_corner, usual), -index))
-    else:
-        index = 0
-    if candidates and wanted is None and (max(candidates)[1] > 1 or usual <= 2):
+    if wanted == 0:
+        return first_record, False
+    if candidates and (max(candidates)[1] > 1 or usual <= 2):  # a lone cell is a title
         return -max(candidates)[2], True
-    if wanted is None and _may_be_names(head[index][1], head[index + 1 :]):
-        number = head[index][0]
+    (number, row), *below = head[first_record:]
+    if _may_be_names(row, below):
         raise InputError(
             f"{sheet.path}, row {number}, may hold values, or the names of the columns. If these "
             f"are names, set {option('header_row')} to {number}. If there are none, set it to 0."
         )
-    return index, False
+    return first_record, False
+
+
+def _is_comment(row: list[str], usual_width: int) -> bool:
+    """A header may begin with # too. Between spaces, that is a cell of its own."""
+    if row[0] == "#":
+        return len(_filled(row)) - usual_width not in (0, 1)
+    return bool(COMMENT.match(row[0])) and (row[0][0] == "!" or len(_filled(row)) < usual_width)
 
 
 def _may_be_names(row: list[str], below: list[Row]) -> bool:

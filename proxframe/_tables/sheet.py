@@ -1,29 +1,26 @@
-"""A table with one row per sample, and each column as numbers, labels or times."""
+"""A table with one row per sample, and each column as numbers or dates."""
 
 import difflib
-import re
 from collections import Counter
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from typing import cast
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from proxframe._data.labels import numbered_repeats
 from proxframe._data.nominal import is_identifier_name
-from proxframe._data.ordering import natural_order
 from proxframe._runtime.arrays import Array, Indices
 from proxframe._runtime.errors import DataWarning, InputError, first_few
 from proxframe._runtime.messages import Confidential, option
 from proxframe._runtime.warning import warn_the_user
-from proxframe._tables.cells import MOST_EXACT, Cell, decimal_mark, is_number, meaning, number, text
+from proxframe._tables.cells import MOST_EXACT, Cell, decimal_mark, is_number, number, text
 from proxframe._tables.columns import Column, Words, as_words, cell_at, gaps, take
-from proxframe._tables.dates import dates_of, is_date
+from proxframe._tables.dates import dates_of
 from proxframe._tables.reading import Reading
 
 
@@ -153,43 +150,6 @@ class Sheet:
         found = dates_of(entries, self.reading.date_order, blame)
         return found.take(words.places, allow_fill=True, fill_value=pd.NaT)
 
-    def classes(self, name: str, listed: Collection[str] = ()) -> "pd.Categorical":
-        """Return a column as ordered labels: text, or dates if all are and none is listed."""
-        self.require_filled(name, "class")
-        words, first = as_words(self.columns[name]), dict[Hashable, int]()
-        for entry, label in enumerate(words.entries):
-            other = first.setdefault(meaning(normalize("NFKC", text(label)).rstrip(".")), entry)
-            is_meant = words.is_ordered or {label, words.entries[other]} <= set(listed)
-            if other != entry and not is_meant:
-                raise self.fault(
-                    words.first_row(entry), name,
-                    f"{label!r} differs only in case or spelling from {words.entries[other]!r} in "
-                    f"{self.place(words.first_row(other), name).partition(',')[0]}. Spell them "
-                    "alike, or list both in --class-order.",
-                )  # fmt: skip
-        if not (listed or words.is_ordered) and all(map(is_date, words.entries)):
-            return _as_labels(self.dates(name))
-        found = pd.Categorical.from_codes(words.places, words.entries, ordered=True)
-        found = found.remove_unused_categories()
-        order = found.categories if words.is_ordered else natural_order(found.categories)
-        return found.reorder_categories(order)
-
-    def times(self, name: str) -> list[Hashable]:
-        """Return a column as dates or numbers, or as text that ends in a number, like t10."""
-        self.require_filled(name, "time")
-        column = self.columns[name]
-        if (
-            not isinstance(column, Words)
-            or column.values is not None
-            or column.is_mostly(is_number)
-        ):
-            return [int(t) if t.is_integer() else t for t in self.numbers(name).tolist()]
-        shape, *others = {re.sub(r"\d+", "0", text(entry)) for entry in column.entries}
-        is_counted = not others and re.fullmatch(r"\D+0|0(:0){1,2}|0\W?[QW]0", shape)
-        if is_counted and not column.is_mostly(is_date):
-            return [column.entries[place] for place in column.places]
-        return list(_as_labels(self.dates(name)))
-
     def require_filled(self, name: str, what: str) -> None:
         """Refuse a gap."""
         if (lacking := gaps(self.columns[name])).any():
@@ -199,14 +159,11 @@ class Sheet:
     def require_one_each(self, names: Iterable[str]) -> None:
         """Refuse to use a column whose name the header has twice."""
         for name in filter(self.repeats.__contains__, names):
-            places = [
-                j
-                for j, n in enumerate(self.columns, 1)
-                if self.repeats.get(n) == self.repeats[name]
-            ]
+            first = self.repeats[name]
+            places = [j for j, n in enumerate(self.columns, 1) if self.repeats.get(n) == first]
             raise InputError(
-                f"{self.path}, row {self.header_row}: {self.repeats[name]!r} names the columns "
-                f"{places[0]} and {places[1]}. Rename one, or name it in {option('drop')}."
+                f"{self.path}, row {self.header_row}: {first!r} names the columns {places[0]} and "
+                f"{places[1]}. Rename one, or name it in {option('drop')}."
             )
 
     def require_whole_rows(self) -> None:
@@ -225,9 +182,8 @@ class Sheet:
     def _mark(self) -> str | None:
         own = (c for name, c in self.columns.items() if not self.reading.drops(name))
         entries = (c.entries for c in own if isinstance(c, Words) and c.is_mostly(is_number))
-        return (
-            self.reading.decimal or self.parsed_mark or decimal_mark(chain.from_iterable(entries))
-        )
+        given = self.reading.decimal or self.parsed_mark
+        return given or decimal_mark(chain.from_iterable(entries))
 
     def _require_clear_mark(self, name: str, column: Words) -> None:
         # Without a mark, only cells like 1,234 are left. Between semicolons, 1.234 is doubtful too.
@@ -240,10 +196,3 @@ class Sheet:
 
 def _is_too_long(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.isdecimal() and float(cell) >= MOST_EXACT
-
-
-def _as_labels(dates: "pd.DatetimeIndex") -> "pd.Categorical":
-    """Return Python's dates, or its times if not all are at midnight."""
-    places, distinct = pd.factorize(dates, sort=True)
-    labels = distinct.date if distinct.is_normalized else distinct.to_pydatetime()
-    return pd.Categorical.from_codes(places, pd.Index(labels, object), ordered=True)

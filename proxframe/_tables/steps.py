@@ -1,25 +1,27 @@
 """The steps of every file after its parser, so that a table gives one answer in any format."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from proxframe._runtime.errors import InputError, first_few
+from proxframe._runtime.errors import InputError
 from proxframe._runtime.messages import either, option
-from proxframe._tables.answers import code_answers
-from proxframe._tables.cells import GAPS, is_number, meaning, text
+from proxframe._tables.answers import code_answers, drop_declined
+from proxframe._tables.cells import GAPS, Cell, is_number, meaning, text
 from proxframe._tables.columns import Column, Words, gaps
 from proxframe._tables.formats import parse
 from proxframe._tables.reading import Reading
 from proxframe._tables.recoding import cut_into_bands, name_codes
 from proxframe._tables.sample_sheet import join
-from proxframe._tables.scales import is_no_answer
 from proxframe._tables.sheet import Sheet
 from proxframe._tables.transposing import transposed
+
+# Among codes such as EU and APAC, NA may be one of them.
+_CAPITALS = re.compile("(?!TRUE|FALSE|YES)[A-Z]{2,5}")
 
 
 def open_sheets(paths: Sequence[Path], reading: Reading) -> list[Sheet]:
@@ -53,17 +55,6 @@ def found_in(sheets: Sequence[Sheet], names: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def has_a_code_na(column: Words) -> bool:
-    """Whether NA stands among codes such as EU and APAC, and so may be one of them."""
-    return (
-        "NA" in column.entries
-        and all(
-            entry in GAPS or re.fullmatch("[A-Z]{2,5}", text(entry)) for entry in column.entries
-        )
-        and not GAPS.issuperset(column.entries)
-    )
-
-
 def _require_coded_columns(sheets: Sequence[Sheet], reading: Reading) -> None:
     """A code for a column that does not exist would silently stay a number."""
     for name in filter(None, reading.missing_codes):
@@ -77,34 +68,42 @@ def _require_coded_columns(sheets: Sequence[Sheet], reading: Reading) -> None:
 
 
 def _with_gaps(sheet: Sheet, name: str, column: Column) -> Column:
-    codes = sheet.reading.codes_for(name)
-    numbers = np.array([code for code in codes if isinstance(code, float)])
-    numbers = np.r_[numbers, numbers.astype(np.float32)] if codes else numbers
+    if codes := sheet.reading.codes_for(name):
+        column = _without_codes(column, codes)
     if not isinstance(column, Words):
-        return np.where(np.isin(column, numbers), np.nan, column) if codes else column
-    meant = {*sheet.reading.classes, *["NA"] * has_a_code_na(column)}
-    if codes:
-        is_kept = np.array([meaning(each) not in codes for each in column.entries], bool)
-        column = column.only(
-            is_kept & ~np.isin(column.values, numbers) if column.values is not None else is_kept
-        )
+        return column
+    meant = set(sheet.reading.classes if sheet.reading.holds_labels(name) else ())
+    if "NA" not in meant and _has_the_code_na(column):
+        sheet.note(f"'NA' in {name!r} may be a label. If not, give {option('missing_codes')}.")
+        meant.add("NA")
     return column.without(GAPS - meant)
+
+
+def _without_codes(column: Column, codes: Collection[Cell]) -> Column:
+    """Single precision, in which many files are kept, changes −99.99 slightly."""
+    numbers = np.array([code for code in codes if isinstance(code, float)])
+    numbers = np.r_[numbers, numbers.astype(np.float32)]
+    if not isinstance(column, Words):
+        return np.where(np.isin(column, numbers), np.nan, column)
+    is_code = np.array([meaning(entry) in codes for entry in column.entries], bool)
+    if column.values is not None:
+        is_code |= np.isin(column.values, numbers)
+    return column.only(~is_code)
+
+
+def _has_the_code_na(column: Words) -> bool:
+    others = [text(e) for e in column.entries if e not in GAPS] if "NA" in column.entries else []
+    return bool(others) and all(map(_CAPITALS.fullmatch, others))
 
 
 def _find_numbers(sheet: Sheet) -> None:
     """A column with a fault stays as it is, and is refused only if it is used."""
-    declined: dict[str, list[str]] = {}
-    for name, column in sheet.columns.items():
-        if not isinstance(column, Words) or not _holds_numbers(sheet, name, column):
-            continue
-        words = [e for e in column.entries if isinstance(e, str) and e[0].isalpha()]
-        if gone := set(filter(is_no_answer, words)):
-            declined.setdefault(first_few(sorted(map(repr, gone))), []).append(repr(name))
-            sheet.columns[name] = column.without(gone)
+    worded = {name: c for name, c in sheet.columns.items() if isinstance(c, Words)}
+    names = [name for name, column in worded.items() if _holds_numbers(sheet, name, column)]
+    drop_declined(sheet, names)
+    for name in (name for name in names if not worded[name].is_ordered):
         with suppress(InputError):
-            sheet.columns[name] = sheet.columns[name] if column.is_ordered else sheet.numbers(name)
-    for answers, names in declined.items():
-        sheet.note(f"took {answers} as missing in {first_few(names)}.")
+            sheet.columns[name] = sheet.numbers(name)
 
 
 def _holds_numbers(sheet: Sheet, name: str, column: Words) -> bool:

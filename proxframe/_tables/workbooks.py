@@ -51,7 +51,7 @@ def read_workbook(sheet: Sheet, content: Content) -> None:
             f"{width:,}. Delete them."
         )
     rows = _rows(pages[name], None)
-    header = find_header(sheet, head_of(rows))
+    header = find_header(sheet, head_of(rows, sheet.reading.header_row))
     cells = np.array(rows[header.records[0][0] - 1 :], object)
     fill_with_records(sheet, header, list(map(column_of, cells.T)))
 

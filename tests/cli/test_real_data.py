@@ -389,6 +389,7 @@ def test_names_for_codes_and_bands_of_a_number():
     assert_fitted(X, np.digitize(AGE, [35, 50]), covariates=["w", "m"] * 30)
     run(f"fit data.csv --bands age=50% --labels sex=1:m,2:w --group-column sex,age {FIXED}")
     assert classes()[:2] == (f"m / under {np.sort(AGE)[30]}", f"m / {np.sort(AGE)[30]} and over")
+    assert "one class" in run(f"fit data.csv --bands age=35,50 --keep age --drop sex {FIXED}")
     for flags, message in {
         "--labels sex=1:men": "row 2, column 'sex': '2' has no name",
         "--labels sex=men,women": "as in --labels sex=1:men",

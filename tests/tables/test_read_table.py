@@ -163,6 +163,7 @@ def test_labels_keep_their_spelling():
     found = table("id,site,region,x\n1.1,01,EU,1\n1.10,02,NA,2.5\n007,01,,3\n")
     assert found["id"].tolist() == ["1.1", "1.10", "007"]
     assert table(f"key,x\n{2**60},1\n,2\n{2**60 + 1},3\n")["key"][2] == str(2**60 + 1)
+    assert table("ill,x\nTRUE,1\nNA,2\nFALSE,3\n")["ill"].isna().tolist() == [False, True, False]
     assert found["region"].tolist()[:2] == ["EU", "NA"]
     rows = "".join(
         f"{label},{a},{b}\n" for label, (a, b, _) in zip(["01", "02"] * 6, VALUES, strict=True)
@@ -302,6 +303,17 @@ def test_a_declined_answer_among_numbers_is_missing_in_every_role(kind):
     assert read_table("data", bands={"age": 50})["age"].value_counts().sum() == 59
     data = read(None, name="data", group_column=None, covariates=["age"])
     assert data.provenance.n_rows == (59,)
+
+
+def test_a_header_far_down():
+    assert_frame_equal(table("a,b,c,d\n" * 500 + CLEAN, header_row=501), FRAME)
+
+
+def test_ordered_categories_as_times():
+    phase = pd.Categorical(["post", "pre"] * 6, ["pre", "post"], ordered=True)
+    FRAME.assign(group=phase).to_parquet("data")
+    data = read(None, name="data", group_column=None, time_column="group", windows=2)
+    assert np.allclose(data.matrices[0], np.cov(VALUES[1::2].T, bias=True))
 
 
 def test_a_triangle_comes_whole():

@@ -50,10 +50,15 @@ def dates_of(entries: Sequence[str], order: str | None, blame: Blame) -> "pd.Dat
     """Read different dates, listed as the rows first have them. Times are turned into UTC."""
     if all(map(_MIDNIGHT.search, entries)):  # days, which must not move to the evening before
         entries = [_MIDNIGHT.sub("", entry) for entry in entries]
-    if min(map(len, entries)) >= len("2024-01-31"):  # which "today" is not
-        found = pd.to_datetime(entries, format="ISO8601", utc=True, errors="coerce")
-        if not found.hasnans:
-            return found.tz_localize(None)
+    found = pd.to_datetime(entries, format="ISO8601", utc=True, errors="coerce")
+    if found.hasnans or min(map(len, entries)) < len("2024-01-31"):  # pandas also takes "today"
+        found = _in_any_spelling(entries, order, blame)
+    if (is_wrong := found.isna() | (found.year < 1000) | (found.year > 9999)).any():
+        raise blame(int(is_wrong.argmax()), "is no date. Write dates as 2024-01-31.")
+    return found.tz_localize(None)
+
+
+def _in_any_spelling(entries: Sequence[str], order: str | None, blame: Blame) -> "pd.DatetimeIndex":
     spelled, clocks = zip(*map(_split, entries), strict=True)
     places, distinct = pd.factorize(np.array(spelled, object))
 
@@ -66,10 +71,7 @@ def dates_of(entries: Sequence[str], order: str | None, blame: Blame) -> "pd.Dat
     dates = pd.DatetimeIndex(pd.to_datetime(parts | {"year": years}, errors="coerce"))
     times = [f"2000-01-01 {clock}" for clock in clocks]
     since = pd.to_datetime(times, format="mixed", utc=True, errors="coerce")
-    found = dates[places] + (since - pd.Timestamp("2000-01-01", tz="UTC"))
-    if found.hasnans:
-        raise blame(int(found.isna().argmax()), "is no date. Write dates as 2024-01-31.")
-    return found
+    return dates[places] + (since - pd.Timestamp("2000-01-01", tz="UTC"))
 
 
 def _split(entry: str) -> tuple[str, str]:

@@ -261,6 +261,7 @@ def test_months_and_short_years(days, spelling):
         (["01/02/2024", "03/02/2024"], "no clear order", "mdy", "2024-01-02"),
         (["15-Jan-20", "15-Jan-70"], "no clear century", None, None),
         (["2024-02-30", "2024-02-01"], "is no date", None, None),
+        (["0001-01-01 00:00+23", "2024-02-01 10:00"], "is no date", None, None),
         (["today", "2024-02-01", "2024-02-02"], "is no date", None, None),
     ],
 )

@@ -108,7 +108,7 @@ def _values(
             f"There are {count} variables; the limit is {MOST_VARIABLES}. Keep fewer, as with "
             "--most-variable 1000."
         )
-    values = np.full((len(given.groups), len(names)), np.nan)
+    values = np.full((len(given.groups), len(names)), np.nan, order="F")
     for sheet, own, table in zip(sheets, map(set, each), given.by_sheet(values), strict=True):
         if not choices.group_column and choices.windows is None:
             refuse_if_transposed(sheet, choices)

@@ -61,7 +61,9 @@ def _reason(sheet: Sheet, name: str, may_count_up: bool) -> str:
         return "" if column.values is not None else _reason_for_words(sheet, name, column, is_named)
     if np.isnan(column[0]) and np.isnan(column).all():
         return "as empty"
-    if not (is_named or may_count_up) or (column % 1 > 0).any() or np.isinf(column).any():
+    if not (is_named or may_count_up) or column[0] % 1 > 0:  # which spares most a closer look
+        return ""
+    if (column % 1 > 0).any() or np.isinf(column).any():
         return ""
     if not is_named and counts_upwards(column):
         message = "the column counts upwards, like an identifier. Give --drop or --keep for it."

@@ -53,11 +53,8 @@ def _typed(sheet: Sheet, name: str, scales: Counter[tuple[object, ...]]) -> obje
     if not isinstance(column, Words):
         return _whole_if_all_are(sheet.numbers(name))
     if column.values is not None:
-        words = as_words(column)
-        is_worded = words.entries == column.entries and scales[_scale(column)] == 1
-        # `empirical_covariances` numbers categories in steps of 1.
-        if is_worded and (np.diff(column.values) == 1).all():
-            return pd.Categorical.from_codes(words.places, words.entries, ordered=True)
+        if scales[_scale(column)] == 1 and (categories := _categories(column)) is not None:
+            return categories
         if not gaps(column).any():
             return _whole_if_all_are(column.values)[column.places]
     elif column.is_mostly(is_date):
@@ -65,6 +62,15 @@ def _typed(sheet: Sheet, name: str, scales: Counter[tuple[object, ...]]) -> obje
     elif sheet.holds_names(name) or not column.is_mostly(is_number):
         return _as_it_is(column)
     return _whole_if_all_are(sheet.numbers(name))
+
+
+def _categories(column: Words) -> "pd.Categorical | None":
+    """`empirical_covariances` numbers categories in steps of 1, so only such codes can be these."""
+    for own in (column, column.only(column.is_used())):  # a code such as 9 may be in no row
+        is_worded = as_words(own).entries == own.entries
+        if is_worded and own.values is not None and (np.diff(own.values) == 1).all():
+            return pd.Categorical.from_codes(own.places, own.entries, ordered=True)
+    return None
 
 
 def _as_it_is(column: Column) -> object:

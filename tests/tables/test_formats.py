@@ -98,6 +98,12 @@ def test_labels_and_missing_codes_of_spss_and_stata():
         assert np.argwhere(np.isnan(samples_of(data).tables)).tolist() == [[1, 0, 2]]
 
 
+def test_value_labels_name_the_classes_in_python():
+    labels = {"group": {1: "well", 2: "ill", 9: "unknown"}}
+    pyreadstat.write_sav(CODED, "data", variable_value_labels=labels, missing_ranges={"group": [9]})
+    assert empirical_covariances(read_table("data"), "group").class_labels == ("well", "ill")
+
+
 def test_ordered_categories_of_parquet():
     group = pd.Categorical(LABELS, ["well", "ill"], ordered=True)
     answer = pd.Categorical(["low", "high", "mid"] * 4, ["low", "mid", "high"], ordered=True)

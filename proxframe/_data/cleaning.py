@@ -180,7 +180,9 @@ def handle_agreement_in_tiny_classes(draft: Draft) -> Iterator[Done]:
     constant &= varies.any(1, keepdims=True)
     if constant.any():
         note = f"{_where_constant(draft, constant)}. Only there, that counts as not measured."
-        yield Done(note, draft=_unmeasured(draft, constant))
+        yield Done(note, draft=(draft := _unmeasured(draft, constant)))
+        if draft.variables == "intersection":
+            yield from choose_variables(draft)
 
 
 def handle_constant_parts(draft: Draft) -> Iterator[Done]:

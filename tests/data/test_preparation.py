@@ -358,6 +358,7 @@ def test_a_tiny_class_loses_only_its_own_constant_variables():
     data = empirical_covariances(x, groups)
     assert data.measured.tolist() == [[True] * 3, [True] * 3, [True, False, True]]
     assert np.allclose(data.matrices[:2], empirical_covariances(x[:40], groups[:40]).matrices)
+    assert empirical_covariances(x, groups, variables="intersection").variable_names == (0, 2)
     x[:40:2, 1] = 0
     with pytest.raises(InputError, match=r"constant in class 'a'.*union"):
         empirical_covariances(x, groups)

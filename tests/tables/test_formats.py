@@ -41,11 +41,6 @@ WRITERS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def _folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 @pytest.mark.parametrize("kind", WRITERS)
 def test_typed_files(kind):
     WRITERS[kind](FRAME, "data")

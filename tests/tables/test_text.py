@@ -35,11 +35,6 @@ CLEAN = csv()
 SEMICOLONS = csv(delimiter=";").replace(".", ",")
 
 
-@pytest.fixture(autouse=True)
-def _folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def read(content, *, name="data.csv", notes=None, recipe=None, group_column="group", **flags):
     """Return the covariances of a command."""
     if content is not None:

@@ -1,4 +1,4 @@
-"""The class or the time of each row: from columns, or from the names of files."""
+"""The class, subject or time of each row: from columns, or from the names of files."""
 
 import re
 import unicodedata
@@ -78,6 +78,14 @@ def labels_in(sheet: Sheet, name: str, listed: Collection[str] = ()) -> "pd.Cate
         return _dates_in(sheet, name)
     found = pd.Categorical.from_codes(words.places, words.entries).remove_unused_categories()
     return found if words.is_ordered else found.reorder_categories(natural_order(found.categories))
+
+
+def subjects_in(sheet: Sheet, name: str) -> list[str]:
+    """Return a column as names. Among initials, NA would make one person of all unknown ones."""
+    if isinstance(column := sheet.columns[name], Words):
+        sheet.columns[name] = column.without(["NA"])
+    sheet.require_filled(name, "subject")
+    return texts(sheet.columns[name])
 
 
 def times_in(sheet: Sheet, name: str) -> Sequence[Hashable]:

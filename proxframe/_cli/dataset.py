@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from proxframe._cli.classes import times_in
+from proxframe._cli.classes import subjects_in, times_in
 from proxframe._cli.inputs import Inputs, combined, open_inputs
 from proxframe._cli.inspection import inspect_values, refuse_if_transposed, refuse_repeated_people
 from proxframe._cli.matrices import from_matrices
@@ -146,9 +146,7 @@ def _roles(given: Inputs) -> dict[str, object]:
     if name := choices.time_column:
         found["times"] = [time for sheet in sheets for time in times_in(sheet, sheet.find(name))]
     if name := choices.subject_column:
-        for sheet in sheets:
-            sheet.require_filled(sheet.find(name), "subject")
-        found["subjects"] = [each for s in sheets for each in texts(s.columns[s.find(name)])]
+        found["subjects"] = [each for s in sheets for each in subjects_in(s, s.find(name))]
     covariates: dict[str, object] = {}
     for name in named_in(sheets[0], [*choices.covariates, *choices.categorical]):
         columns = [sheet.columns[sheet.find(name)] for sheet in sheets]

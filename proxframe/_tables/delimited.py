@@ -29,7 +29,7 @@ from proxframe._tables.sheet import Sheet
 # tables for Chinese.
 _ENCODINGS = ["ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 _BYTES_LOOKED_AT, _LINES_LOOKED_AT, _CELLS_LOOKED_AT = 2**23, 100, 20_000
-# From so many columns on, pandas is several times faster with one piece and one list of gaps.
+# From so many columns on, pandas is several times faster with one piece and few spellings of gaps.
 _WIDE = 1000
 # As a decimal mark, this makes pandas read whole numbers alone.
 _NO_MARK = "\x01"
@@ -157,7 +157,8 @@ def _frame(
     require_memory(16.0 * width * text.content.size / row_bytes, f"Reading {sheet.path}", FEWER)
     # A spare column shows the cells of too long a row, which pandas would sometimes drop.
     places = range(width + 1)
-    spellings = dict.fromkeys(places, tuple(GAPS))
+    seen = GAPS if width < _WIDE else GAPS.intersection(chain(*(row for _, row in header.records)))
+    spellings = dict.fromkeys(places, ("", *seen))
     spellings |= dict.fromkeys([*as_text, *worded], ("",))  # NA may be a label
     with text.open() as file:
         above = list(islice(text.rows(file), header.records[0][0] - 1))
@@ -172,7 +173,7 @@ def _frame(
             encoding=text.encoding,
             names=places,
             dtype=dict.fromkeys(as_text, str),
-            na_values=spellings if width < _WIDE else sorted(GAPS),
+            na_values=spellings,
             low_memory=width < _WIDE,
             keep_default_na=False,
             index_col=False,

@@ -1,6 +1,6 @@
 """Turning a table whose variables are in rows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -39,19 +39,20 @@ def transposed(sheet: Sheet) -> Sheet:
         if any(is_number(cell_at(column, row)) for column in samples.values()):
             raise InputError(f"{path}, {names[row]}: the variable has no name. Name or delete it.")
     turned = Sheet(path, reading, delimiter=sheet.delimiter, parsed_mark=sheet.parsed_mark)
-    turned.fill(names, _rows(sheet, samples))
+    turned.fill(names, _rows(sheet, samples, names))
     turned.row_names = Words(list(samples), np.arange(len(samples)))
     turned.rows_in_file = dict(zip(turned.columns, sheet.rows.tolist(), strict=True))
     turned.short_rows, turned.left_out = sheet.short_rows, left_out | sheet.left_out
     return turned
 
 
-def _rows(sheet: Sheet, samples: Mapping[str, Column]) -> list[Column]:
-    """Only the rows with words in them, such as the classes, are taken cell by cell."""
+def _rows(sheet: Sheet, samples: Mapping[str, Column], names: Sequence[str]) -> list[Column]:
+    """Only the rows with words or labels in them are taken cell by cell."""
     values = np.column_stack(list(map(sheet.numbers_or_nan, samples)))
     has_words = (np.isnan(values) & ~np.column_stack(list(map(gaps, samples.values())))).any(1)
     rows: list[Column] = list(values)
-    for row in np.flatnonzero(has_words).tolist():
+    has_labels = np.array(list(map(sheet.reading.holds_labels, names)))
+    for row in np.flatnonzero(has_words | has_labels).tolist():
         rows[row] = column_of(np.array([cell_at(own, row) for own in samples.values()], object))
     return rows
 

@@ -317,6 +317,27 @@ def test_ordered_categories_as_times():
     assert np.allclose(data.matrices[0], np.cov(VALUES[1::2].T, bias=True))
 
 
+@pytest.mark.parametrize("width", [3, 1200])
+def test_the_class_na_and_late_gaps_at_any_width(width):
+    values = np.random.default_rng(0).normal(size=(30, width)).round(3)
+    values[-1, 1] = np.nan
+    frame = pd.DataFrame(values).add_prefix("g").assign(group=["EU", "NA", "APAC"] * 10)
+    assert_frame_equal(table(frame.to_csv(index=False, na_rep="NULL")), frame)
+    with pytest.raises(InputError, match="'NA' may be a class"):
+        read(None, name="data")
+
+
+def test_na_among_initials_is_no_subject():
+    content = FRAME.assign(who=["AB", "CD", "NA"] * 4).to_csv(index=False)
+    with pytest.raises(InputError, match="row 4, column 'who': the subject is missing"):
+        read(content, subject_column="who")
+
+
+def test_classes_in_a_transposed_table_keep_their_spelling():
+    content = FRAME.assign(group=["01", "02"] * 6).rename(index="s{}".format).T.to_csv()
+    assert read(content, transpose=True).class_labels == ("01", "02")
+
+
 def test_a_triangle_comes_whole():
     matrix = FRAME[list(NAMES)].corr()
     assert_frame_equal(table(matrix.where(np.tri(3) > 0).to_csv()), matrix)

@@ -14,6 +14,7 @@ import openpyxl
 import pytest
 
 from proxframe import InputError
+from proxframe._cli import dataset
 from proxframe._cli.dataset import read_dataset
 from proxframe._cli.roles import Choices
 from proxframe._data.samples import samples_of
@@ -130,6 +131,11 @@ def test_guesses_are_reported(form):
     notes = []
     read(FORMS[form], notes=notes)
     assert notes
+
+
+def test_a_code_page_that_is_given():
+    content = csv(["group", "łąka", "b", "c"]).encode("cp1250")
+    assert read(content, encoding="cp1250").variable_names[0] == "łąka"
 
 
 def test_workbooks():
@@ -259,6 +265,13 @@ def test_one_file_per_class():
     data = read_dataset([Path("t10.csv"), Path("t2.tsv")], Choices(), print).covariances
     assert data.class_labels == ("t2", "t10")
     assert np.array_equal(samples_of(data).tables, [VALUES[6:], VALUES[:6]])
+
+
+def test_the_limit_of_variables_counts_those_that_are_kept(monkeypatch):
+    monkeypatch.setattr(dataset, "MOST_VARIABLES", 2)
+    with pytest.raises(InputError, match="3 variables; the limit is 2"):
+        read(CLEAN)
+    assert len(read(None, most_variable=2).variable_names) == 2
 
 
 def test_the_size_limit_counts_uncompressed_bytes(monkeypatch):

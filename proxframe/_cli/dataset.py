@@ -117,14 +117,16 @@ def _values(
         sheet.require_whole_rows()
     if count == len(names):
         return names, values
-    is_absent = np.any([np.isnan(table).all(0) for table in given.by_sheet(values)], axis=0)
-    eligible = np.flatnonzero(~is_absent | (variables != "intersection"))
-    kept = eligible[_most_variable(values[:, eligible], count, are_parts)]
+    eligible = np.arange(len(names))
+    if variables == "intersection":
+        is_absent = np.any([np.isnan(table).all(0) for table in given.by_sheet(values)], axis=0)
+        eligible, values = eligible[~is_absent], values[:, ~is_absent]
+    kept = _most_variable(values, count, are_parts)
     sheets[0].reading.note(
         f"Kept the {len(kept):,} of {len(names):,} variables whose "
         f"{'log-ratios' if are_parts else 'values'} vary most over all rows."
     )
-    return [names[j] for j in kept], values[:, kept]
+    return [names[j] for j in eligible[kept]], values[:, kept]
 
 
 def _most_variable(values: Array, count: int, are_parts: bool) -> Indices:

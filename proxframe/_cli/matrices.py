@@ -12,6 +12,7 @@ from proxframe._cli.roles import listed
 from proxframe._data.covariances import Covariances
 from proxframe._data.definite import as_correlations
 from proxframe._runtime.errors import InputError, first_few
+from proxframe._runtime.messages import option
 from proxframe._runtime.words import shown
 from proxframe._tables import cells
 from proxframe._tables.matrices import matrix_in
@@ -46,8 +47,7 @@ def from_matrices(given: Inputs, recipe: dict[str, Any]) -> Covariances | None:
     flags = recipe | vars(choices)
     for name in _NEED_SAMPLES:
         if flags.get(name):
-            flag = name.replace("_", "-")
-            raise InputError(f"--{flag} needs samples, and these are matrices. Leave it out.")
+            raise InputError(f"{option(name)} needs samples, and these are matrices. Leave it out.")
     chosen, dropped = (given.found(flag) for flag in (choices.columns, choices.drop))
     each = [[n for n in chosen or m if n in m and n not in dropped] for m in found.values()]
     names = combined(each, recipe.get("variables"), [sheet.path for sheet, _ in parts.values()])

@@ -1,17 +1,16 @@
 """The flags that say how files are read, and which columns play which part."""
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, fields
 
 from proxframe._runtime.errors import InputError
 from proxframe._tables.cells import Cell, text
-from proxframe._tables.reading import Reading, folded
+from proxframe._tables.reading import FileOptions, Reading, folded
 from proxframe._tables.sheet import Sheet
 
 
 @dataclass(frozen=True)
-class Choices:
+class Choices(FileOptions):
     """Those flags, as they were typed."""
 
     group_column: Sequence[str] = ()
@@ -31,13 +30,6 @@ class Choices:
     insist: Sequence[str] = ()
     subject_groups: Sequence[str] = ()
     community: Sequence[str] = ()
-    encoding: str | None = None
-    sheet: str | None = None
-    header_row: int | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    transpose: bool = False
-    sample_sheet: Path | None = None
     missing_codes: Sequence[str] = ()
     levels: Sequence[str] = ()
     labels: Sequence[str] = ()
@@ -55,13 +47,7 @@ class Choices:
         naming += filter(None, [self.subject_column, self.time_column])
         return Reading(
             note,
-            self.encoding,
-            self.sheet,
-            self.header_row,
-            self.decimal,
-            self.date_order,
-            self.transpose,
-            self.sample_sheet,
+            **{each.name: getattr(self, each.name) for each in fields(FileOptions)},
             drop={*self.drop, *listed(self.drop)},
             missing_codes=codes,
             levels=[flag.split(" < " if " < " in flag else ",") for flag in self.levels],

@@ -26,8 +26,11 @@ def variables_of(given: Inputs) -> list[list[str]]:
     chosen, dropped = given.found(choices.columns), given.found(choices.drop)
     kept, each = {*chosen, *given.found([*choices.keep, *choices.ordinal_columns])}, []
     for sheet in given.sheets:
-        taken = {*dropped, *choices.roles_in(sheet), *(sheet.annotations - kept)}
-        taken |= {name for name, first in sheet.repeats.items() if first in dropped}
+        taken = {
+            *sheet.with_repeats(dropped),
+            *choices.roles_in(sheet),
+            *(sheet.annotations - kept),
+        }
         each.append([n for n in chosen or sheet.columns if n in sheet.columns and n not in taken])
         if coded := [repr(n) for n in each[-1] if n not in kept and _is_nominal(sheet.columns[n])]:
             sheet.note(
@@ -43,9 +46,8 @@ def _without_bystanders(sheet: Sheet, names: Sequence[str], kept: Collection[str
     left_out: dict[str, list[str]] = {}
     for place, name in enumerate(names):
         is_near_an_end = min(place, len(names) - 1 - place) < _ENDS and not sheet.rows_in_file
-        left_out.setdefault(
-            "" if name in kept else _reason(sheet, name, is_near_an_end), []
-        ).append(name)
+        reason = "" if name in kept else _reason(sheet, name, is_near_an_end)
+        left_out.setdefault(reason, []).append(name)
     found = left_out.pop("", [])
     for reason, own in left_out.items():
         sheet.note(f"left out {first_few(list(map(repr, own)), most=40)} {reason}.")

@@ -102,8 +102,8 @@ def _assign(
     values, index = np.array([places[step] for step in steps]), {s: i for i, s in enumerate(steps)}
     for sheet, name in ((sheet, name) for sheet in sheets for name in columns):
         if isinstance(column := sheet.columns.get(name), Words):
-            moved = np.array([index.get(text(entry), -1) for entry in column.entries] + [-1])
-            sheet.columns[name] = Words(list(steps), moved[column.places], True, values)
+            moved = column.moved([index.get(text(entry), -1) for entry in column.entries])
+            sheet.columns[name] = Words(list(steps), moved, True, values)
     declined = sorted({answer for each in columns.values() for answer in each} - places.keys())
     coding = [f"{step} = {places[step]:g}" for step in steps if not is_number(step)]
     return ", ".join(coding + [f"{answer} = missing" for answer in declined])

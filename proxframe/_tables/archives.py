@@ -8,7 +8,7 @@ import re
 import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import IO, cast
 
@@ -55,7 +55,11 @@ class Content:
 
     def starts_with(self, signature: bytes) -> bool:
         """Whether those match a pattern."""
-        return bool(re.match(signature, self.start(4096), re.S))
+        return bool(re.match(signature, self._signature, re.S))
+
+    @cached_property
+    def _signature(self) -> bytes:
+        return self.start(4096)
 
     def count(self, character: str) -> int:
         """Count the byte of an ASCII character."""

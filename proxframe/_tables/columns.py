@@ -42,6 +42,10 @@ class Words:
         """Spread something that each entry has over the rows."""
         return np.append(each, np.array([gap]))[self.places]
 
+    def moved(self, targets: ArrayLike) -> Indices:
+        """Return the `places` once each entry has a new one, or −1."""
+        return np.asarray(self.by_row(np.asarray(targets, np.intp), -1), np.intp)
+
     def first_row(self, entry: int) -> int:
         """Return where an entry first stands."""
         return int(np.argmax(self.places == entry))
@@ -72,7 +76,7 @@ class Words:
         """Turn the other entries into gaps."""
         if kept.all():
             return self
-        places = np.append(np.where(kept, kept.cumsum() - 1, -1), -1)[self.places]
+        places = self.moved(np.where(kept, kept.cumsum() - 1, -1))
         entries = [self.entries[i] for i in np.flatnonzero(kept)]
         values = None if self.values is None else self.values[kept]
         return Words(entries, places, self.is_ordered, values)
@@ -86,7 +90,7 @@ class Words:
     def renamed(self, entries: list[Cell]) -> "Words":
         """Give the entries other names. Equal ones merge, and empty ones become gaps."""
         merged, distinct = pd.factorize(np.array(entries, object))
-        words = Words(list(distinct), np.append(merged, -1)[self.places], self.is_ordered)
+        words = Words(list(distinct), self.moved(merged), self.is_ordered)
         return words.only(distinct != "")
 
 
@@ -106,7 +110,7 @@ def column_of(values: "pd.Series | NDArray[np.generic]") -> Column:
         if values.dtype.kind == "f" or not (np.abs(numbers) >= MOST_EXACT).any():
             return numbers
     places, distinct = pd.factorize(values)
-    given = distinct.tolist() if distinct.dtype.kind != "M" else list(pd.Index(distinct))
+    given = distinct.tolist()
     if not isinstance(distinct.dtype, pd.StringDtype):
         return _simplest(Words(given, places).renamed(list(map(cell_of, given))))
     # Mostly no entry needs cleaning, which all of them together show at once.

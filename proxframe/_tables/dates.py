@@ -29,7 +29,7 @@ _MIDNIGHT = re.compile(r"[T ]00:00(:00)?[+-]\d\d:?\d*$")
 _FILLERS = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bof\b")
 _NUMERIC = re.compile(r"\d+([./-] ?\d+){2}|\d{4}[/-]\d\d?|\d\d?[/-]\d{4}")
 _LONGEST = 60
-# Years of two digits that all lie in one century begin after this one.
+# A series of two-digit years within one century ends in this year at the earliest.
 _EARLIEST_YEAR = 1950
 
 

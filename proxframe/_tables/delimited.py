@@ -173,7 +173,7 @@ def _frame(
             encoding=text.encoding,
             names=places,
             dtype=dict.fromkeys(as_text, str),
-            na_values=spellings,
+            na_values=spellings if any(seen) else [""],  # one list takes far less memory
             low_memory=width < _WIDE,
             keep_default_na=False,
             index_col=False,

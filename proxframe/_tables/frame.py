@@ -22,13 +22,12 @@ _MOST_BLOCKS = 100
 
 def frame_of(sheet: Sheet, chosen: Sequence[str]) -> "pd.DataFrame":
     """Return the chosen columns, or all that are not dropped."""
-    dropped = set(found_in([sheet], sheet.reading.drop))
+    dropped = sheet.with_repeats(found_in([sheet], sheet.reading.drop))
     matrix = matrix_in(sheet, np.arange(len(sheet)))
     names = [
         name
         for name in found_in([sheet], chosen) or sheet.columns
-        if name in (sheet.columns if matrix is None else matrix)
-        and not {name, sheet.repeats.get(name)} & dropped
+        if name in (sheet.columns if matrix is None else matrix) and name not in dropped
     ]
     if matrix is not None:
         return matrix.loc[names, names]

@@ -9,9 +9,22 @@ from proxframe._tables.cells import Cell, meaning, text
 from proxframe._tables.scales import Scale, given_scale
 
 
+@dataclass(frozen=True, kw_only=True)
+class FileOptions:
+    """The options that a flag and an argument give in the same form."""
+
+    encoding: str | None = None
+    sheet: str | None = None
+    header_row: int | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    transpose: bool = False
+    sample_sheet: Path | None = None
+
+
 @dataclass(frozen=True)
-class Reading:
-    """The options of `read_table`, in one form each, and where guesses are reported.
+class Reading(FileOptions):
+    """All options of `read_table`, in one form each, and where guesses are reported.
 
     Attributes:
         missing_codes: By column, or under "" for all.
@@ -20,13 +33,6 @@ class Reading:
     """
 
     note: Callable[[str], None]
-    encoding: str | None = None
-    sheet: str | None = None
-    header_row: int | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    transpose: bool = False
-    sample_sheet: Path | None = None
     drop: Collection[str] = ()
     missing_codes: Mapping[str, Sequence[Cell]] = field(default_factory=dict)
     levels: Sequence[Sequence[str]] = ()

@@ -9,7 +9,7 @@ from proxframe._runtime.arrays import Array
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.messages import option
 from proxframe._tables.cells import Cell, meaning, number, text
-from proxframe._tables.columns import Words, as_words
+from proxframe._tables.columns import Words, as_words, cell_at, gaps
 from proxframe._tables.sheet import Sheet
 
 
@@ -20,12 +20,12 @@ def name_codes(sheet: Sheet, name: str, labels: Mapping[str, str]) -> None:
     if isinstance(column, Words) and column.values is not None and set(wanted) & set(column.values):
         column = sheet.numbers(name)  # the codes behind the file's own labels
     words = as_words(column)
-    places = np.array([wanted.get(meaning(entry), -1) for entry in words.entries] + [-1])
-    if (is_unnamed := (places[words.places] < 0) & (words.places >= 0)).any():
-        code = words.entries[words.places[row := int(is_unnamed.argmax())]]
+    places = words.moved([wanted.get(meaning(entry), -1) for entry in words.entries])
+    if (is_unnamed := (places < 0) & ~gaps(words)).any():
+        code = cell_at(words, row := int(is_unnamed.argmax()))
         remedy = f"Give it one in {option('labels')}, or declare it in {option('missing_codes')}."
         raise sheet.fault(row, name, f"{code!r} has no name. {remedy}")
-    sheet.columns[name] = Words(names, places[words.places], True)
+    sheet.columns[name] = Words(names, places, True)
 
 
 def cut_into_bands(sheets: Sequence[Sheet], name: str, cuts: Sequence[Cell]) -> None:

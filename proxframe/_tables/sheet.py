@@ -2,7 +2,7 @@
 
 import difflib
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
@@ -21,7 +21,7 @@ from proxframe._runtime.warning import warn_the_user
 from proxframe._tables.cells import MOST_EXACT, Cell, decimal_mark, is_number, number, text
 from proxframe._tables.columns import Column, Words, as_words, cell_at, gaps, take
 from proxframe._tables.dates import dates_of
-from proxframe._tables.reading import Reading
+from proxframe._tables.reading import Reading, folded
 
 
 @dataclass
@@ -92,7 +92,7 @@ class Sheet:
         """Return the column that the user means."""
         if text(name) in self.columns:
             return text(name)
-        alike = [each for each in self.columns if each.casefold() == text(name).casefold()]
+        alike = [each for each in self.columns if each.casefold() == folded(name)]
         if len(alike) == 1:
             return alike[0]
         close = difflib.get_close_matches(name, self.columns, 3) or list(self.columns)[:8]
@@ -100,6 +100,10 @@ class Sheet:
         raise InputError(
             f"{self.path}{header} has no column {name!r}. It has {', '.join(map(repr, close))}."
         )
+
+    def with_repeats(self, names: Collection[str]) -> set[str]:
+        """Return some columns, and those that repeat their names."""
+        return {*names, *(name for name, first in self.repeats.items() if first in names)}
 
     def holds_names(self, name: str) -> bool:
         """Whether the digits in a column are no quantities, and must stay as they are spelled."""

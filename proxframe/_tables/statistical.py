@@ -88,8 +88,7 @@ def _labelled(
 
 def _weight(content: Content, widths: Mapping[str, int]) -> int | None:
     """Return the column of WEIGHT BY. The header gives its place in a row, in units of 8 bytes."""
-    with content.open() as file:
-        header = file.read(80)
+    header = content.start(80)
     index = int.from_bytes(header[76:], "little" if header[64] else "big")
     # Text beyond 255 bytes is stored in pieces of 256, each of which counts as 252.
     pieces = [(width - 1) // 252 * (width > 255) for width in widths.values()]

@@ -14,7 +14,7 @@ from proxframe._tables.answers import code_answers, drop_declined
 from proxframe._tables.cells import GAPS, Cell, is_number, meaning, text
 from proxframe._tables.columns import Column, Words, gaps
 from proxframe._tables.formats import parse
-from proxframe._tables.reading import Reading
+from proxframe._tables.reading import Reading, folded
 from proxframe._tables.recoding import cut_into_bands, name_codes
 from proxframe._tables.sample_sheet import join
 from proxframe._tables.sheet import Sheet
@@ -51,7 +51,7 @@ def found_in(sheets: Sequence[Sheet], names: Iterable[str]) -> list[str]:
     """Return the columns that the user means. One file may lack a column that another has."""
     known = {name for sheet in sheets for name in (*sheet.columns, *sheet.left_out)}
     gone = {name.casefold(): name for sheet in sheets for name in sheet.left_out}
-    found = (n if n in known else gone.get(text(n).casefold()) or sheets[0].find(n) for n in names)
+    found = (n if n in known else gone.get(folded(n)) or sheets[0].find(n) for n in names)
     return list(dict.fromkeys(found))
 
 

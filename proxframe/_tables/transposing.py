@@ -15,9 +15,7 @@ from proxframe._tables.sheet import Sheet
 def transposed(sheet: Sheet) -> Sheet:
     """The first column of text names the variables, and each column of numbers is a sample."""
     path, reading = sheet.path, sheet.reading
-    left_out = {
-        n for n in sheet.columns if reading.drops(n) or reading.drops(sheet.repeats.get(n, n))
-    }
+    left_out = sheet.with_repeats(set(filter(reading.drops, sheet.columns)))
     samples = {name: column for name, column in sheet.columns.items() if name not in left_out}
     others = [n for n, c in samples.items() if n in sheet.annotations or _is_annotation(n, c)]
     if sheet.row_names is not None:

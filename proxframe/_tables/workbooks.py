@@ -1,6 +1,5 @@
 """Workbooks of all kinds, by calamine."""
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -63,5 +62,5 @@ def _rows(page: "CalamineSheet", most: int | None) -> list[list[Cell]]:
 
 
 def _has_a_table(page: "CalamineSheet") -> bool:
-    head: Iterable[list[str]] = (row for _, row in head_of(_rows(page, _ROWS_LOOKED_AT)))
+    head = (row for _, row in head_of(_rows(page, _ROWS_LOOKED_AT)))
     return sum(sum(is_datum(cell) for cell in row[:50] if cell) > 1 for row in head) > 2

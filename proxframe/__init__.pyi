@@ -1,3 +1,7 @@
+from ._comparison.compare import compare
+from ._comparison.comparison import Comparison
+from ._comparison.simulation import simulation_study
+from ._comparison.summary import SimulationStudy
 from ._data.covariances import Covariances
 from ._data.empirical import empirical_covariances
 from ._data.labels import labelled
@@ -22,6 +26,7 @@ from ._penalty.protocol import (
     PositivelyHomogeneousRegularizer,
 )
 from ._penalty.regularizer import Regularizer, strength
+from ._penalty.reweighted import ReweightedRegularizer
 from ._report.page import Report, report
 from ._runtime.arrays import Array, Operator
 from ._runtime.compilation import kernel
@@ -34,7 +39,6 @@ from ._runtime.errors import (
     RegularizerError,
     SelectionWarning,
 )
-from ._selection.compare import Comparison, compare
 from ._selection.fit import Fit
 from ._selection.path import Path, solve_path
 from ._selection.select import select
@@ -82,8 +86,10 @@ __all__ = [
     "RegularizerError",
     "Report",
     "Result",
+    "ReweightedRegularizer",
     "Selection",
     "SelectionWarning",
+    "SimulationStudy",
     "Status",
     "Step",
     "StoredRegularizer",
@@ -103,6 +109,7 @@ __all__ = [
     "resample",
     "save",
     "select",
+    "simulation_study",
     "solve",
     "solve_path",
     "strength",

@@ -2,6 +2,7 @@
 
 from regularizers._block import BlockFusedLasso
 from regularizers._column import ColumnFusedLasso
+from regularizers._concave import MCP, SCAD, Adaptive
 from regularizers._functional import FunctionalGraphicalLasso
 from regularizers._graph import GraphFusedLasso
 from regularizers._group import GroupGraphicalLasso
@@ -14,6 +15,9 @@ from regularizers._separate import SeparateLasso
 from regularizers._sequential import SequentialFusedLasso
 
 __all__ = [
+    "MCP",
+    "SCAD",
+    "Adaptive",
     "BlockFusedLasso",
     "ColumnFusedLasso",
     "FunctionalGraphicalLasso",

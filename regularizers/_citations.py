@@ -30,3 +30,15 @@ YANG = (
     "Yang, S., Lu, Z., Shen, X., Wonka, P., & Ye, J. (2015). Fused multiple graphical lasso. SIAM "
     "Journal on Optimization, 25, 916–943."
 )
+FAN = (
+    "Fan, J., & Li, R. (2001). Variable selection via nonconcave penalized likelihood and its "
+    "oracle properties. Journal of the American Statistical Association, 96(456), 1348–1360."
+)
+ZHANG = (
+    "Zhang, C.-H. (2010). Nearly unbiased variable selection under minimax concave penalty. Annals "
+    "of Statistics, 38(2), 894–942."
+)
+ZOU = (
+    "Zou, H. (2006). The adaptive lasso and its oracle properties. Journal of the American "
+    "Statistical Association, 101(476), 1418–1429."
+)

@@ -19,8 +19,9 @@ from proxframe import (
 FILES = Path(__file__).parent / "files"
 TRUTH = simulate.nearest_neighbor_networks(8, 3, n_neighbors=3)
 DATA = empirical_covariances(*simulate.sample(TRUTH, [60, 80, 100]))
-# These need more than two strengths, and have tests of their own.
+# These need more than two strengths, or another regularizer, and have tests of their own.
 STRUCTURED = ["FunctionalGraphicalLasso", "GraphFusedLasso", "HubGraphicalLasso", "LatentVariables"]
+STRUCTURED += ["MCP", "SCAD", "Adaptive"]
 CATALOGUE = [getattr(regularizers, name) for name in regularizers.__all__ if name not in STRUCTURED]
 
 

@@ -9,6 +9,8 @@ from proxframe import plot
 from proxframe._cli.catalogue import descriptions
 from proxframe._cli.redraw import redraw
 from proxframe._cli.run import OF_NETWORKS, Flags, Run, running
+from proxframe._comparison.compare import compare
+from proxframe._comparison.interpreted import as_networks
 from proxframe._data.remedies import remedied
 from proxframe._data.samples import require_samples
 from proxframe._evidence.evidence import Evidence
@@ -18,8 +20,6 @@ from proxframe._networks import differences_of
 from proxframe._report.differences import on_groups, on_test
 from proxframe._report.findings import Findings
 from proxframe._runtime.errors import InputError
-from proxframe._selection.compare import compare
-from proxframe._selection.interpreted import as_networks
 from proxframe._selection.search.family import Family
 from proxframe._selection.search.grid import named_values, with_values
 from proxframe._selection.select import select
@@ -59,7 +59,7 @@ def test(
 def rank(regularizers: str | None, nested: bool, flags: Flags) -> None:
     """Compare regularizers, and write the networks of each."""
     names = (regularizers or "separate,group,pairwise,sequential").replace(",", " ").split()
-    tables = "comparison.csv", "selection.csv", *(f"{name}/edges.csv" for name in names)
+    tables = "comparison.csv", "selection.csv", *(f"{_folder_of(name)}/edges.csv" for name in names)
     with running(flags, *tables) as run:
         families = run.families(*names)
         held = _listed(families.values())
@@ -71,15 +71,18 @@ def rank(regularizers: str | None, nested: bool, flags: Flags) -> None:
         comparison = compare(data, members, nested=nested, strengths=held, **run.searching(data))
         run.describe(comparison.selections[comparison.best].result.covariances)
         run.output.write_comparison(run.folder, comparison, flags["keep_rows"])
-        run.lines += ["", repr(comparison), "", f"Best: {comparison.best}"]
+        run.lines += ["", repr(comparison), f"Best: {comparison.best}"]
         run.figures.of_comparison(run.folder, comparison)
         run.findings, layout = Findings(comparison), None
         with run.attempt("The common layout"):
             layout = plot.layout(comparison)
         for name, selection in comparison.selections.items():
-            run.write(
-                selection, run.folder / name if name != comparison.best else run.folder, layout
-            )
+            own = run.folder if name == comparison.best else run.folder / _folder_of(name)
+            run.write(selection, own, layout)
+
+
+def _folder_of(regularizer: str) -> str:
+    return regularizer.replace(":", "-")  # Windows has no such names
 
 
 def draw(flags: Flags) -> None:

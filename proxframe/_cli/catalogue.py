@@ -3,14 +3,18 @@
 import ast
 import inspect
 import math
+import os
+import pkgutil
+import sys
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 
-from proxframe._penalty.protocol import AnyRegularizer, Decomposed
+from proxframe._penalty.abilities import is_regularizer
+from proxframe._penalty.protocol import AnyRegularizer
 from proxframe._penalty.strengths import USUAL_STRENGTHS, strengths_of
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.registry import load, offered
-from proxframe._selection.search.family import Family, family_of, instance_of
+from proxframe._selection.search.family import Family, family_of, instance_of, takes_another
 
 _USUAL_INNER = "group"
 
@@ -79,19 +83,45 @@ def with_nodes(family: Family, columns: Sequence[Hashable], separator: str) -> F
 
 
 def _chain(name: str) -> list[type]:
-    """Return the class, or that of a decomposition and of the one inside, as in latent+pairwise."""
+    """Return the class, or that of a wrapper and of the one inside, as in latent+pairwise."""
     outer, plus, inner = (name, "", "") if name in offered() else name.partition("+")
-    kind = load(outer)
-    if issubclass(kind, Decomposed) and "regularizer" in inspect.signature(kind).parameters:
-        return [kind, load(inner or _USUAL_INNER)]
+    kind = _class_of(outer)
+    if takes_another(kind):
+        return [kind, _class_of(inner or _USUAL_INNER)]
     if plus:
         raise InputError(f"The regularizer {outer!r} takes no other inside it. Leave out +{inner}.")
     return [kind]
 
 
+def _class_of(name: str) -> type:
+    """Return an installed regularizer, or import the module:Class that the user names."""
+    if name in offered() or ":" not in name:
+        return load(name)
+    module, _, attribute = name.rpartition(":")
+    module = module.removesuffix(".py")
+    if not all(part.isidentifier() for part in (*module.split("."), attribute)):
+        raise InputError(
+            f"{name!r} is not module:Class. For a class Tree in penalties.py, run the command in "
+            "that file's folder, and give penalties:Tree."
+        )
+    # As for `python -m`. It stays, since workers import the module too.
+    if (here := os.getcwd()) not in sys.path:
+        sys.path.insert(0, here)
+    try:
+        kind = pkgutil.resolve_name(f"{module}:{attribute}")
+    except Exception as error:  # the user's own code
+        raise InputError(
+            f"{name} cannot be loaded ({type(error).__name__}: {error}). Mend the name or the "
+            "module, which must be installed or lie in the current folder."
+        ) from error
+    if not (isinstance(kind, type) and is_regularizer(kind)):
+        raise InputError(f"{name} is no class of regularizer. Name one that has a prox.")
+    return kind
+
+
 def _fields(kind: type) -> list[str]:
     names = inspect.signature(kind).parameters
-    return [name for name in names if name != "regularizer" or not issubclass(kind, Decomposed)]
+    return [name for name in names if name != "regularizer" or not takes_another(kind)]
 
 
 def _built(name: str, kind: type, arguments: dict[str, object]) -> AnyRegularizer:

@@ -121,8 +121,8 @@ def test_command(
 @click.option(
     "--regularizers",
     metavar="A,B",
-    help="See: proxframe regularizers.  [default: separate, group, pairwise; and sequential unless "
-    "the classes' order is unknown]",
+    help="See: proxframe regularizers. One of your own is module:Class.  [default: separate, "
+    "group, pairwise; and sequential unless the classes' order is unknown]",
 )
 @click.option(
     "--nested", is_flag=True, help="Tune anew in each fold, so that tuning does not flatter."
@@ -131,8 +131,8 @@ def test_command(
 def compare_command(regularizers: str | None, nested: bool, **flags: Any) -> None:
     """Tune several regularizers, and rank them by held-out log-likelihood.
 
-    Each is tuned by cross-validation unless --criterion says otherwise. The best one's results
-    go into the folder itself, and the others' into a subfolder each.
+    Each gets the networks that `fit` would give it. The best one's go into the folder itself, and
+    the others' into a subfolder each.
 
     \b
       proxframe compare data.csv --group-column diagnosis --out results

@@ -12,10 +12,10 @@ import numpy as np
 from matplotlib import pyplot, rc_context
 
 from proxframe import plot
+from proxframe._comparison.comparison import Comparison
 from proxframe._models.choose import views_of
 from proxframe._networks import Networks, bounds_of
 from proxframe._runtime.errors import FontWarning, InputError
-from proxframe._selection.compare import Comparison
 from proxframe._selection.selection import Selection
 from proxframe.plot._fonts import BUNDLED, installed_family
 from proxframe.plot._layout import Layout

@@ -271,8 +271,8 @@ _MODEL = (
     click.option(
         "--regularizer",
         metavar="NAME",
-        help="See: proxframe regularizers.  [default: the better of group and fused; group if you "
-        "give a strength]",
+        help="See: proxframe regularizers. One of your own is module:Class.  [default: the better "
+        "of group and fused; group if you give a strength]",
     ),
     click.option("--lambda1", type=STRENGTH, help="Sparsity: larger gives fewer edges."),
     click.option("--lambda2", type=STRENGTH, help="Coupling: larger makes the classes more alike."),

@@ -1,6 +1,5 @@
 """What a run writes: tables, GraphML and saved results."""
 
-import re
 import warnings
 from collections.abc import Mapping
 from itertools import chain, compress
@@ -12,6 +11,7 @@ import networkx
 import numpy as np
 import pandas
 
+from proxframe._comparison.comparison import Comparison
 from proxframe._data.covariances import Covariances
 from proxframe._data.samples import samples_of
 from proxframe._inference.answers import DifferenceTest
@@ -21,14 +21,12 @@ from proxframe._models.choose import model_of
 from proxframe._networks import Networks, measured_edges, partials_of
 from proxframe._networks.centrality import Communities
 from proxframe._runtime.errors import SelectionWarning
-from proxframe._selection.compare import Comparison
+from proxframe._runtime.spreadsheets import encoding_for_excel, without_formulas
 from proxframe._selection.selection import Selection
 from proxframe._solve.result import Result
 
 # Up to so many variables, a table of all pairs is short enough for a spreadsheet.
 _ALL_PAIRS = 300
-# A spreadsheet that splits at semicolons or tabs heeds no quotes that follow a comma.
-_BEFORE_A_FORMULA = re.compile(r'(?<![^;\t\r\n])(?=[ "]*(?:[=@]|[+-](?!\d+\.?\d*(?:;|\Z))))')
 
 
 def write_result(folder: Path, result: Result, networks: Networks, keep_rows: bool) -> None:
@@ -101,15 +99,13 @@ def write_frequencies(folder: Path, frequencies: Frequencies, communities: Commu
 def _write_table(frame: Any, path: Path, *, marks_gaps: bool = False) -> None:
     rows = chain([frame.columns], frame.itertuples(index=False))
     content = "".join(",".join(_cell(each, marks_gaps) for each in row) + "\n" for row in rows)
-    # Excel needs the mark to read anything beyond ASCII.
-    path.write_text(content, "ascii" if content.isascii() else "utf-8-sig", newline="")
+    path.write_text(content, encoding_for_excel(content), newline="")
 
 
 def _cell(value: object, marks_gaps: bool) -> str:
-    """An apostrophe stops a spreadsheet from running a name, or a part of it, as a formula."""
     if value is None or isinstance(value, Real):
         return "" if value is None else "NA" if value != value and marks_gaps else str(value)
-    text = _BEFORE_A_FORMULA.sub("'", str(value))
+    text = without_formulas(value)
     return '"{}"'.format(text.replace('"', '""')) if set(text) & set(',;\t\r\n"') else text
 
 

@@ -12,12 +12,12 @@ from proxframe._cli.figures import Excerpt
 from proxframe._cli.record import holds_tables, saved_in
 from proxframe._cli.roles import listed
 from proxframe._cli.run import Run
+from proxframe._comparison.comparison import Comparison, best_regularizer
+from proxframe._comparison.interpreted import as_networks
 from proxframe._io.files import load
 from proxframe._networks import Networks, partials_of
 from proxframe._report.findings import Findings
 from proxframe._runtime.errors import InputError, first_few
-from proxframe._selection.compare import Comparison
-from proxframe._selection.interpreted import as_networks
 from proxframe._selection.selection import Selection
 from proxframe._solve.result import Result
 from proxframe.plot._excerpt import chosen_variables
@@ -31,7 +31,7 @@ def redraw(run: Run) -> None:
     """Draw what the flags ask for."""
     saved, name = run.flags["saved"], run.flags["regularizer"]
     item = _loaded(saved, run)
-    estimate = item.selections[item.best] if isinstance(item, Comparison) else item
+    estimate = item.selections[best_regularizer(item)] if isinstance(item, Comparison) else item
     if name is not None:
         known = list(item.selections) if isinstance(item, Comparison) else []
         if not (isinstance(item, Comparison) and name in known):

@@ -19,6 +19,7 @@ from proxframe._cli.folder import results_folder
 from proxframe._cli.options import ARGUMENTS
 from proxframe._cli.privacy import command_line, inputs_of, without_folders
 from proxframe._cli.roles import Choices
+from proxframe._comparison.interpreted import as_networks
 from proxframe._data.covariances import Covariances
 from proxframe._data.ordering import are_dates, is_alphabetical
 from proxframe._data.samples import require_samples
@@ -37,7 +38,6 @@ from proxframe._runtime.errors import (
 )
 from proxframe._runtime.messages import READER, Confidential, shareable
 from proxframe._runtime.replacing import atomically
-from proxframe._selection.interpreted import as_networks
 from proxframe._selection.search.family import Family
 from proxframe._selection.selection import Selection, criterion_of, on_families
 from proxframe._selection.study import UNEVEN_VARIANCES, variance_ratio
@@ -243,6 +243,7 @@ def _summary(
             yield f"Left without edges, because other variables determine them: {names}"
     yield from on_edges(result, networks)
     verdict = "Certificate" if result.converged else "NOT CONVERGED"
+    verdict += "" if result.last_step is None else ", for the last convex step alone"
     yield f"{verdict}: {result.status.value}, gap {result.gap:.1e} per variable (--tol {tol:g})."
     yield from on_differences(networks)
 

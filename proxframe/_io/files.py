@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from proxframe._comparison.comparison import Comparison
 from proxframe._io.migrations import STEPS, migrate
 from proxframe._io.records import KINDS
 from proxframe._io.soundness import require_sound
@@ -14,7 +15,6 @@ from proxframe._runtime.archive import read_archive, write_archive
 from proxframe._runtime.arrays import require_choice
 from proxframe._runtime.errors import InputError, InputTypeError, ProblemTooLargeError
 from proxframe._runtime.replacing import require_free
-from proxframe._selection.compare import Comparison
 from proxframe._selection.selection import Selection
 from proxframe._solve.result import Result
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from proxframe._comparison.comparison import Comparison
 from proxframe._data.covariances import Covariances
 from proxframe._evidence.evidence import Evidence
 from proxframe._evidence.outcome import PairNumbers, Summaries
@@ -26,7 +27,6 @@ from proxframe._networks.hidden import joined, parted
 from proxframe._penalty.abilities import describe
 from proxframe._penalty.measured import on_measured
 from proxframe._runtime.errors import RegularizerError
-from proxframe._selection.compare import Comparison
 from proxframe._selection.fit import fit_from_record, fit_record
 from proxframe._selection.path import Path
 from proxframe._selection.selection import Selection
@@ -70,6 +70,7 @@ def _read_block(record: Record) -> Estimate:
 def _result(result: Result, keep_rows: bool = False) -> Record:
     # For a sparse block the residual costs far more than the solve, and needs no regularizer.
     is_deferred = any(block.is_sparse for block in result.estimates)
+    further = {"nodes": result.nodes, "last_step": result.last_step}
     return {
         "status": result.status.name,
         "objective": result.objective,
@@ -86,14 +87,14 @@ def _result(result: Result, keep_rows: bool = False) -> Record:
         "warnings": result.warnings,
         "blocks": [_block(block) for block in result.estimates],
         "evidence": evidence_record(Networks(result)),
-    } | ({"nodes": result.nodes} if result.nodes else {})
+    } | {name: value for name, value in further.items() if value}
 
 
 def _read_result(record: Record) -> Result:
     steps = zip(*(record["history"][name].tolist() for name in _STEP_FIELDS), strict=True)
     covariances, weights = read_covariances(record["covariances"]), record["class_weights"]
     blocks = tuple(_read_block(block) for block in record["blocks"])
-    penalty = describe(record["regularizer"])
+    penalty = describe(record.get("last_step", record["regularizer"]))
     with suppress(RegularizerError):  # one that is not installed is never called
         penalty = on_measured(penalty, covariances.measured)
     return Result(
@@ -182,6 +183,8 @@ def _comparison(comparison: Comparison, keep_rows: bool = False) -> Record:
     return {
         "selections": {name: _selection(s, keep_rows) for name, s in comparison.selections.items()},
         "rows": comparison.rows,
+        "outside": {name: _estimate(each) for name, each in comparison.outside.items()},
+        "curves": comparison.curves,
         "settings": comparison.settings,
         "warnings": comparison.warnings,
     }
@@ -191,6 +194,8 @@ def _read_comparison(record: Record) -> Comparison:
     return Comparison(
         {name: _read_selection(s) for name, s in record["selections"].items()},
         record["rows"],
+        outside={name: _read_estimate(each) for name, each in record.get("outside", {}).items()},
+        curves=record.get("curves", {}),
         settings=record["settings"],
         warnings=record["warnings"],
     )

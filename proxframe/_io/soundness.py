@@ -8,6 +8,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from proxframe._comparison.comparison import Comparison
 from proxframe._data.factors import Factors
 from proxframe._evidence.evidence import Evidence
 from proxframe._evidence.tally import contrasts_of
@@ -15,7 +16,6 @@ from proxframe._inference.answers import DifferenceTest
 from proxframe._inference.frequencies import Frequencies
 from proxframe._networks import Networks
 from proxframe._runtime.arrays import Indices
-from proxframe._selection.compare import Comparison
 from proxframe._selection.path import Path
 from proxframe._selection.selection import Selection
 from proxframe._solve.result import Result
@@ -47,8 +47,10 @@ def require_sound(item: object) -> None:
             for scores in item.scores.values():
                 _array(scores, "f", (len(item.path), *scores.shape[1:]), "scores")
         case Comparison():
-            _all_sound(item.selections.values())
-            _require(bool(item.rows) and item.rows.keys() == item.selections.keys(), "rows")
+            _all_sound([*item.selections.values(), *item.outside.values()])
+            names = sorted([*item.selections, *item.outside])
+            _require(bool(names) and sorted(item.rows) == names, "rows")
+            _numbers(*(x for curve in item.curves.values() for row in curve for x in row.values()))
             _require(bool(repr(item)), "rows")  # it formats every number
         case Frequencies():
             _require(bool(item.networks), "subsamples")

@@ -24,11 +24,11 @@ class Authored(Model):
 
     @classmethod
     def applies_to(cls, result: Result) -> bool:
-        return any(model_method(result.regularizer, name) for name in ("tables", "summary"))
+        return any(model_method(result.penalty.regularizer, name) for name in ("tables", "summary"))
 
     def tables(self, networks: Networks) -> "dict[str, DataFrame]":
         method, pandas = (
-            model_method(self.result.regularizer, "tables"),
+            model_method(self.result.penalty.regularizer, "tables"),
             optional("pandas", "tables"),
         )
         own = method(self.result) if method else {}
@@ -43,7 +43,7 @@ class Authored(Model):
 
     def summary(self, networks: Networks) -> Iterator[str]:
         yield from super().summary(networks)
-        if method := model_method(self.result.regularizer, "summary"):
+        if method := model_method(self.result.penalty.regularizer, "summary"):
             yield str(method(self.result))
 
 
@@ -63,7 +63,7 @@ def authors_count(counter: CountsParameters, result: Result, networks: Networks)
 
 def authors_refit(result: Result, networks: Networks) -> Networks | None:
     """Return the networks of `model_refit`, if there is such a method. Hidden variables stay."""
-    if (method := model_method(result.regularizer, "refit")) is None:
+    if (method := model_method(result.penalty.regularizer, "refit")) is None:
         return None
     name, shape = f"{result.penalty.name}.model_refit", result.covariances.shape
     stack = real_array(method(result), f"What {name} returns")

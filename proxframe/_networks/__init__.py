@@ -14,14 +14,13 @@ from proxframe._networks.edges import (
 )
 from proxframe._networks.frequencies import difference_frequencies, edge_frequencies
 from proxframe._networks.naming import Naming
-from proxframe._networks.networks import Networks, as_truth, whole_precision
+from proxframe._networks.networks import Networks, whole_precision
 from proxframe._networks.side_by_side import on_common_edges
 from proxframe._networks.tables import edge_frame, wide_frame
 
 __all__ = [
     "Naming",
     "Networks",
-    "as_truth",
     "at_pairs",
     "bounds_of",
     "by_variable",

@@ -23,9 +23,3 @@ def comparable(values: Array, known: Mask) -> Array:
         return values
     classes = np.where(known, np.arange(len(values))[:, None], known.argmax(0))
     return np.take_along_axis(values, np.maximum.accumulate(classes), 0)
-
-
-def confusion(found: Mask, known: Mask) -> tuple[int, int, float]:
-    """Return the true and false findings, and F1."""
-    true, total = int(np.sum(found & known)), int(found.sum() + known.sum())
-    return true, int(np.sum(found & ~known)), 2 * true / total if total else 1.0

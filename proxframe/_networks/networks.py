@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from proxframe._data.covariances import Covariances
-from proxframe._data.labels import Axis, arranged, is_numbering, positions
+from proxframe._data.labels import arranged
 from proxframe._data.names import distinct_names
 from proxframe._networks.centrality import Communities, centralities, communities_of
 from proxframe._networks.contrasts import comparable
@@ -26,8 +26,9 @@ from proxframe._networks.edges import (
 )
 from proxframe._networks.hidden import canonical, factors_in
 from proxframe._networks.naming import Naming
-from proxframe._networks.side_by_side import recovery_of
+from proxframe._networks.recovery import recovery_of
 from proxframe._networks.tables import as_index, edge_frame, variable_frame, wide_frame
+from proxframe._networks.truth import TruthArgument, as_truth
 from proxframe._penalty.nodes import numbered, strengths_between
 from proxframe._runtime.arrays import Array, Indices, Mask, nonnegative
 from proxframe._runtime.errors import InputError, SelectionWarning
@@ -294,13 +295,20 @@ class Networks(EdgeList):
                 )
         return graphs
 
-    def recovery(self, truth: "Networks | ArrayLike") -> dict[str, float]:
+    def recovery(self, truth: TruthArgument) -> dict[str, float]:
         """Score the edges against known networks, pooled over the classes. Names are matched.
 
+        Args:
+            truth: `Networks`; or precisions, an adjacency matrix, a graph or a list of edges, for
+                all classes or in a list or dict for each. A table of edges has their ends in
+                `variable_1` and `variable_2` or in its first two columns, and may have a `class`.
+
         Returns:
-            `true_edges`, `false_edges`, `edge_precision`, `edge_recall`, `f1`, the
-            `squared_error` over i < j, and `true_changes`, `false_changes` and `change_f1` for
-            the edges whose value differs between neighbouring classes.
+            `true_edges`, `false_edges`, `edge_precision`, `edge_recall`, `f1`,
+            `true_positive_rate` and `false_positive_rate`. If the truth has values, also the
+            `squared_error` over i < j, with the estimate scaled to the true diagonal; and
+            `true_changes`, `change_f1` and so on for the edges that differ between neighbouring
+            classes.
         """
         return recovery_of(self, as_truth(truth, self.naming))
 
@@ -325,23 +333,3 @@ def whole_precision(networks: Networks) -> Array:
     """Return the precision of the observed variables."""
     sparse = networks.precision()
     return sparse - networks.low_rank() if networks.ranks.any() else sparse
-
-
-def as_truth(given: Networks | ArrayLike, naming: Naming) -> Networks:
-    """Return known networks in the order of some classes and variables."""
-    truth = given if isinstance(given, Networks) else Networks(given)
-    if truth.diagonal.shape != (size := (len(naming.class_labels), len(naming.variable_names))):
-        raise InputError(
-            f"The truth has (K, p) = {truth.diagonal.shape}, not {size}. Give precisions for "
-            "the same classes and variables."
-        )
-
-    def order(own: Sequence[Hashable], wanted: Sequence[Hashable], axis: Axis) -> list[int]:
-        found = None if is_numbering(own) else positions(own, wanted, "truth", axis)
-        return found or list(range(len(own)))
-
-    rows, columns, values = truth.entries()
-    places = np.argsort(order(truth.variable_names, naming.variable_names, "variables"))
-    first, second = np.sort([places[rows], places[columns]], axis=0)
-    classes = order(truth.class_labels, naming.class_labels, "classes")
-    return Networks.from_entries(first, second, values[classes], naming)

@@ -17,6 +17,7 @@ from proxframe._penalty.protocol import (
     Decomposed,
     Nodewise,
     PositivelyHomogeneousRegularizer,
+    Reweighted,
 )
 from proxframe._penalty.regularizer import Regularizer
 from proxframe._runtime.arrays import Indices
@@ -49,6 +50,11 @@ def describe(regularizer: object) -> Penalty:
         raise RegularizerError(
             f"{regularizer.__name__} is a class. Pass an instance, such as "
             f"{regularizer.__name__}(lambda1=..., ...)."
+        )
+    if isinstance(regularizer, Reweighted):
+        raise RegularizerError(
+            f"{type(regularizer).__name__} is not convex, so it can be neither checked nor part "
+            "of another regularizer. Use the regularizer inside it for that."
         )
     if isinstance(regularizer, Decomposed):
         return _decomposed(regularizer)

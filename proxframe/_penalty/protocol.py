@@ -125,6 +125,10 @@ class Decomposed:
         raise NotImplementedError(f"{type(self).__name__} has no method `components`.")
 
 
-AnyRegularizer: TypeAlias = HasProx | Composite | Decomposed
+class Reweighted:
+    """What marks a sequence of convex problems, of which its `regularizer` is the first."""
+
+
+AnyRegularizer: TypeAlias = HasProx | Composite | Decomposed | Reweighted
 # Searches also take a class.
 RegularizerOrClass: TypeAlias = AnyRegularizer | type[AnyRegularizer]

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
+from proxframe._comparison.comparison import Comparison, best_regularizer, verdict_of
 from proxframe._models.choose import model_of
 from proxframe._networks import Networks, shared_of
 from proxframe._report.differences import on_differences, on_groups, on_test
 from proxframe._report.findings import Findings
 from proxframe._report.wording import bound, layers_of, name_of, purpose_of, stated, strengths_in
 from proxframe._runtime.words import counted, listed
-from proxframe._selection.compare import Comparison
 from proxframe._selection.selection import Selection, criterion_of, on_families
 from proxframe._solve.result import Result
 from proxframe.plot._style import as_text
@@ -21,8 +21,6 @@ _STEPS = {
     "global": "The mean of all rows was subtracted, not that of each class.",
     "uncentred": "No mean was subtracted.",
 }
-# Within this many standard errors of the best, a regularizer is as good.
-_TIED = 2.0
 _MOST_NAMED = 6
 
 
@@ -73,23 +71,13 @@ def _data(findings: Findings) -> Iterator[str]:
 
 
 def _compared(comparison: Comparison) -> Iterator[str]:
-    best, *others = comparison.rows
-    if not others:
-        yield f"Only one regularizer, “{best}”, was tuned."
-        return
-    names = listed([f"“{name}”" for name in comparison.rows])
-    if "behind_best" not in comparison.rows[best]:
-        criterion = criterion_of(comparison.selections[best]).title
-        yield f"Of {names}, the best by {criterion} is “{best}”."
-    else:
-        yield f"Of {names}, the one that best predicts held-out rows is “{best}”."
-        rows = [(name, comparison.rows[name]) for name in others]
-        tied = [f"“{n}”" for n, row in rows if row["behind_best"] <= _TIED * row["behind_best_se"]]
-        if tied:
-            yield f"It is tied with {listed(tied)}, within two standard errors."
-        else:
-            yield "It leads all others by more than two standard errors."
-    yield "The following describes the best."
+    if len(comparison.rows) > 1:
+        yield f"{listed([f'“{name}”' for name in comparison.rows])} were compared."
+    yield from verdict_of(comparison)
+    if comparison.best in comparison.outside:
+        yield f"The following describes the best regularizer, “{best_regularizer(comparison)}”."
+    elif len(comparison.rows) > 1:
+        yield "The following describes the best."
 
 
 def _model(findings: Findings) -> Iterator[str]:
@@ -124,7 +112,13 @@ def on_shrinkage(selection: Selection | None) -> str:
 
 def _certificate(findings: Findings) -> Iterator[str]:
     result = findings.result
-    if result.converged:
+    if result.converged and result.last_step is not None:
+        yield (
+            "The penalty is concave, so it was approached by reweighted convex problems. The last "
+            f"of them is certified, to within {bound(result.gap)} per variable. The concave "
+            "problem itself may have a better solution."
+        )
+    elif result.converged:
         yield (
             "The penalised estimate is certified: its objective is proven to lie within "
             f"{bound(result.gap)} per variable of the best possible."

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from proxframe import plot
+from proxframe._comparison.comparison import Comparison, best_regularizer
 from proxframe._report.findings import Findings
 from proxframe._runtime.errors import FontWarning
-from proxframe._selection.compare import Comparison
 from proxframe._selection.selection import criterion_of
 from proxframe.plot._charts import SYMBOLS
 from proxframe.plot._saving import write_figure
@@ -28,6 +28,7 @@ _COLUMNS = {
     "unshared": ("Pairs in only some", ",.0f"),
     "hidden": ("Hidden variables", ".0f"),
     "f1": ("F1", ".3f"),
+    "auc": ("Area under the ROC curve", ".3f"),
 }
 
 
@@ -42,7 +43,9 @@ class Chart:
 def charts_of(findings: Findings) -> Iterator[Chart]:
     """Yield the comparison, the selection surface and the timeline, where there are such."""
     if comparison := findings.comparison:
-        caption = "How far each regularizer is behind the best. Bars are standard errors."
+        caption = (
+            "How far each regularizer is behind the best. One whose bar reaches 0 is tied with it."
+        )
         height = 1.2 + 0.5 * len(comparison.rows)
         yield Chart(_url(partial(plot.comparison, comparison), height), caption)
     if selection := findings.selection:
@@ -60,7 +63,7 @@ def timeline_of(findings: Findings) -> Chart | None:
 
 def table_of(comparison: Comparison) -> list[list[str]]:
     """Return the header and the rows of a comparison."""
-    best = comparison.selections[comparison.best]
+    best = comparison.selections[best_regularizer(comparison)]
     strengths = [name for each in comparison.selections.values() for name in each.path[0].strengths]
     columns = {name: (SYMBOLS.get(name, name), ".3g") for name in strengths}
     if not (criterion := criterion_of(best)).needs_folds:  # or its score is the first column

@@ -3,13 +3,13 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
+from proxframe._comparison.comparison import Comparison, best_regularizer
+from proxframe._comparison.interpreted import as_networks
 from proxframe._data.provenance import Provenance
 from proxframe._inference.answers import DifferenceTest
 from proxframe._inference.frequencies import Frequencies
 from proxframe._networks import Networks, differences_of
 from proxframe._runtime.errors import InputError, InputTypeError
-from proxframe._selection.compare import Comparison
-from proxframe._selection.interpreted import as_networks
 from proxframe._selection.selection import Selection
 from proxframe._solve.result import Result
 
@@ -53,9 +53,9 @@ class Findings:
 
     @property
     def estimate(self) -> Result | Selection:
-        """The item, or the best of a comparison."""
+        """The item, or the best regularizer of a comparison."""
         item = self.item
-        return item.selections[item.best] if isinstance(item, Comparison) else item
+        return item.selections[best_regularizer(item)] if isinstance(item, Comparison) else item
 
     @property
     def selection(self) -> Selection | None:
@@ -70,7 +70,7 @@ class Findings:
     @property
     def networks(self) -> Networks:
         """The networks to interpret."""
-        return as_networks(self.item)
+        return as_networks(self.estimate)
 
     @property
     def tested(self) -> Networks:

@@ -6,13 +6,13 @@ from importlib.metadata import version
 
 import numpy as np
 
+from proxframe._comparison.comparison import Comparison
 from proxframe._evidence.outcome import LEVEL
 from proxframe._networks import Networks, bounds_of, differences_of
 from proxframe._report.account import classes_in
 from proxframe._report.findings import Findings
 from proxframe._report.wording import bound, layers_of, name_of, stated, strengths_in
 from proxframe._runtime.words import counted, listed
-from proxframe._selection.compare import Comparison
 from proxframe._selection.selection import Selection, criterion_of
 from proxframe.plot._style import as_text
 
@@ -40,6 +40,10 @@ _OLSSON = (
 _ZHANG = (
     "Zhang, Y., Zhang, N., Sun, D., & Toh, K.-C. (2020). A proximal point dual Newton algorithm "
     "for solving group graphical Lasso problems. SIAM Journal on Optimization, 30(3), 2197–2220."
+)
+_ZOU = (
+    "Zou, H., & Li, R. (2008). One-step sparse estimates in nonconcave penalized likelihood "
+    "models. Annals of Statistics, 36(4), 1509–1533."
 )
 _STEPS = {
     "em": ("Missing values were handled by the Gaussian EM algorithm", _DEMPSTER),
@@ -125,11 +129,19 @@ class Methods:
 
     def _compared(self, comparison: Comparison) -> str:
         penalties = [self._penalty(each.regularizer) for each in comparison.selections.values()]
-        how = "the criterion that tuned them"
+        how, rows = "the criterion that tuned them", comparison.rows.values()
         if "log_likelihood" in comparison.rows[comparison.best]:
             nested = "nested " * bool(comparison.settings.get("nested"))
             how = f"their log-likelihood in {nested}{_folds(comparison.settings)}cross-validation"
-        return f"We compared {listed(penalties)} by {how}, and report the best."
+            if any(
+                row["log_likelihood"] != row.get("networks_log_likelihood", row["log_likelihood"])
+                for row in rows
+            ):
+                how += ", each at the strengths that made it greatest and without refitting"
+        best = "the best of the penalties" if comparison.outside else "the best"
+        return (
+            f"We compared {listed([*penalties, *comparison.outside])} by {how}, and report {best}."
+        )
 
     def _weights(self) -> Iterator[str]:
         result = self._findings.result
@@ -168,7 +180,11 @@ class Methods:
         )
         if result.converged:
             gap = f"a duality gap of at most {bound(result.gap)} per variable"
-            yield f"The penalised problem was solved by {used}, to {gap}."
+            problem = "The penalised problem"
+            if result.last_step is not None:
+                yield f"The concave penalty was approximated by reweighting{self._cite(_ZOU)}."
+                problem = "The last convex problem"
+            yield f"{problem} was solved by {used}, to {gap}."
         else:
             yield f"The solver did NOT certify its answer (duality gap {result.gap:.1e})."
 

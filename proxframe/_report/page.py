@@ -5,12 +5,12 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from proxframe._comparison.comparison import Comparison
 from proxframe._inference.answers import DifferenceTest
 from proxframe._inference.frequencies import Frequencies
 from proxframe._report.findings import Findings
 from proxframe._runtime.extras import optional
 from proxframe._runtime.replacing import atomically, require_free
-from proxframe._selection.compare import Comparison
 from proxframe._selection.selection import Selection
 from proxframe._solve.result import Result
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from proxframe._comparison.comparison import best_regularizer
 from proxframe._inference.answers import DifferenceTest
 from proxframe._inference.frequencies import Frequencies
 from proxframe._linalg.packing import common_pairs
@@ -35,18 +36,19 @@ MOST_PAIRS, MOST_VALUES = 50_000, 1_500_000
 def payload_of(findings: Findings) -> Record:
     """Return the classes, and a view of each estimate. Those of a comparison share one layout."""
     main, comparison = findings.networks, findings.comparison
-    selections = list(comparison.selections.items()) if comparison else []
+    compared = comparison.networks if comparison else {}
     further = views_of(main)
-    n_rows = (max(len(selections), 1) + len(further)) * len(main.class_labels)
+    n_rows = (max(len(compared), 1) + len(further)) * len(main.class_labels)
     most, positions = min(MOST_PAIRS, max(MOST_VALUES // n_rows, 1)), positions_of(main)
-    title = f"{comparison.best} (best)" if comparison else "between variables"
+    title = best_regularizer(comparison) if comparison else "between variables"
+    title += " (best)" if comparison and title == comparison.best else ""
     described = {"descriptions": list(map(as_text, findings.provenance.descriptions))}
     test = None if findings.test and findings.test.groups else findings.test
     views = [_view(title, findings.tested, positions, most, findings.frequencies, test) | described]
     views += [
-        _view(name, each.networks, positions, most) | described
-        for name, each in selections
-        if each is not findings.selection
+        _view(name, each, positions, most) | described
+        for name, each in compared.items()
+        if each is not main
     ]
     views += [
         _view(f"between {name}", each, positions_of(each), most) for name, each in further.items()

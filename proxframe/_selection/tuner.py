@@ -1,7 +1,7 @@
 """Tuning one family after another on the same data, criterion and folds."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -13,7 +13,7 @@ from proxframe._data.covariances import Covariances
 from proxframe._data.samples import require_samples
 from proxframe._evidence.evidence import Evidence
 from proxframe._networks import Networks
-from proxframe._penalty.protocol import RegularizerOrClass
+from proxframe._penalty.protocol import RegularizerOrClass, Reweighted
 from proxframe._penalty.strengths import USUAL_STRENGTHS
 from proxframe._runtime.arrays import nonnegative
 from proxframe._runtime.errors import InputError, SelectionWarning
@@ -65,6 +65,7 @@ class Tuned:
     selection: Selection
     fits: list[Fit]
     warnings: list[str]
+    on_splits: list[Fit]  # the winner's fit on each split of the criterion
 
     def warn(self, further: Sequence[Fit] = ()) -> None:
         """Give the warnings. That on failed fits covers some further ones too."""
@@ -79,12 +80,14 @@ class Tuner:
 
     study: Study
     criterion: Criterion
+    criterion_for: Callable[[Sequence[Family]], Criterion]  # if only these were searched
     families: Sequence[Family]
     folding: Folding | None
+    folds: list[Split]
     settings: Settings
     options: dict[str, Any]
     _earlier: list[tuple[Family, Solved]] = field(default_factory=list, init=False)
-    _pool: Pool = field(default_factory=Pool, init=False)
+    _pool: Pool = field(default_factory=Pool)
 
     @classmethod
     def of(
@@ -122,8 +125,12 @@ class Tuner:
             "instability": nonnegative(instability, "instability"),
             "seed": seed,
         }
-        penalties = [family.typical for family in families]
-        chosen = choose_criterion(criterion, constants, penalties, covariances, folds)
+
+        def criterion_for(some: Sequence[Family]) -> Criterion:
+            penalties = [family.typical for family in some]
+            return choose_criterion(criterion, constants, penalties, covariances, folds)
+
+        chosen = criterion_for(families)
         study = examine(
             covariances, keep_dependent=keep_dependent, has_strengths=has_strengths(values, options)
         )
@@ -133,19 +140,16 @@ class Tuner:
                 folding = Folding(folds, require_samples(study.given, "Cross-validation"), seed)
         # The noise in S_k falls as 1/√n_k, so these weights give a strength one meaning everywhere.
         weights = resolve_weights("root_sample_size" if given is None else given, study.given)
-        return cls(study, chosen, families, folding, settings, solving | {"class_weights": weights})
-
-    @cached_property
-    def folds(self) -> list[Split]:
-        """The folds of cross-validation."""
-        if self.folding is None:
-            return []
-        return self.folding.of(require_samples(self.study.searched, "Cross-validation"))
+        solving["class_weights"] = weights
+        splits = _folds_of(study, folding)
+        return cls(study, chosen, criterion_for, families, folding, splits, settings, solving)
 
     def on(self, split: Split) -> Self:
         """Return the tuner of a split's training rows."""
         training = split.fitted(require_samples(self.study.given, "Cross-validation"))
-        return replace(self, study=Study(training, self.study.set_aside))
+        study = Study(training, self.study.set_aside)
+        folds = _folds_of(study, self.folding) if self.criterion.needs_folds else []
+        return replace(self, study=study, folds=folds)
 
     def runner(self, family: Family, bar: JobBar) -> Runner:
         """Return what solves a family's points, and refits them if the criterion does."""
@@ -175,7 +179,7 @@ class Tuner:
         tuned = self._tuned(self.families[order[0]], *searches[order[0]])
         scores = {names[i]: float(self.criterion.sign * losses[i]) for i in order}
         outcomes = [fit for search, _ in searches for fit in search.outcomes()]
-        return Tuned(replace(tuned.selection, families=scores), outcomes, tuned.warnings)
+        return replace(tuned, selection=replace(tuned.selection, families=scores), fits=outcomes)
 
     def _tuned(self, family: Family, search: Search, warnings: list[str]) -> Tuned:
         study, criterion, n_jobs = self.study, self.criterion, self.settings.n_jobs
@@ -220,7 +224,7 @@ class Tuner:
             refitted=refitted is not None,
             settings={name: settings[name] for name in criterion.depends_on},
         )
-        return Tuned(selection, search.outcomes(), warnings)
+        return Tuned(selection, search.outcomes(), warnings, search.solved[best][1:])
 
     def _search(self, family: Family, bar: JobBar) -> tuple[Search, list[str]]:
         """Walk among the free strengths, for every choice of those that have values."""
@@ -232,10 +236,6 @@ class Tuner:
         bar.begin(len(each) * pace.expected_points(len(each[0].all)) * (1 + len(self._splits)))
         runner.run(each[0].with_idle_terms, [None])
         walk_together([Walk(search, axes, pace) for axes in each], search)
-        if family.is_coupled and not family.strengths["lambda2"]:
-            # They cost nothing, and so a model cannot lose to one that it contains.
-            uncoupled = [each for each in self._earlier if not each[0].is_coupled]
-            search.take(self._known(family, uncoupled))
         self._earlier.append((family, search.solved))
         return search, each[0].warnings
 
@@ -246,6 +246,7 @@ class Tuner:
             if (
                 not family.names == other.names == USUAL_STRENGTHS
                 or family.positive | other.positive
+                or any(isinstance(each.at(each.example), Reweighted) for each in (family, other))
             ):
                 continue
             uncoupled, coupled = (
@@ -263,3 +264,7 @@ class Tuner:
     @cached_property
     def _scorer(self) -> Scorer | None:
         return self.criterion.scorer(self.study.searched, [each.typical for each in self.families])
+
+
+def _folds_of(study: Study, folding: Folding | None) -> list[Split]:
+    return folding.of(require_samples(study.searched, "Cross-validation")) if folding else []

@@ -64,6 +64,14 @@ class Result:
         """Whether `gap <= tol`, which proves that every precision is positive definite."""
         return self.status is Status.CONVERGED
 
+    @property
+    def last_step(self) -> AnyRegularizer | None:
+        """If the regularizer is concave, the convex one that was solved last.
+
+        `status`, `objective`, `gap`, `dual` and `history` then belong to this one alone.
+        """
+        return None if self.penalty.regularizer is self.regularizer else self.penalty.regularizer
+
     @cached_property
     def precision(self) -> Array:
         """The stack Θ, of shape (K, p, p): exactly symmetric, with exact zeros and ties."""
@@ -162,8 +170,9 @@ class Result:
         )
         if submitted := sum(step.phase == "user" for step in self.history):
             work = f"{submitted} iterations of your solver"
+        scope = "" if self.last_step is None else ", for the last convex step alone"
         return (
-            f"Result: {self.status.value}, gap {self.gap:.1e} per variable\n"
+            f"Result: {self.status.value}, gap {self.gap:.1e} per variable{scope}\n"
             f"  {self.regularizer!r} on {n_classes} × {size} × {size}\n"
             f"  objective {self.objective:.10g}; edges per class: {edges}\n"
             f"  {work}, {self.seconds:.2g} s"

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -12,9 +13,11 @@ from proxframe._data.covariances import Covariances, as_covariances, names_of
 from proxframe._data.names import per_class
 from proxframe._penalty.abilities import describe
 from proxframe._penalty.alignment import aligned, require_aligned
+from proxframe._penalty.convexity import require_convex
 from proxframe._penalty.measured import on_measured
 from proxframe._penalty.penalty import Penalty
 from proxframe._penalty.protocol import AnyRegularizer
+from proxframe._penalty.reweighted import ReweightedRegularizer, first_step, reweighted
 from proxframe._runtime.arrays import Array, require_choice
 from proxframe._runtime.compilation import require_compiler
 from proxframe._runtime.errors import (
@@ -42,6 +45,7 @@ from proxframe._solve.warm import WarmStart, as_warm_start
 from proxframe._solvers.audit.refusal import allowance, refusal
 from proxframe._solvers.block import block_of
 from proxframe._solvers.choose import require_capable
+from proxframe._solvers.estimate import nonzeros_of
 from proxframe._solvers.interface import Job, Solver
 from proxframe._solvers.monitor import Status
 from proxframe._solvers.options import Options, Tuning
@@ -75,7 +79,7 @@ def solve(
         covariances: The S_k: a stack of shape (K, p, p), a list of matrices, one matrix, or a
             `Covariances`.
         regularizer: P: any object with `value` and `prox`, and perhaps `jacobian`; a composite;
-            or a decomposition.
+            or a decomposition. A `ReweightedRegularizer` takes several solves.
         class_weights: The w_k, by default "equal" to 1. "sample_size" means n_k / Σ n.
             "root_sample_size" means √(n_k / mean n), which `select` uses.
         method: "ppdna" begins with column sweeps or with ADMM, whichever suits the problem, and
@@ -105,7 +109,7 @@ def solve(
 
     Raises:
         InputError: An argument cannot be used, or the problem plainly has no solution.
-        RegularizerError: The prox and the value disagree at the answer.
+        RegularizerError: The value is not convex, or disagrees with the prox at the answer.
     """
     covariances = as_covariances(covariances)
     options = Options(
@@ -146,6 +150,29 @@ def solve_checked(
 
     A trial is audited lightly, and its family has passed `penalty_for` already.
     """
+    step = partial(_solve_convex, covariances, weights, options, n_jobs, progress, is_trial)
+    if not isinstance(regularizer, ReweightedRegularizer):
+        return step(regularizer, warm)
+    concave = aligned(regularizer, names_of(covariances))
+    result, warning = step(first_step(concave), warm)
+    for _ in range(concave.steps):
+        if result.converged:
+            convex = reweighted(concave, nonzeros_of(result.estimates), covariances, weights)
+            later, warning = step(convex, WarmStart(result.estimates))
+            result = replace(later, seconds=result.seconds + later.seconds)
+    return replace(result, regularizer=concave), warning
+
+
+def _solve_convex(
+    covariances: Covariances,
+    weights: Array,
+    options: Options,
+    n_jobs: int | None,
+    progress: bool,
+    is_trial: bool,
+    regularizer: AnyRegularizer,
+    warm: WarmStart | None,
+) -> tuple[Result, str]:
     clock = Stopwatch()
     require_compiler()
     if is_trial:
@@ -185,10 +212,11 @@ def resolve_weights(class_weights: ArrayLike | None, covariances: Covariances) -
 
 def penalty_for(covariances: Covariances, regularizer: AnyRegularizer, options: Options) -> Penalty:
     """Read a regularizer, and refuse one that suits neither the data nor the method."""
-    penalty = describe(aligned(regularizer, names := names_of(covariances)))
+    penalty = describe(aligned(first_step(regularizer), names := names_of(covariances)))
     require_aligned(penalty, names)
     penalty = on_measured(penalty, covariances.measured)
     require_capable(penalty, options.method, covariances.shape[0])
+    require_convex(penalty, covariances)
     require_positive_diagonal(covariances, penalty)
     return penalty
 

@@ -8,6 +8,7 @@ from proxframe.plot._graphs import difference, networks
 from proxframe.plot._heatmaps import heatmaps
 from proxframe.plot._intervals import intervals
 from proxframe.plot._layout import layout
+from proxframe.plot._recovery import precision_recall, recovery, roc
 from proxframe.plot._saving import save
 
 __all__ = [
@@ -19,6 +20,9 @@ __all__ = [
     "intervals",
     "layout",
     "networks",
+    "precision_recall",
+    "recovery",
+    "roc",
     "save",
     "selection_surface",
 ]

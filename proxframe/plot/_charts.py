@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from proxframe._comparison.comparison import TIED, Comparison
+from proxframe._comparison.interpreted import Source, as_networks
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.extras import optional
-from proxframe._selection.compare import Comparison
-from proxframe._selection.interpreted import Source, as_networks
 from proxframe._selection.selection import Selection, criterion_of
 from proxframe._solve.result import Result
 from proxframe.plot._style import (
@@ -88,11 +88,12 @@ def _logarithmic(set_scale: Any, axis: Any, values: Any) -> None:
 
 @fixed_settings()
 def comparison(compared: Comparison, ax: Any = None) -> Any:
-    """Draw how far each regularizer is behind the best, with the standard error over folds."""
+    """Draw how far each method is behind the best. In a tie, its bar reaches 0."""
     ax, rows = one_axes(ax, 6, 1.2 + 0.5 * len(compared.rows)), list(compared.rows.values())
     if "behind_best" in rows[0]:
-        behind, errors = ([row[name] for row in rows] for name in ("behind_best", "behind_best_se"))
-        ax.set_xlabel("held-out log-likelihood per sample behind the best")
+        behind = [row["behind_best"] for row in rows]
+        errors = [TIED * row["behind_best_se"] for row in rows]
+        ax.set_xlabel("held-out log-likelihood per sample behind the best, ± 2 s.e.")
     else:
         criterion = criterion_of(compared.selections[compared.best])
         behind, errors = [row[criterion.name] - rows[0][criterion.name] for row in rows], []

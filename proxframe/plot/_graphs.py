@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from proxframe._comparison.interpreted import Source, as_networks
 from proxframe._networks import (
     Networks,
     by_variable,
@@ -16,7 +17,6 @@ from proxframe._networks import (
 from proxframe._runtime.arrays import Array, Mask
 from proxframe._runtime.extras import optional
 from proxframe._runtime.words import counted
-from proxframe._selection.interpreted import Source, as_networks
 from proxframe.plot._excerpt import FEW_VARIABLES, chosen_variables, shown_edges
 from proxframe.plot._layout import Layout, positions_of
 from proxframe.plot._style import fixed_settings, given_panels, in_figure

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from proxframe._comparison.interpreted import Source, as_networks
 from proxframe._networks import class_numbers, partials_of
 from proxframe._runtime.arrays import Array, Indices, Mask, nonnegative
-from proxframe._selection.interpreted import Source, as_networks
 from proxframe.plot._excerpt import chosen_variables
 from proxframe.plot._style import (
     PLAIN,

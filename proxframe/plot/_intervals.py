@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from proxframe._comparison.interpreted import Source, as_networks
 from proxframe._networks import bounds_of, class_numbers, partials_of
 from proxframe._runtime.arrays import nonnegative, whole_number
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.extras import optional
 from proxframe._runtime.words import counted
-from proxframe._selection.interpreted import Source, as_networks
 from proxframe.plot._excerpt import chosen_variables
 from proxframe.plot._style import (
     BLUE,

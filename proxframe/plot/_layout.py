@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
+from proxframe._comparison.interpreted import Source, as_networks
 from proxframe._networks import Networks, partials_of
 from proxframe._penalty.nodes import members_of
 from proxframe._runtime.arrays import Array, Indices, Mask
 from proxframe._runtime.errors import InputError
-from proxframe._selection.interpreted import Source, as_networks
 from proxframe.plot._embedding import Points, as_pairs, positions_in
 from proxframe.plot._excerpt import READABLE_DEGREE, chosen_variables
 

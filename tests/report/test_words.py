@@ -80,7 +80,7 @@ def test_a_selection_with_its_evidence():
 def test_a_comparison_and_given_strengths():
     page = report(comparison())
     assert f"best predicts held-out rows is “{comparison().best}”" in said(page)
-    assert "keeps many weak edges" in said(page)
+    assert "refitted without the penalty" in said(page)
     assert "by their log-likelihood in 2-fold cross-validation" in said(page, "methods")
     given = report(solve(DATA, GROUP), title="Ours <1>")
     assert "not chosen from the data: λ1 = 0.1 and λ2 = 0.05" in said(given)

@@ -17,17 +17,15 @@ from proxframe._selection.criteria.splits import Split
 _LOG_2PI = float(np.log(2 * np.pi))
 
 
-def held_out_score(
-    whole: Covariances, split: Split, training: Covariances, networks: Networks
-) -> float:
-    """Return the mean log-likelihood of a split's test rows, or NaN if it has none."""
-    if split.test is None:
-        return np.nan
+def held_out_densities(
+    whole: Covariances, split: Split, training: Covariances, networks: Networks | None
+) -> Array:
+    """Return the log-density of each test row of a split; NaN without networks."""
     given, fitted = (require_samples(each, "Cross-validation") for each in (whole, training))
-    classes = [rows.take(own) for rows, own in zip(given.rows, split.test, strict=True)]
-    networks = networks.standardised
-    densities = log_densities(fitted, networks, log_determinants(networks), classes)
-    return float(np.concatenate(densities).mean())
+    classes = [rows.take(own) for rows, own in zip(given.rows, split.test or (), strict=True)]
+    if networks is None:
+        return np.full(sum(map(len, classes)), np.nan)
+    return np.concatenate(log_densities(fitted, networks, log_determinants(networks), classes))
 
 
 def log_densities(

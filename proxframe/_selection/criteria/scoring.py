@@ -17,6 +17,7 @@ from proxframe._networks.hidden import whole_diagonal
 from proxframe._penalty.abilities import describe
 from proxframe._penalty.penalty import Penalty
 from proxframe._penalty.protocol import CountsParameters
+from proxframe._penalty.reweighted import first_step
 from proxframe._refit.lifted import Lifted
 from proxframe._refit.likelihood import Refit, log_determinants
 from proxframe._refit.pattern import Pattern
@@ -40,7 +41,11 @@ class Scorer:
 
     def scored(self, fit: Fit, result: Result, networks: Networks, n_jobs: int | None) -> Fit:
         """Return a fit with the scores of the networks that stand for its penalised ones."""
-        penalty, model, lifted = describe(result.regularizer), model_of(result), self.lifted
+        penalty, model, lifted = (
+            describe(first_step(result.regularizer)),
+            model_of(result),
+            self.lifted,
+        )
         if penalty.counter:
             return self._by_authors_count(fit, model, networks, penalty.counter)
         offered, kept = self._candidates(model, penalty, networks, n_jobs)
@@ -68,7 +73,7 @@ class Scorer:
 
     def refitted(self, result: Result, networks: Networks, n_jobs: int | None) -> Networks | None:
         """Return those networks, if they are a refit and keep the penalty's constraints."""
-        penalty, model = describe(result.regularizer), model_of(result, is_final=True)
+        penalty, model = describe(first_step(result.regularizer)), model_of(result, is_final=True)
         if penalty.counter:
             return authors_refit(result, networks)
         kept: Candidate | None = self._candidates(model, penalty, networks, n_jobs)[1]

@@ -74,33 +74,31 @@ def checkpoint_for(
     scorer: Scorer | None,
 ) -> Checkpoint:
     """Return the checkpoint of a search, or raise `OpaqueError` if no key can cover it."""
-    samples, member = samples_of(data), family.penalty(family.example)
-    numbers = (samples.rows, samples.recipe, samples.isolated) if samples else data.matrices
-    # A function of the user's may read more than its code shows, such as a file.
-    outcome = data.matrices if samples and samples.recipe.function else None
     settings = {name: options[name] for name in sorted(options.keys() - _LIMITS)}
     settings["class_weights"] = resolve_weights(
         cast("ArrayLike", settings.get("class_weights")), data
     )
-    kinds = [k for part in (member, *member.parts) for k in type(part.regularizer).__mro__]
-    authors = {kind.__module__.partition(".")[0] for kind in kinds if is_regularizer(kind)}
-    problem = (
-        _library(),
-        (numbers, outcome, data.variances, data.measured, data.sample_sizes),
-        (member.regularizer, family.names, family.kind),
-        (settings, scorer and scorer.prunes),
-    )
-    key = digest(problem, opened=authors - {"proxframe"})
+    problem = family.at(family.example), family.names, family.kind
+    key = key_of(data, (*problem, settings, scorer and scorer.prunes), family)
     place = Path(folder).resolve()
     place.mkdir(parents=True, exist_ok=True)
     return Checkpoint(place, key)
 
 
-def _library() -> list[str]:
-    """The version, and the source too: an installation from git changes under one version."""
-    package = sys.modules["proxframe"]
+def key_of(data: Covariances, problem: object, family: Family | None) -> str:
+    """Return the digest of some data, of what is done with them, and of all code that does it."""
+    samples, package = samples_of(data), sys.modules["proxframe"]
+    numbers = (samples.rows, samples.recipe, samples.isolated) if samples else data.matrices
+    # A function of the user's may read more than its code shows, such as a file.
+    outcome = data.matrices if samples and samples.recipe.function else None
+    # An installation from git changes under one version.
     sources = sorted(filter(Path.is_file, Path(package.__path__[0]).rglob("*.py")))
-    return [package.__version__, *map(imported_file_digest, sources)]
+    library = [package.__version__, *map(imported_file_digest, sources)]
+    members = family and [family.at(family.example), *(p.regularizer for p in family.typical.parts)]
+    kinds = [kind for each in members or () for kind in type(each).__mro__]
+    authors = {kind.__module__.partition(".")[0] for kind in kinds if is_regularizer(kind)}
+    described = numbers, outcome, data.variances, data.measured, data.sample_sizes
+    return digest((library, described, problem), opened=authors - {"proxframe"})
 
 
 def _manifest(file: Path) -> dict[str, object]:

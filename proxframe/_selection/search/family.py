@@ -16,7 +16,8 @@ from proxframe._penalty.alignment import aligned
 from proxframe._penalty.composite import Sum, scaled
 from proxframe._penalty.decomposition import DecomposedRegularizer, Decomposition
 from proxframe._penalty.penalty import Penalty
-from proxframe._penalty.protocol import AnyRegularizer, RegularizerOrClass
+from proxframe._penalty.protocol import AnyRegularizer, Decomposed, RegularizerOrClass
+from proxframe._penalty.reweighted import ReweightedRegularizer, first_step
 from proxframe._penalty.strengths import USUAL_STRENGTHS, strengths_of
 from proxframe._runtime.errors import InputError
 
@@ -72,8 +73,8 @@ class Family:
         return self.kind(**self.arguments | changes)
 
     def penalty(self, point: Point) -> Penalty:
-        """Return its abilities."""
-        return describe(self.at(point))
+        """Return its abilities; if it is concave, those of its first convex step."""
+        return describe(first_step(self.at(point)))
 
     def named(self, point: Point) -> dict[str, float]:
         """Return a point by name. `lambda1` always has a `lambda2` beside it."""
@@ -100,6 +101,20 @@ class Family:
         given = {name: tuple(values) for name, values in listed.items()}
         return replace(self, strengths=self.strengths | given)
 
+    def as_a_whole(self) -> "Family":
+        """Return the multiples of the user's instance. Strengths with listed values stay."""
+        if np.isnan(self.own).any() or not any(self.own):
+            raise InputError(
+                "To be scaled as a whole, a regularizer needs its strengths. Pass an instance, "
+                "such as selection.regularizer."
+            )
+        return Family(partial(_multiple, self), {"lambda1": 1.0}, {"lambda1": None})
+
+
+def _multiple(family: Family, lambda1: float) -> AnyRegularizer:
+    factors = [1.0 if name in family.listed else lambda1 for name in family.names]
+    return family.at(tuple(np.multiply(factors, family.own).tolist()))
+
 
 def family_for(regularizer: RegularizerOrClass, data: Covariances) -> Family:
     """Return the `family_of` a regularizer, with labelled arguments in the order of some data."""
@@ -111,8 +126,10 @@ def family_of(regularizer: RegularizerOrClass) -> Family:
 
     Any other regularizer is scaled as a whole, by `lambda1`.
     """
-    if isinstance(regularizer, type) and strengths_of(regularizer):
-        regularizer = instance_of(regularizer, {})
+    if isinstance(kind := regularizer, type) and (strengths_of(kind) or takes_another(kind)):
+        regularizer = instance_of(kind, {})
+    if isinstance(regularizer, ReweightedRegularizer):
+        return _around(type(regularizer), regularizer.get_params(), {}, frozenset())
     if isinstance(regularizer, DecomposedRegularizer):  # it need not have all its strengths yet
         return _of_decomposition(regularizer)
     member = describe(regularizer).regularizer
@@ -132,6 +149,21 @@ def _of_decomposition(member: DecomposedRegularizer) -> Family:
         if "lambda1" not in strengths:
             return _of_decomposition(Decomposition(member.components()))
         return Family(kind, arguments, strengths, _listed(strengths), positive)
+    return _around(kind, arguments, strengths, positive)
+
+
+def takes_another(kind: type) -> bool:
+    """Whether a class is built around a `regularizer`, whose strengths a search varies too."""
+    is_wrapper = issubclass(kind, Decomposed | ReweightedRegularizer)
+    return is_wrapper and "regularizer" in inspect.signature(kind).parameters
+
+
+def _around(
+    kind: type,
+    arguments: dict[str, object],
+    strengths: dict[str, tuple[float, ...] | None],
+    positive: frozenset[str],
+) -> Family:
     inner = family_of(cast("RegularizerOrClass", arguments.pop("regularizer")))
     # Where both have an argument of one name, the inner one keeps its value.
     own = frozenset(arguments)

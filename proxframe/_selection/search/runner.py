@@ -24,7 +24,7 @@ from proxframe._runtime.fingerprint import OpaqueError
 from proxframe._runtime.pool import Pool
 from proxframe._runtime.threads import blas_limit
 from proxframe._runtime.warning import warn_the_user
-from proxframe._selection.criteria.held_out import held_out_score
+from proxframe._selection.criteria.held_out import held_out_densities
 from proxframe._selection.criteria.scoring import Scorer
 from proxframe._selection.criteria.splits import Split
 from proxframe._selection.fit import Fit, outcome_of
@@ -179,8 +179,10 @@ def _row(
                 networks = (
                     scorer.refitted(result, networks, n_jobs) if scorer else None
                 ) or networks
-                score = held_out_score(runner.covariances, split, data, networks)
-                fit = replace(fit, networks=networks, held_out=score)
+                fit = replace(fit, networks=networks)
+                if split.test:
+                    densities = held_out_densities(runner.covariances, split, data, networks)
+                    fit = replace(fit, held_out=float(densities.mean()))
             elif fit.converged and scorer:
                 fit = scorer.scored(fit, result, networks, n_jobs)
         except (RegularizerError, PlatformError):  # no other point could be trusted

@@ -129,6 +129,7 @@ def test_identical_models_are_solved_once():
             DATA,
             kinds,
             folds=2,
+            criterion="cv",
             callback=lambda s: starts.append(s.phase == "start" and not s.block),
         )
         return sum(starts), found

@@ -5,8 +5,8 @@ from weakref import WeakKeyDictionary
 
 from numpy.typing import ArrayLike
 
+from proxframe._comparison.comparison import Comparison
 from proxframe._networks import Networks
-from proxframe._selection.compare import Comparison
 from proxframe._selection.selection import Selection
 from proxframe._solve.result import Result
 
@@ -17,8 +17,8 @@ _OF_RESULT: WeakKeyDictionary[Result, Networks] = WeakKeyDictionary()
 
 
 def as_networks(source: Source) -> Networks:
-    """Return the networks to interpret; of a comparison, those of the best regularizer."""
-    source = source.selections[source.best] if isinstance(source, Comparison) else source
+    """Return the networks to interpret; of a comparison, those of the best method."""
+    source = source.networks[source.best] if isinstance(source, Comparison) else source
     if isinstance(source, Selection):
         return source.networks
     if isinstance(source, Result):

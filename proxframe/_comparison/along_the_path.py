@@ -1,0 +1,32 @@
+"""How well a penalised estimator recovers a truth, at any level of its strengths."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from proxframe._networks.recovery import Curve
+from proxframe._networks.truth import Truth
+from proxframe._selection.path import curve_of, solve_path
+from proxframe._selection.search.runner import SOLVE_OPTIONS
+from proxframe._selection.selection import Selection
+from proxframe._selection.study import Study
+
+# A search solves its points as exactly.
+_TOL = 1e-7
+
+
+def curve_through(selection: Selection, truth: Truth, options: Mapping[str, Any]) -> Curve:
+    """Scale the chosen strengths together, from an empty graph to a dense one.
+
+    With only λ1 varied, a group term would keep the graph sparse to the end. The selection should
+    be by cross-validation: on weak data other criteria choose no edges, at arbitrary ratios.
+    """
+    data = selection.result.covariances
+    aside = np.array([data.variable_names.index(name) for name in selection.set_aside], np.intp)
+    solving = {name: options[name] for name in options.keys() & {*SOLVE_OPTIONS, "n_jobs"}}
+    solving |= {"class_weights": selection.result.class_weights, "tol": _TOL}
+    path = solve_path(
+        Study(data, aside).searched, selection.regularizer, as_a_whole=True, **solving
+    )
+    return curve_of(path, truth)

@@ -1,5 +1,7 @@
 """A new penalty against the built-in ones and scikit-learn: the table and the figure of a paper."""
 
+from functools import partial
+
 import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.covariance import GraphicalLassoCV
@@ -26,14 +28,9 @@ class TreeLasso(EdgewiseRegularizer):
 
 
 def lineages(seed):
-    draw = {"n_neighbors": 3, "extra": 0, "same_values": False}
-    truth = np.vstack(
-        [
-            simulate.scale_free_networks(20, 3, extra=0, same_values=False, seed=2 * seed + b)
-            for b in (0, 1)
-        ]
-    )
-    return empirical_covariances(*simulate.sample(truth, 100, seed=seed)), truth
+    draw = partial(simulate.scale_free_networks, 15, 3, extra=0, same_values=False)
+    truth = np.vstack([draw(seed=2 * seed), draw(seed=2 * seed + 1)])
+    return empirical_covariances(*simulate.sample(truth, 60, seed=seed)), truth
 
 
 methods = {
@@ -41,11 +38,11 @@ methods = {
     "group": r.GroupGraphicalLasso,
     "pairwise": r.PairwiseFusedLasso,
     "sequential": r.SequentialFusedLasso,
-    "scikit-learn": GraphicalLassoCV(cv=3),
+    "scikit-learn": GraphicalLassoCV(enet_tol=1e-6),
 }
 study = simulation_study(lineages, methods, replicates=20, n_jobs=-1)
 print(study)
-print(study.to_latex("table.tex"))
+study.to_latex("table.tex")
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
 plot.roc(study, left)
 plot.precision_recall(study, right)

@@ -154,7 +154,7 @@ def _run(task: _Task) -> Outcome:
                 selection = select(data, method, **options)
                 networks, seconds = selection.networks, time.perf_counter() - started
                 if known and samples_of(data) and selection.criterion != "cv":
-                    selection = select(data, method, **options | {"criterion": "cv"})
+                    selection = select(data, method, **dict(options, criterion="cv"))
                 curve = curve_through(selection, known, options) if known else ()
         except (InputTypeError, PlatformError):
             raise

@@ -89,7 +89,7 @@ def _holds_networks(given: Iterable[object], naming: Naming) -> bool:
         return False
     inner: object = next(iter(first), [])
     is_name = isinstance(inner, Hashable) and inner in naming.variable_names
-    return isinstance(inner, list | tuple | np.ndarray) and not is_name
+    return isinstance(inner, list | tuple | np.ndarray | frozenset) and not is_name
 
 
 def _matrix(given: object, naming: Naming) -> Array:

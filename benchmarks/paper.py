@@ -14,7 +14,17 @@ from benchmarks.datasets import stock_covariances, text_covariances
 from benchmarks.paper_methods import Outcome, dual_admm, proximal_newton, textbook_ppdna
 from benchmarks.race import warm_up
 from benchmarks.report import main, table
-from proxframe import Array, Iterate, Networks, Tuning, empirical_covariances, simulate, solve
+from proxframe import (
+    Array,
+    Iterate,
+    Networks,
+    Tuning,
+    empirical_covariances,
+    plot,
+    simulate,
+    solve,
+    solve_path,
+)
 from regularizers import GroupGraphicalLasso
 
 # Table 1: for each file and p, the published density at each λ1. Always λ2 = λ1 / 10.
@@ -26,7 +36,7 @@ PUBLISHED = {
     ("train", 200): {5e-3: 0.016, 1e-3: 0.108, 5e-4: 0.219},
     ("train", 300): {5e-3: 0.011, 1e-3: 0.080, 5e-4: 0.177},
 }
-_STYLES = (("#0072B2", "o-"), ("#D55E00", "s-."), ("#009E73", "^:"))
+_STYLES = (("#0072B2", "o-"), ("#D55E00", "s-."))
 
 
 def density(theta: Array) -> float:
@@ -98,57 +108,32 @@ def figure2(arguments: Namespace) -> str:
     size, n_samples, count = (40, 1000, 4) if arguments.quick else (500, 10_000, 14)
     truth = simulate.nearest_neighbor_networks(size, 3, same_values=False)
     data = empirical_covariances(*simulate.sample(truth, n_samples))
-    figure, rows = Figure((11, 3.4), layout="constrained"), []
-    axes = figure.subplots(1, 3)
-    for w2, (colour, style) in zip((0.2, 0.5, 0.8), _STYLES, strict=True):
-        scores, result = [], None
-        for w1 in np.geomspace(0.4, 0.022, count):
-            result = solve(
-                data, GroupGraphicalLasso.from_sparsity(w1, w2), warm_start=result, tol=1e-8
-            )
-            scores.append(Networks(result).recovery(truth) | {"w1": w1})
-            scores[-1]["edges"] = scores[-1]["true_edges"] + scores[-1]["false_edges"]
-        panels = (
-            ("false_edges", "true_edges"),
-            ("edges", "squared_error"),
-            ("false_changes", "true_changes"),
-        )
-        for ax, names in zip(axes, panels, strict=True):
-            ax.plot(
-                *([score[name] for score in scores] for name in names),
-                style,
-                color=colour,
-                markersize=4,
-                label=f"w2 = {w2}",
-            )
-            ax.set(xlabel=names[0].replace("_", " "), ylabel=names[1].replace("_", " "))
-        best = max(scores, key=lambda score: score["f1"])
-        rows.append(
-            [
-                w2,
-                *(
-                    best[name]
-                    for name in ("w1", "true_edges", "false_edges", "true_changes", "false_changes")
-                ),
-            ]
-        )
-    axes[0].legend(frameon=False)
+    paths = {
+        f"w2 = {w2}": solve_path(
+            data,
+            GroupGraphicalLasso.from_sparsity(1, w2),
+            as_a_whole=True,
+            lambda1=np.geomspace(0.4, 0.022, count),  # the factor is then w1
+            tol=1e-8,
+        ).recovery(truth)
+        for w2 in (0.2, 0.5, 0.8)
+    }
+    figure = Figure((11, 3.4), layout="constrained")
+    counts = ("true_edges", "false_edges", "true_changes", "false_changes")
+    panels = [
+        ("false_edges", "true_edges"),
+        ("edges", "squared_error"),
+        ("false_changes", "true_changes"),
+    ]
+    for ax, (x, y) in zip(figure.subplots(1, 3), panels, strict=True):
+        plot.recovery(paths, x, y, ax)
     figure.savefig(arguments.out / "figure2.png", dpi=100)
+    best = {name: path.loc[path["f1"].idxmax()] for name, path in paths.items()}
+    rows = [[name, row["lambda1"], *row[[*counts]].astype(int)] for name, row in best.items()]
     everything = Networks(truth).recovery(truth)
     return (
         f"The truth has {everything['true_edges']} edges and {everything['true_changes']} "
-        "differential edges.\n\n"
-        + table(
-            (
-                "w2",
-                "Best w1",
-                "True edges",
-                "False edges",
-                "True differential",
-                "False differential",
-            ),
-            rows,
-        )
+        f"differential edges.\n\n{table(('Path', 'Best w1', *counts), rows)}"
     )
 
 

@@ -3,7 +3,7 @@
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -16,7 +16,7 @@ from benchmarks.pitfalls import PITFALLS
 from benchmarks.report import main, table
 from benchmarks.rivals import PENALISED, UNPENALISED, Method
 from benchmarks.studies import STUDIES, Study, banded, without_edges
-from proxframe import Array, empirical_covariances, select
+from proxframe import Array, Covariances, Networks, empirical_covariances, select, simulation_study
 from regularizers import GroupGraphicalLasso, PairwiseFusedLasso
 
 # Not the seeds on which the criterion's constants were set.
@@ -87,31 +87,43 @@ def _scores(method: Method, study: Study) -> tuple[float, float]:
     return study.scores(_precisions(method, study.tables))
 
 
+def _simulated(make: Callable[[int], Study], seed: int) -> tuple[Covariances, Study]:
+    study = make(seed)
+    with warnings.catch_warnings(action="ignore"):
+        return empirical_covariances(study.tables), study
+
+
+def _on_rows(method: Method, data: Covariances) -> Array:
+    return _precisions(method, data.tables)
+
+
+def _f1_and_error(networks: Networks, study: Study) -> dict[str, float]:
+    return dict(zip(("f1", "error"), study.scores(networks.precision()), strict=True))
+
+
 def scoreboard(arguments: Namespace) -> str:
     """Means over five seeds: a summary by method, and then F1 / error for every study."""
     methods = OURS if arguments.quick else OURS | PEERS
     studies = {"Tiny": partial(banded, 4, [0.4], [100] * 2)} if arguments.quick else STUDIES
-    makers = [
-        *studies.values(),
-        partial(without_edges, size=4) if arguments.quick else without_edges,
-    ]
-    seeds, found = _SEEDS[: 1 if arguments.quick else None], {}
-    for name, method in methods.items():
-        tasks = (delayed(_scores)(method, make(seed)) for make in makers for seed in seeds)
-        scores = Parallel(1 if arguments.quick else -1)(tasks)
-        found[name] = np.reshape(scores, (len(makers), len(seeds), 2)).mean(1)
-        print(name, found[name][:-1].mean(0), file=sys.stderr, flush=True)
+    empty = partial(without_edges, size=4) if arguments.quick else without_edges
+    found = simulation_study(
+        {name: partial(_simulated, make) for name, make in (studies | {"Empty": empty}).items()},
+        {name: partial(_on_rows, method) for name, method in methods.items()},
+        1 if arguments.quick else len(_SEEDS),
+        seed=_SEEDS[0],
+        scores=_f1_and_error,
+        n_jobs=1 if arguments.quick else -1,
+        progress=sys.stderr.isatty(),
+    ).to_pandas()
     summary = []
-    for name, own in found.items():
-        f1, error = own[:-1].T
-        means = (f"{each:.2f}" for each in (f1.mean(), f1.min(), error.mean()))
-        summary.append([name, *means, f"{own[-1, 0]:.1f}"])
-    by_study = [
-        [name, *("{:.2f} / {:.2f}".format(*own[index]) for own in found.values())]
-        for index, name in enumerate(studies)
-    ]
+    for name in methods:
+        own = found.xs(name, level="method").drop("Empty")
+        means = (f"{each:.2f}" for each in (own["f1"].mean(), own["f1"].min(), own["error"].mean()))
+        summary.append([name, *means, f"{found.loc[('Empty', name), 'edges']:.1f}"])
+    cells = found["f1"].map("{:.2f} / ".format) + found["error"].map("{:.2f}".format)
+    by_study = [[name, *cells[name]] for name in studies]
     header = ("Method", "Mean F1", "Worst study", "Mean error", "Edges where there are none")
-    return f"{table(header, summary)}\n{table(('Study', *found), by_study)}"
+    return f"{table(header, summary)}\n{table(('Study', *methods), by_study)}"
 
 
 def flawed(arguments: Namespace) -> str:

@@ -5,6 +5,7 @@ import os
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from itertools import starmap
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -52,7 +53,8 @@ def simulation_study(
         simulator: A function of a seed that returns `Covariances` and their truth, in any form
             that `Networks.recovery` takes. A dict of such functions names several settings.
         methods: As for `compare`. A regularizer is scored by the networks that `select` gives, and
-            along its path. A function gets the covariances as they were simulated.
+            along its path. A function gets the covariances as they were simulated, and
+            their `tables` are the rows of each class.
         replicates: The number of data sets in each setting.
         seed: The seed of the first. The others count on from it.
         scores: A function of a method's `Networks` and the simulator's truth, which returns a dict
@@ -76,7 +78,7 @@ def simulation_study(
     store, pool, outcomes = _Store(checkpoint), Pool(), dict[Place, Outcome]()
     started: list[tuple[Place, Path | None]] = []
 
-    def tasks() -> Iterator[tuple[_Task]]:
+    def tasks() -> Iterator[tuple[_Task, bool]]:
         for setting, simulate in settings.items():
             for number, data, truth in _data_sets(simulate, seeds):
                 for name, method in by_name.items():
@@ -87,14 +89,14 @@ def simulation_study(
                         bar.advance()
                     else:
                         started.append((place, file))
-                        yield (task,)
+                        yield task, place == places[0]._replace(method=name)
 
     with JobBar(progress, job="study", unit="runs") as bar, warnings.catch_warnings():
         bar.begin(len(places))
-        finished = enumerate(_run(task) for (task,) in tasks())
-        for index, outcome in (
-            pool.run(_alone, (), tasks(), n_jobs) if pool.size(n_jobs) > 1 else finished
-        ):
+        finished: Iterator[tuple[int, Outcome]] = enumerate(starmap(_run, tasks()))
+        if pool.size(n_jobs) > 1:
+            finished = pool.run(_beside_others, (), tasks(), n_jobs)
+        for index, outcome in finished:
             place, file = started[index]
             outcomes[place] = outcome
             store.keep(file, outcome)
@@ -133,14 +135,14 @@ def _data_sets(
         yield seed, data, truth
 
 
-def _alone(task: _Task) -> Outcome:
-    """Run beside other workers, each with one core."""
+def _beside_others(task: _Task, is_first: bool) -> Outcome:
+    """Keep to one core."""
     with blas_limit.hold():
-        return _run(task._replace(options=task.options | {"n_jobs": 1}))
+        return _run(task._replace(options=task.options | {"n_jobs": 1}), is_first)
 
 
-def _run(task: _Task) -> Outcome:
-    """A failure on one data set must not cost the others, unless it would be the same on all."""
+def _run(task: _Task, is_first: bool) -> Outcome:
+    """A failure on one data set must not cost the others. Bad input shows on the first."""
     data, truth, method, scores, options = task
     with without_guesses():
         known = None if scores else as_truth(truth, Naming.of(data))
@@ -154,11 +156,12 @@ def _run(task: _Task) -> Outcome:
                 selection = select(data, method, **options)
                 networks, seconds = selection.networks, time.perf_counter() - started
                 if known and samples_of(data) and selection.criterion != "cv":
-                    selection = select(data, method, **dict(options, criterion="cv"))
+                    by_folds: dict[str, Any] = options | {"criterion": "cv"}
+                    selection = select(data, method, **by_folds)
                 curve = curve_through(selection, known, options) if known else ()
-        except (InputTypeError, PlatformError):
-            raise
         except Exception as error:
+            if isinstance(error, (InputError if is_first else InputTypeError, PlatformError)):
+                raise
             return Outcome({}, (), "", f"{type(error).__name__}: {error}")
     row = {"edges": float(networks.edge_counts.sum())}
     row |= scores(networks, truth) if scores else {}

@@ -1,6 +1,6 @@
 """Known networks, from any form in which users have them."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence, Sized
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set, Sized
 from dataclasses import dataclass
 from typing import TypeAlias, cast
 
@@ -71,7 +71,7 @@ def _by_class(given: object, naming: Naming) -> Sequence[object]:
         _require_known(classes, labels, "class")
         edges = list(zip(classes, _pairs_in(given), strict=True))
         return [[pair for own, pair in edges if own == label] for label in labels]
-    if isinstance(given, Mapping):
+    if isinstance(given, Mapping) and not isinstance(given, Set):  # a graph's edges are both
         order, each = positions(list(given), labels, "truth", "classes"), list(given.values())
         return [each[k] for k in order] if order else each
     if isinstance(given, list | tuple | np.ndarray) and _holds_networks(given, naming):
@@ -108,7 +108,7 @@ def _matrix(given: object, naming: Naming) -> Array:
 
 
 def _is_matrix(given: object, size: int) -> bool:
-    if hasattr(given, "edges") or not isinstance(given, Sized):
+    if hasattr(given, "edges") or isinstance(given, Set) or not isinstance(given, Sized):
         return False
     cells = np.asarray(given, object)
     if cells.ndim != 2 or not 0 < len(cells) == cells.shape[1] or isinstance(cells[0, 0], str):

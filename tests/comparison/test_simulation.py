@@ -127,9 +127,10 @@ def test_failures_are_counted_and_cost_no_other_result():
         (lambda: simulation_study(simulator(0), METHODS), "function of a seed"),
         (lambda: simulation_study(lambda seed: simulator(seed)[1], METHODS), "must return"),
         (lambda: simulation_study(lambda _: simulator(0), [inverse]), "same data"),
+        (lambda: simulation_study(simulator, [lambda _: 1 / 0], 2), "failed on 2 of 2"),
         (lambda: simulation_study(simulator, METHODS, 0), "replicates"),
         (lambda: simulation_study(simulator, METHODS, tolerance=1), "'tolerance' is not"),
-        (lambda: simulation_study(simulator, [SeparateLasso], 2, criterion="x"), "criterion"),
+        (lambda: simulation_study(simulator, METHODS, criterion="x"), "criterion"),
         (lambda: simulation_study(lambda s: (simulator(s)[0], np.eye(4)), METHODS), "4 variables"),
     ],
 )

@@ -76,11 +76,17 @@ def test_a_pattern_for_all_classes_or_for_each(form):
 
 def test_further_forms():
     named = Networks(TRUTH, variable_names=NAMES, class_labels=LABELS)
-    for truth in (LINKS, named.edges(), named.to_networkx()):
+    for truth in (
+        LINKS,
+        named.edges(),
+        named.to_networkx(),
+        dict(zip(LABELS, [nx.Graph(each).edges for each in PAIRS], strict=True)),
+    ):
         assert FOUND.recovery(truth) == pytest.approx(by_scikit_learn(LINKS))
     assert FOUND.recovery(TRUTH[0]) == FOUND.recovery(TRUTH[[0, 0]])
     assert FOUND.recovery(np.eye(6))["squared_error"] > 0
     assert FOUND.recovery([[], PAIRS[1]]) == pytest.approx(by_scikit_learn(LINKS * [[[0]], [[1]]]))
+    assert FOUND.recovery(nx.Graph(PAIRS[0]).edges) == FOUND.recovery(iter(PAIRS[0]))
     assert FOUND.recovery([])["true_edges"] == 0
     two = np.argwhere(np.triu(LINKS[0]))[:2]  # a square
     assert Networks(TRUTH).recovery(two) == Networks(TRUTH).recovery([*map(tuple, two)] * 2)

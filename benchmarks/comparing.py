@@ -13,7 +13,15 @@ from sklearn.model_selection import StratifiedKFold
 import regularizers as r
 from benchmarks.report import main, table
 from benchmarks.scoreboard import POPULATIONS, dealt
-from proxframe import Array, Covariances, compare, empirical_covariances, simulate, simulation_study
+from proxframe import (
+    Array,
+    Covariances,
+    compare,
+    empirical_covariances,
+    select,
+    simulate,
+    simulation_study,
+)
 
 _NEIGHBOURS = partial(simulate.nearest_neighbor_networks, 15, 6)
 TRUTHS: dict[str, Callable[..., Array]] = {
@@ -104,6 +112,16 @@ def false_verdicts(arguments: Namespace) -> str:
     return table(("Data", "Any order is separated"), rows)
 
 
+def optimism(arguments: Namespace) -> str:
+    """The group penalty against itself as an outside method, which tunes within each fold."""
+    outside = partial(select, regularizer=r.GroupGraphicalLasso, criterion="cv")
+    methods = {"inside": r.GroupGraphicalLasso, "outside": outside}
+    make = partial(_simulated, partial(simulate.nearest_neighbor_networks, 10, 3), 60)
+    found = _verdicts(make, methods, 40, arguments)
+    counts = sum(best == "inside" for best, *_ in found), sum(not tied for _, tied, _ in found)
+    return table(("Data sets", "The inside one is first", "Separated"), [[len(found), *counts]])
+
+
 def winners(arguments: Namespace) -> str:
     """How often each family is first; in brackets, ahead of all others beyond a tie."""
     rows = []
@@ -147,5 +165,5 @@ def concave(arguments: Namespace) -> str:
 
 
 if __name__ == "__main__":
-    parts = (false_verdicts, winners, recovery_by_family, concave)
+    parts = (false_verdicts, optimism, winners, recovery_by_family, concave)
     main(__doc__, {part.__name__: part for part in parts}, time_cap=np.inf)

@@ -45,7 +45,9 @@ def commands(root):
 
 def run_python(code):
     """Run blocks as one script, and return its variables."""
-    Path("page.py").write_text("\n".join(code), "utf-8")
+    # The whole simulation study takes a minute.
+    script = "\n".join(code).replace("replicates=20, n_jobs=-1", "replicates=2")
+    Path("page.py").write_text(script, "utf-8")
     try:
         return runpy.run_path("page.py", run_name="__main__")
     finally:
@@ -89,9 +91,13 @@ def _folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("name", programs(ROOT))
+@pytest.mark.parametrize("name", sorted(programs(ROOT).keys() - {"methods_paper.py"}))
 def test_programs(name, capsys):
     run_program(ROOT, name, capsys)
+
+
+def test_the_example_of_a_methods_paper_is_the_one_that_its_page_runs():
+    assert programs(ROOT)["methods_paper.py"] == programs(ROOT)["comparing.md"][:1]
 
 
 @pytest.mark.parametrize("command", sorted(commands(ROOT)))

@@ -1,6 +1,7 @@
 """How well a penalised estimator recovers a truth, at any level of its strengths."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from proxframe._selection.study import Study
 
 # A search solves its points as exactly.
 _TOL = 1e-7
+# Factors of the chosen strengths. At a quarter of them, most of the noise has become edges.
+_DOUBLINGS, _WEAKEST, _POINTS = 2.0 ** np.arange(1, 11), 0.25, 24
 
 
 def curve_through(selection: Selection, truth: Truth, options: Mapping[str, Any]) -> Curve:
@@ -26,7 +29,11 @@ def curve_through(selection: Selection, truth: Truth, options: Mapping[str, Any]
     aside = np.array([data.variable_names.index(name) for name in selection.set_aside], np.intp)
     solving = {name: options[name] for name in options.keys() & {*SOLVE_OPTIONS, "n_jobs"}}
     solving |= {"class_weights": selection.result.class_weights, "tol": _TOL}
-    path = solve_path(
-        Study(data, aside).searched, selection.regularizer, as_a_whole=True, **solving
+    path = partial(
+        solve_path, Study(data, aside).searched, selection.regularizer, as_a_whole=True, **solving
     )
-    return curve_of(path, truth)
+    # Only solves show where the last edge goes, since any component of a precision may hold it.
+    coarse = path(lambda1=_DOUBLINGS)
+    edges = [fit.networks.edge_counts.sum() if fit.networks else np.inf for fit in coarse][::-1]
+    top = _DOUBLINGS[np.argmin(edges)]
+    return curve_of(path(lambda1=np.geomspace(top, _WEAKEST, _POINTS)), truth)

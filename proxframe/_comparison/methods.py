@@ -103,9 +103,11 @@ def _fitted(estimator: Estimator, data: Covariances) -> ArrayLike:
     is_used = samples.measured & ~samples.constant
     is_used[:, samples.isolated] = False
     for k, rows in enumerate(samples.rows):
-        filled = samples.factors[k].T * np.sqrt(samples.moments[k].freedom)
-        values = samples.transform(k, rows)[0]
-        tables.append(np.where(np.isnan(values), filled, values) / units[k])
+        if samples.rank:
+            values = np.nan_to_num(samples.transform(k, rows)[0])
+        else:  # adjusted, filled in and weighted
+            values = samples.factors[k].T * np.sqrt(samples.moments[k].freedom)
+        tables.append(values / units[k])
     # A variable that it does not see stays without edges.
     stack = np.eye(data.shape[1]) * ((units / deviations) ** 2)[:, None]
     target = inspect.signature(estimator.fit).parameters.get("y")

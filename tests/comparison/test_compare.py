@@ -26,7 +26,9 @@ from proxframe import (
 from proxframe.estimators import JointGraphicalLasso
 from regularizers import (
     GroupGraphicalLasso,
+    HubGraphicalLasso,
     LaplacianFusedLasso,
+    LatentVariables,
     PairwiseFusedLasso,
     SeparateLasso,
     SequentialFusedLasso,
@@ -170,6 +172,22 @@ def test_files_and_reports_when_an_outside_method_wins(tmp_path):
     assert "best predicts held-out rows is “oracle”" in page
     assert "describes the best regularizer, “own”" in page
     assert plot.layout(loaded).keys() == set(range(6))
+
+
+def test_a_decomposition_has_a_curve_too():
+    kinds = [LatentVariables(SeparateLasso), HubGraphicalLasso]
+    found = compare(DATA, kinds, truth=TRUTH, folds=2, refinements=0)
+    for name, curve in found.curves.items():
+        assert curve[0]["edges"] == 0
+        assert curve[-1]["false_positive_rate"] > 0.3
+        assert found.rows[name]["auc"] > 0.7
+
+
+def test_an_estimator_gets_the_weights_of_robust_rows():
+    data = empirical_covariances(X * np.where(np.arange(len(X)) % 40, 1, 30)[:, None], Y)
+    found = compare(data, [EmpiricalCovariance(), inverse], folds=2).networks
+    assert found["EmpiricalCovariance"].precision() == pytest.approx(found["inverse"].precision())
+    assert np.abs(found["inverse"].precision() - inverse(data)).max() > 1
 
 
 def test_a_pattern_leaves_out_what_needs_values():

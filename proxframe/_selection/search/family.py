@@ -24,6 +24,9 @@ from proxframe._runtime.errors import InputError
 # The first strength, then lambda2 (0 if there is none), and then any others.
 Point: TypeAlias = tuple[float, ...]
 
+# The factor that stands for 0 where a strength must be positive.
+_NEARLY_ZERO = 1e-30
+
 
 @dataclass(frozen=True)
 class Family:
@@ -112,7 +115,8 @@ class Family:
 
 
 def _multiple(family: Family, lambda1: float) -> AnyRegularizer:
-    factors = [1.0 if name in family.listed else lambda1 for name in family.names]
+    floors = dict.fromkeys(family.positive, _NEARLY_ZERO)
+    factors = [1.0 if n in family.listed else max(lambda1, floors.get(n, 0)) for n in family.names]
     return family.at(tuple(np.multiply(factors, family.own).tolist()))
 
 

@@ -12,7 +12,7 @@ from proxframe._comparison.comparison import Comparison
 from proxframe._comparison.contest import Contest, Entry
 from proxframe._comparison.methods import Methods, Outside, named
 from proxframe._data.covariances import Covariances, as_covariances
-from proxframe._data.samples import Samples, require_samples, samples_of
+from proxframe._data.samples import require_samples, samples_of
 from proxframe._networks import (
     Naming,
     Networks,
@@ -27,7 +27,6 @@ from proxframe._networks.recovery import areas_under
 from proxframe._networks.truth import TruthArgument, as_truth
 from proxframe._runtime.warning import keeps_warnings, listening, without_guesses
 from proxframe._selection.criteria.choose import CriterionArgument
-from proxframe._selection.criteria.cross_validation import standard_error
 from proxframe._selection.criteria.folds import Folds
 from proxframe._selection.search.progress import JobBar
 from proxframe._selection.select import select
@@ -76,7 +75,7 @@ def compare(
     with listening() as warnings:
         tuner = Tuner.of(covariances, list(own.values()), always_folds=has_samples, **given)
     families, entries = dict(zip(own, tuner.families, strict=True)), dict[str, Entry]()
-    contest = Contest(tuner, nested=nested)
+    contest = Contest(tuner, nested=nested, has_own_folds=not isinstance(folds, Integral))
     with JobBar(progress, sum(map(contest.count_searches, families.values()))) as bar:
         for name, method in methods.items():
             with listening() as own_warnings:
@@ -100,16 +99,7 @@ def compare(
     order = sorted(entries, key=lambda n: (np.nan_to_num(losses[n], nan=np.inf), sizes.get(n, 0)))
     ranked = [(name, entries[name]) for name in order]
     for _, entry in ranked if has_samples else ():
-        own_scores = entry.held_out[deciding]
-        behind = entries[order[0]].held_out[deciding] - own_scores
-        is_plain = _has_independent_rows(contest.data, folds)
-        entry.row = {
-            "log_likelihood": own_scores.mean,
-            "standard_error": standard_error(own_scores.by_fold),
-            "behind_best": behind.mean,
-            "behind_best_se": behind.error(tuner.folds, has_independent_rows=is_plain),
-            **{f"{kind}_log_likelihood": each.mean for kind, each in entry.held_out.items()},
-        } | entry.row
+        entry.row = contest.held_out_columns(entry, entries[order[0]], deciding) | entry.row
     return Comparison(
         {name: entry.selection for name, entry in ranked if entry.selection},
         {name: entry.row for name, entry in ranked},
@@ -130,9 +120,3 @@ def _counts(networks: Networks) -> dict[str, float]:
         "unequal": int(at_pairs(networks, kept_apart, confirmed.rows, confirmed.columns).sum()),
         **rank_column(networks),
     }
-
-
-def _has_independent_rows(data: Samples, folds: Folds) -> bool:
-    """Folds of the user's own may keep related rows together. Items are scored class by class."""
-    recipe = data.recipe
-    return isinstance(folds, Integral) and not (recipe.series or recipe.subjects or recipe.ordinal)

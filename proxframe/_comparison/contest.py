@@ -17,7 +17,7 @@ from proxframe._networks.recovery import Curve
 from proxframe._networks.truth import Truth
 from proxframe._runtime.errors import SelectionWarning
 from proxframe._runtime.warning import warn_the_user
-from proxframe._selection.criteria.cross_validation import CrossValidation
+from proxframe._selection.criteria.cross_validation import CrossValidation, standard_error
 from proxframe._selection.fit import Fit
 from proxframe._selection.search.family import Family
 from proxframe._selection.search.progress import JobBar
@@ -39,8 +39,8 @@ class Entry:
 class Contest:
     """Regularizers with one criterion share a tuner, and so the points that they have in common."""
 
-    def __init__(self, tuner: Tuner, *, nested: bool) -> None:
-        self._tuner, self._is_nested = tuner, nested
+    def __init__(self, tuner: Tuner, *, nested: bool, has_own_folds: bool) -> None:
+        self._tuner, self._is_nested, self._has_own_folds = tuner, nested, has_own_folds
         self._by_criterion: dict[str, list[Tuner]] = {}
 
     @cached_property
@@ -95,6 +95,19 @@ class Contest:
         evidence = Evidence(self.data, is_prepared=True, seed=settings.seed, n_jobs=settings.n_jobs)
         held_out = dict.fromkeys(("networks", "penalised"), scores)
         return Entry(networks.with_evidence(evidence), {"seconds": seconds}, held_out)
+
+    def held_out_columns(self, entry: Entry, best: Entry, deciding: str) -> dict[str, float]:
+        """Return an entry's likelihoods, and how far the deciding one is behind."""
+        own, recipe = entry.held_out[deciding], self.data.recipe
+        behind = best.held_out[deciding] - own
+        # The user's folds may keep related rows together. Items are scored class by class.
+        are_related = self._has_own_folds or recipe.series or recipe.subjects or recipe.ordinal
+        return {
+            "log_likelihood": own.mean,
+            "standard_error": standard_error(own.by_fold),
+            "behind_best": behind.mean,
+            "behind_best_se": behind.error(self._tuner.folds, has_independent_rows=not are_related),
+        } | {f"{kind}_log_likelihood": each.mean for kind, each in entry.held_out.items()}
 
     def _tuners(self, family: Family) -> list[list[Tuner]]:
         """Return for each criterion the tuner of all rows, and then those of nested folds."""

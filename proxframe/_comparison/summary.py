@@ -60,8 +60,7 @@ class SimulationStudy:
         groups = self.replicates().drop(columns="seed").groupby(self._index, sort=False)
         table = groups.agg(["mean", "sem"])
         table.columns = [name + "_se" * (kind == "sem") for name, kind in table.columns]
-        counts = groups["seconds"].count() if "seconds" in table else 0
-        return table.assign(replicates=counts)
+        return table.assign(replicates=groups["seconds"].count())
 
     def curves(self) -> "DataFrame":
         """Return the means of `Path.recovery` at each `point` of each regularizer's path."""
@@ -124,10 +123,10 @@ class SimulationStudy:
 
 
 def _rounded(means: Sequence[float], errors: Sequence[float]) -> list[str]:
-    """Give a column three digits of its largest mean, or more where its errors need them."""
+    """Give a column three digits, and up to two more where its errors need them."""
     largest, widest = (np.abs(np.nan_to_num(each)).max() for each in (means, errors))
-    wanted = [2 - np.floor(np.log10(largest or 1)), -np.floor(np.log10(widest or 1))]
-    digits = int(max(*wanted, 3 * (largest <= 1)))
+    usual = 3 if largest <= 1 else 2 - np.floor(np.log10(largest))
+    digits = int(max(np.clip(-np.floor(np.log10(widest or 1)), usual, usual + 2), 0))
     return [
         "" if np.isnan(mean) else f"{mean:.{digits}f}" + f" ({error:.{digits}f})" * (error >= 0)
         for mean, error in zip(means, errors, strict=True)

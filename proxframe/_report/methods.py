@@ -134,8 +134,7 @@ class Methods:
             nested = "nested " * bool(comparison.settings.get("nested"))
             how = f"their log-likelihood in {nested}{_folds(comparison.settings)}cross-validation"
             if any(
-                row["log_likelihood"] != row.get("networks_log_likelihood", row["log_likelihood"])
-                for row in rows
+                r.get("networks_log_likelihood") not in (None, r["log_likelihood"]) for r in rows
             ):
                 how += ", each at the strengths that made it greatest and without refitting"
         best = "the best of the penalties" if comparison.outside else "the best"

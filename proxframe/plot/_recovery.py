@@ -101,7 +101,8 @@ def recovery(
             linestyle=line if len(curve) else "none",  # for the legend
             marker=marker if len(chosen) else "none",
             markersize=8,
-            markeredgecolor="white",
+            fillstyle="none",  # so that one does not hide another
+            markeredgewidth=1.5,
             clip_on=False,
             zorder=3,
         )

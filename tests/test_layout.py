@@ -8,7 +8,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 SOURCES = sorted(p for name in ("proxframe", "regularizers") for p in (ROOT / name).rglob("*.py"))
 # Members of named tuples and of Numba's structs.
-FOREIGN = {"_replace", "_getvalue"}
+FOREIGN = {"_replace", "_asdict", "_fields", "_getvalue"}
 
 
 def is_private(name):

@@ -21,7 +21,8 @@ def require_convex(penalty: Penalty, data: Covariances) -> None:
     n_classes, size, _ = data.shape
     unit = 1 / (float(data.variances.mean()) or 1.0)
     for term, matrix in penalty.active_terms(n_classes) if size > 1 else ():
-        if not (part := term.penalty).has_value:
+        # One that is made for another size is refused later, by name.
+        if not (part := term.penalty).has_value or part.n_variables not in (None, size):
             continue
         if part.is_edgewise:
             x = unit * _chords(len(matrix))

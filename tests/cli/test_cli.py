@@ -125,7 +125,7 @@ def test_the_difference_test_and_subjects():
         expected.edges()["p_value"]
     )
     run(f"compare {flags} --regularizers separate --nested --folds 3")
-    assert load("out/selection.proxframe").scores["cv_folds"].shape[1] == 3
+    assert load("out/comparison.proxframe").settings == {"folds": 3, "nested": True, "seed": 0}
     assert not Path("out/test.csv").exists()
 
 
@@ -165,7 +165,7 @@ def test_no_convergence_exits_with_a_reason_and_keeps_the_iterate():
         ("fit absent.csv --out out", "does not exist"),
         ("fit data.csv --group-column kinds --out out", "no column 'kinds'. It has 'kind'"),
         ("fit data.csv --out out", "column 'kind'"),
-        (f"{FIT} --regularizer fused", "Choose from block, column"),
+        (f"{FIT} --regularizer fused", "Choose from adaptive, block"),
         (f"{FIT} --lambda1 -1", "lambda1"),
         (f"{FIT} --lambda1 nan --lambda2 1", "lambda1 is nan"),
         (f"{FIT} --regularizer separate --lambda2 1", "no --lambda2"),

@@ -154,7 +154,7 @@ def test_settings_own_scores_and_exports(tmp_path):
     assert read.to_numpy() == pytest.approx(table.to_numpy())
     text = found.to_latex(tmp_path / "table.tex", ["off_by"])
     mean, error = table.loc["größer", ["off_by", "off_by_se"]].iloc[0]
-    assert rf"größer & 50\% \& more\_ & {mean:.4f} ({error:.4f}) \\" in text
+    assert rf"größer & 50\% \& more\_ & {mean:.3f} ({error:.3f}) \\" in text
     assert (tmp_path / "table.tex").read_text("utf-8") == text
     assert found.curves().empty
     with pytest.raises(InputError, match="Give a list from edges, off_by"):

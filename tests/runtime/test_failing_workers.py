@@ -22,12 +22,14 @@ from proxframe import (
     compare,
     empirical_covariances,
     select,
+    simulation_study,
     solve,
     solve_path,
 )
 from proxframe._runtime import cluster
 from proxframe._runtime.pool import Pool
 from regularizers import GroupGraphicalLasso, PairwiseFusedLasso
+from tests.comparison.test_simulation import simulator
 from tests.helpers import DATA
 from tests.runtime.test_parallel import SEARCH, assert_same
 from tests.solve.test_scale import clustered
@@ -164,6 +166,13 @@ def test_dask_gets_the_data_once_for_each_worker(tmp_path, monkeypatch):
         assert min(each.state.executed_count for each in client.cluster.workers.values()) > 8
     # Covariances hold the samples twice, and go to the scheduler and to two workers.
     assert 4 < sent["bytes"] / samples.nbytes < 8
+
+
+def test_a_simulation_study_on_dask(tmp_path):
+    with on_dask(tmp_path, 2, processes=False):
+        found = simulation_study(simulator, [GroupGraphicalLasso], 2, folds=2, refinements=0)
+    serial = simulation_study(simulator, [GroupGraphicalLasso], 2, folds=2, refinements=0)
+    assert list(found.replicates()["auc"]) == pytest.approx(list(serial.replicates()["auc"]))
 
 
 @pytest.mark.parametrize("backend", ["multiprocessing", "threading", "without generators"])

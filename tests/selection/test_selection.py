@@ -207,10 +207,11 @@ def test_every_regularizer_can_be_compared():
     table = comparison.to_pandas()
     assert set(table.index) == set(members)
     assert table["log_likelihood"].is_monotonic_decreasing
-    assert table.notna().all().all()
+    assert table.drop(columns=["joint", "cv"]).notna().all().all()
+    assert (table[["joint", "cv"]].count(axis=1) == 1).all()  # the criterion of each
     plain, builtin = compare(DATA, [own["plain"], SeparateLasso], folds=2).rows.values()
     assert plain["log_likelihood"] == pytest.approx(builtin["log_likelihood"], abs=1e-3)
-    assert len(str(comparison).splitlines()) == len(members) + 1
+    assert len(str(comparison).split("\n\n")[0].splitlines()) == len(members) + 1
 
 
 @small_grid

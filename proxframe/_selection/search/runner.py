@@ -8,11 +8,14 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from proxframe._data.covariances import Covariances
 from proxframe._data.samples import require_samples
 from proxframe._evidence.evidence import Evidence
 from proxframe._networks import Naming, Networks
 from proxframe._refit.lifted import Lifted, lifted_of
+from proxframe._runtime.arrays import Array
 from proxframe._runtime.errors import (
     InputError,
     InputTypeError,
@@ -108,8 +111,11 @@ class Runner:
     def _solved(self, rows: list["_Row"]) -> Generator[tuple[int, Iterable[Fit]], None, None]:
         # One row alone is best served by threads within each solve.
         if len(rows) > 1 and self.pool.size(self.n_jobs) > 1:
-            scoring = (self.scorer.lifted, self.scorer.prunes) if self.scorer else (None, False)
-            shared = (self.covariances, *scoring), (self.family, self.options, self.is_trial)
+            # The data stand alone, so that searches by several criteria send them once.
+            lifted = self.scorer and self.scorer.lifted
+            lifts = (lifted.lifts, lifted.repaired) if lifted else (None, None)
+            scoring = *lifts, bool(self.scorer and self.scorer.prunes)
+            shared = (self.covariances,), scoring, (self.family, self.options, self.is_trial)
             yield from self.pool.run(_whole_row, shared, zip(rows), self.n_jobs)
         else:
             yield from enumerate(_row(self, *row) for row in rows)
@@ -142,14 +148,16 @@ class _Row(NamedTuple):
 
 def _whole_row(
     data: Covariances,
-    lifted: Lifted | None,
+    lifts: Array | None,
+    repaired: dict[int, Array] | None,
     prunes: bool,
     family: Family,
     options: dict[str, object],
     is_trial: bool,
     row: _Row,
 ) -> list[Fit]:
-    scorer = Scorer(lifted, prunes) if lifted else None
+    sizes = np.asarray(data.sample_sizes)
+    scorer = None if lifts is None else Scorer(Lifted(data, sizes, lifts, repaired or {}), prunes)
     runner = Runner(data, family, options, 1, None, None, scorer, is_trial=is_trial)
     with blas_limit.hold():
         return list(_row(runner, *row))

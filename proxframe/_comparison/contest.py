@@ -75,13 +75,8 @@ class Contest:
         return Entry(selection.networks, row, held_out, selection, curve)
 
     def of_outside(self, outside: Outside) -> Entry:
-        """It gets every remedy, but keeps the user's units: its code may rely on them."""
-        given, data = self._tuner.study.given, self.data
-        if given.units is not None:
-            data = data.like(data.rows, replace(data.recipe, standardize=False))
-        parts = [data.subset(split.train) for split in self._tuner.folds]
-        for each in (data, *parts):
-            each.provenance = given.provenance
+        """Run it on all rows, and on those of each fold."""
+        data, *parts = self._in_the_users_units
         started, networks = time.perf_counter(), outside.networks(data)
         seconds, estimates = time.perf_counter() - started, list(map(outside.networks, parts))
         scores = HeldOut.of(data, self._tuner.folds, parts, estimates)
@@ -134,6 +129,17 @@ class Contest:
         point = family.point_of(tuned.selection.path[tuned.selection.best].strengths)
         fits = [row[0] for row in whole.runner(family, bar).run([point], whole.folds)]
         return [fit.networks if fit.converged else None for fit in fits], fits
+
+    @cached_property
+    def _in_the_users_units(self) -> list[Samples]:
+        """All rows and then each fold's, remedied but unscaled: outside code may rely on units."""
+        given, data = self._tuner.study.given, self.data
+        if given.units is not None:
+            data = data.like(data.rows, replace(data.recipe, standardize=False))
+        found = [data, *(data.subset(split.train) for split in self._tuner.folds)]
+        for each in found:
+            each.provenance = given.provenance
+        return found
 
     @cached_property
     def _trainings(self) -> list[Samples]:

@@ -13,6 +13,7 @@ from proxframe._data.covariances import Covariances, names_of
 from proxframe._data.labels import arranged
 from proxframe._data.samples import require_samples
 from proxframe._networks import Naming, Networks
+from proxframe._networks.edges import entries_in
 from proxframe._penalty.abilities import is_regularizer
 from proxframe._penalty.protocol import RegularizerOrClass
 from proxframe._runtime.arrays import Array, real_array
@@ -70,8 +71,7 @@ class Outside:
         if not (np.isfinite(stack).all() and (np.einsum("kii->ki", stack) > 0).all()):
             raise InputError(f"{what} must be finite, with a positive diagonal, as precisions are.")
         stack = (stack + stack.transpose(0, 2, 1)) / 2
-        rows, columns = np.nonzero(np.triu(stack.any(0)))
-        return Networks.from_entries(rows, columns, stack[:, rows, columns], Naming.of(data))
+        return Networks.from_entries(*entries_in(stack), Naming.of(data))
 
 
 def named(methods: Methods) -> dict[str, RegularizerOrClass | Outside]:

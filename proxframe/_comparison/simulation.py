@@ -91,6 +91,7 @@ def simulation_study(
                         started.append((place, file))
                         yield task, place == places[0]._replace(method=name)
 
+    # Tasks on threads may restore each other's filters of warnings, so the user's are kept here.
     with JobBar(progress, job="study", unit="runs") as bar, warnings.catch_warnings():
         bar.begin(len(places))
         finished: Iterator[tuple[int, Outcome]] = enumerate(starmap(_run, tasks()))

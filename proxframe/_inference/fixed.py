@@ -4,8 +4,6 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from proxframe._data.covariances import Covariances, as_covariances
 from proxframe._data.remedies import remedied
 from proxframe._data.samples import require_samples, samples_of
@@ -91,8 +89,7 @@ def fixed_model(
     steps = selection.result.covariances.provenance.steps if selection else ()
     known = len(data.notes)
     data = remedied(data, standardize="standardised" in steps)
-    aside = [data.variable_names.index(name) for name in selection.set_aside] if selection else []
-    study = made_definite(Study(data, np.array(aside, np.intp)))
+    study = made_definite(Study.setting_aside(data, selection.set_aside if selection else ()))
     with without_guesses():
         family = family_for(model, data)
         resolve_weights(options.get("class_weights"), data)

@@ -8,6 +8,7 @@ import numpy as np
 
 from proxframe._models.model import Model
 from proxframe._networks import Networks
+from proxframe._networks.edges import entries_in
 from proxframe._penalty.abilities import model_method, takes_components
 from proxframe._penalty.protocol import CountsParameters
 from proxframe._runtime.arrays import real_array
@@ -72,6 +73,4 @@ def authors_refit(result: Result, networks: Networks) -> Networks | None:
     stack = (stack + stack.transpose(0, 2, 1)) / 2
     if not np.linalg.eigvalsh(stack - networks.low_rank()).min() > 0:
         raise RegularizerError(f"{name} must return precisions that are positive definite.")
-    rows, columns = np.nonzero(np.triu(stack.any(0)))
-    entries = rows, columns, stack[:, rows, columns]
-    return Networks.from_entries(*entries, networks.naming, networks.factors)
+    return Networks.from_entries(*entries_in(stack), networks.naming, networks.factors)

@@ -100,6 +100,12 @@ class EdgeList:
         return np.ones(self.diagonal.shape, bool) if known is None else known
 
 
+def entries_in(stack: Array) -> tuple[Indices, Indices, Array]:
+    """Return the entries of dense matrices that any class has, as `set_entries` takes them."""
+    rows, columns = np.nonzero(np.triu(stack.any(0)))
+    return rows, columns, stack[:, rows, columns]
+
+
 def partials_of(networks: EdgeList) -> Array:
     """Return the (K, n) partial correlations of the edges."""
     roots = np.sqrt(networks.diagonal)

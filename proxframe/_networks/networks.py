@@ -20,6 +20,7 @@ from proxframe._networks.edges import (
     by_variable,
     class_numbers,
     differences_of,
+    entries_in,
     measured_edges,
     partials_of,
     shared_of,
@@ -76,8 +77,7 @@ class Networks(EdgeList):
             named = Covariances(source, variable_names=variable_names, class_labels=class_labels)
             if not (named.variances > 0).all():
                 raise InputError("A diagonal entry is zero. Give precision matrices.")
-            rows, columns = np.nonzero(np.triu(named.matrices.any(0)))
-            entries = rows, columns, named.matrices[:, rows, columns]
+            entries = entries_in(named.matrices)
             naming, factors = Naming(named.variable_names, named.class_labels), ()
         self.set_entries(*entries, naming, factors)
         if isinstance(source, Result):

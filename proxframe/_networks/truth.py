@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, issparse
 
 from proxframe._data.covariances import Covariances
 from proxframe._data.labels import Axis, arranged, column_labels, is_numbering, plain, positions
-from proxframe._networks.edges import EdgeList
+from proxframe._networks.edges import EdgeList, entries_in
 from proxframe._networks.naming import Naming
 from proxframe._runtime.arrays import Array, real_array
 from proxframe._runtime.errors import InputError, first_few
@@ -43,8 +43,8 @@ def as_truth(given: TruthArgument, naming: Naming) -> Truth:
         stack = Covariances(stack).matrices
     else:  # an arrow links its ends
         stack = 1.0 * ((stack != 0) | (stack.transpose(0, 2, 1) != 0) | np.eye(size, dtype=bool))
-    rows, columns = np.nonzero(np.triu(stack.any(0)))
-    values = np.broadcast_to(stack[:, rows, columns], (len(naming.class_labels), len(rows)))
+    rows, columns, values = entries_in(stack)
+    values = np.broadcast_to(values, (len(naming.class_labels), len(rows)))
     return Truth(EdgeList.from_entries(rows, columns, values, naming), has_values)
 
 
@@ -110,7 +110,7 @@ def _matrix(given: object, naming: Naming) -> Array:
 def _is_matrix(given: object, size: int) -> bool:
     if hasattr(given, "edges") or isinstance(given, Set) or not isinstance(given, Sized):
         return False
-    cells = np.asarray(given, object)
+    cells = given if isinstance(given, np.ndarray) else np.asarray(given, object)
     if cells.ndim != 2 or not 0 < len(cells) == cells.shape[1] or isinstance(cells[0, 0], str):
         return False
     # A list of edges can be square too.

@@ -1,8 +1,9 @@
 """The data as a search sees them, and what the user should know about them first."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -33,6 +34,11 @@ class Study:
 
     given: Covariances
     set_aside: Indices = field(default_factory=lambda: np.empty(0, np.intp))
+
+    @classmethod
+    def setting_aside(cls, given: Covariances, names: Iterable[Hashable]) -> Self:
+        """Undo `names_set_aside`."""
+        return cls(given, np.array([given.variable_names.index(name) for name in names], np.intp))
 
     @cached_property
     def searched(self) -> Covariances:

@@ -16,6 +16,8 @@ Scores: TypeAlias = dict[str, float | Array]
 # Takes a reference, and returns its citation within a sentence.
 Cite: TypeAlias = Callable[[str], str]
 
+SEARCH_TOL = 1e-7
+
 
 @dataclass(frozen=True)
 class Criterion(ABC):
@@ -43,7 +45,7 @@ class Criterion(ABC):
 
     def tolerance(self, data: Covariances) -> float:
         """Return the gap at which a fit is good enough to be scored."""
-        return 1e-7
+        return SEARCH_TOL
 
     def splits(self, data: Covariances, folds: list[Split]) -> list[Split]:
         """Return the parts of the rows on which every point is solved too."""

@@ -41,11 +41,8 @@ class Scorer:
 
     def scored(self, fit: Fit, result: Result, networks: Networks, n_jobs: int | None) -> Fit:
         """Return a fit with the scores of the networks that stand for its penalised ones."""
-        penalty, model, lifted = (
-            describe(first_step(result.regularizer)),
-            model_of(result),
-            self.lifted,
-        )
+        penalty = describe(first_step(result.regularizer))
+        model, lifted = model_of(result), self.lifted
         if penalty.counter:
             return self._by_authors_count(fit, model, networks, penalty.counter)
         offered, kept = self._candidates(model, penalty, networks, n_jobs)

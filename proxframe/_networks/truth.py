@@ -15,6 +15,8 @@ from proxframe._networks.naming import Naming
 from proxframe._runtime.arrays import Array, real_array
 from proxframe._runtime.errors import InputError, first_few
 from proxframe._runtime.words import shown
+from proxframe._solve.result import Result
+from proxframe._solvers.estimate import nonzeros_of
 
 _ENDS = ("variable_1", "variable_2")
 _FORMS = "Give precisions, an adjacency matrix or a list of edges, for all classes or for each."
@@ -28,13 +30,18 @@ class Truth:
     has_values: bool
 
 
-TruthArgument: TypeAlias = Truth | EdgeList | ArrayLike | Iterable[object]
+TruthArgument: TypeAlias = Truth | EdgeList | Result | ArrayLike | Iterable[object]
 
 
 def as_truth(given: TruthArgument, naming: Naming) -> Truth:
     """Read the argument of `Networks.recovery`."""
     if isinstance(given, Truth):
         return given
+    if isinstance(given, Result):
+        entries = nonzeros_of([each.network for each in given.estimates])
+        given = EdgeList.from_entries(*entries, Naming.of(given.covariances))
+    elif isinstance(given, Covariances):
+        given = EdgeList.from_entries(*entries_in(given.matrices), Naming.of(given))
     if isinstance(given, EdgeList):
         return Truth(_reordered(given.standardised, naming), has_values=True)
     stack = np.array([_matrix(each, naming) for each in _by_class(given, naming)])
@@ -74,6 +81,8 @@ def _by_class(given: object, naming: Naming) -> Sequence[object]:
     if isinstance(given, Mapping) and not isinstance(given, Set):  # a graph's edges are both
         order, each = positions(list(given), labels, "truth", "classes"), list(given.values())
         return [each[k] for k in order] if order else each
+    if getattr(given, "ndim", 0) == 3:  # a stack of any library
+        given = np.asarray(given)
     if isinstance(given, list | tuple | np.ndarray) and _holds_networks(given, naming):
         _require_count(len(given), labels, "classes")
         return list(given)

@@ -74,6 +74,21 @@ def test_a_pattern_for_all_classes_or_for_each(form):
         assert FOUND.recovery(each) == pytest.approx(by_scikit_learn(LINKS))
 
 
+def test_a_truth_in_any_form_that_networks_take():
+    class Stack:
+        ndim = 3
+
+        def __array__(self, dtype=None, copy=None):
+            return TRUTH
+
+    backwards = Covariances(
+        TRUTH[::-1, ::-1, ::-1], variable_names=NAMES[::-1], class_labels=LABELS[::-1]
+    )
+    assert FOUND.recovery(backwards) == FOUND.recovery(Stack()) == FOUND.recovery(TRUTH)
+    result = solve(np.linalg.inv(TRUTH), SeparateLasso(0.1))
+    assert FOUND.recovery(result) == FOUND.recovery(result.precision)
+
+
 def test_further_forms():
     named = Networks(TRUTH, variable_names=NAMES, class_labels=LABELS)
     for truth in (

@@ -1,4 +1,4 @@
-"""The publications that a methods section should cite for the penalties."""
+"""The publications that a methods section should cite for the penalties, and departures."""
 
 CHANDRASEKARAN = (
     "Chandrasekaran, V., Parrilo, P. A., & Willsky, A. S. (2012). Latent variable graphical model "
@@ -42,3 +42,14 @@ ZOU = (
     "Zou, H. (2006). The adaptive lasso and its oracle properties. Journal of the American "
     "Statistical Association, 101(476), 1418–1429."
 )
+
+
+def on_the_diagonal(regularizer: object, *, penalised: bool, coupled: bool | None = None) -> str:
+    """Say where the treatment of the diagonal is not that of a publication, which is given."""
+    cited = {"penalize_diagonal": (penalised, "penalised"), "couple_diagonal": (coupled, "coupled")}
+    unlike = [
+        "not " * there + word
+        for name, (there, word) in cited.items()
+        if there is not None and getattr(regularizer, name) != there
+    ]
+    return f"the diagonal is {' and '.join(unlike)}" * bool(unlike)

@@ -39,6 +39,11 @@ class FunctionalGraphicalLasso(Regularizer):
     has_degrees_of_freedom: ClassVar[bool] = True
     citation: ClassVar[str] = QIAO
 
+    @property
+    def departure(self) -> str:
+        """How it differs from the model that it cites."""
+        return "the term of λ2 couples several classes" * bool(self.lambda2)
+
     def __post_init__(self) -> None:
         for name in ("lambda1", "lambda2"):
             object.__setattr__(self, name, checked_strength(getattr(self, name), name))

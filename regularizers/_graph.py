@@ -15,7 +15,7 @@ from proxframe import (
     kernel,
     labelled,
 )
-from regularizers._citations import DANAHER
+from regularizers._citations import DANAHER, on_the_diagonal
 from regularizers._cuts import SCRATCH_ROWS, flattened, raise_above_zero
 from regularizers._fusion import group_means
 from regularizers._layout import by_class, weighted_l1
@@ -54,6 +54,12 @@ class GraphFusedLasso(EdgewiseRegularizer):
     lambda1_per_class: ClassVar[bool] = True
     has_degrees_of_freedom: ClassVar[bool] = True
     citation: ClassVar[str] = DANAHER
+
+    @property
+    def departure(self) -> str:
+        """How it differs from the model that it cites."""
+        diagonal = on_the_diagonal(self, penalised=False, coupled=True)
+        return "classes are fused along a given graph" + f", and {diagonal}" * bool(diagonal)
 
     def __post_init__(self) -> None:
         super().__post_init__()

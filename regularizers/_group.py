@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxframe import Array, CompiledProx, EdgewiseRegularizer, InputError, Operator
-from regularizers._citations import DANAHER
+from regularizers._citations import DANAHER, on_the_diagonal
 from regularizers._layout import by_class, weighted_l1
 
 
@@ -51,6 +51,11 @@ class GroupGraphicalLasso(EdgewiseRegularizer):
     lambda1_per_class: ClassVar[bool] = True
     has_degrees_of_freedom: ClassVar[bool] = True
     citation: ClassVar[str] = DANAHER
+
+    @property
+    def departure(self) -> str:
+        """How it differs from the model that it cites."""
+        return on_the_diagonal(self, penalised=False, coupled=False)
 
     @classmethod
     def from_sparsity(cls, w1: float, w2: float, **options: Any) -> Self:

@@ -16,7 +16,7 @@ from proxframe import (
     kernel,
     labelled,
 )
-from regularizers._citations import HALLAC
+from regularizers._citations import HALLAC, on_the_diagonal
 from regularizers._layout import by_class, kernel_arguments, weighted_l1
 
 
@@ -74,6 +74,11 @@ class LaplacianFusedLasso(EdgewiseRegularizer):
     positively_homogeneous: ClassVar[bool] = False
     has_degrees_of_freedom: ClassVar[bool] = False
     citation: ClassVar[str] = HALLAC
+
+    @property
+    def departure(self) -> str:
+        """How it differs from the model that it cites."""
+        return on_the_diagonal(self, penalised=False, coupled=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()

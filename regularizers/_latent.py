@@ -59,6 +59,12 @@ class LatentVariables(DecomposedRegularizer):
 
     citation: ClassVar[str] = CHANDRASEKARAN
 
+    @property
+    def departure(self) -> str:
+        """How it differs from the model that it cites."""
+        coupled = ", and the low-rank parts are coupled" * (self.coupling is not None)
+        return f"the sparse part has the inner penalty in place of a lasso on all entries{coupled}"
+
     def __post_init__(self) -> None:
         if self.mu is not None:
             object.__setattr__(self, "mu", LowRank(self.mu).mu)

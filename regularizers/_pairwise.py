@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxframe import Array, CompiledProx, EdgewiseRegularizer, Operator, kernel
-from regularizers._citations import DANAHER
+from regularizers._citations import DANAHER, on_the_diagonal
 from regularizers._fusion import averaging_jacobian, has_sparsity, load_side, store_side
 from regularizers._layout import weighted_l1
 
@@ -38,6 +38,11 @@ class PairwiseFusedLasso(EdgewiseRegularizer):
     lambda1_per_class: ClassVar[bool] = True
     has_degrees_of_freedom: ClassVar[bool] = True
     citation: ClassVar[str] = DANAHER
+
+    @property
+    def departure(self) -> str:
+        """How it differs from the model that it cites."""
+        return on_the_diagonal(self, penalised=False, coupled=True)
 
     def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:
         below = np.arange(1, x.shape[1])

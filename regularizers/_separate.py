@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from proxframe import Array, CompiledProx, EdgewiseRegularizer, Operator
-from regularizers._citations import FRIEDMAN
+from regularizers._citations import FRIEDMAN, on_the_diagonal
 from regularizers._layout import weighted_l1
 
 
@@ -28,6 +28,11 @@ class SeparateLasso(EdgewiseRegularizer):
     lambda1_per_class: ClassVar[bool] = True
     has_degrees_of_freedom: ClassVar[bool] = True
     citation: ClassVar[str] = FRIEDMAN
+
+    @property
+    def departure(self) -> str:
+        """How it differs from the model that it cites."""
+        return on_the_diagonal(self, penalised=True)
 
     def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:
         return weighted_l1(x, lambda1)

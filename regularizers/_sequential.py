@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from proxframe import Array, CompiledProx, EdgewiseRegularizer, Operator, kernel
-from regularizers._citations import YANG
+from regularizers._citations import YANG, on_the_diagonal
 from regularizers._fusion import averaging_jacobian, has_sparsity, load_side, store_side
 from regularizers._layout import weighted_l1
 
@@ -36,6 +36,11 @@ class SequentialFusedLasso(EdgewiseRegularizer):
     lambda1_per_class: ClassVar[bool] = True
     has_degrees_of_freedom: ClassVar[bool] = True
     citation: ClassVar[str] = YANG
+
+    @property
+    def departure(self) -> str:
+        """How it differs from the model that it cites."""
+        return on_the_diagonal(self, penalised=False, coupled=False)
 
     def edge_value(self, x: Array, lambda1: Array, lambda2: Array) -> Array:
         variation = np.abs(np.diff(x, axis=1)).sum(1)

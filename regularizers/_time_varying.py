@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from proxframe import Array, CompositeRegularizer, Operator, Regularizer, Term, differences
-from regularizers._citations import HALLAC
+from regularizers._citations import HALLAC, on_the_diagonal
 from regularizers._group import GroupGraphicalLasso
 from regularizers._separate import SeparateLasso
 
@@ -63,6 +63,11 @@ class TimeVaryingLasso(CompositeRegularizer):
 
     _change_norm: ClassVar[type[ChangeNorm]]
     citation: ClassVar[str] = HALLAC
+
+    @property
+    def departure(self) -> str:
+        """How it differs from the model that it cites."""
+        return on_the_diagonal(self, penalised=False, coupled=True)
 
     def __post_init__(self) -> None:
         # The arguments are those of the group penalty, so let it check and normalise them.

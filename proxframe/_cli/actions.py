@@ -9,6 +9,7 @@ from proxframe import plot
 from proxframe._cli.catalogue import descriptions
 from proxframe._cli.redraw import redraw
 from proxframe._cli.run import OF_NETWORKS, Flags, Run, running
+from proxframe._cli.stages import COMPARING, ESTIMATING, RESAMPLING, TESTING, WRITING
 from proxframe._comparison.compare import compare
 from proxframe._comparison.interpreted import as_networks
 from proxframe._data.remedies import remedied
@@ -40,7 +41,7 @@ def fit(
     regularizer: str | None, lambda1: float | None, lambda2: float | None, flags: Flags
 ) -> None:
     """Estimate the networks, and write them."""
-    with running(flags, *_of_a_fit(flags, lambda1, is_tested=False)) as run:
+    with running(flags, _stages(flags), *_of_a_fit(flags, lambda1, is_tested=False)) as run:
         _fit(run, _estimate(run, regularizer, lambda1, lambda2), None)
 
 
@@ -52,7 +53,7 @@ def test(
     flags: Flags,
 ) -> None:
     """Do that with the whole test."""
-    with running(flags, *_of_a_fit(flags, lambda1, is_tested=True)) as run:
+    with running(flags, _stages(flags), *_of_a_fit(flags, lambda1, is_tested=True)) as run:
         _fit(run, _estimate(run, regularizer, lambda1, lambda2), permutations)
 
 
@@ -60,7 +61,7 @@ def rank(regularizers: str | None, nested: bool, flags: Flags) -> None:
     """Compare regularizers, and write the networks of each."""
     names = (regularizers or "separate,group,pairwise,sequential").replace(",", " ").split()
     tables = "comparison.csv", "selection.csv", *(f"{_folder_of(name)}/edges.csv" for name in names)
-    with running(flags, *tables) as run:
+    with running(flags, [COMPARING], *tables) as run:
         families = run.families(*names)
         held = _listed(families.values())
         data = run.read(None, *(values[0] for values in held.values()))
@@ -68,7 +69,9 @@ def rank(regularizers: str | None, nested: bool, flags: Flags) -> None:
             run.note("Sequential fusion needs the order of the classes. --class-order adds it.")
             del families["sequential"]
         members = {name: run.for_columns(f, data).at(f.own) for name, f in families.items()}
+        run.stages.begin(COMPARING)
         comparison = compare(data, members, nested=nested, strengths=held, **run.searching(data))
+        run.stages.begin(WRITING)
         run.describe(comparison.selections[comparison.best].result.covariances)
         run.output.write_comparison(run.folder, comparison, flags["keep_rows"])
         run.lines += ["", repr(comparison), f"Best: {comparison.best}"]
@@ -87,8 +90,12 @@ def _folder_of(regularizer: str) -> str:
 
 def draw(flags: Flags) -> None:
     """Draw a saved result again."""
-    with running(flags) as run:
+    with running(flags, []) as run:
         redraw(run)
+
+
+def _stages(flags: Mapping[str, object]) -> list[str]:
+    return [ESTIMATING, TESTING] + [RESAMPLING] * bool(flags["resamples"])
 
 
 def _of_a_fit(flags: Mapping[str, object], lambda1: float | None, *, is_tested: bool) -> list[str]:
@@ -106,6 +113,7 @@ def _fit(run: Run, found: Result | Selection, permutations: int | None) -> None:
     run.describe(data := (found.result if isinstance(found, Selection) else found).covariances)
     model = found if isinstance(found, Selection) else found.regularizer
     frequencies = tested = None
+    run.stages.begin(TESTING)
     if permutations or run.groups:
         options = run.repeating(data)
         options |= {"n_permutations": permutations} if permutations else {}
@@ -116,7 +124,13 @@ def _fit(run: Run, found: Result | Selection, permutations: int | None) -> None:
         networks.evidence.differences = differences_of(tested.networks)
         if isinstance(found, Selection):
             found.result.evidence.differences = networks.evidence.differences
-    run.write(found, run.folder)
+    differences_of(as_networks(found))  # the usual test, if no other has taken its place
+    if count := run.flags["resamples"]:
+        run.stages.begin(RESAMPLING)
+        options = run.repeating(data)
+        frequencies = resample(data, model, n_resamples=count, stability=True, **options)
+    run.stages.begin(WRITING)
+    run.write(found, run.folder, frequencies=frequencies)
     if tested:
         run.lines += [
             *(on_groups if tested.groups else on_test)(tested),
@@ -126,10 +140,7 @@ def _fit(run: Run, found: Result | Selection, permutations: int | None) -> None:
         run.output.write_networks(run.folder / "groups", tested.networks, run.communities)
         run.figures.of_networks(run.folder / "groups", tested.networks, is_ordered=False)
         run.lines.append("The groups' networks are in the folder groups.")
-    if count := run.flags["resamples"]:
-        frequencies = resample(
-            data, model, n_resamples=count, stability=True, **run.repeating(data)
-        )
+    if frequencies:
         run.output.write_frequencies(run.folder, frequencies, run.communities)
         run.lines.append(
             f"How often each edge is found in {count} bootstrap samples: see frequencies.csv. How "
@@ -149,6 +160,7 @@ def _estimate(
     listed = [family.strengths.get(each, (0.0,)) for each in family.names]
     held = [values[0] if values and len(values) == 1 else None for values in listed]
     data, point = run.read(*held), tuple(each for each in held if each is not None)
+    run.stages.begin(ESTIMATING)
     family = run.for_columns(family, data)
     if run.flags["resamples"]:
         require_samples(data, "--resamples")

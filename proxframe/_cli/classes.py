@@ -122,7 +122,9 @@ def _drop_unclassed(sheet: Sheet, names: Sequence[str], missing: str | None) -> 
     if is_lacking.all():
         raise InputError(f"{sheet.path}: the class is missing in every row. Fill it in.")
     if is_lacking.any() and missing != "error":
-        sheet.note(f"left out {counted(int(is_lacking.sum()), 'row')} whose class is missing.")
+        step = f"left out {counted(int(is_lacking.sum()), 'row')} whose class is missing."
+        sheet.note(step)
+        sheet.reading.record(f"We {step}")
         sheet.keep_rows(np.flatnonzero(~is_lacking))
 
 

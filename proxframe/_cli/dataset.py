@@ -1,13 +1,14 @@
 """From the user's files and flags to covariances."""
 
 import warnings
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from proxframe._cli.classes import subjects_in, times_in
 from proxframe._cli.inputs import Inputs, combined, open_inputs
@@ -32,12 +33,11 @@ MOST_VARIABLES = 50_000
 
 @dataclass(frozen=True)
 class Dataset:
-    """The covariances, what names stand for, and any groups of classes and of variables."""
+    """The covariances, what names stand for, and any groups of classes."""
 
     covariances: Covariances
     descriptions: dict[str, str]
     groups: dict[Hashable, Hashable] | None
-    communities: dict[Hashable, list[Hashable]] | None
     is_banded: bool  # the classes are the bands of one column
 
 
@@ -53,10 +53,25 @@ def read_dataset(
     given = open_inputs(paths, choices, note, recipe.get("missing"))
     data = from_matrices(given, recipe) or _of_samples(given, recipe)
     descriptions = {name: text for s in given.sheets for name, text in s.descriptions.items()}
-    communities = communities_in(choices.community, data.variable_names)
     classes, banded = given.found(given.choices.group_column), given.sheets[0].reading.bands
     is_banded = len(classes) == 1 and classes[0] in given.found(list(banded))
-    return Dataset(data, descriptions, groups_of_subjects(given), communities, is_banded)
+    data.provenance = replace(
+        about := data.provenance,
+        steps=(*_steps_of_reading(given), *about.steps),
+        grouping=about.grouping if choices.windows else tuple(classes),
+        communities=communities_in(choices.community, data.variable_names),
+    )
+    return Dataset(data, descriptions, groups_of_subjects(given), is_banded)
+
+
+def _steps_of_reading(given: Inputs) -> Iterator[str]:
+    # In a transposed file, what is dropped may be a sample, whose name must not be passed on.
+    known = {name for sheet in given.sheets for name in sheet.columns}
+    for flag, step in (("columns", "We kept only"), ("drop", "We left out")):
+        names = [repr(n) for n in given.found(getattr(given.choices, flag)) if n in known]
+        if names:
+            yield f"{step} the column{'s' * (len(names) > 1)} {first_few(names)}."
+    yield from given.sheets[0].reading.steps
 
 
 def _require_one_way(paths: Sequence[Path], choices: Choices, is_series: bool) -> None:
@@ -122,10 +137,12 @@ def _values(
         is_absent = np.any([np.isnan(table).all(0) for table in given.by_sheet(values)], axis=0)
         eligible, values = eligible[~is_absent], values[:, ~is_absent]
     kept = _most_variable(values, count, are_parts)
-    sheets[0].reading.note(
-        f"Kept the {len(kept):,} of {len(names):,} variables whose "
-        f"{'log-ratios' if are_parts else 'values'} vary most over all rows."
+    which = (
+        f"the {len(kept):,} of {len(names):,} variables whose "
+        f"{'log-ratios' if are_parts else 'values'} vary most over all rows"
     )
+    sheets[0].reading.note(f"Kept {which}.")
+    sheets[0].reading.record(f"We kept {which}.")
     return [names[j] for j in eligible[kept]], values[:, kept]
 
 
@@ -146,7 +163,8 @@ def _roles(given: Inputs) -> dict[str, object]:
     elif choices.class_order:
         found["class_order"] = sheets[0].reading.classes
     if name := choices.time_column:
-        found["times"] = [time for sheet in sheets for time in times_in(sheet, sheet.find(name))]
+        times = [time for sheet in sheets for time in times_in(sheet, sheet.find(name))]
+        found["times"] = pd.Series(times, dtype=object, name=name)
     if name := choices.subject_column:
         found["subjects"] = [each for s in sheets for each in subjects_in(s, s.find(name))]
     covariates: dict[str, object] = {}

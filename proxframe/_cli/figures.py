@@ -13,8 +13,10 @@ from matplotlib import pyplot, rc_context
 
 from proxframe import plot
 from proxframe._comparison.comparison import Comparison
+from proxframe._inference.frequencies import Frequencies
 from proxframe._models.choose import views_of
 from proxframe._networks import Networks, bounds_of
+from proxframe._networks.centrality import Communities
 from proxframe._runtime.errors import FontWarning, InputError
 from proxframe._selection.selection import Selection
 from proxframe.plot._fonts import BUNDLED, installed_family
@@ -35,6 +37,7 @@ class _Graph(_Sizes):
     variables: Sequence[Hashable] | None
     max_edges: int | None
     layout: Layout | None
+    communities: Communities
 
 
 @dataclass(frozen=True)
@@ -59,12 +62,20 @@ class Figures:
     dpi: int = 300
     font: str | None = None
     excerpt: Excerpt = field(default_factory=Excerpt)
+    communities: Communities = None
 
     def __post_init__(self) -> None:
         if self.font is not None:
             object.__setattr__(self, "font", installed_family(self.font))
 
-    def of_networks(self, folder: Path, found: Networks, *, is_ordered: bool) -> None:
+    def of_networks(
+        self,
+        folder: Path,
+        found: Networks,
+        frequencies: Frequencies | None = None,
+        *,
+        is_ordered: bool,
+    ) -> None:
         """Write the networks and their differences. Ordered classes also get a timeline."""
         if not self.formats:
             return
@@ -73,7 +84,11 @@ class Figures:
             fonts_for([*(part.variables or found.variable_names), *classes])
         sizes = _Sizes(threshold=part.threshold, width=part.width)
         graph = _Graph(
-            **sizes, variables=part.variables, max_edges=part.max_edges, layout=part.layout
+            **sizes,
+            variables=part.variables,
+            max_edges=part.max_edges,
+            layout=part.layout,
+            communities=self.communities,
         )
         if len(classes) > _MOST_PANELS:
             self.note(
@@ -86,8 +101,17 @@ class Figures:
             self._write(folder / "networks", partial(networks, found, **graph))
             self._write(folder / "heatmaps", partial(heatmaps, found, **sizes))
             if bounds_of(found) is not None:
-                draw = partial(plot.intervals, threshold=part.threshold, variables=part.variables)
-                self._write(folder / "intervals", partial(draw, found, classes=classes))
+                draw = partial(plot.intervals, classes=classes, variables=part.variables)
+                self._write(folder / "intervals", partial(draw, found, **sizes))
+            centralities = partial(
+                plot.centralities,
+                communities=self.communities,
+                frequencies=frequencies if frequencies and frequencies.estimate else None,
+                variables=part.variables,
+                classes=classes,
+                width=part.width,
+            )
+            self._write(folder / "centralities", partial(centralities, found))
             for name, view in views_of(found).items():
                 self._write(folder / name, partial(networks, view, **sizes))
         if len(classes) > 1:

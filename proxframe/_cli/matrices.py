@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from proxframe._cli.inputs import Inputs, combined
 from proxframe._cli.roles import listed
 from proxframe._data.covariances import Covariances
 from proxframe._data.definite import as_correlations
+from proxframe._data.provenance import STANDARDISED
+from proxframe._data.remarks import on_ridge
 from proxframe._runtime.errors import InputError, first_few
 from proxframe._runtime.messages import option
 from proxframe._runtime.words import shown
@@ -51,6 +54,8 @@ def from_matrices(given: Inputs, recipe: dict[str, Any]) -> Covariances | None:
     chosen, dropped = (given.found(flag) for flag in (choices.columns, choices.drop))
     each = [[n for n in chosen or m if n in m and n not in dropped] for m in found.values()]
     names = combined(each, recipe.get("variables"), [sheet.path for sheet, _ in parts.values()])
+    if lacking := [repr(n) for n in dict.fromkeys(chain(*each)) if n not in names]:
+        first.reading.record(f"We left out {first_few(lacking)}, which not every class has.")
     first.reading.note(f"Read {'matrices' if len(found) > 1 else 'a matrix'}, not samples.")
     return _covariances_of(
         {label: found[label] for label in given.groups.categories},
@@ -111,5 +116,6 @@ def _covariances_of(
         repair=repair,
         standardize=None if standardize is None else False,  # the ridge had to come after that
     )
-    data.provenance = replace(data.provenance, steps=("standardised",) * bool(standardize))
+    steps = (STANDARDISED,) * bool(standardize) + (on_ridge(ridge),) * bool(ridge)
+    data.provenance = replace(data.provenance, steps=steps + data.provenance.steps)
     return data

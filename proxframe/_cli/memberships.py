@@ -22,18 +22,16 @@ def matching(flag: str, names: list[str], option: str) -> list[str]:
     return list(found)
 
 
-def communities_in(
-    flags: Sequence[str], variables: Sequence[Hashable]
-) -> dict[Hashable, list[Hashable]] | None:
-    """Return the variables of each community. One without a name goes by its members."""
-    names, communities = {str(name): name for name in variables}, dict[Hashable, list[Hashable]]()
+def communities_in(flags: Sequence[str], variables: Sequence[Hashable]) -> tuple[str, ...]:
+    """Return the community of each variable, or nothing. One without a name goes by its members."""
+    names, communities = list(map(str, variables)), dict[str, str]()
     for flag in flags:
         label, _, members = flag.rpartition("=") if flag not in names else ("", "", flag)
-        found = matching(members, list(names), "--community")
-        communities.setdefault(label or members, []).extend(map(names.get, found))
-    if len(set(listed := list(chain(*communities.values())))) < len(listed):
-        raise InputError("--community names a variable twice. Give each of them to one community.")
-    return communities or None
+        found = matching(members, names, "--community")
+        if communities.keys() & found:
+            raise InputError("--community names a variable twice. Give each to one community.")
+        communities |= dict.fromkeys(found, label or members)
+    return tuple(communities.get(name, name) for name in names) * bool(flags)
 
 
 def groups_of_subjects(given: Inputs) -> dict[Hashable, Hashable] | None:

@@ -28,6 +28,14 @@ _OUTPUT = (
     ),
 )
 
+_COMMUNITY = click.option(
+    "--community",
+    multiple=True,
+    metavar="NAME=A,B",
+    help="The variables of one scale, or all like 'A*', for colours and bridge strength. Repeat it "
+    "for each.  [default: found in the network]",
+)
+
 _SHARED = (
     click.argument(
         "files",
@@ -80,13 +88,7 @@ _SHARED = (
         help="Networks of the subjects' means, or of the changes within subjects.  [default: "
         "within, from more than two rows each]",
     ),
-    click.option(
-        "--community",
-        multiple=True,
-        metavar="NAME=A,B",
-        help="The variables of one scale, or all like 'A*', for bridge strength. Repeat it for "
-        "each.  [default: found in the network]",
-    ),
+    _COMMUNITY,
     click.option("--columns", **_NAMES, help="Use only these columns as variables."),
     click.option("--drop", **_NAMES, help="Leave these columns out."),
     click.option(
@@ -300,7 +302,7 @@ _PLOT = (
     click.option(
         "--max-edges",
         type=_COUNT,
-        help="Draw the strongest so many of each class.  [default: about three per variable]",
+        help="Draw the strongest so many of each class.  [default: 300, or 3 per variable]",
     ),
     click.option("--variables", **_NAMES, help="Draw only these variables."),
     click.option("--neighbours", is_flag=True, help="Add the neighbours of those variables."),
@@ -310,12 +312,13 @@ _PLOT = (
     click.option(
         "--classes", **_NAMES, help="Draw only these. The difference is the last against the first."
     ),
+    _COMMUNITY,
     click.option("--regularizer", metavar="NAME", help="Of a comparison.  [default: the best]"),
     click.option(
         "--width",
         type=float,
         metavar="INCHES",
-        help="The width of networks and heat maps.  [default: until the names fit]",
+        help="The width of the figures, which then fit a page.  [default: until the names fit]",
     ),
     click.option("--font", metavar="NAME", help="An installed font, such as Arial."),
     click.option("--dpi", type=click.IntRange(30, 1200), default=300, help="The PNGs' resolution."),

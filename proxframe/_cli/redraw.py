@@ -9,13 +9,16 @@ import numpy as np
 
 from proxframe import plot
 from proxframe._cli.figures import Excerpt
+from proxframe._cli.memberships import communities_in
 from proxframe._cli.record import holds_tables, saved_in
 from proxframe._cli.roles import listed
 from proxframe._cli.run import Run
+from proxframe._cli.stages import WRITING
 from proxframe._comparison.comparison import Comparison, best_regularizer
 from proxframe._comparison.interpreted import as_networks
 from proxframe._io.files import load
 from proxframe._networks import Networks, partials_of
+from proxframe._networks.centrality import Communities
 from proxframe._report.findings import Findings
 from proxframe._runtime.errors import InputError, first_few
 from proxframe._selection.selection import Selection
@@ -38,16 +41,21 @@ def redraw(run: Run) -> None:
             remedy = f"Choose from {', '.join(known)}" if known else "Leave --regularizer out"
             raise InputError(f"{saved} does not compare a regularizer {name!r}. {remedy}.")
         estimate = item.selections[name]
+    found = as_networks(estimate)
+    communities: Communities = communities_in(run.flags["community"], found.variable_names) or None
+    frequencies, is_ordered = None, False
     if not isinstance(item, Networks):
         companions = {
             path.stem: load(path)
             for path in saved_in(saved, ["frequencies.proxframe", "test.proxframe"])
         }
-        run.findings = Findings(item, **companions)
-    found = as_networks(estimate)
-    figures = replace(run.figures, excerpt=_excerpt(run, found, as_networks(item)))
-    is_ordered = run.findings is not None and run.findings.provenance.is_ordered
-    figures.of_networks(run.folder, found, is_ordered=is_ordered)
+        run.findings = about = Findings(item, **companions, given_communities=communities)
+        frequencies, is_ordered = about.frequencies, about.provenance.is_ordered
+        communities = about.communities
+    run.stages.begin(WRITING)
+    excerpt = _excerpt(run, found, as_networks(item))
+    figures = replace(run.figures, excerpt=excerpt, communities=communities)
+    figures.of_networks(run.folder, found, frequencies, is_ordered=is_ordered)
     if (test := run.findings and run.findings.test) and test.groups:
         (run.folder / "groups").mkdir()
         own = replace(figures.excerpt, classes=None, layout=None)

@@ -3,9 +3,9 @@
 import dataclasses
 import sys
 import warnings
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -19,11 +19,14 @@ from proxframe._cli.folder import results_folder
 from proxframe._cli.options import ARGUMENTS
 from proxframe._cli.privacy import command_line, inputs_of, without_folders
 from proxframe._cli.roles import Choices
+from proxframe._cli.stages import READING, REPORTING, WRITING, Stages
 from proxframe._comparison.interpreted import as_networks
 from proxframe._data.covariances import Covariances
 from proxframe._data.ordering import are_dates, is_alphabetical
+from proxframe._data.provenance import STANDARDISED
 from proxframe._data.samples import require_samples
-from proxframe._networks import Networks
+from proxframe._inference.frequencies import Frequencies
+from proxframe._networks import Naming, Networks
 from proxframe._networks.centrality import Communities
 from proxframe._report.account import on_edges, on_shrinkage
 from proxframe._report.differences import on_differences
@@ -43,6 +46,7 @@ from proxframe._selection.selection import Selection, criterion_of, on_families
 from proxframe._selection.study import UNEVEN_VARIANCES, variance_ratio
 from proxframe._solve.result import Result
 from proxframe.plot._layout import Layout
+from proxframe.plot._style import class_names
 
 Flags: TypeAlias = dict[str, Any]
 
@@ -59,10 +63,10 @@ _TABLES = (*OF_NETWORKS, "variables.csv", "result.proxframe", "summary.txt")
 class Run:
     """One command's flags, its staging folder, and the summary that it builds up."""
 
-    def __init__(self, flags: Flags, folder: Path, output: Any) -> None:
+    def __init__(self, flags: Flags, folder: Path, output: Any, stages: Stages) -> None:
         from proxframe._cli.figures import Figures, formats_in
 
-        self.flags, self.folder, self.output = flags, folder, output
+        self.flags, self.folder, self.output, self.stages = flags, folder, output, stages
         look = flags.get("dpi", Figures.dpi), flags.get("font")
         self.figures = Figures(formats_in(flags["figures"]), self.note, self.attempt, *look)
         self.findings: Findings | None = None
@@ -83,6 +87,7 @@ class Run:
     @contextmanager
     def attempt(self, what: str) -> Iterator[None]:
         """Let a picture fail without costing the tables. `plot` has none, and stops."""
+        self.stages.advance(0, what[0].lower() + what[1:])
         try:
             yield
         except Exception as error:  # fonts, styles and other libraries can fail in any way
@@ -101,6 +106,7 @@ class Run:
 
     def write_report(self, findings: Findings) -> None:
         """Write the page, with this run's warnings and those that a saved result brought."""
+        self.stages.begin(REPORTING)
         with self.attempt("The report"), atomically(self.folder / "report.html") as file:
             from proxframe._report.rendering import rendered
 
@@ -128,16 +134,14 @@ class Run:
         recipe = self._pick(*_RECIPE)
         recipe["standardize"] = by_default or self.flags["standardize"]
         dataset = read_dataset(self.flags["files"], choices, self.note, **recipe)
-        data, self.groups, self.communities = (
-            dataset.covariances,
-            dataset.groups,
-            dataset.communities,
-        )
+        data, self.groups = dataset.covariances, dataset.groups
+        self.communities = data.provenance.communities or None
+        self.figures = dataclasses.replace(self.figures, communities=self.communities)
         if self.flags["keep_rows"]:
             require_samples(data, "--keep-rows")
         self.output.write_variables(self.folder, data, dataset.descriptions)
         self._record(data, dataset.descriptions, is_banded=dataset.is_banded)
-        if by_default and "standardised" in data.provenance.steps:
+        if by_default and STANDARDISED in data.provenance.steps:
             self.lines.append(
                 "The variables were standardised within each class, as by --standardize. "
                 "--no-standardize keeps their units."
@@ -147,7 +151,9 @@ class Run:
     def describe(self, data: Covariances) -> None:
         """Begin the summary with the data, as the estimate has seen them."""
         counts = data.provenance.n_rows or np.asarray(data.sample_sizes)
-        classes = [f"{c} ({n:.0f})" for c, n in zip(data.class_labels, counts, strict=True)]
+        classes = [
+            f"{c} ({n:.0f})" for c, n in zip(class_names(Naming.of(data)), counts, strict=True)
+        ]
         self.lines[:0] = [
             f"{data.shape[1]} variables. Classes (samples): {_some(classes)}",
             *data.notes,
@@ -165,7 +171,7 @@ class Run:
         chosen = self._pick("method", "tol", "max_iterations", "time_limit")
         return chosen | {
             "class_weights": self.flags["class_weights"],
-            "progress": sys.stderr.isatty(),
+            "progress": self.stages.advance,
         }
 
     def repeating(self, data: Covariances) -> dict[str, Any]:
@@ -179,7 +185,13 @@ class Run:
         """Return the options of `select` and `compare`."""
         return self.repeating(data) | self._pick("criterion", "folds", "keep_dependent")
 
-    def write(self, found: Result | Selection, folder: Path, layout: Layout | None = None) -> None:
+    def write(
+        self,
+        found: Result | Selection,
+        folder: Path,
+        layout: Layout | None = None,
+        frequencies: Frequencies | None = None,
+    ) -> None:
         """Write the tables and figures of an estimate."""
         result = found.result if isinstance(found, Selection) else found
         networks = as_networks(found)
@@ -188,7 +200,7 @@ class Run:
         excerpt = dataclasses.replace(self.figures.excerpt, layout=layout)
         figures = dataclasses.replace(self.figures, excerpt=excerpt)
         is_ordered = result.covariances.provenance.is_ordered
-        figures.of_networks(folder, networks, is_ordered=is_ordered)
+        figures.of_networks(folder, networks, frequencies, is_ordered=is_ordered)
         self.converged &= result.converged
         if isinstance(found, Selection):
             self.output.write_selection(folder, found, self.flags["keep_rows"])
@@ -214,7 +226,7 @@ class Run:
     def _remark(self, kind: str, message: str) -> None:
         if (kind, message) not in self.remarks:
             self.remarks.append((kind, message))
-            click.echo(f"{kind}: {message}", err=True)
+            self.stages.echo(f"{kind}: {message}")
 
     def _remarked(self, kind: str) -> tuple[str, ...]:
         return tuple(self._for_files(message) for each, message in self.remarks if each == kind)
@@ -249,10 +261,11 @@ def _summary(
 
 
 @contextmanager
-def running(flags: Flags, *tables: str) -> Iterator[Run]:
+def running(flags: Flags, stages: Sequence[str], *tables: str) -> Iterator[Run]:
     """Turn errors and warnings into messages, and publish the results at the end.
 
-    The command will write `tables` beside the usual ones. A file in their way stops it at once.
+    The command takes these `stages` between reading and writing. It will write `tables` beside the
+    usual ones, and a file in their way stops it at once.
     """
     import matplotlib
 
@@ -267,10 +280,11 @@ def running(flags: Flags, *tables: str) -> Iterator[Run]:
         with (
             warnings.catch_warnings(),
             results_folder(flags["out"], flags["overwrite"], inputs_of(flags), expected) as folder,
+            closing(Stages([READING, *stages, WRITING, REPORTING])) as shown,
         ):
             for category in (ConvergenceWarning, DataWarning, FontWarning, SelectionWarning):
                 warnings.simplefilter("always", category)
-            warnings.showwarning = (run := Run(flags, folder, output)).warn
+            warnings.showwarning = (run := Run(flags, folder, output, shown)).warn
             yield run
             if run.findings:
                 run.write_report(run.findings)

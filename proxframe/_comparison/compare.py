@@ -28,7 +28,7 @@ from proxframe._networks.truth import TruthArgument, as_truth
 from proxframe._runtime.warning import keeps_warnings, listening, without_guesses
 from proxframe._selection.criteria.choose import CriterionArgument
 from proxframe._selection.criteria.folds import Folds
-from proxframe._selection.search.progress import JobBar
+from proxframe._selection.search.progress import job_bar
 from proxframe._selection.select import select
 from proxframe._selection.tuner import Tuner
 
@@ -76,7 +76,7 @@ def compare(
         tuner = Tuner.of(covariances, list(own.values()), always_folds=has_samples, **given)
     families, entries = dict(zip(own, tuner.families, strict=True)), dict[str, Entry]()
     contest = Contest(tuner, nested=nested, has_own_folds=not isinstance(folds, Integral))
-    with JobBar(progress, sum(map(contest.count_searches, families.values()))) as bar:
+    with job_bar(progress, sum(map(contest.count_searches, families.values()))) as bar:
         for name, method in methods.items():
             with listening() as own_warnings:
                 if isinstance(method, Outside):
@@ -105,6 +105,7 @@ def compare(
         {name: entry.row for name, entry in ranked},
         outside={name: entry.networks for name, entry in ranked if not entry.selection},
         curves={name: entry.curve for name, entry in ranked if entry.curve},
+        folding=tuner.folds_in_words,
         settings={"folds": len(tuner.folds), "nested": nested, "seed": seed} if has_samples else {},
     )
 

@@ -33,6 +33,7 @@ class Comparison:
         rows: By name, each method's row of the table. docs/comparing.md explains the columns.
         outside: By name, the networks of each outside method.
         curves: With a truth, the rows of `Path.recovery` along each regularizer's path.
+        folding: How rows were held out, in words, if they were.
         settings: The number of `folds`, whether they are `nested`, and their `seed`.
         warnings: The messages of all warnings that were given on the way.
     """
@@ -41,6 +42,7 @@ class Comparison:
     rows: dict[str, dict[str, float]]
     outside: dict[str, Networks] = field(default_factory=dict, kw_only=True)
     curves: dict[str, Curve] = field(default_factory=dict, kw_only=True)
+    folding: str = field(default="", kw_only=True)
     settings: dict[str, float] = field(default_factory=dict, kw_only=True)
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
@@ -89,6 +91,12 @@ def verdict_of(comparison: Comparison) -> list[str]:
     if tied := [f"“{name}”" for name in comparison.tied]:
         lead = f"It is tied with {listed(tied)}, within two standard errors."
     return [f"The one that best predicts held-out rows is “{best}”.", lead]
+
+
+def is_ranked_unrefitted(comparison: Comparison) -> bool:
+    """Whether the likelihood that ranks the rows is not that of their networks."""
+    rows = [row for row in comparison.rows.values() if "networks_log_likelihood" in row]
+    return any(abs(row["networks_log_likelihood"] - row["log_likelihood"]) > 0 for row in rows)
 
 
 def best_regularizer(comparison: Comparison) -> str:

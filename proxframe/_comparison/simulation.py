@@ -22,12 +22,13 @@ from proxframe._runtime.arrays import whole_number
 from proxframe._runtime.errors import InputError, InputTypeError, PlatformError, SelectionWarning
 from proxframe._runtime.fingerprint import OpaqueError
 from proxframe._runtime.pool import Pool
+from proxframe._runtime.progress import Progress
 from proxframe._runtime.replacing import atomically
 from proxframe._runtime.threads import blas_limit
 from proxframe._runtime.warning import keeps_warnings, warn_the_user, without_guesses
 from proxframe._selection.search.checkpoint import key_of
 from proxframe._selection.search.family import family_for
-from proxframe._selection.search.progress import JobBar
+from proxframe._selection.search.progress import job_bar
 from proxframe._selection.select import select
 
 Simulator: TypeAlias = Callable[[int], tuple[Covariances, TruthArgument]]
@@ -43,7 +44,7 @@ def simulation_study(
     seed: int = 0,
     scores: Scores | None = None,
     n_jobs: int | None = None,
-    progress: bool = False,
+    progress: Progress = False,
     checkpoint: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> SimulationStudy:
@@ -60,7 +61,7 @@ def simulation_study(
         scores: A function of a method's `Networks` and the simulator's truth, which returns a dict
             of numbers. They take the place of the usual scores and the curves.
         n_jobs: joblib workers. None follows `joblib.parallel_config`.
-        progress: Show a progress bar.
+        progress: Show a progress bar. A function instead gets the share done, and a few words.
         checkpoint: A folder that keeps each method's scores on each data set. A later call resumes
             from it, also with further methods or replicates.
         **options: Passed to `select`.
@@ -92,7 +93,7 @@ def simulation_study(
                         yield task, place == places[0]._replace(method=name)
 
     # Tasks on threads may restore each other's filters of warnings, so the user's are kept here.
-    with JobBar(progress, job="study", unit="runs") as bar, warnings.catch_warnings():
+    with job_bar(progress, job="study", unit="runs") as bar, warnings.catch_warnings():
         bar.begin(len(places))
         finished: Iterator[tuple[int, Outcome]] = enumerate(starmap(_run, tasks()))
         if pool.size(n_jobs) > 1:

@@ -34,7 +34,7 @@ def split_into_classes(draft: Draft) -> Iterator[Done]:
         count += len(positions)
     yield Done(draft=replace(draft, names=table.names, rows=rows))
     if unclassed := len(table.values) - count:
-        yield Done(f"Rows left out because their class is missing: {unclassed:,}.")
+        yield _rows_left_out(unclassed, len(table.values), "their class is missing")
 
 
 def refuse_matrices(draft: Draft) -> None:
@@ -252,7 +252,8 @@ def _drop_or_refuse_constant(draft: Draft, constant: Mask, cause: str = "") -> I
         return
     if draft.drop_constant and draft.variables == "union":
         draft, named = _unmeasured(draft, constant), draft.listed(constant.any(0), _MOST_NAMED)
-        yield Done(f"Taken as not measured where they are constant: {named}.", draft=draft)
+        note = f"Variables were taken as not measured where they are constant: {named}."
+        yield Done(note, draft=draft)
         nowhere = ~draft.measured.any(0)
         yield from _drop_variables(draft, nowhere, "they are constant in every class")
     elif draft.drop_constant:
@@ -301,8 +302,15 @@ def _drop_rows(draft: Draft, unwanted: Sequence[Flags], reason: str) -> Iterator
                 f"Class {shown(label)} has {len(after)} of {len(before)} rows left, because "
                 f"{reason}. Fill in the gaps, or leave out the columns with most."
             )
-    note = f"Rows left out because {reason}: {count:,} of {sum(map(len, draft.rows)):,}."
-    yield Done(note, draft=replace(draft, rows=left))
+    done = _rows_left_out(count, sum(map(len, draft.rows)), reason)
+    yield replace(done, draft=replace(draft, rows=left))
+
+
+def _rows_left_out(count: int, total: int, reason: str) -> Done:
+    return Done(
+        f"Rows left out because {reason}: {count:,} of {total:,}.",
+        f"We left out {count:,} of {total:,} rows, because {reason}.",
+    )
 
 
 def _drop_variables(draft: Draft, unwanted: Flags, reason: str) -> Iterator[Done]:
@@ -313,4 +321,8 @@ def _drop_variables(draft: Draft, unwanted: Flags, reason: str) -> Iterator[Done
     names = tuple(draft.names[j] for j in np.flatnonzero(~unwanted))
     left = [replace(rows, values=rows.values[:, ~unwanted]) for rows in draft.rows]
     note = f"Variables left out because {reason}: {draft.listed(unwanted, _MOST_NAMED)}."
-    yield Done(note, draft=replace(draft, names=names, rows=left))
+    step = (
+        f"We left out {unwanted.sum():,} of {len(draft.names):,} variables "
+        f"({draft.listed(unwanted)}), because {reason}."
+    )
+    yield Done(note, step, draft=replace(draft, names=names, rows=left))

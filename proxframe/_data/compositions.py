@@ -7,6 +7,11 @@ import numpy as np
 from proxframe._data.definite import as_correlations
 from proxframe._runtime.arrays import Array
 
+COMPLETED = (
+    "Log-ratios sum to zero, so their covariance was completed to that of log amounts with a "
+    "sparse network, which is no part of Aitchison's method."
+)
+
 _STEPS = 30
 # No part's own variance is taken to be less than this share of its log-ratio's.
 _LEAST_SHARE = 0.05

@@ -17,7 +17,7 @@ from proxframe._data.labels import (
     without_labels,
 )
 from proxframe._data.names import distinct_names, per_class
-from proxframe._data.provenance import Provenance
+from proxframe._data.provenance import STANDARDISED, Provenance
 from proxframe._runtime.arrays import Array, Indices, Mask, real_array, require_choice
 from proxframe._runtime.compilation import lean_kernel
 from proxframe._runtime.errors import InputError
@@ -99,7 +99,7 @@ class Covariances:
         if standardize:
             stack[:] = self.standardised().matrices
         self.provenance = Provenance(
-            steps=("standardised",) * bool(standardize),
+            steps=self.notes + (STANDARDISED,) * bool(standardize),
             keeps_units=standardize is not None,
             objections=tuple(guesses),
         )

@@ -88,7 +88,12 @@ class Done:
     """One thing that a step has done."""
 
     note: str = ""  # for `Covariances.notes`
-    word: str = ""  # for `Provenance.steps`, from which a report writes its methods
+    step: str | None = None  # for `Provenance.steps`; by default the note, so none goes unsaid
     objection: str = ""  # a `DataWarning`, which stops a search
     insist: str = ""  # the word that overrules it
     draft: Draft | None = None  # for the steps that follow, if it has changed
+
+    @property
+    def in_methods(self) -> str:
+        """The sentence for a paper, if any."""
+        return self.note if self.step is None else self.step

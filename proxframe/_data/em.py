@@ -31,6 +31,7 @@ class Filled:
     # The sum over the rows of their conditional covariances; only its diagonal if p > n.
     spread: Array
     converged: bool
+    is_shrunken: bool
 
 
 def filled_in(values: Array, covariates: Array) -> Filled:
@@ -40,6 +41,7 @@ def filled_in(values: Array, covariates: Array) -> Filled:
     varies = (spans(values) > 0) & (deviations > 0)  # tiny differences have no square
     x = (values[:, varies] - means[varies]) / deviations[varies]
     regressors = np.c_[np.full(n, n**-0.5), covariates]
+    is_shrunken = _scarcity(np.isnan(x), regressors) > 0
     own, converged = _iterate(x, regressors, is_wide=size > n)
     filled = np.where(np.isnan(values), np.nan_to_num(np.fmax.reduce(values)), values)
     expected = means[varies] + x * deviations[varies]
@@ -49,7 +51,13 @@ def filled_in(values: Array, covariates: Array) -> Filled:
         spread[varies] = own * deviations[varies] ** 2
     else:
         spread[np.ix_(varies, varies)] = own * np.outer(deviations[varies], deviations[varies])
-    return Filled(filled, spread, converged)
+    return Filled(filled, spread, converged, is_shrunken)
+
+
+def _scarcity(missing: Mask, regressors: Array) -> float:
+    """Return the share by which the column with most gaps falls short of ample values."""
+    values = max(len(missing) - regressors.shape[1] + 1, 1) - missing.sum(0).max(initial=0)
+    return float(1 - values / (_AMPLE * missing.shape[1])) if missing.any() else 0.0
 
 
 def _iterate(x: Array, regressors: Array, *, is_wide: bool) -> tuple[Array, bool]:
@@ -62,7 +70,7 @@ def _iterate(x: Array, regressors: Array, *, is_wide: bool) -> tuple[Array, bool
     # The share of a change in a row that its residual keeps.
     keeps = np.maximum(1 - np.square(regressors).sum(1), 1e-3)
     shrinkage, groups = _LEAST_SHRINKAGE, list(by_count(missing))
-    if (scarcity := 1 - (freedom - counts.max()) / (_AMPLE * x.shape[1])) > 0:
+    if (scarcity := _scarcity(missing, regressors)) > 0:
         best = _best_shrinkage(x - regressors @ (regressors.T @ x), keeps, freedom)
         # What predicts best would weaken the correlations, so it weighs as p rows at most.
         shrinkage += min(scarcity, 1) * min(best, x.shape[1] / (x.shape[1] + freedom))

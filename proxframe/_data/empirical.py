@@ -148,7 +148,8 @@ def empirical_covariances(
     is_ordered = windows is not None or class_order is not None or table.has_order
     samples.provenance = Provenance(
         n_rows=tuple(map(len, samples.rows)),
-        steps=tuple(done.word for done in record if done.word),
+        steps=(*table.steps, *filter(None, (done.in_methods for done in record))),
+        grouping=table.grouping,
         is_ordered=is_ordered or are_dates(labels),
         is_alphabetical=table.has_groups and not is_ordered and is_alphabetical(labels),
         keeps_units=standardize is not None,

@@ -59,9 +59,10 @@ def take_log_ratios(draft: Draft) -> Iterator[Done]:
         ratios = [replace(rows, depths=rows.depths[:, :0]) for rows in ratios]
     apart = f", in {len(draft.parts)} separate sets" * (len(draft.parts) > 1)
     note = f"Compositions were turned into centred log-ratios{apart}."
-    yield Done(
-        " ".join([note, *(zeros or ["There are no zeros."])]), draft=replace(draft, rows=ratios)
-    )
+    sets = (draft.listed(np.isin(range(len(draft.names)), own), 3) for own in draft.part_columns)
+    step = f"The parts ({'; '.join(sets)}) became centred log-ratios (Aitchison, 1982){apart}."
+    of_zeros = " ".join(zeros or ["There are no zeros."])
+    yield Done(f"{note} {of_zeros}", f"{step} {of_zeros}", draft=replace(draft, rows=ratios))
 
 
 def _require_composition(draft: Draft, rows: Rows, columns: Indices) -> None:

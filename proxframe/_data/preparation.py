@@ -44,7 +44,6 @@ STEPS: tuple[Callable[[Draft], Iterable[Done] | None], ...] = (
     remarks.unmeasured_variables,
     remarks.missing_values,
     remarks.covariates,
-    remarks.compositions,
     remarks.centring_and_scaling,
     remarks.estimator,
     remarks.ridge,
@@ -74,7 +73,8 @@ def prepare(draft: Draft) -> tuple[Draft, list[Done]]:
             for done in step(draft) or ():
                 draft = done.draft or draft
                 if done.objection and done.insist in draft.insisted:
-                    done = Done(f"As you insisted, the objection {done.insist!r} was overruled.")
+                    overruled = f"the objection {done.insist!r} was overruled."
+                    done = Done(f"As you insisted, {overruled}", f"In proxframe, {overruled}")
                 elif done.objection:
                     warn_the_user(f"{done.objection} {how_to_insist(done.insist)}", DataWarning)
                 record.append(replace(done, draft=None))  # earlier drafts would fill the memory

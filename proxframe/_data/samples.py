@@ -6,7 +6,7 @@ from itertools import repeat
 
 import numpy as np
 
-from proxframe._data.compositions import completed
+from proxframe._data.compositions import COMPLETED, completed
 from proxframe._data.covariances import Covariances, take_tile
 from proxframe._data.definite import repair_in_place
 from proxframe._data.effective_size import overlaps
@@ -123,7 +123,9 @@ class Samples(Factored):
         """Return the covariances that a likelihood can judge."""
         if not (self.recipe.compositional and self.is_whole):
             return self
-        return self.like(self.rows, replace(self.recipe, completes=True))
+        other = self.like(self.rows, replace(self.recipe, completes=True))
+        other.provenance = replace(self.provenance, steps=(*self.provenance.steps, COMPLETED))
+        return other
 
     def transform(self, k: int, new: Rows) -> tuple[Array, Array]:
         """Treat new samples as those of class k were. Also return what each was divided by."""

@@ -78,7 +78,10 @@ def separate_the_levels(draft: Draft) -> Iterator[Done]:
                 "merge it."
             )
     changed = replace(draft, rows=rows, recipe=replace(draft.recipe, subjects=level))
-    yield Done(f"The networks are {level} subjects. {how}", level, draft=changed)
+    taken = "entered by its means" if is_between else "had its means subtracted"
+    count = len(np.unique(Rows.joined(draft.rows).subjects))
+    step = f"Each of the {count:,} subjects {taken} in a class, so the networks are {level} them."
+    yield Done(f"The networks are {level} subjects. {how}", step, draft=changed)
 
 
 def _means(rows: Rows) -> Rows:

@@ -19,7 +19,7 @@ from proxframe._data.ordering import (
 )
 from proxframe._runtime.arrays import Array, Indices, whole_number
 from proxframe._runtime.errors import InputError, first_few
-from proxframe._runtime.words import shown
+from proxframe._runtime.words import counted, shown
 
 if TYPE_CHECKING:
     from pandas import Index
@@ -55,6 +55,8 @@ class Table:
     has_groups: bool = False  # the classes come from labels of the rows
     has_order: bool = False  # and those are ordered categories
     annotations: frozenset[Hashable] = frozenset()  # as `read_table` marks them
+    steps: tuple[str, ...] = ()  # what that did to the rows, and how they were cut or sorted
+    grouping: tuple[str, ...] = ()  # what the labels of the classes are values of
 
 
 @dataclass(frozen=True)
@@ -75,16 +77,27 @@ def table_of(data: Any, roles: Roles) -> Table:
     if roles.variable_names is not None and not isinstance(roles.variable_names, str):
         roles = replace(roles, variable_names=list(roles.variable_names))
     if not _is_collection(data):
-        return replace(_of_one(data, roles), annotations=_annotations([data]))
+        return _with_history(_of_one(data, roles), [data], roles)
     if roles.groups is not None or roles.windows is not None:
         raise InputError("X holds one table per class already. Leave out groups and windows.")
     given = dict(data) if isinstance(data, Mapping) else dict(enumerate(data))
-    return replace(_of_many(given, roles), annotations=_annotations(given.values()))
+    return _with_history(_of_many(given, roles), list(given.values()), roles)
 
 
-def _annotations(tables: Iterable[object]) -> frozenset[Hashable]:
-    marked = (getattr(each, "attrs", {}) for each in tables if index_of(each) is not None)
-    return frozenset(name for attrs in marked for name in attrs.get("annotations", ()))
+def _with_history(table: Table, sources: list[object], roles: Roles) -> Table:
+    marks = [getattr(each, "attrs", {}) for each in sources if index_of(each) is not None]
+    steps = list(dict.fromkeys(step for attrs in marks for step in attrs.get("steps", ())))
+    if roles.times is not None:
+        name = roles.times if isinstance(roles.times, str) else _name_of(roles.times)
+        steps.append(f"The rows were sorted by {repr(name) if name else 'time'}.")
+    if roles.windows is not None:
+        steps.append(f"The classes are {counted(roles.windows, 'consecutive window')} of time.")
+    annotations = frozenset(name for attrs in marks for name in attrs.get("annotations", ()))
+    return replace(table, annotations=annotations, steps=tuple(steps))
+
+
+def _name_of(column: object) -> str:
+    return name if isinstance(name := getattr(column, "name", ""), str) else ""
 
 
 def _is_collection(data: Any) -> bool:
@@ -114,7 +127,11 @@ def _of_one(data: Any, roles: Roles) -> Table:
     covariates = join_covariates([part.covariates], [n_rows])
     has_order = len(keys) == 1 and ordered_categories(keys[0]) is not None
     roles_found = _subjects(data, roles), roles.groups is not None, has_order
-    return Table(values, names, covariates, classes, index_of(data), *roles_found)
+    of_windows = "window" if times is None else "start"
+    labelled_by = tuple(map(str, grouping) if grouping else map(_name_of, keys)) or (of_windows,)
+    return Table(
+        values, names, covariates, classes, index_of(data), *roles_found, grouping=labelled_by
+    )
 
 
 def _of_many(given: dict[Any, Any], roles: Roles) -> Table:

@@ -81,9 +81,10 @@ class Evidence:
             return Differences.untested(data)
         try:
             design = design_of(data, factors, self.seed)
-            return run_test(design, USUAL_DRAWS, self.seed, self.n_jobs).differences
+            found = run_test(design, USUAL_DRAWS, self.seed, self.n_jobs).differences
         except InputError as error:  # a save or a report must go on without the test
-            return Differences.untested(str(error))
+            found = Differences.untested(str(error))
+        return replace(found, preparation=data.provenance.steps)
 
     @cached_property
     def _prepared(self) -> Covariances | str:
@@ -118,4 +119,5 @@ class _BetweenNodes(Evidence):
         ends = np.sort(self.nodes[[found.confirmed.rows, found.confirmed.columns]], axis=0)
         firsts = np.sort(np.unique(ends, return_index=True, axis=1)[1])
         renamed = replace(found.confirmed, rows=ends[0], columns=ends[1])
-        return replace(found, confirmed=renamed.take(firsts[ends[0, firsts] < ends[1, firsts]]))
+        between = renamed.take(firsts[ends[0, firsts] < ends[1, firsts]])
+        return replace(found, confirmed=between, pairs=None)

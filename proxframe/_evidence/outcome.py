@@ -43,37 +43,6 @@ class Confirmed:
 
 
 @dataclass(frozen=True)
-class Differences:
-    """What an estimate keeps of a test.
-
-    Attributes:
-        confirmed: The pairs.
-        p_value: That of the whole network.
-        n_draws: The number of permutations or normal draws; 0 if there was no test.
-        traded: What was permuted, in words; nothing for normal draws.
-        notes: What the reader must know about the test, or why there was none.
-    """
-
-    confirmed: Confirmed
-    p_value: float
-    n_draws: int
-    traded: str
-    notes: tuple[str, ...]
-
-    @classmethod
-    def untested(cls, reason: str) -> Self:
-        """Return no differences."""
-        nobody, nothing = np.empty(0, np.intp), np.empty((0, 0))
-        confirmed = Confirmed(nobody, nobody, np.empty(0), np.empty(0), nothing, nothing)
-        return cls(confirmed, np.nan, 0, "", (reason,))
-
-    @property
-    def draws(self) -> str:
-        """Their number and kind, in words."""
-        return f"{self.n_draws:,} {'permutations' if self.traded else 'normal draws'}"
-
-
-@dataclass(frozen=True)
 class PairNumbers:
     """The `COLUMNS` of every pair: exact for those that are listed, and by code for the others."""
 
@@ -94,6 +63,55 @@ class PairNumbers:
         wanted, listed = common_pairs(size, (rows, columns), (self.rows, self.columns))
         found[:, wanted] = self.listed[:, listed]
         return found
+
+    def only(self, rows: Indices, columns: Indices) -> "PairNumbers":
+        """Return the numbers of some pairs, without those of any other."""
+        listed = self.of(rows, columns)
+        return replace(
+            self,
+            rows=rows,
+            columns=columns,
+            listed=listed,
+            codes=self.codes[:0],
+            by_code=self.by_code[:, :1],
+        )
+
+
+@dataclass(frozen=True)
+class Differences:
+    """What an estimate keeps of a test.
+
+    Attributes:
+        confirmed: The pairs.
+        p_value: That of the whole network.
+        n_draws: The number of permutations or normal draws; 0 if there was no test.
+        traded: What was permuted, in words; nothing for normal draws.
+        notes: What the reader must know about the test, or why there was none.
+        seed: That of the draws. A test of release 0.1.0, which worked in another way, has none.
+        preparation: The `Provenance.steps` of the data that it was given.
+        pairs: The numbers of all pairs. A file keeps those of the estimate's edges.
+    """
+
+    confirmed: Confirmed
+    p_value: float
+    n_draws: int
+    traded: str
+    notes: tuple[str, ...]
+    seed: int | None = None
+    preparation: tuple[str, ...] = ()
+    pairs: PairNumbers | None = None
+
+    @classmethod
+    def untested(cls, reason: str) -> Self:
+        """Return no differences."""
+        nobody, nothing = np.empty(0, np.intp), np.empty((0, 0))
+        confirmed = Confirmed(nobody, nobody, np.empty(0), np.empty(0), nothing, nothing)
+        return cls(confirmed, np.nan, 0, "", (reason,))
+
+    @property
+    def draws(self) -> str:
+        """Their number and kind, in words."""
+        return f"{self.n_draws:,} {'permutations' if self.traded else 'normal draws'}"
 
 
 @dataclass(frozen=True)

@@ -90,7 +90,9 @@ def _test(
         advance()
     confirmed, pairs = ranking.pairs(design.is_tested)
     notes = tuple(_notes(design, excess, tallier.tests_all))
-    found = Differences(confirmed, ranking.p_value, n_draws, design.traded, notes)
+    found = Differences(
+        confirmed, ranking.p_value, n_draws, design.traded, notes, seed, pairs=pairs
+    )
     return Outcome(found, pairs, ranking.summaries(design.is_tested))
 
 

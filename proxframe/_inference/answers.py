@@ -38,6 +38,7 @@ class DifferenceTest:
     pairs: PairNumbers
     summaries: Summaries | None  # a file of 0.1.0 has none
     groups: dict[Hashable, Hashable] = field(default_factory=dict, kw_only=True)
+    remedies: tuple[str, ...] = field(default=(), kw_only=True)  # the notes on what its data lacked
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
@@ -53,7 +54,7 @@ class DifferenceTest:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the test did to the data, what it left out, and if it rests on normal theory."""
-        return differences_of(self.networks).notes
+        return *self.remedies, *differences_of(self.networks).notes
 
     @property
     def strength_p_value(self) -> float:

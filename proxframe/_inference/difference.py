@@ -17,8 +17,9 @@ from proxframe._inference.groups import Groups
 from proxframe._penalty.protocol import AnyRegularizer
 from proxframe._runtime.arrays import whole_number
 from proxframe._runtime.errors import InputError, SelectionWarning
+from proxframe._runtime.progress import Progress
 from proxframe._runtime.warning import keeps_warnings, warn_the_user, without_guesses
-from proxframe._selection.search.progress import JobBar
+from proxframe._selection.search.progress import job_bar
 from proxframe._selection.select import select
 from proxframe._selection.selection import Selection
 
@@ -34,7 +35,7 @@ def difference_test(
     paired: bool = False,
     groups: Sequence[Hashable] | Mapping[Hashable, Hashable] | None = None,
     n_jobs: int | None = None,
-    progress: bool = False,
+    progress: Progress = False,
     checkpoint: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> DifferenceTest:
@@ -57,7 +58,7 @@ def difference_test(
         groups: One label for each class. The classes are then subjects, and their groups are
             compared by permuting them. Matrices suffice for that.
         n_jobs: The number of threads. None takes what the environment allows.
-        progress: Show a progress bar.
+        progress: Show a progress bar. A function instead gets the share done, and a few words.
         checkpoint: A folder that keeps the solves of the estimate. The test itself takes none.
         **options: Passed to `solve`.
     """
@@ -78,14 +79,19 @@ def difference_test(
         else:
             grouped = Groups(data, networks, groups, subjects, paired)
             design, networks, of_classes = grouped.design(), grouped.networks(), grouped.of_classes
-    with JobBar(progress, job="test", unit="draws") as bar:
+    with job_bar(progress, job="test", unit="draws") as bar:
         bar.begin(count)
         outcome = run_test(design, count, seed, n_jobs, bar.advance)
     if untested := (~data.measured.all(0)).sum():
         message = f"The test leaves out the {untested} variables that some class has not measured."
         warn_the_user(message, SelectionWarning)
-    found = replace(outcome.differences, notes=(*model.notes, *outcome.differences.notes))
+    found = replace(outcome.differences, preparation=data.provenance.steps)
     networks = networks.with_evidence(replace(networks.evidence, differences=found))
     return DifferenceTest(
-        networks, model.regularizer, outcome.pairs, outcome.summaries, groups=of_classes
+        networks,
+        model.regularizer,
+        outcome.pairs,
+        outcome.summaries,
+        groups=of_classes,
+        remedies=model.notes,
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from proxframe._data.covariances import Covariances, as_covariances
+from proxframe._data.provenance import STANDARDISED
 from proxframe._data.remedies import remedied
 from proxframe._data.samples import require_samples, samples_of
 from proxframe._evidence.evidence import Evidence
@@ -88,7 +89,7 @@ def fixed_model(
     # The strengths are meant for the units in which they were chosen, or else for the data's.
     steps = selection.result.covariances.provenance.steps if selection else ()
     known = len(data.notes)
-    data = remedied(data, standardize="standardised" in steps)
+    data = remedied(data, standardize=STANDARDISED in steps)
     study = made_definite(Study.setting_aside(data, selection.set_aside if selection else ()))
     with without_guesses():
         family = family_for(model, data)

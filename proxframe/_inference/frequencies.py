@@ -16,6 +16,7 @@ from proxframe._networks import (
 )
 from proxframe._networks.centrality import Communities, centralities, communities_of
 from proxframe._networks.tables import as_index, variable_frame
+from proxframe._penalty.protocol import AnyRegularizer
 from proxframe._runtime.arrays import Array, Mask
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.extras import optional
@@ -36,13 +37,18 @@ class Frequencies:
         networks: The replicates: the estimate from each resample that converged.
         estimate: The estimate from all rows.
         dropped: By the share of rows that was dropped, the estimates that `stability` rests on.
-        settings: The `seed`, and the `fraction` of the rows if the resamples are subsamples.
+        regularizer: What each was solved with.
+        drawn: What the resamples are made of, such as "rows" or "subjects".
+        settings: The `seed`, whether the estimates are `refitted`, and the `fraction` of the rows
+            if the resamples are subsamples.
         warnings: The messages of all warnings that were given on the way.
     """
 
     networks: tuple[Networks, ...]
     estimate: Networks | None = field(default=None, kw_only=True)
     dropped: dict[float, tuple[Networks, ...]] = field(default_factory=dict, kw_only=True)
+    regularizer: AnyRegularizer | None = field(default=None, kw_only=True)
+    drawn: str = field(default="rows", kw_only=True)
     settings: dict[str, float] = field(default_factory=dict, kw_only=True)
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
 
@@ -85,22 +91,16 @@ class Frequencies:
             communities: As for `Networks.degrees`. All replicates keep those of the estimate.
             replicates: Instead, return the measures of every replicate, numbered by `replicate`.
         """
-        labels = communities_of(self._estimate, communities)
+        labels = communities_of(_estimate_of(self), communities)
         if replicates:
             tables = [
                 each.degrees(labels).assign(replicate=n) for n, each in enumerate(self.networks)
             ]
             return optional("pandas", "tables").concat(tables, ignore_index=True)
-        many, numbers = [centralities(each, labels) for each in self.networks], dict[str, Array]()
-        # Subsamples of a share f vary around the whole by (1 − f) / f of its own variance.
-        share = self.settings.get("fraction", 0.5)
-        for name, own in centralities(self._estimate, labels).items():
-            low, high = np.quantile([each[name] for each in many], [LEVEL / 2, 1 - LEVEL / 2], 0)
-            # Replicates have more false edges than the estimate, so only their spread is used.
-            reach = (high - low) / 2 * np.sqrt(share / (1 - share))
-            lower, upper = np.clip([own - reach, own + reach], *_RANGES.get(name, (0, np.inf)))
+        numbers: dict[str, Array] = {}
+        for name, (own, lower, upper) in centrality_intervals(self, labels).items():
             numbers |= {name: own, f"{name}_lower": lower, f"{name}_upper": upper}
-        return variable_frame(self._estimate, numbers, labels)
+        return variable_frame(_estimate_of(self), numbers, labels)
 
     def stability(self, communities: Communities = None) -> "DataFrame":
         """Return the stability coefficient of each measure of `degrees`, with a row for each class.
@@ -113,8 +113,9 @@ class Frequencies:
         """
         if not self.dropped:
             raise InputError("This needs more subsamples. Call resample with stability=True.")
-        labels, measured = communities_of(self._estimate, communities), self._estimate.measured
-        whole = centralities(self._estimate, labels)
+        estimate = _estimate_of(self)
+        labels, measured = communities_of(estimate, communities), estimate.measured
+        whole = centralities(estimate, labels)
         own = np.array(list(whole.values()))
         holds, found = np.ones(own.shape[:2], bool), np.zeros(own.shape[:2])
         for share, estimates in sorted(self.dropped.items()):
@@ -122,20 +123,34 @@ class Frequencies:
             unlike = np.sum([~(_correlations(each, own, measured) >= _ALIKE) for each in many], 0)
             holds &= unlike <= LEVEL * len(many)
             found[holds] = share
-        columns = {"class": as_index(self._estimate.class_labels)} | dict(
-            zip(whole, found, strict=True)
-        )
+        columns = {"class": as_index(estimate.class_labels)} | dict(zip(whole, found, strict=True))
         return optional("pandas", "tables").DataFrame(columns)
 
     def __repr__(self) -> str:
         noun = "bootstrap samples" if self.is_bootstrap else "subsamples"
         return f"Frequencies({len(self.networks)} {noun})"
 
-    @property
-    def _estimate(self) -> Networks:
-        if self.estimate is None:
-            raise InputError("These were saved by a release that kept no estimate. Resample again.")
-        return self.estimate
+
+def centrality_intervals(
+    found: Frequencies, communities: Sequence[Hashable]
+) -> dict[str, tuple[Array, Array, Array]]:
+    """Return each measure of the estimate, and its lower and upper ends, as (K, p) arrays."""
+    many, intervals = [centralities(each, communities) for each in found.networks], {}
+    # Subsamples of a share f vary around the whole by (1 − f) / f of its own variance.
+    share = found.settings.get("fraction", 0.5)
+    for name, own in centralities(_estimate_of(found), communities).items():
+        low, high = np.quantile([each[name] for each in many], [LEVEL / 2, 1 - LEVEL / 2], 0)
+        # Replicates have more false edges than the estimate, so only their spread is used.
+        reach = (high - low) / 2 * np.sqrt(share / (1 - share))
+        ends = np.clip([own - reach, own + reach], *_RANGES.get(name, (0, np.inf)))
+        intervals[name] = own, ends[0], ends[1]
+    return intervals
+
+
+def _estimate_of(found: Frequencies) -> Networks:
+    if found.estimate is None:
+        raise InputError("These were saved by a release that kept no estimate. Resample again.")
+    return found.estimate
 
 
 def _correlations(first: Array, second: Array, measured: Mask) -> Array:

@@ -1,6 +1,7 @@
 """Groups of subjects, where each subject is a class."""
 
 from collections.abc import Hashable, Mapping, Sized
+from dataclasses import replace
 
 import numpy as np
 
@@ -80,7 +81,8 @@ class Groups:
         pattern = Pattern.of(rows, columns, 1.0 * is_usual, np.zeros(len(rows), bool))
         pattern = pattern.with_leaders(pattern.leaders)
         values = refit(lifted_of(data), pattern, _EXACT).values
-        found = Networks.from_entries(pattern.rows, pattern.columns, values, Naming.of(data))
+        naming = replace(Naming.of(data), grouping=("group",))
+        found = Networks.from_entries(pattern.rows, pattern.columns, values, naming)
         bounds = intervals_of(data, found.rows, found.columns, partials_of(found), influences)
         return found.with_evidence(Evidence(bounds=bounds))
 

@@ -5,16 +5,17 @@ from itertools import chain
 from typing import Any
 
 from proxframe._data.covariances import Covariances
-from proxframe._data.samples import require_samples
+from proxframe._data.samples import block_length, require_samples
 from proxframe._evidence.evidence import Evidence
 from proxframe._inference.bootstrap import bootstraps
 from proxframe._inference.fixed import fixed_model
 from proxframe._inference.frequencies import Frequencies
 from proxframe._penalty.protocol import AnyRegularizer
 from proxframe._runtime.errors import InputError
+from proxframe._runtime.progress import Progress
 from proxframe._runtime.warning import keeps_warnings
 from proxframe._selection.criteria.splits import subsamples
-from proxframe._selection.search.progress import JobBar
+from proxframe._selection.search.progress import job_bar
 from proxframe._selection.search.runner import Runner, report_failures
 from proxframe._selection.selection import Selection, criterion_of
 
@@ -32,7 +33,7 @@ def resample(
     stability: bool = False,
     seed: int = 0,
     n_jobs: int | None = None,
-    progress: bool = False,
+    progress: Progress = False,
     checkpoint: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Frequencies:
@@ -48,7 +49,7 @@ def resample(
             least 80.
         seed: The random seed.
         n_jobs: joblib workers. None follows `joblib.parallel_config`.
-        progress: Show a progress bar.
+        progress: Show a progress bar. A function instead gets the share done, and a few words.
         checkpoint: A folder that keeps each finished solve. The same call resumes from it.
         **options: Passed to `solve`.
     """
@@ -64,7 +65,7 @@ def resample(
     batches += [subsamples(samples, count, 1 - share, seed) for share in _DROPPED * stability]
     if model.selection and (criterion := criterion_of(model.selection)).refits:
         scorer = criterion.scorer(model.data, [model.family.typical])
-    with JobBar(progress) as bar:
+    with job_bar(progress) as bar:
         bar.begin(sum(map(len, batches)))
         runner = Runner(model.data, model.family, model.options, n_jobs, bar, checkpoint, scorer)
         fits = [[row[0] for row in runner.run([model.family.own], each)] for each in batches]
@@ -74,9 +75,13 @@ def resample(
     )
     if not networks:
         raise InputError("No resample converged. Use larger strengths or looser limits.")
+    blocks = f"blocks of {length} rows" if (length := block_length(samples)) > 1 else "rows"
+    settings: dict[str, float] = {"seed": seed, "refitted": scorer is not None}
     return Frequencies(
         networks,
         estimate=model.estimate(n_jobs, checkpoint).standardised.with_evidence(Evidence()),
         dropped={share: own for share, own in zip(_DROPPED, others, strict=False) if own},
-        settings={"seed": seed} | ({} if fraction is None else {"fraction": fraction}),
+        regularizer=model.regularizer,
+        drawn="subjects" if samples.recipe.subjects else blocks,
+        settings=settings | ({} if fraction is None else {"fraction": fraction}),
     )

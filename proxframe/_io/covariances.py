@@ -1,5 +1,7 @@
 """`Covariances` as a dict of plain values and arrays, and back."""
 
+from dataclasses import replace
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -21,7 +23,7 @@ _ROWS_AT_ONCE = 256
 
 def names_record(naming: Naming) -> Record:
     """Return the names, without what is as usual."""
-    usual: Record = {"nodes": None, "measured": None, "is_signed": True}
+    usual: Record = {"nodes": None, "measured": None, "is_signed": True, "grouping": ()}
     return {
         k: value for k, value in vars(naming).items() if k not in usual or value is not usual[k]
     }
@@ -29,9 +31,14 @@ def names_record(naming: Naming) -> Record:
 
 def covariances_record(covariances: Covariances, keep_rows: bool) -> Record:
     """Return the covariances. Only with `keep_rows` is there anything about a single sample."""
-    source = covariances
-    record = names_record(Naming.of(covariances)) | {"sample_sizes": covariances.sample_sizes}
-    record |= {"notes": covariances.notes, "provenance": vars(source.provenance)}
+    source, about = covariances, covariances.provenance
+    record = names_record(replace(Naming.of(source), grouping=()))
+    about = replace(about, release=about.release or version("proxframe"))
+    record |= {
+        "sample_sizes": source.sample_sizes,
+        "notes": source.notes,
+        "provenance": vars(about),
+    }
     if keep_rows:
         return record | _rows(require_samples(covariances, "Keeping the rows"))
     if isinstance(source, Samples) and not source.is_whole:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from proxframe._evidence.evidence import Evidence
-from proxframe._evidence.outcome import Confirmed, Differences
+from proxframe._evidence.outcome import Confirmed, Differences, PairNumbers
 from proxframe._io.covariances import Record
 from proxframe._networks import Networks, bounds_of, differences_of
 
@@ -12,7 +12,8 @@ def evidence_record(networks: Networks) -> Record:
     """Return the evidence, which may take the test to find."""
     with np.errstate(all="ignore"):
         found, bounds = differences_of(networks), bounds_of(networks)
-    return vars(found) | {"confirmed": vars(found.confirmed), "bounds": bounds}
+    pairs = found.pairs and vars(found.pairs.only(networks.rows, networks.columns))
+    return vars(found) | {"confirmed": vars(found.confirmed), "pairs": pairs, "bounds": bounds}
 
 
 def read_evidence(record: Record | None) -> Evidence | None:
@@ -20,4 +21,5 @@ def read_evidence(record: Record | None) -> Evidence | None:
     if record is None:
         return None
     bounds, confirmed = record.pop("bounds"), Confirmed(**record.pop("confirmed"))
-    return Evidence(differences=Differences(confirmed, **record), bounds=bounds)
+    pairs = PairNumbers(**numbers) if (numbers := record.pop("pairs", None)) else None
+    return Evidence(differences=Differences(confirmed, **record, pairs=pairs), bounds=bounds)

@@ -90,8 +90,16 @@ def _penalised_networks(result: Record) -> Record:
 
 
 def _from_8_to_9(kind: str, record: Record) -> None:
+    if kind in ("selection", "comparison"):
+        count = record["settings"].get("folds")
+        record["folding"] = "cross-validation" + (f" on {count:g} splits" if count else "")
     if kind == "selection":
-        record["families"] = {}
+        data = record["result"]["covariances"]
+        is_whole = len(data["variable_names"]) <= max(
+            1000, min(data["provenance"]["n_rows"] or [0])
+        )
+        has_parts = _STEPS_OF_8["compositional"] in data["provenance"]["steps"]
+        record.update(families={}, completed=has_parts and is_whole)
     elif kind == "difference_test":
         _test_to_9(record)
     elif kind == "frequencies":
@@ -107,6 +115,11 @@ def _from_8_to_9(kind: str, record: Record) -> None:
             provenance[key] = tuple(_redacted(message, variables) for message in provenance[key])
         keeps_units = "pooled" in provenance["steps"]
         provenance.update(is_alphabetical=False, keeps_units=keeps_units, objections=())
+        # Rows and variables that were left out, covariates and the ridge are only in the notes.
+        notes = (note for note in data["notes"] if not note.startswith("Criteria use"))
+        steps = (_STEPS_OF_8[word] for word in provenance["steps"] if word in _STEPS_OF_8)
+        read = (note for note in provenance["reading"] if re.search(_OF_VALUES, note))
+        provenance.update(steps=(*read, *notes, *steps), release="0.1.0")
         if "samples" in data:
             recipe, everything = data["recipe"], list(range(len(data["variable_names"])))
             recipe["parts"] = [everything] if recipe.pop("compositional") else ()
@@ -142,6 +155,17 @@ def _test_to_9(record: Record) -> None:
     record.update(pairs=pairs | {"by_code": np.c_[[1.0, 1, 1, 0]]}, summaries=None, groups=())
 
 
+# Version 8 recorded each step as a word. These are the ones that no note describes in full.
+_STEPS_OF_8 = {
+    "compositional": "The covariances are those of the log-ratios (Aitchison, 1982).",
+    "global": "The mean of all rows was subtracted, not that of each class.",
+    "uncentred": "No mean was subtracted.",
+    "standardised": "Each variable was standardised within its class.",
+    "pooled": "Each variable was divided by its pooled standard deviation.",
+    "spearman": "Correlations came from Spearman's ρ (Liu et al., 2012).",
+    "kendall": "Correlations came from Kendall's τ (Liu et al., 2012).",
+}
+_OF_VALUES = r"^Kept the |^Read the answers |whose class is missing| lacks\.$| as missing in "
 # All the sentences of version 8 in which a path stands.
 _PATHS = (
     r"^().+?(?=: (?:took |left out |used the |read the |numbered |Some values |['\"])|, row \d"

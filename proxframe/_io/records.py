@@ -135,6 +135,8 @@ def _selection(selection: Selection, keep_rows: bool = False) -> Record:
         "families": selection.families,
         "set_aside": selection.set_aside,
         "refitted": selection.refitted,
+        "completed": selection.completed,
+        "folding": selection.folding,
         "settings": selection.settings,
         "warnings": selection.warnings,
         "networks": _estimate(selection.networks),
@@ -151,6 +153,8 @@ def _read_selection(record: Record) -> Selection:
         families=record["families"],
         set_aside=record["set_aside"],
         refitted=record["refitted"],
+        completed=record.get("completed", False),
+        folding=record.get("folding", ""),
         settings=record["settings"],
         warnings=record["warnings"],
         networks=_read_estimate(record["networks"], result.covariances),
@@ -164,6 +168,7 @@ def _difference_test(test: DifferenceTest) -> Record:
         "pairs": vars(test.pairs),
         "summaries": test.summaries and vars(test.summaries),
         "groups": tuple(test.groups.items()),
+        "remedies": test.remedies,
         "warnings": test.warnings,
     }
 
@@ -175,6 +180,7 @@ def _read_difference_test(record: Record) -> DifferenceTest:
         PairNumbers(**record["pairs"]),
         None if record["summaries"] is None else Summaries(**record["summaries"]),
         groups=dict(record["groups"]),
+        remedies=record.get("remedies", ()),
         warnings=record["warnings"],
     )
 
@@ -185,6 +191,7 @@ def _comparison(comparison: Comparison, keep_rows: bool = False) -> Record:
         "rows": comparison.rows,
         "outside": {name: _estimate(each) for name, each in comparison.outside.items()},
         "curves": comparison.curves,
+        "folding": comparison.folding,
         "settings": comparison.settings,
         "warnings": comparison.warnings,
     }
@@ -196,6 +203,7 @@ def _read_comparison(record: Record) -> Comparison:
         record["rows"],
         outside={name: _read_estimate(each) for name, each in record.get("outside", {}).items()},
         curves=record.get("curves", {}),
+        folding=record.get("folding", ""),
         settings=record["settings"],
         warnings=record["warnings"],
     )
@@ -233,6 +241,9 @@ def _frequencies(found: Frequencies) -> Record:
     return _networks(found.networks) | {
         "estimate": found.estimate and _networks([found.estimate]),
         "dropped": tuple((share, _networks(own)) for share, own in found.dropped.items()),
+        "regularizer": found.regularizer
+        and ForClasses(found.regularizer, len(found.networks[0].class_labels)),
+        "drawn": found.drawn,
         "settings": found.settings,
         "warnings": found.warnings,
     }
@@ -243,6 +254,8 @@ def _read_frequencies(record: Record) -> Frequencies:
         _read_networks(record),
         estimate=None if record["estimate"] is None else _read_estimate(record["estimate"]),
         dropped={share: _read_networks(own) for share, own in record["dropped"]},
+        regularizer=record.get("regularizer"),
+        drawn=record.get("drawn", "rows"),
         settings=record["settings"],
         warnings=record["warnings"],
     )

@@ -11,6 +11,7 @@ import numpy as np
 from proxframe._comparison.comparison import Comparison
 from proxframe._data.factors import Factors
 from proxframe._evidence.evidence import Evidence
+from proxframe._evidence.outcome import PairNumbers
 from proxframe._evidence.tally import contrasts_of
 from proxframe._inference.answers import DifferenceTest
 from proxframe._inference.frequencies import Frequencies
@@ -40,7 +41,7 @@ def require_sound(item: object) -> None:
         case Selection():
             _all_sound([item.result, item.path, item.networks])
             _require(isinstance(item.best, Integral) and 0 <= item.best < len(item.path), "winner")
-            _texts(*item.families)
+            _texts(*item.families, item.folding)
             _numbers(*item.families.values())
             _require(len(item.families) in (0, 2), "families")
             _require(item.scores[item.criterion].ndim == 1, "criterion")
@@ -48,6 +49,7 @@ def require_sound(item: object) -> None:
                 _array(scores, "f", (len(item.path), *scores.shape[1:]), "scores")
         case Comparison():
             _all_sound([*item.selections.values(), *item.outside.values()])
+            _texts(item.folding)
             names = sorted([*item.selections, *item.outside])
             _require(bool(names) and sorted(item.rows) == names, "rows")
             _numbers(*(x for curve in item.curves.values() for row in curve for x in row.values()))
@@ -55,6 +57,7 @@ def require_sound(item: object) -> None:
         case Frequencies():
             _require(bool(item.networks), "subsamples")
             _numbers(*item.dropped)
+            _texts(item.drawn)
             everything = [*item.networks, *chain(*item.dropped.values()), item.estimate]
             _all_sound(everything)
             _require(len({each.diagonal.shape for each in everything if each}) == 1, "subsamples")
@@ -78,6 +81,7 @@ def _networks(networks: Networks) -> None:
     _array(networks.measured, "b", shape, "measured variables")
     if naming.sample_sizes is not None:
         _array(naming.sample_sizes, "f", (n_classes,), "sample sizes")
+    _texts(*naming.grouping)
     _require(naming.nodes is None or len(naming.nodes) == size, "nodes")
     _require(len(networks.factors) in (0, n_classes), "hidden variables")
     for factor in networks.factors:
@@ -97,7 +101,9 @@ def _evidence(evidence: Evidence, shape: tuple[int, int], n_edges: int) -> None:
     if (found := evidence.differences) is None:
         return
     _numbers(found.p_value, found.n_draws)
-    _texts(found.traded, *found.notes)
+    _texts(found.traded, *found.notes, *found.preparation)
+    if found.pairs:
+        _pair_numbers(found.pairs, shape[1])
     _require(isinstance(found.notes, tuple) and bool(found.n_draws or found.notes), "notes")
     _pairs(found.confirmed.rows, found.confirmed.columns, shape[1])
     count, n_classes = len(found.confirmed.rows), shape[0] * bool(found.n_draws)
@@ -111,9 +117,7 @@ def _evidence(evidence: Evidence, shape: tuple[int, int], n_edges: int) -> None:
     _require(bool(is_sound.all()), "differences")
 
 
-def _test(test: DifferenceTest) -> None:
-    pairs, (n_classes, size) = test.pairs, test.networks.diagonal.shape
-    _require(test.networks.evidence.differences is not None, "differences")
+def _pair_numbers(pairs: PairNumbers, size: int) -> None:
     _pairs(pairs.rows, pairs.columns, size)
     _array(pairs.is_tested, "b", (size,), "p-values")
     _array(pairs.listed, "f", (4, len(pairs.rows)), "p-values")
@@ -122,6 +126,13 @@ def _test(test: DifferenceTest) -> None:
         pairs.codes, "i", (len(pairs.codes) and comb(int(pairs.is_tested.sum()), 2),), "p-values"
     )
     _require(0 <= pairs.codes.min(initial=0) <= pairs.codes.max(initial=0) < n_codes, "p-values")
+
+
+def _test(test: DifferenceTest) -> None:
+    n_classes, size = test.networks.diagonal.shape
+    _require(test.networks.evidence.differences is not None, "differences")
+    _pair_numbers(test.pairs, size)
+    _texts(*test.remedies)
     if summaries := test.summaries:
         _numbers(summaries.strength_p_value)
         _array(summaries.by_variable, "f", (2, size), "p-values")
@@ -136,7 +147,9 @@ def _result(result: Result) -> None:
         _factors(source)
     about = source.provenance
     _texts(*result.covariances.notes, *about.steps, *about.files, *about.reading, *about.warnings)
-    _texts(*about.descriptions, *about.objections)
+    _texts(*about.descriptions, *about.objections, *about.grouping, about.release)
+    _texts(*about.communities)
+    _require(len(about.communities) in (0, size), "communities")
     _numbers(*about.n_rows)
     _require(len(about.descriptions) in (0, size), "descriptions")
     _require(len(about.n_rows) in (0, n_classes), "numbers of rows")

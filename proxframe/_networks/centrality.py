@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TypeAlias, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -19,6 +20,9 @@ from proxframe._solve.result import sparse_matrices
 Communities: TypeAlias = (
     Sequence[Hashable] | Mapping[Hashable, Hashable] | Mapping[Hashable, Sequence[Hashable]] | None
 )
+
+# Tables, figures and the report all ask for them.
+_FOUND: WeakKeyDictionary[EdgeList, list[Hashable]] = WeakKeyDictionary()
 
 
 def centralities(networks: EdgeList, communities: Sequence[Hashable]) -> dict[str, Array]:
@@ -40,7 +44,9 @@ def communities_of(networks: EdgeList, given: Communities) -> list[Hashable]:
     """Return the community of each variable, which is the same in all classes."""
     names = networks.variable_names
     if given is None:
-        return _by_louvain(networks)
+        if networks not in _FOUND:
+            _FOUND[networks] = _by_louvain(networks)
+        return list(_FOUND[networks])
     if isinstance(given, Mapping) and all(
         isinstance(v, list | set | range) for v in given.values()
     ):

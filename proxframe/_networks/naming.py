@@ -20,10 +20,12 @@ class Naming:
     nodes: tuple[Hashable, ...] | None = None
     measured: Mask | None = None  # unless every class has every variable
     is_signed: bool = True  # not between nodes of several variables
+    grouping: tuple[str, ...] = ()  # what the labels of the classes are values of
 
     @classmethod
     def of(cls, data: Covariances, nodes: tuple[Hashable, ...] | None = None) -> Self:
         """Return the naming of an estimate from these covariances."""
         sizes = np.zeros(data.shape[0]) if data.sample_sizes is None else data.sample_sizes
         measured = None if data.measured.all() else data.measured
-        return cls(data.variable_names, data.class_labels, sizes, nodes, measured)
+        named = data.variable_names, data.class_labels
+        return cls(*named, sizes, nodes, measured, grouping=data.provenance.grouping)

@@ -154,7 +154,8 @@ class Networks(EdgeList):
         values = np.c_[np.ones((len(strengths), len(on))), 0.0 - np.array(strengths)]
         seen = np.array([np.bincount(numbers, own) > 0 for own in self.measured])
         named = distinct_names(names, len(on), "nodes"), self.class_labels
-        naming = Naming(*named, np.zeros(len(values)), None, None if seen.all() else seen, False)
+        known, grouping = None if seen.all() else seen, self.naming.grouping
+        naming = Naming(*named, np.zeros(len(values)), None, known, False, grouping)
         found = Networks.from_entries(
             np.append(on, pairs[:, 0]), np.append(on, pairs[:, 1]), values, naming
         )

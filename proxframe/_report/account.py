@@ -1,41 +1,50 @@
-"""The top of the page: what was done and found, in plain words."""
+"""What was found, and how, in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from proxframe._comparison.comparison import Comparison, best_regularizer, verdict_of
 from proxframe._models.choose import model_of
 from proxframe._networks import Networks, shared_of
 from proxframe._report.differences import on_differences, on_groups, on_test
 from proxframe._report.findings import Findings
-from proxframe._report.wording import bound, layers_of, name_of, purpose_of, stated, strengths_in
+from proxframe._report.wording import (
+    bound,
+    chosen_and_fixed,
+    layers_of,
+    name_of,
+    purpose_of,
+    stated,
+)
 from proxframe._runtime.words import counted, listed
 from proxframe._selection.selection import Selection, criterion_of, on_families
 from proxframe._solve.result import Result
-from proxframe.plot._style import as_text
+from proxframe.plot._style import class_names
 
-_STEPS = {
-    "standardised": "Each variable was standardised within its class.",
-    "pooled": "Each variable was divided by its pooled standard deviation.",
-    "spearman": "Correlations come from Spearman's ranks.",
-    "kendall": "Correlations come from Kendall's ranks.",
-    "global": "The mean of all rows was subtracted, not that of each class.",
-    "uncentred": "No mean was subtracted.",
-}
 _MOST_NAMED = 6
 
 
-def account_of(findings: Findings) -> dict[str, list[str]]:
-    """Return sentences under their headings."""
-    parts = {
-        "Data": _data(findings),
-        "Compared": _compared(findings.comparison) if findings.comparison else (),
-        "Model": _model(findings),
-        "Strengths": _strengths(findings),
-        "Certificate": _certificate(findings),
-        "Found": on_edges(findings.result, findings.networks),
-        "Differences": _differences(findings),
-        "Groups": on_groups(findings.test) if findings.test and findings.test.groups else (),
-    }
+def summary_of(findings: Findings) -> dict[str, list[str]]:
+    """Return what was found, as sentences under their headings."""
+    test, found = findings.test, findings.networks
+    size = counted(len(found.variable_names), "variable")
+    return _told(
+        {
+            "Not certified": _faults(findings),
+            "Compared": _compared(findings.comparison) if findings.comparison else (),
+            "Groups": on_groups(test) if test and test.groups else (),
+            "Differences": _differences(findings),
+            "Networks": [f"{size} in {classes_in(findings)}.", *on_edges(findings.result, found)],
+        }
+    )
+
+
+def details_of(findings: Findings) -> dict[str, list[str]]:
+    """Return in the same form how it was computed."""
+    parts = {"Data": _data, "Model": _model, "Strengths": _strengths, "Certificate": _certificate}
+    return _told({heading: part(findings) for heading, part in parts.items()})
+
+
+def _told(parts: dict[str, Iterable[str]]) -> dict[str, list[str]]:
     return {heading: told for heading, part in parts.items() if (told := list(part))}
 
 
@@ -49,7 +58,7 @@ def uncertified(findings: Findings) -> list[str]:
 
 def classes_in(findings: Findings) -> str:
     """Return the classes in words, with their numbers of rows if those are known."""
-    data, labels = findings.result.covariances, list(map(as_text, findings.result.class_labels))
+    data, labels = findings.result.covariances, class_names(findings.networks.naming)
     sizes = findings.provenance.n_rows or (() if data.sample_sizes is None else data.sample_sizes)
     counts = [f" (n = {n:,.0f})" for n in sizes] or [""] * len(labels)
     if len(labels) == 1:
@@ -62,12 +71,11 @@ def classes_in(findings: Findings) -> str:
 
 
 def _data(findings: Findings) -> Iterator[str]:
-    about, size = findings.provenance, len(findings.result.variable_names)
-    origin = f" from {listed(about.files)}" if about.files else ""
-    yield f"{counted(size, 'variable')}{origin}, in {classes_in(findings)}."
+    about = findings.provenance
+    if about.files:
+        yield f"From {listed(about.files)}."
     yield from about.reading
     yield from findings.result.covariances.notes
-    yield from (_STEPS[step] for step in about.steps if step in _STEPS)
 
 
 def _compared(comparison: Comparison) -> Iterator[str]:
@@ -88,13 +96,14 @@ def _model(findings: Findings) -> Iterator[str]:
 
 
 def _strengths(findings: Findings) -> Iterator[str]:
-    selection, strengths = findings.selection, stated(strengths_in(findings))
-    if selection is None:
-        yield f"The penalty was given, not chosen from the data{': ' * bool(strengths)}{strengths}."
-    else:
+    selection = findings.selection
+    chosen, fixed = chosen_and_fixed(findings.result.regularizer, selection)
+    if fixed or not chosen:
+        yield f"Given, not chosen from the data: {stated(fixed) or 'the whole penalty'}."
+    if selection and chosen:
         yield from on_families(selection)
         candidates = counted(len(selection.path), "candidate")
-        yield f"Chosen by {criterion_of(selection).title} from {candidates}: {strengths}."
+        yield f"Chosen by {criterion_of(selection).title} from {candidates}: {stated(chosen)}."
     is_zero = selection and selection.path[selection.best].strengths.get("lambda2") == 0
     if selection and is_zero and any(fit.lambda2 for fit in selection.path):
         yield "With λ2 = 0, the second term of the penalty plays no part."
@@ -108,6 +117,16 @@ def on_shrinkage(selection: Selection | None) -> str:
         return "The penalty shrinks every edge, so the true ones tend to be stronger than shown."
     kept = "that the data support" if criterion_of(selection).prunes else "that were found"
     return f"The edges {kept} were then refitted without the penalty, so they are not shrunken."
+
+
+def _faults(findings: Findings) -> Iterator[str]:
+    if not (result := findings.result).converged:
+        yield (
+            f"The answer is NOT certified. The status of the solve is “{result.status.value}”, "
+            f"with a gap of {result.gap:.1e} per variable. Do not rely on these networks."
+        )
+    if findings.comparison and (others := [f"“{name}”" for name in uncertified(findings)]):
+        yield f"Without a certificate in this comparison: {listed(others)}."
 
 
 def _certificate(findings: Findings) -> Iterator[str]:
@@ -124,14 +143,6 @@ def _certificate(findings: Findings) -> Iterator[str]:
             f"{bound(result.gap)} per variable of the best possible."
         )
         yield "That vouches for the computation, not for the model or for any single edge."
-    else:
-        yield (
-            f"The answer is NOT certified. The status of the solve is “{result.status.value}”, "
-            f"with a gap of {result.gap:.1e} per variable. Do not rely on these networks."
-        )
-    others = [f"“{n}”" for n in uncertified(findings) if findings.comparison]
-    if others:
-        yield f"Without a certificate in this comparison: {listed(others)}."
     if findings.selection and findings.selection.refitted:
         yield from model_of(result).caveats_of_refit(findings.networks)
 

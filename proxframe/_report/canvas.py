@@ -10,9 +10,10 @@ from bokeh.models.glyph import Glyph
 from bokeh.models.renderers import GlyphRenderer
 from bokeh.resources import Resources
 
-from proxframe.plot._style import DARK
+from proxframe.plot._style import BLUE, DARK, ORANGE, YELLOW
 
-_DASHES = {"absent": [2, 4], "positive": [], "negative": [6, 3]}
+COLOURS = {"confirmed": YELLOW, "positive": BLUE, "negative": ORANGE, "node": DARK}
+_DASHES = {"confirmed": [], "positive": [], "negative": [6, 3]}
 
 
 @cache
@@ -43,10 +44,9 @@ def empty_plot() -> object:
         return plot.add_glyph(source, glyph(**look))
 
     for name, dashes in _DASHES.items():
-        layer(
-            name, models.Segment, "x0 y0 x1 y1 line_width line_alpha line_color", line_dash=dashes
-        )
-    nodes = layer("nodes", models.Scatter, "x y size fill_color line_color label", line_width=1.2)
+        curve = "x0 y0 x1 y1 cx0 cy0 cx1 cy1 line_width line_alpha"
+        layer(name, models.Bezier, curve, line_color=COLOURS[name], line_dash=dashes)
+    nodes = layer("nodes", models.Scatter, "x y size fill_color line_color label", line_width=1)
     layer(
         "names",
         models.Text,
@@ -59,7 +59,11 @@ def empty_plot() -> object:
         background_fill_color="white",
         background_fill_alpha=0.7,
     )
-    pan, wheel = models.PanTool(), models.WheelZoomTool(maintain_focus=False)
+    # Without the key, the wheel scrolls the page. A pinch on a touchpad counts as that key.
+    pan, wheel = (
+        models.PanTool(),
+        models.WheelZoomTool(maintain_focus=False, modifiers={"ctrl": True}),
+    )
     plot.add_tools(
         pan, wheel, models.HoverTool(renderers=[nodes], tooltips=[("variable", "@label")])
     )

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from proxframe import plot
-from proxframe._comparison.comparison import Comparison, best_regularizer
+from proxframe._comparison.comparison import Comparison, best_regularizer, is_ranked_unrefitted
 from proxframe._report.findings import Findings
 from proxframe._runtime.errors import FontWarning
 from proxframe._selection.selection import criterion_of
@@ -43,9 +43,9 @@ class Chart:
 def charts_of(findings: Findings) -> Iterator[Chart]:
     """Yield the comparison, the selection surface and the timeline, where there are such."""
     if comparison := findings.comparison:
-        caption = (
-            "How far each regularizer is behind the best. One whose bar reaches 0 is tied with it."
-        )
+        caption = "How far each method is behind the best."
+        if "behind_best" in comparison.rows[comparison.best]:
+            caption += " One whose bar reaches 0 is tied with it."
         height = 1.2 + 0.5 * len(comparison.rows)
         yield Chart(_url(partial(plot.comparison, comparison), height), caption)
     if selection := findings.selection:
@@ -74,6 +74,14 @@ def table_of(comparison: Comparison) -> list[list[str]]:
         [name, *(format(row[k], form) if k in row else "" for k, (_, form) in columns.items())]
         for name, row in rows.items()
     ]
+
+
+def about_table(comparison: Comparison) -> str:
+    """Say what its columns belong to."""
+    about = "The strengths and the counts are those of the networks on this page."
+    if is_ranked_unrefitted(comparison):
+        about += " The likelihood is that of each penalty at the strengths that predict best."
+    return about
 
 
 def _url(draw: Callable[[Axes], object], height: float) -> str:

@@ -9,6 +9,7 @@ from proxframe._data.provenance import Provenance
 from proxframe._inference.answers import DifferenceTest
 from proxframe._inference.frequencies import Frequencies
 from proxframe._networks import Networks, differences_of
+from proxframe._networks.centrality import Communities
 from proxframe._runtime.errors import InputError, InputTypeError
 from proxframe._selection.selection import Selection
 from proxframe._solve.result import Result
@@ -21,6 +22,7 @@ class Findings:
     item: Result | Selection | Comparison
     frequencies: Frequencies | None = None
     test: DifferenceTest | None = None
+    given_communities: Communities = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.item, Result | Selection | Comparison):
@@ -77,8 +79,14 @@ class Findings:
         """The same, with the differences of the test if that compared these classes."""
         if not self.test or self.test.groups:
             return self.networks
-        found = differences_of(self.test.networks)
+        found = replace(differences_of(self.test.networks), pairs=self.test.pairs)
         return self.networks.with_evidence(replace(self.networks.evidence, differences=found))
+
+    @property
+    def communities(self) -> Communities:
+        """Those that were given here, or else to the command that made the estimate."""
+        given = self.given_communities
+        return self.provenance.communities or None if given is None else given
 
     @property
     def provenance(self) -> Provenance:

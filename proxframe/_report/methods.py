@@ -1,224 +1,166 @@
-"""A paragraph for the methods section of a paper, and its references."""
+"""A paragraph for the methods section of a paper. It is written from what each step recorded."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from importlib.metadata import version
+from itertools import chain
 
 import numpy as np
 
-from proxframe._comparison.comparison import Comparison
-from proxframe._evidence.outcome import LEVEL
-from proxframe._networks import Networks, bounds_of, differences_of
+from proxframe._comparison.comparison import Comparison, is_ranked_unrefitted
+from proxframe._data.compositions import COMPLETED
 from proxframe._report.account import classes_in
 from proxframe._report.findings import Findings
-from proxframe._report.wording import bound, layers_of, name_of, stated, strengths_in
+from proxframe._report.references import citation_of, references_in
+from proxframe._report.reliability import on_reliability
+from proxframe._report.wording import bound, chosen_and_fixed, layers_of, name_of, stated
 from proxframe._runtime.words import counted, listed
 from proxframe._selection.selection import Selection, criterion_of
+from proxframe._solve.result import Result
 from proxframe.plot._style import as_text
 
-_AITCHISON = (
-    "Aitchison, J. (1982). The statistical analysis of compositional data. Journal of the Royal "
-    "Statistical Society, Series B, 44(2), 139–160."
-)
-_BENJAMINI = (
-    "Benjamini, Y., & Hochberg, Y. (1995). Controlling the false discovery rate: A practical and "
-    "powerful approach to multiple testing. Journal of the Royal Statistical Society, Series B, "
-    "57(1), 289–300."
-)
-_DEMPSTER = (
-    "Dempster, A. P., Laird, N. M., & Rubin, D. B. (1977). Maximum likelihood from incomplete data "
-    "via the EM algorithm. Journal of the Royal Statistical Society, Series B, 39(1), 1–22."
-)
-_RANKS = (
-    "Liu, H., Han, F., Yuan, M., Lafferty, J., & Wasserman, L. (2012). High-dimensional "
-    "semiparametric Gaussian copula graphical models. Annals of Statistics, 40(4), 2293–2326."
-)
-_OLSSON = (
-    "Olsson, U. (1979). Maximum likelihood estimation of the polychoric correlation coefficient. "
-    "Psychometrika, 44(4), 443–460."
-)
-_ZHANG = (
-    "Zhang, Y., Zhang, N., Sun, D., & Toh, K.-C. (2020). A proximal point dual Newton algorithm "
-    "for solving group graphical Lasso problems. SIAM Journal on Optimization, 30(3), 2197–2220."
-)
-_ZOU = (
-    "Zou, H., & Li, R. (2008). One-step sparse estimates in nonconcave penalized likelihood "
-    "models. Annals of Statistics, 36(4), 1509–1533."
-)
-_STEPS = {
-    "em": ("Missing values were handled by the Gaussian EM algorithm", _DEMPSTER),
-    "pairwise": ("Each pair of variables used the rows in which both were observed", ""),
-    "compositional": ("Compositions were transformed to centred log-ratios", _AITCHISON),
-    "covariates": ("Covariates were regressed out within each class", ""),
-    "global": ("Variables were centred on their mean over all classes", ""),
-    "uncentred": ("Variables were not centred", ""),
-    "standardised": ("Variables were standardised within each class", ""),
-    "pooled": ("Variables were scaled by their pooled standard deviation", ""),
-    "spearman": ("Correlations were estimated from Spearman's ρ", _RANKS),
-    "kendall": ("Correlations were estimated from Kendall's τ", _RANKS),
-    "robust": (
-        "Against heavy tails, variables other than log-ratios became normal scores, and rows were "
-        "weighted by their Mahalanobis distance, as under a t distribution",
-        "",
-    ),
-    "within": ("Each subject's means were subtracted, so the networks are within subjects", ""),
-    "between": ("Each subject entered by its means, so the networks are between subjects", ""),
-    "depth": ("A cubic in each sample's mean log count was regressed out of its log-ratios", ""),
-    "curves": ("Covariates with a non-linear effect entered as quadratic splines", ""),
-    "runs": ("Runs of consecutive rows with different means were centred separately", ""),
-    "events": ("Sample sizes were lowered for variables with few events", ""),
-    "ordinal": ("Ordinal items entered through polychoric correlations", _OLSSON),
-    "function": ("Covariances were computed by a custom estimator", ""),
-    "ridge": ("A ridge was added to the variances", ""),
-    "repair": ("Indefinite matrices were made positive definite", ""),
-    "series": ("Sample sizes were corrected for any autocorrelation within a class", ""),
-}
 
-
+@dataclass(frozen=True)
 class Methods:
-    """The paragraph, as `text`, and the `references` that it cites."""
+    """The paragraph, and what it cites."""
 
-    def __init__(self, findings: Findings) -> None:
-        self._findings, self._cited = findings, set[str]()
-        parts = self._data(), self._model(), self._solver(), self._reliability()
-        self.text = " ".join(sentence for part in parts for sentence in part)
-        self.references = sorted(self._cited)
+    text: str
+    references: list[str]
 
-    def _cite(self, reference: object) -> str:
-        """Return a citation by author and year, after a space; nothing without a reference."""
-        if not (isinstance(reference, str) and reference):
-            return ""
-        self._cited.add(reference)
-        if not (parts := re.match(r"(.+?) \((\d{4}[a-z]?)\)", reference)):
-            return f" ({reference.rstrip('.')})"
-        names = re.findall(r"(?:^|, (?:& )?)([^,&]+), [^,]+", parts[1]) or [parts[1]]
-        return f" ({' & '.join(names) if len(names) < 3 else names[0] + ' et al.'}, {parts[2]})"
 
-    def _data(self) -> Iterator[str]:
-        n_classes, size, _ = self._findings.result.covariances.shape
-        models = "Gaussian graphical models" if n_classes > 1 else "a Gaussian graphical model"
-        variables, classes = counted(size, "variable"), classes_in(self._findings)
-        yield f"We estimated {models} of {variables} in {classes}."
-        for step in self._findings.provenance.steps:
-            if step in _STEPS:
-                yield f"{_STEPS[step][0]}{self._cite(_STEPS[step][1])}."
-        if (selection := self._findings.selection) and selection.set_aside:
-            names = listed(list(map(as_text, selection.set_aside)))
-            yield f"Variables that others determine linearly were left without edges ({names})."
+def methods_of(findings: Findings) -> Methods:
+    """Return the methods, from the data to the tests."""
+    result, selection = findings.result, findings.selection
+    steps = findings.provenance.steps + (COMPLETED,) * bool(selection and selection.completed)
+    parts = _data(findings, steps), _model(findings), _solver(result)
+    text = " ".join(chain(*parts, on_reliability(findings, steps)))
+    compared = findings.comparison.selections.values() if findings.comparison else ()
+    layers = chain(*(layers_of(each.regularizer) for each in (result, *compared)))
+    return Methods(text, references_in(text, filter(None, map(_reference_of, layers))))
 
-    def _model(self) -> Iterator[str]:
-        findings, regularizer = self._findings, self._findings.result.regularizer
-        if findings.comparison and len(findings.comparison.rows) > 1:
-            yield self._compared(findings.comparison)
-        strengths = strengths_in(findings)
-        penalty = " around ".join(map(self._penalty, layers_of(regularizer)))
-        if set(re.findall(r"(\w+)=", repr(regularizer))) - {*strengths, "regularizer"}:
-            penalty += f", specified as {regularizer!r}"
-        yield f"Precision matrices were fitted by maximum likelihood with {penalty}."
-        yield from self._weights()
-        if findings.selection:
-            yield from self._search(findings.selection, stated(strengths))
-        elif strengths:
-            yield f"The penalty was fixed at {stated(strengths)}."
-        refitted = findings.selection and findings.selection.refitted
-        yield f"Edges are reported as {'' if refitted else 'penalised '}partial correlations."
 
-    def _penalty(self, regularizer: object) -> str:
-        citation = self._cite(getattr(regularizer, "citation", ""))
-        return f"the {name_of(regularizer)} penalty{citation}"
+def _data(findings: Findings, steps: Sequence[str]) -> Iterator[str]:
+    data, n_rows = findings.result.covariances, findings.provenance.n_rows
+    models = "Gaussian graphical models" if data.shape[0] > 1 else "a Gaussian graphical model"
+    variables = counted(data.shape[1], "variable")
+    yield f"We estimated {models} of {variables} in {classes_in(findings)}."
+    if not n_rows:
+        yield "The data were given as covariance or correlation matrices."
+        if lacking := np.count_nonzero(~data.measured.all(0)):
+            yield f"Of the variables, {lacking:,} had not been measured in every class."
+    yield from steps
+    if n_rows and data.sample_sizes is not None and np.any(data.sample_sizes != n_rows):
+        sizes = listed([f"{round(n, 1):,.10g}" for n in data.sample_sizes])
+        yield f"That left an effective sample size of {sizes}."
+    if (selection := findings.selection) and selection.set_aside:
+        names = listed(list(map(as_text, selection.set_aside)))
+        yield f"Variables that others determine linearly were left without edges ({names})."
 
-    def _compared(self, comparison: Comparison) -> str:
-        penalties = [self._penalty(each.regularizer) for each in comparison.selections.values()]
-        how, rows = "the criterion that tuned them", comparison.rows.values()
-        if "log_likelihood" in comparison.rows[comparison.best]:
-            nested = "nested " * bool(comparison.settings.get("nested"))
-            how = f"their log-likelihood in {nested}{_folds(comparison.settings)}cross-validation"
-            if any(
-                r.get("networks_log_likelihood") not in (None, r["log_likelihood"]) for r in rows
-            ):
-                how += ", each at the strengths that made it greatest and without refitting"
-        best = "the best of the penalties" if comparison.outside else "the best"
-        return (
-            f"We compared {listed([*penalties, *comparison.outside])} by {how}, and report {best}."
+
+def _model(findings: Findings) -> Iterator[str]:
+    regularizer, selection = findings.result.regularizer, findings.selection
+    if findings.comparison and len(findings.comparison.rows) > 1:
+        yield _compared(findings.comparison)
+    (chosen, fixed), penalty = chosen_and_fixed(regularizer, selection), _penalty(regularizer)
+    if set(re.findall(r"(\w+)=", repr(regularizer))) - {*chosen, *fixed, "regularizer"}:
+        penalty += f", specified as {regularizer!r}"
+    yield f"Precision matrices were fitted by penalised maximum likelihood, with {penalty}."
+    for layer in layers_of(regularizer):
+        if (reference := _reference_of(layer)) and (departure := getattr(layer, "departure", "")):
+            yield f"Unlike in the published model ({citation_of(reference)}), {departure}."
+    yield from _weights(findings.result)
+    if fixed:
+        yield f"We fixed {stated(fixed)}."
+    if selection:
+        yield from _search(selection, stated(chosen))
+    is_refitted = selection and selection.refitted
+    yield f"Edges are reported as {'' if is_refitted else 'penalised '}partial correlations."
+
+
+def _reference_of(regularizer: object) -> str:
+    return found if isinstance(found := getattr(regularizer, "citation", ""), str) else ""
+
+
+def _penalty(regularizer: object) -> str:
+    return " around ".join(
+        f"the {name_of(layer)} penalty"
+        + (f" ({citation_of(reference)})" if (reference := _reference_of(layer)) else "")
+        for layer in layers_of(regularizer)
+    )
+
+
+def _compared(comparison: Comparison) -> str:
+    penalties = [_penalty(each.regularizer) for each in comparison.selections.values()]
+    how = "the criterion that tuned them"
+    if "log_likelihood" in comparison.rows[comparison.best]:
+        how = f"their log-likelihood in {comparison.folding or 'cross-validation'}"
+        if comparison.settings.get("nested"):
+            how += ", and tuned each anew in nested folds"
+        if is_ranked_unrefitted(comparison):
+            how += ". For that, each had the strengths that predicted best, and was not refitted"
+    best = "the best of the penalties" if comparison.outside else "the best"
+    return f"We compared {listed([*penalties, *comparison.outside])} by {how}. We report {best}."
+
+
+def _weights(result: Result) -> Iterator[str]:
+    weights, sizes = result.class_weights, result.covariances.sample_sizes
+    if len(weights) == 1:
+        yield from [f"The mean log-likelihood had the weight {weights[0]:.3g}."] * int(
+            weights[0] != 1
         )
-
-    def _weights(self) -> Iterator[str]:
-        result = self._findings.result
-        weights, sizes = result.class_weights, result.covariances.sample_sizes
-        if np.ptp(weights) == 0:
-            return
-        for power, words in ((0.5, "the square roots of their"), (1, "their")):
-            if sizes is not None and np.allclose(weights / weights[0], (sizes / sizes[0]) ** power):
-                yield f"Classes were weighted by {words} sample sizes."
-                return
-        yield f"The classes had the weights {listed([f'{weight:.3g}' for weight in weights])}."
-
-    def _search(self, selection: Selection, strengths: str) -> Iterator[str]:
-        criterion = criterion_of(selection)
-        how = criterion.in_methods(self._cite)
-        candidates = counted(len(selection.path), "candidate")
-        yield f"The penalty ({strengths}) was chosen from {candidates} by {how}."
-        for rival in list(selection.families)[1:]:
-            yield f"By the same criterion, it was preferred to the best {rival} penalty."
-        if selection.refitted:
-            kept = "Edges that did not improve this criterion were pruned, and the others"
-            yield f"{kept if criterion.prunes else 'The edges'} were refitted without penalty."
-
-    def _solver(self) -> Iterator[str]:
-        result = self._findings.result
-        counts = {
-            "block coordinate descent": result.sweeps,
-            "ADMM": result.admm_iterations,
-            "Newton steps": result.newton_steps,
-            "a custom solver": sum(step.phase == "user" for step in result.history),
-        }
-        used = listed([name for name, count in counts.items() if count]) or "a closed form"
-        yield (
-            f"We used proxframe {version('proxframe')}, which builds on the proximal point dual "
-            f"Newton algorithm{self._cite(_ZHANG)}."
-        )
-        if result.converged:
-            gap = f"a duality gap of at most {bound(result.gap)} per variable"
-            problem = "The penalised problem"
-            if result.last_step is not None:
-                yield f"The concave penalty was approximated by reweighting{self._cite(_ZOU)}."
-                problem = "The last convex problem"
-            yield f"{problem} was solved by {used}, to {gap}."
+        return
+    texts = [f"{weight:.3g}" for weight in weights]
+    numbers = listed(texts) if len(set(texts)) > 1 else f"{texts[0]} each"
+    how, departure = "" if np.ptp(weights) else " equally", ""
+    if sizes is not None and np.ptp(sizes):
+        if np.allclose(weights / weights[0], sizes / sizes[0]):
+            how = " by their sample sizes"
         else:
-            yield f"The solver did NOT certify its answer (duality gap {result.gap:.1e})."
+            departure = ", and not by their sizes as in a joint likelihood"
+        if np.allclose(weights / weights[0], np.sqrt(sizes / sizes[0])):
+            how = " by the square roots of their sample sizes"
+    yield f"The classes' mean log-likelihoods were weighted{how} ({numbers}){departure}."
 
-    def _reliability(self) -> Iterator[str]:
-        findings = self._findings
-        if bounds_of(findings.networks) is not None:
-            yield (
-                "The edges' 95% intervals come from Fisher's z of each class's unpenalised partial "
-                "correlation, and allow for the selection of the edge."
-            )
-        if frequencies := findings.frequencies:
-            share, count = frequencies.settings.get("fraction"), len(frequencies.networks)
-            draws = counted(count, "bootstrap sample" if frequencies.is_bootstrap else "subsample")
-            yield (
-                f"Selection frequencies come from refitting at the same penalty on {draws}"
-                + (f" of {100 * share:g}% of each class's rows." if share else ".")
-            )
-        yield from self._test(findings.tested, "classes")
-        if findings.test and findings.test.groups:
-            yield (
-                "A group's network has the edges of at least half of its subjects, refitted to "
-                "their mean correlations."
-            )
-            yield from self._test(findings.test.networks, "groups")
 
-    def _test(self, networks: Networks, compared: str) -> Iterator[str]:
-        if not (found := differences_of(networks)).n_draws:
-            return
-        source = f" of {found.traded}" if found.traded else " from the pooled correlations"
+def _search(selection: Selection, chosen: str) -> Iterator[str]:
+    criterion = criterion_of(selection)
+    score = float(selection.scores[criterion.name][selection.best])
+    how = criterion.in_methods(score, selection.folding or "cross-validation")
+    if chosen:
+        yield f"We chose {chosen} from {counted(len(selection.path), 'candidate')}, by {how}."
+    else:
+        yield f"The fit was scored by {how}."
+    for rival in list(selection.families)[1:]:
+        yield f"By the same criterion, this model was preferred to the best {rival} penalty."
+    if selection.refitted:
+        kept = "Edges that did not improve this criterion were pruned, and the others"
+        yield f"{kept if criterion.prunes else 'The edges'} were refitted without penalty."
+
+
+def _solver(result: Result) -> Iterator[str]:
+    counts = {
+        "block coordinate descent": result.sweeps,
+        "ADMM": result.admm_iterations,
+        "Newton steps": result.newton_steps,
+        "a custom solver": sum(step.phase == "user" for step in result.history),
+    }
+    used = listed([name for name, count in counts.items() if count]) or "a closed form"
+    yield (
+        f"We used proxframe {result.covariances.provenance.release or version('proxframe')}, which "
+        "builds on the proximal point dual Newton algorithm (Zhang et al., 2020)."
+    )
+    problem = "The penalised problem"
+    if result.last_step is not None:
+        steps = getattr(result.regularizer, "steps", None)
         yield (
-            f"Differences between the {compared} were tested pair by pair, by the scatter of "
-            f"Fisher's z among {found.draws}{source}, at a false discovery rate of {LEVEL:g}"
-            f"{self._cite(_BENJAMINI)} that was estimated from those."
+            "The concave penalty was not minimised itself, but approximated by "
+            f"{counted(steps, 'step') if steps else 'steps'} of reweighting (Zou & Li, 2008), with "
+            "weights from 0.01 to 100."
         )
-
-
-def _folds(settings: dict[str, float]) -> str:
-    return f"{settings['folds']:g}-fold " if "folds" in settings else ""
+        problem = "The last convex problem"
+    if result.converged:
+        gap = f"a duality gap of at most {bound(result.gap)} per variable"
+        yield f"{problem} was solved by {used}, to {gap}."
+    else:
+        yield f"The solver did NOT certify its answer (duality gap {result.gap:.1e})."

@@ -8,6 +8,7 @@ from pathlib import Path
 from proxframe._comparison.comparison import Comparison
 from proxframe._inference.answers import DifferenceTest
 from proxframe._inference.frequencies import Frequencies
+from proxframe._networks.centrality import Communities
 from proxframe._report.findings import Findings
 from proxframe._runtime.extras import optional
 from proxframe._runtime.replacing import atomically, require_free
@@ -50,6 +51,7 @@ def report(
     *,
     frequencies: Frequencies | None = None,
     test: DifferenceTest | None = None,
+    communities: Communities = None,
     title: str | None = None,
 ) -> Report:
     """Return a page that says what was found, and lets the reader explore the networks.
@@ -60,9 +62,10 @@ def report(
         item: What `solve`, `select` or `compare` returned, also after `load`.
         frequencies: From `resample`, for the tables.
         test: From `difference_test`, in place of the default test, or for groups of subjects.
+        communities: As for `Networks.degrees`. They colour the variables.
         title: The heading.
     """
-    findings = Findings(item, frequencies, test)
+    findings = Findings(item, frequencies, test, communities)
     for module in ("bokeh", "jinja2", "matplotlib"):
         optional(module, "plot")
     from proxframe._report.rendering import rendered

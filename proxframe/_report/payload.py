@@ -1,12 +1,11 @@
 """The numbers that the page's script works on."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from proxframe._comparison.comparison import best_regularizer
-from proxframe._inference.answers import DifferenceTest
 from proxframe._inference.frequencies import Frequencies
 from proxframe._linalg.packing import common_pairs
 from proxframe._models.choose import views_of
@@ -14,6 +13,7 @@ from proxframe._networks import (
     Networks,
     bounds_of,
     class_numbers,
+    differences_of,
     edge_frequencies,
     listed_differences,
     measured_pairs,
@@ -25,12 +25,16 @@ from proxframe._report.findings import Findings
 from proxframe._runtime.arrays import Array, Indices
 from proxframe.plot._excerpt import FEW_VARIABLES, readable_count
 from proxframe.plot._layout import positions_of
-from proxframe.plot._style import as_text
+from proxframe.plot._routing import bends_of
+from proxframe.plot._style import as_text, class_names, coloured
 
 Record = dict[str, object]
 
 # The most pairs of one estimate on a page, and the most values of all its estimates and classes.
 MOST_PAIRS, MOST_VALUES = 50_000, 1_500_000
+# Between an edge and a third node, in units of the layout. Nodes lie at least 1 apart.
+_CLEARANCE = 0.35
+_MOST_BENT = 2000  # more edges than this are a tangle in any case
 
 
 def payload_of(findings: Findings) -> Record:
@@ -42,18 +46,20 @@ def payload_of(findings: Findings) -> Record:
     most, positions = min(MOST_PAIRS, max(MOST_VALUES // n_rows, 1)), positions_of(main)
     title = best_regularizer(comparison) if comparison else "between variables"
     title += " (best)" if comparison and title == comparison.best else ""
+    # The colours stay while the reader switches between the estimates.
+    scales = communities_of(main, findings.communities)
     described = {"descriptions": list(map(as_text, findings.provenance.descriptions))}
-    test = None if findings.test and findings.test.groups else findings.test
-    views = [_view(title, findings.tested, positions, most, findings.frequencies, test) | described]
+    views = [_view(title, findings.tested, positions, scales, most, findings.frequencies)]
     views += [
-        _view(name, each, positions, most) | described
+        _view(name, each, positions, scales, most)
         for name, each in compared.items()
         if each is not main
     ]
-    views += [
-        _view(f"between {name}", each, positions_of(each), most) for name, each in further.items()
+    views = [view | described for view in views] + [
+        _view(f"between {name}", each, positions_of(each), communities_of(each, None), most)
+        for name, each in further.items()
     ]
-    return {"classes": list(map(as_text, main.class_labels)), "views": views}
+    return {"classes": class_names(main.naming), "views": views}
 
 
 class _Pairs:
@@ -75,9 +81,9 @@ def _view(
     title: str,
     found: Networks,
     positions: Array,
+    communities: Sequence[Hashable],
     most: int,
     frequencies: Frequencies | None = None,
-    test: DifferenceTest | None = None,
 ) -> Record:
     size, partials, classes = len(positions), partials_of(found), class_numbers(found, None)
     own = found.rows, found.columns
@@ -87,8 +93,13 @@ def _view(
     ends = np.hstack([np.array(own)[:, kept], np.array(confirmed)[:, :most]])
     pairs = _Pairs(size, list(ends))
     known, values = measured_pairs(found, pairs.rows, pairs.columns), pairs.take(own, partials)
-    communities = communities_of(found, None)
-    measures = centralities(found, communities)
+    measures, (colours, key) = centralities(found, communities), coloured(communities)
+    observed, drawn = pairs.take(confirmed, listed.values), np.union1d(*ends)
+    drawn = np.arange(size) if size <= FEW_VARIABLES else drawn
+    segments = positions[np.c_[pairs.rows, pairs.columns]]
+    bends = np.zeros((len(segments), 2))
+    strongest = np.argsort(-np.abs(values).max(0) - np.ptp(observed, axis=0))[:_MOST_BENT]
+    bends[strongest] = bends_of(segments[strongest], positions[drawn], _CLEARANCE).round(3)
     view: Record = {
         "title": title,
         "signed": bool(found.naming.is_signed),
@@ -97,7 +108,11 @@ def _view(
         "x": _listed(positions[:, 0]),
         "y": _listed(positions[:, 1]),
         "drawsAll": size <= FEW_VARIABLES,
-        "community": communities,
+        "bends": bends.tolist() if bends.any() else None,
+        "community": list(map(as_text, communities)),
+        "colours": colours,
+        "communityKey": list(key.items()),
+        "meanStrength": _listed(measures["strength"].mean(0, where=found.measured)),
         "edgeCounts": found.edge_counts.tolist(),
         "pairCount": len(found.rows),
         "pairsKept": len(kept),
@@ -107,22 +122,26 @@ def _view(
         "shared": pairs.take(own, shared_of(found).astype(int)).tolist(),
         "kind": pairs.take(confirmed, listed.kinds, "").tolist(),
         "spread": _listed(pairs.take(confirmed, np.ptp(listed.values, axis=0))),
-        "observed": _listed(pairs.take(confirmed, listed.values)),
+        "observed": _listed(observed),
+        # By how much each class is above the mean of the others.
+        "excess": _listed((observed - observed.mean(0)) / max(1 - 1 / len(classes), 0.5)),
         "threshold": _first_threshold(values, len(np.union1d(*ends))),
     }
     for name in sorted(measures.keys() - {"expected_influence"}):
         view[name] = _listed(np.where(found.measured, measures[name], np.nan))
     if (bounds := bounds_of(found)) is not None:
-        view["lower"], view["upper"] = _listed(pairs.take(own, bounds.round(3), np.nan))
+        view["lower"], view["upper"] = _listed(pairs.take(own, bounds, np.nan))
     if frequencies:
         view["frequency"] = _listed(
             np.where(known, pairs.take(*edge_frequencies(frequencies.networks)), np.nan)
         )
-    chances = pairs.take(confirmed, list(listed.chances.values()), np.nan)
-    if test:
-        chances = test.pairs.of(pairs.rows, pairs.columns)[::2]
+    test, chances = differences_of(found), pairs.take(confirmed, [*listed.chances.values()], np.nan)
+    if test.pairs:
+        chances = np.where(
+            np.isnan(chances), test.pairs.of(pairs.rows, pairs.columns)[::2], chances
+        )
     view["p"], view["q"] = ([None if x != x else float(f"{x:.3g}") for x in own] for own in chances)
-    view["isTested"] = bool(test)
+    view["isTested"] = test.n_draws > 0
     return view
 
 
@@ -134,8 +153,13 @@ def _first_threshold(values: Array, n_linked: int) -> float:
 
 
 def _listed(values: Array) -> list[object]:
-    """Return numbers in short form. One that is not 0 stays so, and NaN becomes None."""
+    """Return numbers in short form, and None for NaN.
+
+    Each becomes the middle of its step of 0.0001. The page then rounds it, and compares it with a
+    threshold, as it would the number itself.
+    """
     if values.ndim > 1:
         return list(map(_listed, values))
-    rounded = np.where(np.abs(values) < 5e-6, np.sign(values) * 1e-6, values.round(5)).tolist()
-    return [None if each != each else int(each) if each.is_integer() else each for each in rounded]
+    middles = np.sign(values) * (np.floor(np.abs(values) * 1e4 + 1e-9) + 0.5) / 1e4
+    short = np.where(values % 1 == 0, values, middles.round(5)).tolist()
+    return [None if each != each else int(each) if each.is_integer() else each for each in short]

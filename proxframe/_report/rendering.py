@@ -8,15 +8,17 @@ from importlib.resources import files
 import jinja2
 from markupsafe import Markup
 
+from proxframe._evidence.outcome import LEVEL
+from proxframe._networks import differences_of
 from proxframe._report import canvas, charts
-from proxframe._report.account import account_of, uncertified
+from proxframe._report.account import details_of, summary_of, uncertified
 from proxframe._report.findings import Findings
-from proxframe._report.methods import Methods
+from proxframe._report.methods import methods_of
 from proxframe._report.payload import payload_of
 from proxframe._runtime.words import counted, listed
-from proxframe.plot._style import BLUE, DARK, GREY, ORANGE, as_text
+from proxframe.plot._style import as_text
 
-_SCRIPTS = ("helpers.js", "names.js", "network.js", "tables.js", "controls.js")
+_SCRIPTS = ("helpers", "names", "scene", "network", "tables", "print", "controls")
 
 
 def rendered(
@@ -25,23 +27,26 @@ def rendered(
     """Return the page."""
     (n_classes, size, _), about = findings.result.covariances.shape, findings.provenance
     subject = listed(about.files) or counted(size, "variable")
-    colours = {"positive": BLUE, "negative": ORANGE, "absent": GREY, "node": DARK}
     return _template().render(
         title=title or f"{'Networks' if n_classes > 1 else 'The network'} of {subject}",
         has_classes=n_classes > 1,
         is_certified=not uncertified(findings),
-        account=account_of(findings),
+        summary=summary_of(findings),
+        has_differences=len(differences_of(findings.tested).confirmed.rows) > 0,
+        details=details_of(findings),
+        level=LEVEL,
         warnings=warnings,
-        methods=Methods(findings),
+        methods=methods_of(findings),
         charts=list(charts.charts_of(findings)),
         timeline=charts.timeline_of(findings),
         comparison=findings.comparison and charts.table_of(findings.comparison),
+        about_comparison=findings.comparison and charts.about_table(findings.comparison),
         regularizer=repr(findings.result.regularizer),
         command=command,
         version=version("proxframe"),
-        data=payload_of(findings) | {"plot": canvas.empty_plot(), "colours": colours},
+        data=payload_of(findings) | {"plot": canvas.empty_plot(), "colours": canvas.COLOURS},
         bokeh_js=Markup(canvas.bokeh_js()),
-        script=Markup("\n".join(map(_asset, _SCRIPTS))),
+        script=Markup("\n".join(_asset(f"{name}.js") for name in _SCRIPTS)),
         style=Markup(_asset("page.css")),
     )
 

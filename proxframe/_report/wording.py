@@ -9,9 +9,11 @@ from numbers import Real
 from proxframe._io.values import StoredRegularizer
 from proxframe._penalty.abilities import constructor_arguments, is_regularizer
 from proxframe._penalty.strengths import USUAL_STRENGTHS, marked_strengths
-from proxframe._report.findings import Findings
 from proxframe._runtime.words import listed
+from proxframe._selection.selection import Selection
 from proxframe.plot._charts import SYMBOLS
+
+Strengths = dict[str, object]
 
 
 def layers_of(regularizer: object) -> Iterator[object]:
@@ -37,18 +39,30 @@ def purpose_of(regularizer: object) -> str:
     return "" if kind is StoredRegularizer or text.startswith(f"{kind.__name__}(") else text
 
 
-def strengths_in(findings: Findings) -> dict[str, object]:
-    """Return the strengths of the estimate by name, without those that its penalty lacks."""
-    regularizer, given = findings.result.regularizer, dict[str, object]()
+def chosen_and_fixed(regularizer: object, search: Selection | None) -> tuple[Strengths, Strengths]:
+    """Return the arguments of which a search has tried several values, and the other strengths."""
+    points = [fit.strengths for fit in search.path] if search else []
+    varied = {name for each in points for name, value in each.items() if value != points[0][name]}
+    given: Strengths = {}
     for layer in reversed(list(layers_of(regularizer))):
-        names = {*USUAL_STRENGTHS, *SYMBOLS, *marked_strengths(type(layer))}
+        names = {*USUAL_STRENGTHS, *SYMBOLS, *marked_strengths(type(layer)), *varied}
         given |= {k: v for k, v in _arguments(layer).items() if k in names and v is not None}
-    if findings.selection and not given:
-        return {"a factor": findings.selection.path[findings.selection.best].lambda1}
-    return given
+    if search and not given:  # it was scaled as a whole
+        given, varied = (
+            {"a factor": points[search.best]["lambda1"]},
+            {"a factor"} if varied else set(),
+        )
+    chosen = {name: value for name, value in given.items() if name in varied}
+    return chosen, {name: value for name, value in given.items() if name not in varied}
 
 
-def stated(strengths: dict[str, object]) -> str:
+def described(regularizer: object) -> str:
+    """Return a regularizer as in "the separate lasso penalty at λ1 = 0.1"."""
+    names = " around ".join(f"the {name_of(layer)} penalty" for layer in layers_of(regularizer))
+    return " at ".join(filter(None, [names, stated(chosen_and_fixed(regularizer, None)[1])]))
+
+
+def stated(strengths: Strengths) -> str:
     """Return strengths as in "λ1 = 0.1 and λ2 = 0.05"."""
     return listed([f"{SYMBOLS.get(name, name)} = {_number(v)}" for name, v in strengths.items()])
 

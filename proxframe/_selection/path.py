@@ -16,10 +16,11 @@ from proxframe._networks.truth import Truth, TruthArgument, as_truth
 from proxframe._penalty.protocol import RegularizerOrClass
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.extras import optional
+from proxframe._runtime.progress import Progress
 from proxframe._selection.fit import Fit, outcome_of
 from proxframe._selection.search.family import family_for
 from proxframe._selection.search.grid import named_values, path_points, with_values
-from proxframe._selection.search.progress import JobBar
+from proxframe._selection.search.progress import job_bar
 from proxframe._selection.search.runner import Runner, report_failures
 
 if TYPE_CHECKING:
@@ -101,7 +102,7 @@ def solve_path(
     n_lambda2: int | None = None,
     as_a_whole: bool = False,
     n_jobs: int | None = None,
-    progress: bool = False,
+    progress: Progress = False,
     checkpoint: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Path:
@@ -120,7 +121,7 @@ def solve_path(
         as_a_whole: Scale all strengths of an instance together, so that they keep their ratios.
             `lambda1` is then their common factor, here and in the fits.
         n_jobs: joblib workers for the rows. None follows `joblib.parallel_config`.
-        progress: Show a progress bar.
+        progress: Show a progress bar. A function instead gets the share done, and a few words.
         checkpoint: A folder that keeps each finished point. The same call resumes from it.
         **options: Passed to `solve`.
 
@@ -134,7 +135,7 @@ def solve_path(
     (family,), options = with_values([family], named_values(lambda1, lambda2, strengths), options)
     if unset := [n for n, values in family.strengths.items() if np.isnan(values or 0).any()]:
         raise InputError(f"A path needs values of {unset[0]}. Give them, or use select.")
-    with JobBar(progress) as bar:
+    with job_bar(progress) as bar:
         runner = Runner(covariances, family, options, n_jobs, bar, checkpoint)
         points = path_points(runner.probe, n_lambda1, n_lambda2 or 0)
         bar.begin(len(points))

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from proxframe._data.covariances import Covariances, as_covariances
 from proxframe._penalty.protocol import RegularizerOrClass
+from proxframe._runtime.progress import Progress
 from proxframe._runtime.warning import keeps_warnings
 from proxframe._selection.criteria.choose import CriterionArgument
 from proxframe._selection.criteria.folds import Folds
 from proxframe._selection.search.grid import has_strengths, named_values
-from proxframe._selection.search.progress import JobBar
+from proxframe._selection.search.progress import job_bar
 from proxframe._selection.selection import Selection
 from proxframe._selection.tuner import Tuner
 from proxframe._selection.usual import usual_regularizers
@@ -38,7 +39,7 @@ def select(
     search_tol: float | None = None,
     keep_dependent: bool = False,
     n_jobs: int | None = None,
-    progress: bool = False,
+    progress: Progress = False,
     checkpoint: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Selection:
@@ -77,7 +78,7 @@ def select(
         keep_dependent: Give edges also to columns that others determine, such as copies and
             total scores.
         n_jobs: joblib workers. None follows `joblib.parallel_config`.
-        progress: Show a progress bar.
+        progress: Show a progress bar. A function instead gets the share done, and a few words.
         checkpoint: A folder that keeps each finished point. The same call resumes from it.
         **options: Passed to `solve`. Here `class_weights` is "root_sample_size" by default.
 
@@ -114,7 +115,7 @@ def select(
         checkpoint=checkpoint,
         **options,
     )
-    with JobBar(progress, len(tuner.families)) as bar:
+    with job_bar(progress, len(tuner.families)) as bar:
         first, *rivals = tuner.families
         tuned = tuner.choose(list(usual), bar) if rivals else tuner.tune(first, bar)
     tuned.warn()

@@ -36,6 +36,8 @@ class Selection:
             first.
         set_aside: The variables that others determine. They have no edges in `networks` or `path`.
         refitted: Whether `networks` are refitted without the penalty.
+        completed: Whether the covariances of log-ratios were completed for them.
+        folding: How rows were held out, in words, if they were.
         settings: What the criterion depends on, such as `gamma` or the number of `folds`.
         warnings: The messages of all warnings that were given on the way.
     """
@@ -49,6 +51,8 @@ class Selection:
     families: dict[str, float] = field(default_factory=dict, kw_only=True)
     set_aside: tuple[Hashable, ...] = field(default=(), kw_only=True)
     refitted: bool = field(default=False, kw_only=True)
+    completed: bool = field(default=False, kw_only=True)
+    folding: str = field(default="", kw_only=True)
     settings: dict[str, float] = field(default_factory=dict, kw_only=True)
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
 

@@ -10,6 +10,7 @@ import numpy as np
 from proxframe._data.covariances import Covariances
 from proxframe._data.definite import NEGATIVE, repair_notes
 from proxframe._data.dependence import Dependence, dependent_columns
+from proxframe._data.draft import Done
 from proxframe._data.labels import labels_of
 from proxframe._data.remedies import noted, remedied
 from proxframe._data.samples import samples_of
@@ -44,7 +45,11 @@ class Study:
     def searched(self) -> Covariances:
         """The covariances in which those columns are independent, and log-ratios are completed."""
         own = samples.for_search() if (samples := samples_of(self.given)) else self.given
-        return own.isolating(self.set_aside) if len(self.set_aside) else own
+        if not len(self.set_aside):
+            return own
+        isolated = own.isolating(self.set_aside)
+        isolated.provenance = own.provenance
+        return isolated
 
     @property
     def names_set_aside(self) -> tuple[Hashable, ...]:
@@ -83,7 +88,7 @@ def made_definite(study: Study) -> Study:
             + either("build the data with repair=True.", "give --repair.")
         )
     (note,) = repair_notes(data.class_labels, least.tolist())
-    return replace(study, given=noted(study.given.repaired(), study.given, note, "repair"))
+    return replace(study, given=noted(study.given.repaired(), study.given, Done(note)))
 
 
 def require_class_order(family: Family, data: Covariances) -> None:

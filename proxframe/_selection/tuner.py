@@ -9,8 +9,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from proxframe._data.compositions import COMPLETED
 from proxframe._data.covariances import Covariances
-from proxframe._data.samples import require_samples
+from proxframe._data.samples import require_samples, samples_of
 from proxframe._evidence.evidence import Evidence
 from proxframe._networks import Networks
 from proxframe._penalty.protocol import RegularizerOrClass, Reweighted
@@ -222,6 +223,8 @@ class Tuner:
             networks=networks.in_units(study.given.units),
             set_aside=study.names_set_aside,
             refitted=refitted is not None,
+            completed=COMPLETED in study.searched.provenance.steps,
+            folding=self.folds_in_words if criterion.needs_folds else "",
             settings={name: settings[name] for name in criterion.depends_on},
         )
         return Tuned(selection, search.outcomes(), warnings, search.solved[best][1:])
@@ -256,6 +259,12 @@ class Tuner:
             if uncoupled:
                 known |= {point: fits for point, fits in solved.items() if coupled or not point[1]}
         return known
+
+    @cached_property
+    def folds_in_words(self) -> str:
+        """How rows are held out, if they are."""
+        samples = samples_of(self.study.given)
+        return self.folding.in_words(samples, self.folds) if self.folding and samples else ""
 
     @cached_property
     def _splits(self) -> list[Split]:

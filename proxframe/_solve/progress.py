@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from proxframe._runtime.arrays import Array, Indices
+from proxframe._runtime.progress import Watcher
 from proxframe._solvers.certificate.completion import whole_dual
 from proxframe._solvers.certificate.edgewise import EdgeCertificate
 from proxframe._solvers.estimate import Estimate
@@ -62,29 +62,19 @@ def listen(
 class Bar:
     """Counts variables: those of finished blocks, and the current block's by its digits."""
 
-    def __init__(self, size: int, tol: float, shown: bool) -> None:
-        self._done, self._digits = 0, math.log(min(tol, 0.1))
-        self._bar: Any = None
-        if shown:
-            from tqdm.auto import tqdm
-
-            self._bar = tqdm(
-                total=size, desc="solve", bar_format="{l_bar}{bar}| {elapsed}{postfix}"
-            )
+    def __init__(self, size: int, tol: float, watcher: Watcher | None) -> None:
+        self._size, self._digits, self._watcher = size, math.log(min(tol, 0.1)), watcher
+        self._done, self._detail = 0, ""
 
     def show(self, size: int, step: Step) -> None:
-        if self._bar is not None:
+        if self._watcher:
             guessed = step.phase == "columns" and np.isinf(step.gap) and step.residual >= 0
             gap, label = (step.residual**2, "gap about") if guessed else (step.gap, "gap")
             share = np.clip(np.log(max(gap, 1e-300)) / self._digits, 0, 1)
-            self._bar.set_postfix_str(f"{step.phase}, {label} {gap:.1e}", refresh=False)
-            self._bar.update(max(0, self._done + int(size * share) - self._bar.n))
+            self._detail = f"{step.phase}, {label} {gap:.1e}"
+            self._watcher((self._done + size * share) / self._size, self._detail)
 
     def finish(self, size: int) -> None:
         self._done += size
-        if self._bar is not None:
-            self._bar.update(self._done - self._bar.n)
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        if self._watcher:
+            self._watcher(self._done / self._size, self._detail)

@@ -9,6 +9,7 @@ from proxframe._data.covariances import Covariances
 from proxframe._runtime import memory
 from proxframe._runtime.arrays import Indices
 from proxframe._runtime.pool import Pool
+from proxframe._runtime.progress import Progress, watching
 from proxframe._runtime.stopwatch import Stopwatch
 from proxframe._solve.driver import Outcome, solve_block
 from proxframe._solve.progress import Bar, listen
@@ -51,12 +52,13 @@ class Plan:
         )
 
 
-def run_blocks(job: Job, plan: Plan, n_jobs: int, progress: bool) -> list[Outcome]:
+def run_blocks(job: Job, plan: Plan, n_jobs: int, progress: Progress) -> list[Outcome]:
     """Solve every block. With a callback they run in turn, so that it is called in order."""
     n_first = len(plan) if job.options.callback else _count_in_turn(plan, n_jobs)
     _require_room(job, plan, n_first, n_jobs)
     outcomes: list[Outcome] = []
-    with closing(Bar(plan.covariances.shape[1], job.options.tol, progress)) as bar:
+    with watching(progress, "solve", leave=True) as watcher:
+        bar = Bar(plan.covariances.shape[1], job.options.tol, watcher)
         for index in range(n_first):
             task = plan.task(index)
             listener = partial(listen, task.block.variables, bar, job.options.callback)

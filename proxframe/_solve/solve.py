@@ -25,6 +25,7 @@ from proxframe._runtime.errors import (
     InputError,
 )
 from proxframe._runtime.messages import either
+from proxframe._runtime.progress import Progress
 from proxframe._runtime.stopwatch import Stopwatch
 from proxframe._runtime.threads import Workers, blas_limit, job_count
 from proxframe._runtime.warning import keeps_warnings, warn_the_user
@@ -70,7 +71,7 @@ def solve(
     screening: bool = True,
     n_jobs: int | None = None,
     callback: Callable[[Iterate], object] | None = None,
-    progress: bool = False,
+    progress: Progress = False,
     tuning: Tuning | None = None,
 ) -> Result:
     """Minimise Σ_k w_k (⟨S_k, Θ_k⟩ − log det Θ_k) + P(Θ) over positive definite Θ_k.
@@ -100,7 +101,7 @@ def solve(
             BLAS threads, which is normally all cores; -1 is all cores. Both keep to a CPU quota.
         callback: Called with an `Iterate` after each step. A true return value ends the solve.
             Every sweep is then certified, which can double its cost.
-        progress: Show a progress bar.
+        progress: Show a progress bar. A function instead gets the share done, and a few words.
         tuning: Switches for studying the method.
 
     Returns:
@@ -142,7 +143,7 @@ def solve_checked(
     options: Options,
     warm: WarmStart | None,
     n_jobs: int | None,
-    progress: bool = False,
+    progress: Progress = False,
     *,
     is_trial: bool = False,
 ) -> tuple[Result, str]:
@@ -168,7 +169,7 @@ def _solve_convex(
     weights: Array,
     options: Options,
     n_jobs: int | None,
-    progress: bool,
+    progress: Progress,
     is_trial: bool,
     regularizer: AnyRegularizer,
     warm: WarmStart | None,

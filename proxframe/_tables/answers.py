@@ -27,6 +27,7 @@ def drop_declined(sheet: Sheet, names: Iterable[str]) -> None:
                     found.setdefault(answer, []).append(repr(name))
     for answer, own in found.items():
         sheet.note(f"took {answer!r} as missing in {first_few(own)}.")
+        sheet.reading.record(f"The answer {answer!r} counted as missing.")
 
 
 def code_answers(sheets: Sequence[Sheet], names: Iterable[str], insisted: Collection[str]) -> None:
@@ -91,6 +92,7 @@ def _by_scales(
     for coding, names in coded.items():
         named = first_few(list(map(repr, names)))
         sheets[0].reading.note(f"Read the answers in {named} as numbers: {coding}.")
+        sheets[0].reading.record(f"The answers in {named} were scored as {coding}.")
 
 
 def _assign(

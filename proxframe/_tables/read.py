@@ -44,6 +44,7 @@ def read_table(
     correlation or covariance matrix comes whole, even if the file has one triangle.
 
     The result's `attrs["notes"]` say what was guessed or left out, and are also logged.
+    `attrs["steps"]` are the changes to the values, which a report's methods will state.
     `attrs["descriptions"]` holds the columns' labels, units or questions, and
     `attrs["annotations"]` the columns that describe the samples and are no variables.
 
@@ -101,7 +102,7 @@ def read_table(
         bands={name: _cells(own) for name, own in _mapping(bands or {}, "bands").items()},
     )
     frame = frame_of(open_sheets([_path(path, "path")], reading)[0], _names(columns))
-    frame.attrs["notes"] = notes
+    frame.attrs.update(notes=notes, steps=reading.steps)
     return frame
 
 

@@ -30,6 +30,7 @@ class Reading(FileOptions):
         missing_codes: By column, or under "" for all.
         label_columns: The `folded` names of classes, subjects or the like, which stay as spelled.
         classes: Labels that are meant as they stand, even if they look like gaps.
+        steps: What has been done to the values so far, as sentences for a paper.
     """
 
     note: Callable[[str], None]
@@ -40,6 +41,12 @@ class Reading(FileOptions):
     bands: Mapping[str, Sequence[Cell]] = field(default_factory=dict)
     label_columns: frozenset[str] = frozenset()
     classes: Collection[str] = ()
+    steps: list[str] = field(default_factory=list)
+
+    def record(self, step: str) -> None:
+        """Add to `steps`. Results are passed on, so it must name no sample and no folder."""
+        if step not in self.steps:
+            self.steps.append(step)
 
     @cached_property
     def scales(self) -> list[Scale]:

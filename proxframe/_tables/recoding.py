@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from proxframe._runtime.arrays import Array
-from proxframe._runtime.errors import InputError
+from proxframe._runtime.errors import InputError, first_few
 from proxframe._runtime.messages import option
+from proxframe._runtime.words import listed
 from proxframe._tables.cells import Cell, meaning, number, text
 from proxframe._tables.columns import Words, as_words, cell_at, gaps
 from proxframe._tables.sheet import Sheet
@@ -26,6 +27,8 @@ def name_codes(sheet: Sheet, name: str, labels: Mapping[str, str]) -> None:
         remedy = f"Give it one in {option('labels')}, or declare it in {option('missing_codes')}."
         raise sheet.fault(row, name, f"{code!r} has no name. {remedy}")
     sheet.columns[name] = Words(names, places, True)
+    coding = first_few([f"{code} as {label}" for code, label in labels.items()])
+    sheet.reading.record(f"The codes in {name!r} were read thus: {coding}.")
 
 
 def cut_into_bands(sheets: Sequence[Sheet], name: str, cuts: Sequence[Cell]) -> None:
@@ -41,6 +44,7 @@ def cut_into_bands(sheets: Sequence[Sheet], name: str, cuts: Sequence[Cell]) -> 
     shown = list(map(text, limits))
     between = (f"{low} to under {high}" for low, high in pairwise(shown))
     names: list[Cell] = [f"under {shown[0]}", *between, f"{shown[-1]} and over"]
+    sheets[0].reading.record(f"The values of {name!r} were cut into bands at {listed(shown)}.")
     for sheet, column in zip(sheets, columns, strict=True):
         places = np.where(np.isnan(column), -1, np.digitize(column, limits))
         sheet.columns[sheet.find(name)] = Words(names, places, True)

@@ -38,6 +38,7 @@ def join(sheet: Sheet, samples: Sheet) -> None:
         told = first_few(lacking), f"{len(lacking):,} of {len(ours[own]):,} samples"
         notes = (f"{sheet.path}: left out {each}, which {samples.path} lacks." for each in told)
         sheet.reading.note(Confidential(*notes))
+        sheet.reading.record(f"We left out {told[1]}, which the sample sheet lacks.")
     places = np.array([rows[spell(ours[own][index])] for index in found])
     sheet.keep_rows(np.array(found))
     added = [name for name in samples.columns if name not in sheet.columns]

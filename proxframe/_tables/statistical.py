@@ -106,3 +106,4 @@ def _leave_out_weight(sheet: Sheet, name: str) -> None:
     del sheet.columns[name]
     sheet.left_out.add(name)
     sheet.note(f"left out the case weight {name!r}. Every row counts once.")
+    sheet.reading.record(f"The case weights in {name!r} were not applied.")

@@ -34,6 +34,11 @@ def open_sheets(paths: Sequence[Path], reading: Reading) -> list[Sheet]:
         for sheet in sheets:
             join(sheet, samples)
     _require_coded_columns(sheets, reading)
+    for name, codes in reading.missing_codes.items():
+        if named := ", ".join(map(text, codes)):
+            reading.record(
+                f"These values counted as missing{f' in {name!r}' * bool(name)}: {named}."
+            )
     for sheet in sheets:
         for name, column in sheet.columns.items():
             sheet.columns[name] = _with_gaps(sheet, name, column)

@@ -7,6 +7,7 @@ import numpy as np
 from proxframe._data.nominal import is_identifier_name
 from proxframe._runtime.errors import InputError, first_few
 from proxframe._runtime.messages import Confidential, option
+from proxframe._runtime.words import counted
 from proxframe._tables.cells import is_number
 from proxframe._tables.columns import Column, Words, cell_at, column_of, gaps, texts
 from proxframe._tables.sheet import Sheet
@@ -17,6 +18,8 @@ def transposed(sheet: Sheet) -> Sheet:
     path, reading = sheet.path, sheet.reading
     left_out = sheet.with_repeats(set(filter(reading.drops, sheet.columns)))
     samples = {name: column for name, column in sheet.columns.items() if name not in left_out}
+    if count := sum(not _is_annotation(name, sheet.columns[name]) for name in left_out):
+        reading.record(f"We left out {counted(count, 'sample')} by name.")
     others = [n for n, c in samples.items() if n in sheet.annotations or _is_annotation(n, c)]
     if sheet.row_names is not None:
         names = texts(sheet.row_names)

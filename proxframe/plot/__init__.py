@@ -3,6 +3,7 @@
 Colours are safe for colour-blind readers, and names are drawn as plain text.
 """
 
+from proxframe.plot._centralities import centralities
 from proxframe.plot._charts import change_timeline, comparison, convergence, selection_surface
 from proxframe.plot._graphs import difference, networks
 from proxframe.plot._heatmaps import heatmaps
@@ -12,6 +13,7 @@ from proxframe.plot._recovery import precision_recall, recovery, roc
 from proxframe.plot._saving import save
 
 __all__ = [
+    "centralities",
     "change_timeline",
     "comparison",
     "convergence",

@@ -1,6 +1,7 @@
 """Nodes, edges and their key on matplotlib's axes."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -8,20 +9,27 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from proxframe._networks import Networks, by_variable
 from proxframe._runtime.arrays import Array, Mask
 from proxframe.plot._labels import Names, Placer
+from proxframe.plot._routing import arc_of, bends_of
 from proxframe.plot._style import (
     BLUE,
     ORANGE,
     PLAIN,
+    TITLE,
+    add_legend,
+    coloured,
     fonts_for,
     frame_of,
     grid_for,
     in_figure,
     ink_and_paper,
     new_panels,
+    page_height,
 )
 
 _DASHED = (0, (2.2, 1))
@@ -30,6 +38,10 @@ _MOST_NAMES, _MOST_NAMED_PANELS = 600, 12
 # Names and nodes, each of so many square points, crowd a panel from this share of it on.
 _COVERED, _PER_NODE = 0.15, 110.0
 _SMALLEST, _LARGEST = 4.5, 9.0  # the sides of a panel, in inches
+_KEY, _KEY_LINE = 0.6, 0.25  # the height of the key, and of each further line
+_STRETCH = 2.0  # a panel on a page can be so many times as wide as high
+_SMALLEST_FONT = 5.5
+_CLEAR = 1.6  # an edge passes a node at so many radii from its centre
 
 
 class Drawing:
@@ -46,24 +58,29 @@ class Drawing:
         drawn: Mask,
         named: Mask,
         titles: Sequence[str],
+        communities: Sequence[Hashable],
     ) -> None:
         self._values, self._titles = values, titles
+        self._frame: Array | None = None  # of new panels, which are not yet arranged
         self._ink, self._paper = ink_and_paper()
         strength = by_variable(found, np.abs(values)).sum(0)
         order = np.lexsort((-strength, ~named))
         self._order, self._n_named = order[drawn[order]], int(named.sum())
         self._nodes, count = positions[self._order], int(drawn.sum())
+        colours, key = coloured(communities)
+        self._fills = np.array(colours)[self._order]
+        self._key = {name: own for name, own in key.items() if own in self._fills}
         self._edges = positions[np.column_stack([found.rows, found.columns])]
         self._used = self._edges[values.any(0)]
         self._largest = float(np.abs(values).max(initial=0.0)) or 1.0
         # Sizes in points, for a few variables and for very many.
         self._radius, self._widest, size = (
             float(np.interp(np.log(max(n, 1)), np.log([25, 500]), ends))
-            for n, ends in ((count, (3.6, 1.5)), (count, (4.5, 2.0)), (self._n_named, (8.5, 5.0)))
+            for n, ends in ((count, (5.0, 1.9)), (count, (4.5, 2.0)), (self._n_named, (8.5, 5.0)))
         )
         names = [found.variable_names[j] for j in self._order[: min(self._n_named, _MOST_NAMES)]]
         families = fonts_for([*names, *titles])
-        widths = np.array(list(map(self._width, np.abs(values[:, values.any(0)]).max(0))))
+        widths = self._width(np.abs(values[:, values.any(0)]).max(0))
         self._placer = Placer([in_figure(name, 32) for name in names], families, size, widths)
 
     def new_axes(self, width: float | None, least: float = _SMALLEST) -> Any:
@@ -74,26 +91,38 @@ class Drawing:
         side = max(float(np.sqrt(covered / _COVERED / shape[1])) / 72, least)
         while side < _LARGEST and not self._has_room(0.94 * 72 * side * shape):
             side *= 1.12
-        columns, side = grid_for(len(self._values), min(side, _LARGEST), width)
-        height = -(-len(self._values) // columns) * (side * shape[1] + 0.5) + 0.6
-        return new_panels(len(self._values), columns, (side * columns, height))
+        count, key = len(self._values), _KEY + _KEY_LINE * bool(self._key)
+        room = None if width is None else (width, page_height(width) - key - _KEY_LINE)
+        columns, across = grid_for(count, side := min(side, _LARGEST), room, _STRETCH)
+        rows, height = -(-count // columns), across * shape[1]
+        if room:  # a panel that is too narrow for its names grows taller, and then they shrink
+            height = min(max(height, min(side, 1.2 * across)), max(room[1] / rows - TITLE, 0.1))
+        self._frame = 0.94 * 72 * np.array([across, height])
+        while room and self._placer.size > _SMALLEST_FONT and not self._has_room(self._frame):
+            self._placer = self._placer.resized(max(self._placer.size - 1, _SMALLEST_FONT))
+        panels = new_panels(count, columns, (across * columns, rows * (height + TITLE) + key))
+        panels[0].figure.get_layout_engine().set(h_pad=0.07)  # for the remark on the names
+        return panels
 
     def draw(self, axes: Sequence[Axes], measured: Mask) -> None:
         """Draw each panel. A variable that it has not `measured` is hollow."""
+        frame = frame_of(axes[0]) if self._frame is None else self._frame
+        low, high = limits = self._limits(frame)
+        arcs = self._arcs(frame / (high - low))
+        alphas = np.where(np.arange(len(self._nodes)) < self._n_named, 1, 0.35)
         for k, ax in enumerate(axes):
-            self._draw_edges(ax, self._values[k])
-            fill = np.where(np.arange(len(self._nodes)) < self._n_named, self._ink, "#bbbbbb")
+            self._draw_edges(ax, self._values[k], arcs)
+            fills = np.where(measured[k, self._order], self._fills, self._paper)
             ax.scatter(
                 self._nodes[:, 0],
                 self._nodes[:, 1],
                 s=(2 * self._radius - 0.6) ** 2,
-                c=np.where(measured[k, self._order], fill, self._paper).tolist(),
-                edgecolors=fill.tolist(),
+                c=to_rgba_array(fills, alphas),
+                edgecolors=to_rgba_array([self._ink] * len(fills), alphas).tolist(),
                 linewidths=0.6,
                 zorder=3,
             )
-            xlim, ylim = self._limits(frame_of(ax)).T
-            ax.set(xlim=xlim, ylim=ylim)
+            ax.set(xlim=limits[:, 0], ylim=limits[:, 1])
             ax.set_axis_off()
             ax.set_title(self._titles[k], fontsize=10, fontfamily=self._placer.families, **PLAIN)
             if k == 0 or len(axes) <= _MOST_NAMED_PANELS:
@@ -106,44 +135,72 @@ class Drawing:
             Line2D([], [], color=BLUE, linewidth=2),
             Line2D([], [], color=ORANGE, linewidth=2, linestyle=_DASHED),
         ][: len(signs)]
-        for width in map(self._width, sizes):
+        for width in self._width(sizes):
             handles.append(Line2D([], [], color=self._ink, linewidth=width, solid_capstyle="butt"))
-        if not handles:
+        dots = [
+            Line2D([], [], marker="o", linestyle="", color=self._ink, mfc=each, mew=0.6)
+            for each in self._key.values()
+        ]
+        entries = [*signs, *(f"{size:g}" for size in sizes)], [in_figure(n, 24) for n in self._key]
+        if not handles + dots:
             return
-        # A leading space keeps a name that starts with an underscore in the legend.
-        labels = [f" {sign}" for sign in signs] + [f"{size:g}" for size in sizes]
         room = (ax.figure if is_own else ax).bbox.width * 72 / ax.figure.dpi
-        needed = sum(32 + 4.8 * max(map(len, label.split("\n"))) for label in labels)
-        look: dict[str, Any] = {
+        widest = max(36 + 4.8 * len(line) for name in chain(*entries) for line in name.split("\n"))
+        columns = int(np.clip(room // widest, 1, max(len(handles), len(dots))))
+        # Edges and communities each begin a row. A legend is filled column by column.
+        cells = [
+            cell
+            for marks, names in zip((handles, dots), entries, strict=True)
+            for cell in [
+                *zip(marks, names, strict=True),
+                *[(Line2D([], [], linestyle=""), "")] * (-len(marks) % columns),
+            ]
+        ]
+        marks, names = zip(
+            *(cell for first in range(columns) for cell in cells[first::columns]), strict=True
+        )
+        look = {
             "title": quantity,
-            "ncols": len(labels) if needed < room else 1 + (needed < 2 * room),
-            "frameon": False,
-            "prop": {"family": self._placer.families, "size": 8},
+            "ncols": columns,
             "title_fontsize": 8,
-            "handletextpad": 0.4,
+            "handletextpad": 0.6,
             "columnspacing": 1.2,
         }
         if is_own:
-            legend = ax.figure.legend(handles, labels, loc="outside lower center", **look)
+            add_legend(ax.figure, marks, names, loc="outside lower center", **look)
         else:
-            legend = ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(0, -0.02), **look)
-        for text in legend.get_texts():
-            text.set(**PLAIN)
+            add_legend(ax, marks, names, loc="upper center", bbox_to_anchor=(0.5, -0.02), **look)
 
-    def _width(self, size: float) -> float:
-        return 0.25 + self._widest * size / self._largest
+    def _width(self, sizes: ArrayLike) -> Array:
+        return np.asarray(0.25 + self._widest * np.asarray(sizes) / self._largest)
 
-    def _draw_edges(self, ax: Axes, values: Array) -> None:
+    def _arcs(self, scale: Array) -> dict[int, Array]:
+        """Return the path of each edge, the same in all panels, at so many points per unit."""
+        used = np.flatnonzero(self._values.any(0))
+        edges, nodes = self._edges[used] * scale, self._nodes * scale
+        if len(nodes) > 1:  # in a small panel, nodes and edges shrink to leave a way between them
+            spacing = float(np.median(KDTree(nodes).query(nodes, 2)[0][:, 1]))
+            shrinkage = float(np.clip(spacing / 5 / self._radius, 0.4, 1))
+            self._radius, self._widest = shrinkage * self._radius, shrinkage * self._widest
+        half_widths = self._width(np.abs(self._values[:, used]).max(0)) / 2
+        bends = bends_of(edges, nodes, _CLEAR * self._radius + half_widths)
+        return {
+            i: arc_of(edge, bend) / scale if bend.any() else self._edges[i]
+            for i, edge, bend in zip(used.tolist(), edges, bends, strict=True)
+        }
+
+    def _draw_edges(self, ax: Axes, values: Array, arcs: dict[int, Array]) -> None:
         order = np.argsort(np.abs(values), kind="stable")
         for sign, colour, style in ((1, BLUE, "-"), (-1, ORANGE, _DASHED)):
             if len(edges := order[sign * values[order] > 0]):
                 sizes, colours = np.abs(values[edges]), to_rgba_array([colour] * len(edges))
                 colours[:, 3] = np.interp(sizes / self._largest, [0, 0.5], [0.3, 0.9])
                 lines = LineCollection(
-                    list(self._edges[edges]),
+                    [arcs[i] for i in edges],
                     colors=colours,
-                    linewidths=list(map(self._width, sizes)),
+                    linewidths=self._width(sizes).tolist(),
                     linestyles=[style],
+                    clip_on=False,
                 )
                 ax.add_collection(lines)
 

@@ -13,7 +13,8 @@ from proxframe._runtime.errors import InputError
 READABLE_DEGREE = 3
 # Up to this many variables, those without any edge are drawn too.
 FEW_VARIABLES = 60
-_MOST_EDGES = 2000
+# So many edges are always drawn: all that 25 variables can have. More than the second never are.
+_ALWAYS_DRAWN, _MOST_EDGES = 300, 2000
 
 
 def chosen_variables(found: Networks, variables: Iterable[Hashable] | None) -> Mask:
@@ -54,5 +55,6 @@ def shown_edges(found: Networks, values: Array, threshold: float, max_edges: int
 
 def readable_count(n_variables: int, edges: Mask) -> int:
     """Return how many of a class's edges to draw. Leaving out only a few would gain nothing."""
-    most, present = min(READABLE_DEGREE * n_variables, _MOST_EDGES), int(edges.sum(1).max())
+    most = int(np.clip(READABLE_DEGREE * n_variables, _ALWAYS_DRAWN, _MOST_EDGES))
+    present = int(edges.sum(1).max())
     return present if present <= 1.25 * most else most

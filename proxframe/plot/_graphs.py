@@ -14,12 +14,13 @@ from proxframe._networks import (
     listed_differences,
     partials_of,
 )
+from proxframe._networks.centrality import Communities, communities_of
 from proxframe._runtime.arrays import Array, Mask
 from proxframe._runtime.extras import optional
 from proxframe._runtime.words import counted
 from proxframe.plot._excerpt import FEW_VARIABLES, chosen_variables, shown_edges
 from proxframe.plot._layout import Layout, positions_of
-from proxframe.plot._style import fixed_settings, given_panels, in_figure
+from proxframe.plot._style import class_names, fixed_settings, given_panels, in_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,6 +37,7 @@ def networks(
     threshold: float = 0.0,
     variables: Iterable[Hashable] | None = None,
     classes: Iterable[Hashable] | None = None,
+    communities: Communities = None,
     layout: Layout | None = None,
     width: float | None = None,
 ) -> Any:
@@ -44,29 +46,31 @@ def networks(
     Args:
         source: A `Selection`, `Result`, `Comparison`, `Networks`, or a stack of precisions.
         axes: One for each class.
-        max_edges: Draw only the strongest edges of each class. By default these are about three
-            for each variable. The title says what is left out.
+        max_edges: Draw only the strongest edges of each class. By default these are 300, or
+            three for each variable if that is more. The title says what is left out.
         threshold: Leave out edges whose partial correlation is smaller in size.
         variables: Draw only these.
         classes: Draw only these.
+        communities: As for `Networks.degrees`. They colour the variables.
         layout: The x and y of each variable, by name. The default is `layout(source)`.
-        width: The width of a new figure, in inches. By default it grows until the names fit.
+        width: The width of a new figure, in inches. It then fits a page. By default it grows until
+            the names fit.
     """
     found = as_networks(source)
     chosen = chosen_variables(found, variables)
     numbers = class_numbers(found, None if classes is None else list(classes))
     values = partials_of(found)[numbers] * (chosen[found.rows] & chosen[found.columns])
     shown, measured = shown_edges(found, values, threshold, max_edges), found.measured[numbers]
+    labels = class_names(found.naming)
     titles = [
-        f"{in_figure(found.class_labels[k], 40)}\n{_count(own, row, threshold)}"
+        f"{in_figure(labels[k], 40)}\n{_count(own, row, threshold)}"
         + ("" if known[chosen].all() else "\nhollow: not measured")
         for k, own, row, known in zip(numbers, shown, values, measured, strict=True)
     ]
     is_whole = variables is not None or len(chosen) <= FEW_VARIABLES
     drawn = chosen if is_whole else _ends(found, shown)
-    drawing = _drawing(
-        found, values * shown, positions_of(found, layout, drawn), drawn, drawn, titles
-    )
+    positions, scales = positions_of(found, layout, drawn), communities_of(found, communities)
+    drawing = _drawing()(found, values * shown, positions, drawn, drawn, titles, scales)
     panels = drawing.new_axes(width) if axes is None else given_panels(axes, len(numbers))
     drawing.draw(panels, measured)
     signs = ["positive", "negative"] if found.naming.is_signed else []
@@ -85,6 +89,7 @@ def difference(
     max_edges: int | None = None,
     threshold: float = 0.0,
     variables: Iterable[Hashable] | None = None,
+    communities: Communities = None,
     layout: Layout | None = None,
     width: float | None = None,
 ) -> "Axes":
@@ -102,6 +107,7 @@ def difference(
         max_edges: Draw only the largest differences, as for `networks`.
         threshold: Leave out smaller differences.
         variables: As for `networks`.
+        communities: As for `networks`.
         layout: As for `networks`.
         width: As for `networks`.
     """
@@ -118,7 +124,7 @@ def difference(
     change = pairs.values * (chosen[pairs.rows] & chosen[pairs.columns])
     shown = shown_edges(pairs, change, threshold, max_edges)
     measured = np.asarray(found.measured[classes].all(0, keepdims=True))
-    before, after = (in_figure(label, 40) for label in labels)
+    before, after = (in_figure(class_names(found.naming)[k], 40) for k in classes)
     noun = "confirmed difference" if by == "test" else "untested difference"
     count = _count(shown[0], change[0], threshold, noun)
     is_untested = by == "test" and not differences_of(found).n_draws
@@ -128,8 +134,8 @@ def difference(
     is_whole = variables is not None or len(chosen) <= FEW_VARIABLES
     drawn = chosen if is_whole else _ends(found, found.values != 0) | _ends(pairs, shown)
     named = chosen if is_whole else _ends(pairs, shown)
-    positions = positions_of(found, layout, drawn)
-    drawing = _drawing(pairs, change * shown, positions, drawn, named, [title])
+    positions, scales = positions_of(found, layout, drawn), communities_of(found, communities)
+    drawing = _drawing()(pairs, change * shown, positions, drawn, named, [title], scales)
     panel: Axes = drawing.new_axes(width, least=5.5)[0] if ax is None else ax
     drawing.draw([panel], measured)
     signs = [f"higher in {after}", f"higher in {before}"]
@@ -137,18 +143,11 @@ def difference(
     return panel
 
 
-def _drawing(
-    found: Networks,
-    values: Array,
-    positions: Array,
-    drawn: Mask,
-    named: Mask,
-    titles: list[str],
-) -> "Drawing":
+def _drawing() -> "type[Drawing]":
     optional("matplotlib", "plot")
     from proxframe.plot._drawing import Drawing
 
-    return Drawing(found, values, positions, drawn, named, titles)
+    return Drawing
 
 
 def _ends(found: Networks, edges: Mask) -> Mask:

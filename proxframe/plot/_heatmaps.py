@@ -11,6 +11,8 @@ from proxframe._runtime.arrays import Array, Indices, Mask, nonnegative
 from proxframe.plot._excerpt import chosen_variables
 from proxframe.plot._style import (
     PLAIN,
+    TITLE,
+    class_names,
     fixed_settings,
     fonts_for,
     frame_of,
@@ -19,6 +21,7 @@ from proxframe.plot._style import (
     in_figure,
     name_ticks,
     new_panels,
+    page_height,
 )
 
 if TYPE_CHECKING:
@@ -61,8 +64,8 @@ def heatmaps(
     partials *= np.abs(partials) >= nonnegative(threshold, "threshold")
     ends = (np.cumsum(chosen) - 1)[np.array([found.rows[within], found.columns[within]])]
     names = [found.variable_names[j] for j in np.flatnonzero(chosen)]
-    can_name = _can_name(len(names), width) or axes is not None
-    families = fonts_for([*names * can_name, *(found.class_labels[k] for k in numbers)])
+    can_name, labels = _can_name(len(names), width) or axes is not None, class_names(found.naming)
+    families = fonts_for([*names * can_name, *(labels[k] for k in numbers)])
     if axes is None:
         panels, columns, row = _new_axes(len(numbers), names, width)
     else:
@@ -84,7 +87,7 @@ def heatmaps(
             # New panels are about square. Made exactly so, they would push names off the page.
             aspect="auto" if axes is None else "equal",
         )
-        title = in_figure(found.class_labels[k], 40) + "\ngrey: not measured" * (not known.all())
+        title = in_figure(labels[k], 40) + "\ngrey: not measured" * (not known.all())
         ax.set_title(title, fontsize=10, fontfamily=families, **PLAIN)
         is_left = place % columns == 0
         is_lowest = axes is not None or place + columns >= len(panels)
@@ -104,16 +107,18 @@ def _new_axes(count: int, names: list[Hashable], width: float | None) -> tuple[A
     side = float(np.clip(len(names) * _ROW / 72, 3.6, _LARGEST)) if can_name else 5.0
     letters = max(len(in_figure(name)) for name in names) if can_name else 0
     margin, bar = 0.2 + _LETTER * letters * min(8 / 72, _FONT * side / len(names)), 0.9
-    columns, _ = grid_for(count, side, width)
     if width is not None:
-        margin = min(margin, width / 3)
-        side = max(width - margin - bar, width / 3) / columns - 0.1
+        height, margin = page_height(width), min(margin, width / 3)
+        room = max(width - margin - bar, width / 3), height - margin
+        columns, side = grid_for(count, side, room)
+        side = max(min(side - 0.1, room[1] / -(-count // columns) - TITLE), 0.1)
     else:
+        columns, _ = grid_for(count, side, None)
         # Many panels shrink, but keep their names if that takes no more than thrice the largest.
         least = 1.02 * len(names) * _LEAST_ROW / 72
         side = min(side, max(2 * _LARGEST / columns, least * (least * columns <= 3 * _LARGEST)))
     size = width or columns * (side + 0.1) + margin + bar
-    height = -(-count // columns) * (side + 0.45) + margin
+    height = -(-count // columns) * (side + TITLE) + margin
     panels = new_panels(count, columns, (size, height))
     # A name's width varies a little with the resolution and the format.
     left, bottom = 0.1 * margin / size, 0.1 * margin / height

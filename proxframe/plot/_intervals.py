@@ -9,28 +9,28 @@ from proxframe._comparison.interpreted import Source, as_networks
 from proxframe._networks import bounds_of, class_numbers, partials_of
 from proxframe._runtime.arrays import nonnegative, whole_number
 from proxframe._runtime.errors import InputError
-from proxframe._runtime.extras import optional
 from proxframe._runtime.words import counted
 from proxframe.plot._excerpt import chosen_variables
 from proxframe.plot._style import (
-    BLUE,
-    GREEN,
     GREY,
-    ORANGE,
     PLAIN,
+    add_legend,
+    class_marks,
+    class_names,
     fixed_settings,
     fonts_for,
     in_figure,
     one_axes,
+    page_height,
 )
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_COLOURS, _MARKERS = (BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9"), "osD^v"
 # So many pairs, or so many intervals, fill a page.
 _MOST_PAIRS, _MOST_INTERVALS = 40, 120
 _LONGEST = 40
+_AXIS = 1.2  # the height of the title and the axis, in inches
 
 
 @fixed_settings()
@@ -42,6 +42,7 @@ def intervals(
     threshold: float = 0.0,
     variables: Iterable[Hashable] | None = None,
     classes: Iterable[Hashable] | None = None,
+    width: float | None = None,
 ) -> "Axes":
     """Draw the strongest edges with their 95% intervals, a row for each pair.
 
@@ -52,6 +53,7 @@ def intervals(
         threshold: Leave out pairs whose partial correlations are all smaller in size.
         variables: Draw only the pairs among these.
         classes: Draw only these.
+        width: As for `networks`.
     """
     found = as_networks(source)
     if (bounds := bounds_of(found)) is None:
@@ -60,29 +62,31 @@ def intervals(
     numbers = class_numbers(found, None if classes is None else list(classes))
     values = partials_of(found)[numbers]
     sizes = np.abs(values).max(0) * (chosen[found.rows] & chosen[found.columns])
-    most = int(np.clip(_MOST_INTERVALS // len(numbers), 1, _MOST_PAIRS))
+    row_height = 0.1 + 0.055 * len(numbers)
+    most = (
+        _MOST_INTERVALS // len(numbers)
+        if width is None
+        else int((page_height(width) - _AXIS) / row_height)
+    )
+    most = int(np.clip(most, 1, _MOST_PAIRS))
     most = most if max_edges is None else whole_number(max_edges, "max_edges")
     shown = np.argsort(-sizes, kind="stable")[:most]
     shown = shown[(sizes[shown] > 0) & (sizes[shown] >= nonnegative(threshold, "threshold"))]
     shown = shown[np.argsort(-values[:, shown].mean(0), kind="stable")]
     names = [
-        " – ".join(_short(found.variable_names[j]) for j in pair)
+        " – ".join(shortened(found.variable_names[j]) for j in pair)
         for pair in zip(found.rows[shown], found.columns[shown], strict=True)
     ]
-    labels, count = [in_figure(found.class_labels[k], 30) for k in numbers], len(numbers)
+    labels, count = [in_figure(class_names(found.naming)[k], 30) for k in numbers], len(numbers)
     families, rows = fonts_for([*names, *labels]), np.arange(len(shown))
-    width = 5 + 0.065 * max(map(len, names), default=0) + 0.08 * max(map(len, labels))
-    ax = one_axes(ax, width, max(1.2 + len(shown) * (0.1 + 0.055 * count), 0.5 + 0.22 * count))
-    ramp = optional("matplotlib", "plot").colormaps["viridis"](np.linspace(0, 0.85, count))
-    marks = []
-    for place, (k, own) in enumerate(zip(numbers, values[:, shown], strict=True)):
-        colour = _COLOURS[place] if count <= len(_COLOURS) else ramp[place]
+    width = width or 5 + 0.065 * max(map(len, names), default=0) + 0.08 * max(map(len, labels))
+    ax, marks = one_axes(ax, width, max(_AXIS + len(shown) * row_height, 0.5 + 0.22 * count)), []
+    for place, (colour, marker) in enumerate(class_marks(count)):
+        k, own = numbers[place], values[place, shown]
         heights = rows[own != 0] + 0.8 * ((place + 0.5) / count - 0.5)
         lower, upper = bounds[:, k, shown[own != 0]]
         ax.hlines(heights, lower, upper, colors=[colour], linewidth=1)
-        marks += ax.plot(
-            own[own != 0], heights, _MARKERS[place % len(_MARKERS)], color=colour, markersize=3
-        )
+        marks += ax.plot(own[own != 0], heights, marker, color=colour, markersize=3)
     for row in rows[1::2]:
         ax.axhspan(row - 0.5, row + 0.5, color=GREY, alpha=0.12, linewidth=0, zorder=0)
     ax.axvline(0, color=GREY, linewidth=0.8, zorder=0)
@@ -93,15 +97,11 @@ def intervals(
         f"strongest {len(rows):,} of " * (len(rows) < total) + counted(total, "linked pair")
     )
     if count > 1:
-        font = {"family": families, "size": 9}
-        key = ax.legend(
-            marks, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, prop=font
-        )
-        for text in key.get_texts():
-            text.set(**PLAIN)
+        add_legend(ax, marks, labels, loc="upper left", bbox_to_anchor=(1, 1), size=9)
     return ax
 
 
-def _short(name: Hashable) -> str:
+def shortened(name: Hashable) -> str:
+    """Return a name that leaves room for a chart beside it."""
     text = in_figure(name)
     return text if len(text) <= _LONGEST else f"{text[: _LONGEST // 2]}…{text[-_LONGEST // 2 :]}"

@@ -44,6 +44,10 @@ class Placer:
         self.extents = 1.02 * extents + (0.4 * size, _PADDING)
         self._last: tuple[Array, Array, Mask] | None = None
 
+    def resized(self, size: float) -> "Placer":
+        """Return the placer of the same names in another size."""
+        return Placer(self.names, self.families, size, self._widths)
+
     def offsets(
         self, nodes: Array, radius: float, edges: Array, frame: Array
     ) -> tuple[Array, Mask]:

@@ -13,13 +13,9 @@ from proxframe._runtime.arrays import Array, require_choice
 from proxframe._runtime.errors import InputError, InputTypeError
 from proxframe._runtime.extras import optional
 from proxframe.plot._style import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PLAIN,
+    add_legend,
+    class_marks,
     fixed_settings,
-    fonts_for,
     in_figure,
     one_axes,
 )
@@ -30,9 +26,8 @@ if TYPE_CHECKING:
 
 Curves: TypeAlias = "DataFrame | Mapping[str, DataFrame] | Comparison | SimulationStudy"
 
-# The rest of the palette of Okabe and Ito. Lines and markers differ too, for print in grey.
-_COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9", GREY)
-_LINES, _MARKERS = ("-", "--", "-.", ":"), "os^DvP"
+# For print in grey.
+_LINES = ("-", "--", "-.", ":")
 
 
 def roc(
@@ -92,8 +87,8 @@ def recovery(
             "the changes need one with values."
         )
     ax, handles = one_axes(ax, 5, 4), []
-    styles = zip(cycle(_COLOURS), cycle(_LINES), cycle(_MARKERS))
-    for (curve, chosen), (colour, line, marker) in zip(drawn.values(), styles, strict=False):
+    styles = zip(class_marks(len(drawn)), cycle(_LINES))
+    for (curve, chosen), ((colour, marker), line) in zip(drawn.values(), styles, strict=True):
         ax.plot(*curve.T, color=colour, linestyle=line)
         handles += ax.plot(
             *chosen.T,
@@ -108,9 +103,9 @@ def recovery(
         )
     ax.set(xlabel=x.replace("_", " "), ylabel=y.replace("_", " "))
     if any(drawn):
-        names, font = [in_figure(name, 30) for name in drawn], {"family": fonts_for(drawn)}
-        for text in ax.legend(handles, names, frameon=False, prop=font).get_texts():
-            text.set(**PLAIN)
+        # Within the axes, it could cover a curve.
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "ncols": 3, "size": 9}
+        add_legend(ax, handles, [in_figure(name, 16) for name in drawn], **below)
     return ax
 
 

@@ -1,26 +1,53 @@
 """What all figures share."""
 
+import re
 import textwrap
 import unicodedata
+from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import cycle
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 
+from proxframe._data.ordering import natural_order
+from proxframe._networks import Naming
 from proxframe._runtime.arrays import Array, nonnegative
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.extras import optional
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
+    from matplotlib.figure import FigureBase
 
 # From the palette of Okabe and Ito.
 BLUE, ORANGE, GREEN, GREY, DARK = "#0072B2", "#D55E00", "#009E73", "#999999", "#444444"
+YELLOW = "#F0E442"
+# Paul Tol's muted palette, for communities; and the colour of any others.
+_PALETTE = (
+    "#88CCEE",
+    "#DDCC77",
+    "#CC6677",
+    "#117733",
+    "#AA4499",
+    "#332288",
+    "#44AA99",
+    "#999933",
+    "#882255",
+)
+_OTHERS = "#DDDDDD"
 # In inches. A wider picture at print resolution is slow to write and to open.
 _WIDEST = 24.0
+# The text of a page is about so many inches high, and so wide.
+_PAGE = 9.0, 7.0
+TITLE = 0.5  # the height of a panel's title
 _LONGEST_NAME = 200
+_NUMBER = re.compile(r"-?\d+(\.\d+)?")
+_CODE = re.compile(rf"{_NUMBER.pattern}|[a-z]|yes|no|true|false", re.IGNORECASE)
 
 
 class _Plain(TypedDict):
@@ -73,6 +100,39 @@ def ink_and_paper() -> tuple[str, str]:
     return "#eeeeee", colours.to_hex(settings["figure.facecolor"])
 
 
+def coloured(communities: Sequence[Hashable]) -> tuple[list[str], dict[str, str]]:
+    """Return the colour of each variable, and the key. The largest communities get their own."""
+    counts = Counter(communities)
+    largest = {name for name, count in counts.most_common(len(_PALETTE)) if count > 1}
+    chosen = [name for name in counts if name in largest]
+    if are_numbered := all(isinstance(name, Integral) for name in chosen):
+        chosen = natural_order(chosen)
+    colours = dict(zip(chosen, _PALETTE, strict=False))
+    key = {"community " * are_numbered + as_text(name): own for name, own in colours.items()}
+    key |= {"others": _OTHERS} if colours and len(colours) < len(counts) else {}
+    return [colours.get(name, _OTHERS) for name in communities], key if len(key) > 1 else {}
+
+
+def class_marks(count: int) -> list[tuple[str, str]]:
+    """Return a colour and a marker for each of so many classes or methods."""
+    colours = [BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9", GREY]
+    if count > len(colours):
+        matplotlib = optional("matplotlib", "plot")
+        ramp = matplotlib.colormaps["viridis"](np.linspace(0, 0.85, count))
+        colours = list(map(optional("matplotlib.colors", "plot").to_hex, ramp))
+    return list(zip(colours[:count], cycle("os^DvP")))
+
+
+def add_legend(
+    owner: "Axes | FigureBase", marks: Sequence["Artist"], names: Iterable[str], **look: Any
+) -> None:
+    """Add a legend of the users' names. A space keeps one that starts with an underscore."""
+    labels = [f" {name}" if name.startswith("_") else name for name in names]
+    font = {"family": fonts_for(labels), "size": look.pop("size", 8)}
+    for text in owner.legend(marks, labels, frameon=False, prop=font, **look).get_texts():
+        text.set(**PLAIN)
+
+
 def one_axes(ax: "Axes | None", width: float = 6.0, height: float = 4.0) -> "Axes":
     """Return the user's axes, or new ones."""
     if ax is None:
@@ -89,16 +149,30 @@ def frame_of(ax: "Axes") -> Array:
     return np.asarray(np.multiply(ax.bbox.size, 72 / ax.figure.dpi))
 
 
-def grid_for(count: int, side: float, width: float | None) -> tuple[int, float]:
-    """Return the columns of a grid of panels that would like this width, and what they get."""
-    columns = count if count <= 3 else int(np.ceil(np.sqrt(count)))
-    if width is None:
-        return columns, min(side, _WIDEST / columns)
+def page_height(width: float) -> float:
+    """Return the height of a page on which a figure of this width stands, in inches."""
     if not 2 <= nonnegative(width, "width") <= 2 * _WIDEST:
         raise InputError(f"width is {width:g}. Give inches, from 2 to {2 * _WIDEST:g}.")
-    # On a narrow page panels go below each other, until the figure is thrice as high as wide.
-    columns = min(columns, max(int(width / (0.7 * side)), int(np.ceil(np.sqrt(count / 3)))))
-    return columns, width / columns
+    return _PAGE[0] * max(width / _PAGE[1], 1)
+
+
+def grid_for(
+    count: int, side: float, room: tuple[float, float] | None, stretch: float = 1.0
+) -> tuple[int, float]:
+    """Return the columns of a grid of panels that would like this width, and what they get.
+
+    `room` is the width and the height that the grid may take. A panel can make use of a width of
+    `stretch` times its height.
+    """
+    columns = count if count <= 3 else int(np.ceil(np.sqrt(count)))
+    if room is None:
+        return columns, min(side, _WIDEST / columns)
+    # Panels stand side by side, unless fewer columns make them larger and still fit the page.
+    choices = np.arange(columns, 0, -1)
+    widths, heights = room[0] / choices, np.maximum(room[1] / -(-count // choices) - TITLE, 0)
+    areas = np.minimum(widths, stretch * heights) * np.minimum(widths, heights)
+    columns = int(choices[np.minimum(areas, (0.7 * side) ** 2).argmax()])
+    return columns, room[0] / columns
 
 
 def new_panels(count: int, columns: int, size: tuple[float, float]) -> Any:
@@ -110,10 +184,10 @@ def new_panels(count: int, columns: int, size: tuple[float, float]) -> Any:
     return grid[:count]
 
 
-def given_panels(axes: Any, count: int) -> Any:
+def given_panels(axes: Any, count: int, noun: str = "classes") -> Any:
     """Return the user's axes as a flat array of this length."""
     if np.size(axes) < count:
-        raise InputError(f"There are {np.size(axes)} axes for {count} classes. Give one each.")
+        raise InputError(f"There are {np.size(axes)} axes for {count} {noun}. Give one each.")
     return np.ravel(axes)[:count]
 
 
@@ -122,6 +196,20 @@ def as_text(name: Hashable) -> str:
     text = " / ".join(map(as_text, name)) if isinstance(name, tuple) else str(name)
     text = " ".join((text if isinstance(name, str) else text.removesuffix(" 00:00:00")).split())
     return "".join("\ufffd" if _is_unfit(each) else each for each in text)
+
+
+def class_names(naming: Naming) -> list[str]:
+    """Return the classes as a reader should see them. A mere code comes as "gender = 1"."""
+    columns = naming.grouping or ("",)
+    rows = [as_text(label).split(" / ", len(columns) - 1) for label in naming.class_labels]
+    if any(len(row) != len(columns) for row in rows):
+        return list(map(as_text, naming.class_labels))
+    prefixes = [
+        (f"{as_text(name)} = " if name else "class " * (len(columns) == 1))
+        * all(map((_CODE if name else _NUMBER).fullmatch, values))
+        for name, values in zip(columns, zip(*rows, strict=True), strict=True)
+    ]
+    return [" / ".join(map(str.__add__, prefixes, row)) for row in rows]
 
 
 def _is_unfit(character: str) -> bool:

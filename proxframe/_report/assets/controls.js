@@ -3,60 +3,31 @@
 const MOST_MATCHES = 10;
 const state = { view: null, classIndex: 0, mode: "all", threshold: 0, selected: null };
 const network = await Network.create(byId("network"), (j) => select(j));
-let filterTables = null;
-
-// A differing edge is judged by its largest size or its spread, so that it stays while the classes go by.
-function edgesOf({ view, classIndex, mode, threshold }) {
-  const values = view.values[classIndex];
-  const isOfMode = { all: (i) => values[i], shared: (i) => view.shared[i] && values[i], differing: (i) => view.kind[i] };
-  const all = range(view.rows.length).filter(isOfMode[mode]);
-  const shown = all.filter((i) => (mode === "differing" ? Math.max(view.sizes[i], view.spread[i]) : Math.abs(values[i])) >= threshold);
-  return { shown, total: mode === "all" ? view.edgeCounts[classIndex] : all.length };
-}
+let [filterTables, neighbours] = [null, null];
 
 function redraw() {
-  const { shown, total } = edgesOf(state);
-  network.draw(state, shown);
-  const noun = { all: "edge", shared: "shared edge", differing: "confirmed difference" }[state.mode];
-  const where = data.classes.length > 1 ? `Class ${data.classes[state.classIndex]}: ` : "Shown: ";
-  const hint = state.threshold > 0 ? " Lower the threshold for more." : "";
-  const some = `the strongest ${whole(shown.length)} of ${counted(total, noun)}.${hint}`;
-  byId("status").textContent = where + (shown.length === total ? `${counted(total, noun)}.` : some);
+  const scene = sceneOf(state);
+  network.draw(scene);
+  byId("status").textContent = scene.caption;
   byId("threshold-value").textContent = fixed(state.threshold, 3);
-  showKey(state);
+  byId("key").replaceChildren(...keyOf(state));
+  if (state.selected !== null && hasClasses) neighbours.mark(state.classIndex);
 }
 
-function showKey({ view, classIndex, mode, selected }) {
-  const line = (text, width, style, colour) =>
-    element("span", {}, element("i", { style: `border-top: ${width}px ${style} ${colour}` }), text);
-  const power = 10 ** Math.floor(Math.log10(view.largest));
-  const sizes = [0.1, 0.2, 0.5, 1, 2, 5].map((each) => each * power).filter((each) => each <= view.largest).slice(-3);
-  const { positive, negative, absent, node } = data.colours;
-  const parts = view.signed ? [line("positive", 3, "solid", positive), line("negative", 3, "dashed", negative)] : [];
-  if (data.classes.length > 1 && (mode === "differing" || selected !== null)) {
-    parts.push(line("not in this class", 2, "dotted", absent));
-  }
-  for (const size of sizes) {
-    const sample = element("i", { style: `height: ${Network.width(view, size)}px; background: ${node}` });
-    parts.push(element("span", {}, sample, String(Number(size.toPrecision(1)))));
-  }
-  if (view.degree[classIndex].includes(null)) parts.push(element("span", {}, "○ not measured"));
-  byId("key").replaceChildren(element("span", {}, "Partial correlation:"), ...parts);
-}
-
-function select(j) {
-  state.selected = j;
-  byId("selected").hidden = j === null;
-  if (j !== null) {
-    const { view } = state;
-    const degrees = view.degree.map((own, k) => (data.classes.length > 1 ? `${own[j] ?? "NA"} in ${data.classes[k]}` : own[j]));
-    const counts = degrees.length > 6 ? "" : `Edges: ${degrees.join("; ")}.`;
-    byId("selected-name").textContent = view.names[j];
-    byId("selected-about").textContent = [view.descriptions[j], counts].filter(Boolean).join(" — ");
-    showNeighbours(view, j, goTo);
+function choose(changes) {
+  const { view, selected } = Object.assign(state, changes);
+  byId("selected").hidden = selected === null;
+  if (selected !== null) {
+    const degrees = view.degree.map((own, k) => (hasClasses ? `${own[selected] ?? "NA"} for ${data.classes[k]}` : own[selected]));
+    const counts = degrees.length > 6 ? "" : `Edges in all: ${degrees.join("; ")}.`;
+    byId("selected-name").textContent = view.names[selected];
+    byId("selected-about").textContent = [view.descriptions[selected], counts].filter(Boolean).join(" — ");
+    neighbours = showNeighbours(state, goTo);
   }
   redraw();
 }
+
+const select = (selected) => choose({ selected });
 
 // Select a variable that was chosen by name, and bring it and its neighbours into sight.
 function goTo(j) {
@@ -72,9 +43,8 @@ function goTo(j) {
 function search() {
   const [{ view }, text] = [state, byId("search").value.trim()];
   const wanted = folded(text);
-  const rank = (j) => (view.names[j] === text ? 0 : folded(view.names[j]) === wanted ? 1 : view.folded[j].startsWith(wanted) ? 2 : 3);
   const found = view.ranked.filter((j) => view.folded[j].includes(wanted));
-  const first = found.map((j) => [rank(j), j]).sort(([a], [b]) => a - b).slice(0, MOST_MATCHES).map(([, j]) => j);
+  const first = found.map((j) => [matchRank(view, j, text), j]).sort(([a], [b]) => a - b).slice(0, MOST_MATCHES).map(([, j]) => j);
   const count = found.length ? `${counted(found.length, "variable")} found:` : "No variable has this in its name.";
   byId("match-count").textContent = wanted ? count : "The best connected:";
   byId("matches").replaceChildren(...first.map((j) => button(view.names[j], () => goTo(j))));
@@ -90,15 +60,17 @@ function stepClass(step) {
 function showView(index) {
   const [before, view] = [state.view, prepared(data.views[index])];
   const isAlike = before?.names.length === view.names.length && before.signed === view.signed;
-  Object.assign(state, { view, threshold: view.threshold });
-  Object.assign(byId("threshold"), { max: Math.ceil(1000 * view.largest) / 1000, value: view.threshold });
+  const threshold = isAlike ? state.threshold : view.threshold;
+  const largest = Math.max(view.largest, view.kind.some(Boolean) ? view.largestExcess : 0, threshold);
+  Object.assign(byId("threshold"), { max: Math.ceil(1000 * largest) / 1000, value: threshold });
+  byId("tables-of").textContent = data.views.length > 1 ? `: ${view.title}` : "";
   byId("capped").hidden = view.pairsKept === view.pairCount;
   byId("capped").textContent =
     `This page holds the strongest ${whole(view.pairsKept)} of ${whole(view.pairCount)} linked pairs. ` +
     "Degrees and strengths count them all, and edges.csv or edges() lists them.";
   filterTables = showTables(view, goTo);
   filterTables(byId("filter").value);
-  select(isAlike ? state.selected : null);
+  choose({ view, threshold, selected: isAlike ? state.selected : null });
   search();
   if (!isAlike) network.fit();
 }
@@ -114,7 +86,6 @@ const KEYS = {
   0: () => network.fit(),
   PageUp: () => stepClass(-1),
   PageDown: () => stepClass(1),
-  Escape: () => select(null),
 };
 
 byId("network").onkeydown = (event) => {
@@ -130,20 +101,23 @@ for (const link of document.querySelectorAll("[data-goto]")) {
     byId(link.dataset.goto).scrollIntoView();
   };
 }
-for (const radio of document.getElementsByName("mode")) {
-  radio.onchange = () => {
-    state.mode = radio.value;
-    redraw();
-  };
-}
+for (const radio of document.getElementsByName("mode")) radio.onchange = () => choose({ mode: radio.value });
+byId("show-differences")?.addEventListener("click", () => {
+  document.querySelector("[value=differing]").checked = true;
+  byId("threshold").value = 0;
+  choose({ mode: "differing", threshold: 0, selected: null });
+  byId("explore").scrollIntoView();
+});
+byId("explore").onkeydown = (event) => {
+  if (event.key !== "Escape" || state.selected === null) return;
+  if (byId("selected").contains(event.target)) byId("search").focus();
+  select(null);
+};
 byId("deselect").onclick = () => {
   select(null);
   byId("search").focus();
 };
-byId("threshold").oninput = (event) => {
-  state.threshold = event.target.valueAsNumber;
-  redraw();
-};
+byId("threshold").oninput = (event) => choose({ threshold: event.target.valueAsNumber });
 byId("search").oninput = search;
 byId("search").onkeydown = (event) => {
   const [first] = event.key === "Enter" ? search() : [];
@@ -155,5 +129,8 @@ byId("class").onchange = (event) => stepClass(event.target.selectedIndex - state
 byId("view").append(...data.views.map((view) => new Option(view.title)));
 byId("view").onchange = (event) => showView(event.target.selectedIndex);
 byId("view-control").hidden = data.views.length === 1;
+addEventListener("beforeprint", () => preparePaper(state));
+// A preview of the styles for print comes without that event.
+matchMedia("print").onchange = ({ matches }) => matches && preparePaper(state);
 showView(0);
 document.body.dataset.ready = "true";

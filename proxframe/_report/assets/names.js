@@ -4,12 +4,18 @@ const NAME_HEIGHT = 14;
 const MOST_NAMES = 300;
 const CELL = 4;
 const SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [-1, -1], [1, 1], [-1, 1]];
-const ruler = document.createElement("canvas").getContext("2d");
+const [LINE_LENGTH, MOST_LINES] = [24, 4];
 
-function widthOf({ name, isBold }) {
-  ruler.font = `${isBold ? "bold " : ""}12px sans-serif`;
-  return ruler.measureText(name ?? "").width;
+// The ways to write a name, the fullest first: in several lines, and then cut in the middle.
+function spellingsOf(name) {
+  const letters = [...name];
+  if (letters.length <= LINE_LENGTH + 4) return [name];
+  const cut = (length) => (letters.length <= length ? name : `${letters.slice(0, 0.6 * length).join("")}…${letters.slice(-0.4 * length).join("")}`);
+  const line = new RegExp(`\\S.{0,${LINE_LENGTH - 1}}(?=\\s|$)|\\S.{0,${LINE_LENGTH - 1}}`, "gu");
+  return [cut(LINE_LENGTH * MOST_LINES).match(line).join("\n"), cut(LINE_LENGTH), cut(LINE_LENGTH / 2)];
 }
+
+const sizeOf = ({ isBold }, text) => [widthOfText(text, `${isBold ? "bold " : ""}12px sans-serif`), NAME_HEIGHT * text.split("\n").length];
 
 // The sides of a node, first those that none of its edges leaves by.
 function sidesOf({ directions }) {
@@ -39,25 +45,31 @@ function placedNames(nodes, width, height) {
   // A name that touches another node could be taken for its name.
   const isClear = (node, x, y, halfWidth, halfHeight) =>
     [...cells(x, y, halfWidth + 3 * CELL, halfHeight + 2 * CELL)].every((cell) => taken[cell] <= 0 || taken[cell] === node.j + 1);
-  const isFree = (x, y, halfWidth, halfHeight) => {
+  const faded = new Set(nodes.filter((node) => node.isFaded).map((node) => node.j + 1));
+  const isFree = (mayCoverFaded, x, y, halfWidth, halfHeight) => {
     if (x < halfWidth || x > width - halfWidth || y < halfHeight || y > height - halfHeight) return false;
-    for (const cell of cells(x, y, halfWidth, halfHeight)) if (taken[cell]) return false;
+    for (const cell of cells(x, y, halfWidth, halfHeight)) if (taken[cell] && !(mayCoverFaded && faded.has(taken[cell]))) return false;
     return true;
   };
 
   const seen = nodes.filter(({ px, py }) => px >= 0 && px <= width && py >= 0 && py <= height);
   for (const node of seen) if (node.name !== null) take(node.j + 1, node.px, node.py, node.radius - 1, node.radius - 1);
+  const placeFor = (node, text, isForced) => {
+    const half = sizeOf(node, text).map((side, i) => side / 2 + 1 - i);
+    const offsets = sidesOf(node).map((side) => side.map((sign, i) => sign * (half[i] + node.radius + CELL - 1)));
+    const [free, overFaded] = [false, !node.isFaded].map((may) => offsets.filter(([dx, dy]) => isFree(may, node.px + dx, node.py + dy, ...half)));
+    const clear = free.find(([dx, dy]) => isClear(node, node.px + dx, node.py + dy, ...half));
+    const [dx, dy] = clear ?? free[0] ?? overFaded[0] ?? (isForced ? offsets[0] : []);
+    if (dx === undefined) return null;
+    take(-1, node.px + dx, node.py + dy, ...half);
+    return { ...node, text, dx, dy };
+  };
   const placed = [];
   for (const node of seen) {
     if (node.name === null || placed.length === MOST_NAMES) continue;
-    const half = [widthOf(node) / 2 + 1, NAME_HEIGHT / 2];
-    const offsets = sidesOf(node).map((side) => side.map((sign, i) => sign * (half[i] + node.radius + CELL - 1)));
-    const free = offsets.filter(([dx, dy]) => isFree(node.px + dx, node.py + dy, ...half));
-    const clear = free.find(([dx, dy]) => isClear(node, node.px + dx, node.py + dy, ...half));
-    const [dx, dy] = clear ?? free[0] ?? (node.isBold ? offsets[0] : []);
-    if (dx === undefined) continue;
-    take(-1, node.px + dx, node.py + dy, ...half);
-    placed.push({ ...node, dx, dy });
+    const spellings = spellingsOf(node.name);
+    const found = spellings.reduce((before, text) => before ?? placeFor(node, text, node.isBold && text === spellings.at(-1)), null);
+    if (found) placed.push(found);
   }
   return placed;
 }

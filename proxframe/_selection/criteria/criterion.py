@@ -1,7 +1,7 @@
 """What a search asks of a criterion, and what a report asks of it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, TypeAlias
 
@@ -13,8 +13,6 @@ from proxframe._selection.criteria.splits import Split
 from proxframe._selection.fit import Fit
 
 Scores: TypeAlias = dict[str, float | Array]
-# Takes a reference, and returns its citation within a sentence.
-Cite: TypeAlias = Callable[[str], str]
 
 SEARCH_TOL = 1e-7
 
@@ -63,9 +61,9 @@ class Criterion(ABC):
         """Return the numbers of which the least wins, for points with these signed scores."""
         return losses
 
-    @abstractmethod
-    def in_methods(self, cite: Cite) -> str:
-        """Return its name for the methods section of a paper."""
+    def in_methods(self, score: float, folding: str) -> str:
+        """End the sentence "… were chosen by", given the winner's score and the folds in words."""
+        return self.title
 
     def advice(self) -> Iterator[str]:
         """Yield what a reader of its networks should know."""

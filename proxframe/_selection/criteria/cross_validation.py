@@ -8,7 +8,7 @@ from proxframe._data.covariances import Covariances
 from proxframe._data.samples import require_samples
 from proxframe._penalty.penalty import Penalty
 from proxframe._runtime.arrays import Array
-from proxframe._selection.criteria.criterion import Cite, Criterion, Scores
+from proxframe._selection.criteria.criterion import Criterion, Scores
 from proxframe._selection.criteria.splits import Split
 from proxframe._selection.fit import Fit
 
@@ -28,9 +28,8 @@ class CrossValidation(Criterion):
         folds = np.array([fit.held_out for fit in parts])
         return {"cv": folds.mean(), "cv_se": standard_error(folds), "cv_folds": folds}
 
-    def in_methods(self, cite: Cite) -> str:
-        count = f"{self.settings['folds']:g}-fold " if "folds" in self.settings else ""
-        return f"{count}cross-validation of the log-likelihood"
+    def in_methods(self, score: float, folding: str) -> str:
+        return f"the held-out log-likelihood in {folding}"
 
     def advice(self) -> Iterator[str]:
         yield (

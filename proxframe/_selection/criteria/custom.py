@@ -9,7 +9,7 @@ from proxframe._penalty.penalty import Penalty
 from proxframe._refit.lifted import lifted_of
 from proxframe._runtime.arrays import real_array
 from proxframe._runtime.errors import InputTypeError
-from proxframe._selection.criteria.criterion import Cite, Criterion, Scores
+from proxframe._selection.criteria.criterion import Criterion, Scores
 from proxframe._selection.criteria.information import is_counted
 from proxframe._selection.criteria.scoring import Scorer
 from proxframe._selection.fit import Fit
@@ -34,6 +34,3 @@ class Custom(Criterion):
         if score.size != 1:
             raise InputTypeError(f"The criterion returned shape {score.shape}. Return one number.")
         return {self.name: score.item()}
-
-    def in_methods(self, cite: Cite) -> str:
-        return self.title

@@ -11,15 +11,11 @@ from proxframe._data.covariances import Covariances
 from proxframe._penalty.penalty import Penalty
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.messages import either
-from proxframe._selection.criteria.criterion import Cite, Scores
+from proxframe._selection.criteria.criterion import Scores
 from proxframe._selection.criteria.information import InformationCriterion
 from proxframe._selection.fit import Fit
 
 _MANY_ENTRIES, _SHARE_OF_A_SAMPLE = 100_000, 0.01
-_CHEN = (
-    "Chen, J., & Chen, Z. (2008). Extended Bayesian information criteria for model selection with "
-    "large model spaces. Biometrika, 95(3), 759–771."
-)
 
 
 class Joint(InformationCriterion):
@@ -44,5 +40,8 @@ class Joint(InformationCriterion):
     def scores(self, whole: Fit, parts: list[Fit], data: Covariances) -> Scores:
         return super().scores(whole, parts, data) | {self.name: whole.joint}
 
-    def in_methods(self, cite: Cite) -> str:
-        return f"an extended BIC{cite(_CHEN)} that charges for shared structure only once"
+    def in_methods(self, score: float, folding: str) -> str:
+        return (
+            "proxframe's own joint information criterion. It resembles BIC, but charges only once "
+            "for the structure that classes share, and is defined in the manual of proxframe"
+        )

@@ -83,6 +83,31 @@ class Folding:
                     )
         return splits
 
+    def in_words(self, data: Samples, splits: list[Split]) -> str:
+        """Name some of its folds for a paper, as in "5-fold cross-validation, with …"."""
+        held_out = np.concatenate(
+            [
+                own[rows]
+                for s in splits
+                for own, rows in zip(data.positions, s.test or (), strict=True)
+            ]
+        )
+        times = np.unique(
+            np.bincount(held_out, None, data.origin.n_rows)[np.hstack(data.positions)]
+        )
+        scheme = f"cross-validation on {len(splits)} splits"
+        if len(times) == 1 and len(splits) % times[0] == 0:
+            scheme = f"{times[0]} repeats of " * int(times[0] > 1)
+            scheme += f"{len(splits) // times[0]}-fold cross-validation"
+        if self._subjects is not None:
+            return f"{scheme}, with each subject in one fold (seed {self._seed})"
+        if self._count and data.recipe.series:
+            return f"{scheme}, with each fold a consecutive run of every class"
+        if self._count:
+            return f"{scheme}, with each class's rows dealt at random (seed {self._seed})"
+        source = type(self._splitter).__name__ if self._splitter else "our own design"
+        return f"{scheme}, with the folds of {source}"
+
 
 def _by_class(rows: Indices, data: Samples) -> list[Indices]:
     """Return where rows of the user's table lie within each class, if the data hold them."""

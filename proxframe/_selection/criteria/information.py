@@ -9,15 +9,10 @@ from proxframe._penalty.penalty import Penalty
 from proxframe._refit.lifted import lifted_of
 from proxframe._runtime.errors import InputError
 from proxframe._runtime.messages import either
-from proxframe._selection.criteria.criterion import Cite, Criterion, Scores
+from proxframe._selection.criteria.criterion import Criterion, Scores
 from proxframe._selection.criteria.scoring import Scorer
 from proxframe._selection.fit import Fit
 from proxframe._selection.probes import has_distinct_values
-
-_FOYGEL = (
-    "Foygel, R., & Drton, M. (2010). Extended Bayesian information criteria for Gaussian graphical "
-    "models. Advances in Neural Information Processing Systems, 23, 604–612."
-)
 
 
 class InformationCriterion(Criterion):
@@ -49,8 +44,8 @@ class InformationCriterion(Criterion):
         aic = whole.deviance + 2 * count
         return {"degrees_of_freedom": count, "aic": aic, "bic": bic, "ebic": bic + extra}
 
-    def in_methods(self, cite: Cite) -> str:
-        return f"the {self.label}"
+    def in_methods(self, score: float, folding: str) -> str:
+        return f"the {self.label} of all classes together"
 
 
 class Aic(InformationCriterion):
@@ -65,9 +60,12 @@ class ExtendedBic(InformationCriterion):
     name, title, label = "ebic", "the extended BIC", "extended BIC"
     depends_on = ("gamma",)
 
-    def in_methods(self, cite: Cite) -> str:
+    def in_methods(self, score: float, folding: str) -> str:
         gamma = f" with γ = {self.settings['gamma']:g}" if "gamma" in self.settings else ""
-        return f"{self.title}{cite(_FOYGEL)}{gamma}"
+        return (
+            f"{self.title} (Foygel & Drton, 2010){gamma}. Unlike there, it covers all classes "
+            "together, and a value that is fused counts once"
+        )
 
 
 def is_counted(penalty: Penalty, data: Covariances) -> bool:

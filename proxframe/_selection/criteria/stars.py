@@ -10,15 +10,9 @@ from proxframe._data.samples import require_samples
 from proxframe._networks import edge_frequencies
 from proxframe._penalty.penalty import Penalty
 from proxframe._runtime.arrays import Array
-from proxframe._selection.criteria.criterion import Cite, Criterion, Scores
+from proxframe._selection.criteria.criterion import Criterion, Scores
 from proxframe._selection.criteria.splits import Split, subsamples
 from proxframe._selection.fit import Fit
-
-_STARS = (
-    "Liu, H., Roeder, K., & Wasserman, L. (2010). Stability approach to regularization selection "
-    "(StARS) for high dimensional graphical models. Advances in Neural Information Processing "
-    "Systems, 23, 1432–1440."
-)
 
 
 class Stars(Criterion):
@@ -46,10 +40,18 @@ class Stars(Criterion):
         edges = [fit.networks.edge_counts.sum() if fit.networks else 0 for fit in fits]
         return np.where(stable, -np.array(edges, float), 1.0) if stable.any() else losses
 
-    def in_methods(self, cite: Cite) -> str:
-        if not self.settings.keys() >= {"n_resamples", "instability"}:
-            return f"StARS{cite(_STARS)}"
+    def in_methods(self, score: float, folding: str) -> str:
+        name = "StARS (Liu et al., 2010)"
+        if not self.settings.keys() >= set(self.depends_on):
+            return name
+        count, limit, seed = (self.settings[each] for each in self.depends_on)
+        outcome = f"The winner's instability was {score:.3g}, within the limit of {limit:g}"
+        if score > limit:
+            outcome = (
+                f"No candidate met the limit of {limit:g} on the instability, so we took the most "
+                f"stable one, at {score:.3g}"
+            )
         return (
-            f"StARS{cite(_STARS)} on {self.settings['n_resamples']:g} subsamples, at an "
-            f"instability of at most {self.settings['instability']:g}"
+            f"{name} on {count:g} subsamples (seed {seed}). Unlike there, a subsample has at most "
+            f"80% of a class, and the instability is a mean over the classes. {outcome}"
         )

@@ -31,6 +31,12 @@ def pytest_runtest_call():
         pytest.skip(str(error))
 
 
+@pytest.fixture(autouse=True)
+def _without_lines_of_progress(monkeypatch):
+    """What a command prints must not depend on how busy the machine is."""
+    monkeypatch.setattr("proxframe._cli.stages._NEW_STAGE", 1e9)
+
+
 @pytest.fixture
 def _interruptible():
     """A shell starts background jobs with SIGINT ignored."""

@@ -72,9 +72,9 @@ class Figures:
         self,
         folder: Path,
         found: Networks,
-        frequencies: Frequencies | None = None,
         *,
         is_ordered: bool,
+        frequencies: Frequencies | None = None,
     ) -> None:
         """Write the networks and their differences. Ordered classes also get a timeline."""
         if not self.formats:

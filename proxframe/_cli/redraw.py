@@ -55,7 +55,7 @@ def redraw(run: Run) -> None:
     run.stages.begin(WRITING)
     excerpt = _excerpt(run, found, as_networks(item))
     figures = replace(run.figures, excerpt=excerpt, communities=communities)
-    figures.of_networks(run.folder, found, frequencies, is_ordered=is_ordered)
+    figures.of_networks(run.folder, found, is_ordered=is_ordered, frequencies=frequencies)
     if (test := run.findings and run.findings.test) and test.groups:
         (run.folder / "groups").mkdir()
         own = replace(figures.excerpt, classes=None, layout=None)

@@ -200,7 +200,7 @@ class Run:
         excerpt = dataclasses.replace(self.figures.excerpt, layout=layout)
         figures = dataclasses.replace(self.figures, excerpt=excerpt)
         is_ordered = result.covariances.provenance.is_ordered
-        figures.of_networks(folder, networks, frequencies, is_ordered=is_ordered)
+        figures.of_networks(folder, networks, is_ordered=is_ordered, frequencies=frequencies)
         self.converged &= result.converged
         if isinstance(found, Selection):
             self.output.write_selection(folder, found, self.flags["keep_rows"])

@@ -71,9 +71,9 @@ def classes_in(findings: Findings) -> str:
 
 
 def _data(findings: Findings) -> Iterator[str]:
-    about = findings.provenance
+    about, size = findings.provenance, len(findings.result.variable_names)
     if about.files:
-        yield f"From {listed(about.files)}."
+        yield f"{counted(size, 'variable')} from {listed(about.files)}."
     yield from about.reading
     yield from findings.result.covariances.notes
 
@@ -98,8 +98,10 @@ def _model(findings: Findings) -> Iterator[str]:
 def _strengths(findings: Findings) -> Iterator[str]:
     selection = findings.selection
     chosen, fixed = chosen_and_fixed(findings.result.regularizer, selection)
-    if fixed or not chosen:
-        yield f"Given, not chosen from the data: {stated(fixed) or 'the whole penalty'}."
+    if not chosen:
+        yield f"The penalty was given, not chosen from the data{': ' * bool(fixed)}{stated(fixed)}."
+    elif fixed:
+        yield f"Given: {stated(fixed)}."
     if selection and chosen:
         yield from on_families(selection)
         candidates = counted(len(selection.path), "candidate")

@@ -105,34 +105,34 @@ def _view(
         "signed": bool(found.naming.is_signed),
         "names": list(map(as_text, found.variable_names)),
         "descriptions": [],
-        "x": _listed(positions[:, 0]),
-        "y": _listed(positions[:, 1]),
+        "x": in_short(positions[:, 0]),
+        "y": in_short(positions[:, 1]),
         "drawsAll": size <= FEW_VARIABLES,
         "bends": bends.tolist() if bends.any() else None,
         "community": list(map(as_text, communities)),
         "colours": colours,
         "communityKey": list(key.items()),
-        "meanStrength": _listed(measures["strength"].mean(0, where=found.measured)),
+        "meanStrength": in_short(measures["strength"].mean(0, where=found.measured)),
         "edgeCounts": found.edge_counts.tolist(),
         "pairCount": len(found.rows),
         "pairsKept": len(kept),
         "rows": pairs.rows.tolist(),
         "columns": pairs.columns.tolist(),
-        "values": _listed(np.where(known, values, np.nan)),
+        "values": in_short(np.where(known, values, np.nan)),
         "shared": pairs.take(own, shared_of(found).astype(int)).tolist(),
         "kind": pairs.take(confirmed, listed.kinds, "").tolist(),
-        "spread": _listed(pairs.take(confirmed, np.ptp(listed.values, axis=0))),
-        "observed": _listed(observed),
+        "spread": in_short(pairs.take(confirmed, np.ptp(listed.values, axis=0))),
+        "observed": in_short(observed),
         # By how much each class is above the mean of the others.
-        "excess": _listed((observed - observed.mean(0)) / max(1 - 1 / len(classes), 0.5)),
+        "excess": in_short((observed - observed.mean(0)) / max(1 - 1 / len(classes), 0.5)),
         "threshold": _first_threshold(values, len(np.union1d(*ends))),
     }
     for name in sorted(measures.keys() - {"expected_influence"}):
-        view[name] = _listed(np.where(found.measured, measures[name], np.nan))
+        view[name] = in_short(np.where(found.measured, measures[name], np.nan))
     if (bounds := bounds_of(found)) is not None:
-        view["lower"], view["upper"] = _listed(pairs.take(own, bounds, np.nan))
+        view["lower"], view["upper"] = in_short(pairs.take(own, bounds, np.nan))
     if frequencies:
-        view["frequency"] = _listed(
+        view["frequency"] = in_short(
             np.where(known, pairs.take(*edge_frequencies(frequencies.networks)), np.nan)
         )
     test, chances = differences_of(found), pairs.take(confirmed, [*listed.chances.values()], np.nan)
@@ -152,14 +152,14 @@ def _first_threshold(values: Array, n_linked: int) -> float:
     return float(np.floor(1000 * np.sort(np.abs(values), axis=1)[:, -most].max()) / 1000)
 
 
-def _listed(values: Array) -> list[object]:
+def in_short(values: Array) -> list[object]:
     """Return numbers in short form, and None for NaN.
 
     Each becomes the middle of its step of 0.0001. The page then rounds it, and compares it with a
     threshold, as it would the number itself.
     """
     if values.ndim > 1:
-        return list(map(_listed, values))
+        return list(map(in_short, values))
     middles = np.sign(values) * (np.floor(np.abs(values) * 1e4 + 1e-9) + 0.5) / 1e4
     short = np.where(values % 1 == 0, values, middles.round(5)).tolist()
     return [None if each != each else int(each) if each.is_integer() else each for each in short]

@@ -47,7 +47,7 @@ _PAGE = 9.0, 7.0
 TITLE = 0.5  # the height of a panel's title
 _LONGEST_NAME = 200
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
-_CODE = re.compile(rf"{_NUMBER.pattern}|[a-z]|yes|no|true|false", re.IGNORECASE)
+_CODE = re.compile(rf"{_NUMBER.pattern}|yes|no|true|false", re.IGNORECASE)
 
 
 class _Plain(TypedDict):
@@ -126,11 +126,12 @@ def class_marks(count: int) -> list[tuple[str, str]]:
 def add_legend(
     owner: "Axes | FigureBase", marks: Sequence["Artist"], names: Iterable[str], **look: Any
 ) -> None:
-    """Add a legend of the users' names. A space keeps one that starts with an underscore."""
-    labels = [f" {name}" if name.startswith("_") else name for name in names]
-    font = {"family": fonts_for(labels), "size": look.pop("size", 8)}
-    for text in owner.legend(marks, labels, frameon=False, prop=font, **look).get_texts():
-        text.set(**PLAIN)
+    """Add a legend of the users' names."""
+    font = {"family": fonts_for(names := list(names)), "size": look.pop("size", 8)}
+    # Older versions of matplotlib leave out an entry whose label starts with an underscore.
+    legend = owner.legend(marks, ["name"] * len(names), frameon=False, prop=font, **look)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name, **PLAIN)
 
 
 def one_axes(ax: "Axes | None", width: float = 6.0, height: float = 4.0) -> "Axes":

@@ -66,6 +66,7 @@ def test_fit_writes_what_the_library_finds():
     )
     assert {path.name for path in Path("out").glob("*.png")} == {
         "networks.png",
+        "centralities.png",
         "heatmaps.png",
         "difference.png",
         "intervals.png",

@@ -25,7 +25,7 @@ def _folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("strengths", ["", FIXED])
 def test_all_files_show_one_test(strengths):
     output = run(f"test {FIT} {strengths} --permutations 59")
-    assert "it confirms 1 difference: b and c." in output
+    assert "confirms 1 difference, at a false discovery rate of 0.05: b and c." in output
     assert "These differ from each other: x and z; y and z." in output
     listed, every = pd.read_csv("out/differing_edges.csv"), pd.read_csv("out/test.csv")
     shared = [name for name in every if name in listed]

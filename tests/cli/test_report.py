@@ -34,7 +34,10 @@ def texts(path):
 def test_figures_come_in_three_formats_and_a_missing_font_is_reported():
     PLAIN.rename(columns={"a": "a\U0010fffd"}).to_csv("data.csv", index=False)
     output = run(FIXED, figures=True)
-    kinds, names = ("png", "pdf", "svg"), ("networks", "heatmaps", "difference", "intervals")
+    kinds, names = (
+        ("png", "pdf", "svg"),
+        ("networks", "heatmaps", "difference", "intervals", "centralities"),
+    )
     written = {path.name for path in Path("out").iterdir() if path.suffix[1:] in kinds}
     assert written == {f"{name}.{kind}" for name in names for kind in kinds}
     assert output.count("Warning") == output.count("No installed font") == 1
@@ -92,7 +95,7 @@ def test_drawing_again_with_a_threshold_or_a_subset():
 
 
 def test_all_figures_of_a_comparison_share_one_layout(monkeypatch):
-    def record(self, folder, found, is_ordered):
+    def record(self, folder, found, **_):
         drawn.append((self.excerpt.layout, found.values.tolist()))
 
     drawn = []
@@ -115,6 +118,7 @@ def test_saved_networks_and_a_result_without_a_certificate():
     run("plot n --figures svg --classes t2 --out bare")
     assert sorted(os.listdir("bare")) == [
         ".proxframe-run.json",
+        "centralities.svg",
         "heatmaps.svg",
         "intervals.svg",
         "networks.svg",

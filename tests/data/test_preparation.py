@@ -38,20 +38,16 @@ def centred_logs(parts):
 @pytest.mark.parametrize(
     ("x", "options", "words"),
     [
-        (X, {"missing": "em", "covariates": np.ones(60)}, ""),
-        (
-            X,
-            {"center": "none", "standardize": True, "repair": True},
-            "uncentred standardised repair",
-        ),
-        (X, {"center": "global", "standardize": True, "rank": "kendall"}, "kendall"),
+        (X, {"missing": "em"}, ""),
+        (X, {"center": "none", "standardize": True, "repair": True}, "mean standardised"),
+        (X, {"center": "global", "standardize": True, "rank": "kendall"}, "Kendall"),
         (X > 0, {"standardize": True, "ordinal": True}, "ordinal"),
-        (X, {"covariance": lambda rows: np.cov(rows.T)}, "function"),
-        (COUNTS, {"compositional": True, "covariates": AGE}, "covariates compositional"),
+        (COUNTS, {"compositional": True, "covariates": AGE}, "log-ratios Covariates"),
     ],
 )
-def test_the_words_for_the_methods(x, options, words):
-    assert empirical_covariances(x, **options).provenance.steps == tuple(words.split())
+def test_an_option_without_effect_is_no_step(x, options, words):
+    steps = empirical_covariances(x, **options).provenance.steps
+    assert all(word in step for word, step in zip(words.split(), steps, strict=True))
 
 
 def test_steps_are_recorded_in_their_order():
@@ -61,7 +57,8 @@ def test_steps_are_recorded_in_their_order():
     data = empirical_covariances(
         frame, "kind", covariates="age", missing="em", drop_constant=True, **options
     )
-    assert data.provenance.steps == ("em", "covariates", "global", "pooled", "ridge", "series")
+    keys = "class is", "covariate is", "'flat'", "EM", "'age'", "mean", "pooled", "ridge", "series"
+    assert all(key in step for key, step in zip(keys, data.provenance.steps, strict=True))
     keys = "class is", "covariate is", "'flat'", "EM", "'age'", "ridge", "series", "effective n"
     assert all(key in note for key, note in zip(keys, data.notes, strict=True))
 

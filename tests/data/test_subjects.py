@@ -156,7 +156,7 @@ def test_a_linear_covariate_gets_no_spline():
         ages = rng.lognormal(size=(20 + 10 * seed, 2))
         rows = ages @ rng.standard_normal((2, 6)) + rng.standard_normal((len(ages), 6))
         data = empirical_covariances(rows, covariates=ages)
-        assert "curves" not in remedied(data, standardize=False).provenance.steps
+        assert "splines" not in str(remedied(data, standardize=False).provenance.steps)
 
 
 @pytest.mark.parametrize("sizes", [(300,), (300, 9)])

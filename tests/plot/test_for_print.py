@@ -28,7 +28,9 @@ from proxframe import (
     empirical_covariances,
     plot,
     report,
+    resample,
     select,
+    simulate,
     solve,
 )
 from proxframe.plot import _layout
@@ -189,21 +191,100 @@ def test_clusters_are_seen_and_are_no_blobs(n_clusters, size):
 def test_a_dense_graph_shows_its_strongest_edges_and_says_so():
     found = random_networks(30, 30)
     axes, sizes = plot.networks(found), np.abs(found.values) / 30
-    assert axes[0].get_title() == "0\nstrongest 90 of 435 edges"
+    assert axes[0].get_title() == "class 0\nstrongest 300 of 435 edges"
     first, second = ({segment.tobytes() for segment in segments_of(ax)} for ax in axes)
-    kept = np.argsort(-sizes.max(0))[:90]
+    kept = np.argsort(-sizes.max(0))[:300]
     assert (len(second), second <= first) == (np.count_nonzero(sizes[1, kept]), True)
     assert [len(segments_of(ax)) for ax in plot.networks(found, max_edges=400)] == [
         400,
         found.edge_counts[1],
     ]
     ax, count = plot.networks(found, threshold=0.03)[0], np.sum(sizes[0] >= 0.03)
-    assert ax.get_title() == f"0\nstrongest {count} of 435 edges (≥ 0.03)"
+    assert ax.get_title() == f"class 0\nstrongest {count} of 435 edges (≥ 0.03)"
     assert len(segments_of(ax)) == count
 
 
+def passing_distances(ax):
+    """Return for each edge its distance from the nearest third node, less both their widths."""
+    ax.figure.canvas.draw()
+    nodes = ax.transData.transform(nodes_of(ax)) @ [1, 1j] * 72 / ax.figure.dpi
+    radius, found = np.sqrt(ax.collections[-1].get_sizes()[0]) / 2, []
+    for lines in ax.collections[:-1]:
+        for path, width in zip(lines.get_segments(), lines.get_linewidths(), strict=True):
+            points = ax.transData.transform(path) @ [1, 1j] * 72 / ax.figure.dpi
+            others = nodes[np.abs(nodes - points[[0, -1], None]).min(0) > 1e-6]
+            apart, along = others - points[:-1, None], np.diff(points)[:, None]
+            nearest = np.abs(apart - along * (apart / along).real.clip(0, 1)).min(initial=np.inf)
+            found.append(nearest - radius - width / 2)
+    return np.array(found)
+
+
+@settings(max_examples=8)
+@given(
+    st.integers(3, 60), st.sampled_from([2, 6, 25]), st.sampled_from([None, 7]), st.integers(0, 9)
+)
+def test_no_edge_runs_through_a_third_node(size, degree, width, seed):
+    ax = plot.networks(random_networks(size, degree, seed=seed), width=width)[0]
+    assert passing_distances(ax).min(initial=1) > 0
+    plt.close(ax.figure)
+
+
+def test_an_edge_also_avoids_a_node_of_the_users_layout():
+    layout = {0: (0, 0), 1: (500, 0), 2: (1000, 0)}
+    (ax,) = plot.networks(4 * np.eye(3) - np.ones((3, 3)), layout=layout)
+    assert sorted(len(each) > 2 for each in segments_of(ax)) == [False, False, True]
+    assert passing_distances(ax).min() > 0
+
+
+def test_25_variables_hide_no_edge():
+    ax = plot.networks(random_networks(25, 25))[0]
+    assert (len(segments_of(ax)), ax.get_title()) == (300, "class 0\n300 edges")
+
+
+def test_variables_have_the_colour_of_their_community():
+    found, scales = random_networks(12, 4), {"_first": [0, 1, 2], "second": [3, 4]}
+    places = {place: name for name, place in plot.layout(found).items()}
+    for given_scales in (None, scales):
+        ax = plot.networks(found, communities=given_scales)[0]
+        own = found.degrees(given_scales)["community"][[places[tuple(xy)] for xy in nodes_of(ax)]]
+        own = own.where(own.duplicated(keep=False), "others")
+        colours = list(map(tuple, ax.collections[-1].get_facecolor()))
+        assert len(set(zip(own, colours, strict=True))) == len(set(own)) == len(set(colours)) > 1
+    assert {*scales, "others"} <= {text.get_text() for text in ax.figure.legends[0].get_texts()}
+
+
+@pytest.mark.parametrize(("n_classes", "width"), [(2, 3.3), (3, 7), (12, 7)])
+@pytest.mark.parametrize("draw", [plot.networks, plot.heatmaps, plot.centralities])
+def test_several_classes_fit_a_page(draw, n_classes, width):
+    found = random_networks(40, 3, [f"measurement {i}" for i in range(40)], n_classes)
+    across, height = draw(found, width=width)[0].figure.get_size_inches()
+    assert (across, height <= 9) == (pytest.approx(width), True)
+
+
+def test_the_centralities_are_those_of_the_tables():
+    data = empirical_covariances(*simulate.sample(simulate.scale_free_networks(6, 2), 100))
+    model = GroupGraphicalLasso(0.05, 0.02)
+    result, frequencies = solve(data, model), resample(data, model, n_resamples=4)
+    table = frequencies.degrees().query("`class` == 1").set_index("variable")
+    axes = plot.centralities(result, frequencies=frequencies, classes=[1])
+    table = table.loc[[int(label.get_text()) for label in axes[0].get_yticklabels()]]
+    assert table["strength"].is_monotonic_decreasing
+    for ax in axes:
+        name = ax.get_title().replace(" ", "_")
+        assert np.allclose(ax.lines[0].get_xdata(), table[name], atol=1e-6)
+        ends = np.array(ax.collections[0].get_segments())[:, :, 0]
+        assert np.allclose(ends, table[[f"{name}_lower", f"{name}_upper"]])
+    assert (
+        plot.centralities(random_networks(50, 2))[1].get_xlabel() == "the first 40 of 50 variables"
+    )
+    with pytest.raises(InputError, match="another estimate"):
+        plot.centralities(solve(data, model.replace(lambda1=0.2)), frequencies=frequencies)
+    with pytest.raises(InputError, match="bridge_strength"):
+        plot.centralities(result, measures=["betweenness"])
+
+
 def test_the_key_gives_the_widths_of_the_edges():
-    ax = plot.networks(NETWORKS)[0]
+    ax = plot.networks(NETWORKS, communities=["a", "a", "a", "a"])[0]
     (legend,) = ax.figure.legends
     labels = [text.get_text().strip() for text in legend.get_texts()]
     assert labels == ["positive", "negative", "0.1", "0.2", "0.5"]

@@ -32,6 +32,7 @@ FIGURES = {
     plot.networks: FOUND,
     plot.heatmaps: FOUND,
     plot.difference: FOUND,
+    plot.centralities: FOUND,
     plot.intervals: COMPARISON,
     plot.selection_surface: COMPARISON.selections[COMPARISON.best],
     plot.comparison: COMPARISON,
@@ -90,7 +91,7 @@ def test_names_stand_out_from_their_backing_in_a_dark_style():
         ax = plot.networks(FOUND)[0]
     assert ax.texts[0].get_color() == "white"
     assert ax.patches[0].get_facecolor()[:3] == (0, 0, 0)
-    assert ax.collections[-1].get_facecolor().min() > 0.9
+    assert ax.collections[-1].get_edgecolor().min() > 0.9
     plt.close("all")
 
 

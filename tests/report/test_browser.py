@@ -1,6 +1,7 @@
 """The report as a reader uses it, in a real browser. No test may log an error or make a request."""
 
 import re
+from functools import cache
 from io import BytesIO
 
 import numpy as np
@@ -8,10 +9,10 @@ import pytest
 from matplotlib.image import imread
 
 from benchmarks.browser import MISSING, browser_path, launched
-from proxframe import Covariances, Networks, plot, report, simulate, solve
+from proxframe import Covariances, Networks, empirical_covariances, plot, report, simulate, solve
 from proxframe._report import payload
 from regularizers import FunctionalGraphicalLasso, GroupGraphicalLasso, SeparateLasso
-from tests.report.studies import DATA, HOSTILE, LABELS, NAMES, comparison, evidence, selection
+from tests.report.studies import DATA, HOSTILE, LABELS, NAMES, X, comparison, evidence, selection
 
 pytestmark = pytest.mark.skipif(browser_path() is None, reason=MISSING)
 
@@ -75,8 +76,17 @@ def pairs(frame):
 
 def rows(page, box):
     script = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
-    head, *body = page.eval_on_selector_all(f"{box} tr", script)
+    head, *body = page.eval_on_selector_all(f"{box} tr:not(.paper *)", script)
     return [dict(zip(head, row, strict=True)) for row in body]
+
+
+def until(page, condition):
+    """Playwright's own waiting needs `eval`, which the page forbids."""
+    for _ in range(500):
+        if page.evaluate(condition):
+            return
+        page.wait_for_timeout(20)
+    pytest.fail(condition)
 
 
 def number(text):
@@ -97,7 +107,8 @@ def test_each_class_is_drawn_on_the_layout_of_the_figures(page):
         own = edges[edges["class"] == label]
         assert drawn(page, "positive") == pairs(own.query("partial_correlation > 0"))
         assert drawn(page, "negative") == pairs(own.query("partial_correlation < 0")) != set()
-        assert page.inner_text("#status") == f"Class {label}: {len(own)} edges."
+        assert page.inner_text("#status").startswith(f"Class {label}: {len(own)} edges.")
+        assert drawn(page, "confirmed") == pairs(own) & {frozenset([HOSTILE, "Größe"])}
         nodes = layer(page, "nodes")
         assert np.allclose(
             np.c_[nodes["x"], nodes["y"]], [layout[n] for n in nodes["label"]], atol=1e-4
@@ -125,8 +136,105 @@ def test_the_threshold_and_the_kinds_of_edges(page):
     assert drawn(page) == pairs(found.shared_edges()) < pairs(own)
     page.check("[value=differing]")
     assert drawn(page) == pairs(found.differential_edges()) == {frozenset([HOSTILE, "Größe"])}
+    assert drawn(page, "negative") == set()  # it is higher in the first class
     page.click("#next")
-    assert (drawn(page), drawn(page, "absent")) == (set(), pairs(found.differential_edges()))
+    assert drawn(page, "negative") == drawn(page) == pairs(found.differential_edges())
+
+
+def bright(page):
+    alphas = [a for name in ("positive", "negative") for a in layer(page, name)["line_alpha"]]
+    return alphas.count(1), len(alphas) - alphas.count(1)
+
+
+def test_the_mode_and_the_threshold_apply_to_a_selected_variable(page):
+    sizes = np.abs(selection().networks.partial_correlations()[0, NAMES.index("Größe")])
+    weakest = np.ceil(1000 * sizes[sizes > 0].min()) / 1000
+    page.fill("#search", "Größe")
+    page.press("#search", "Enter")
+    for mode, threshold, count, caption in (
+        ("all", 0, 3, "3 edges of Größe. Marked as a confirmed difference: 1. Faded: 8 other"),
+        ("shared", 0, 2, "2 shared edges of Größe. Faded: 8 other"),
+        ("all", weakest, 2, "the strongest 2 of 3 edges of Größe."),
+        ("differing", 0, 1, "1 confirmed difference of Größe."),
+    ):
+        page.check(f"[value={mode}]")
+        page.fill("#threshold", f"{threshold:g}")
+        faded = re.search(r"Faded: (\d+)|$", status := page.inner_text("#status"))[1] or 0
+        assert (caption in status, bright(page)) == (True, (count, int(faded)))
+        assert threshold or len(rows(page, "#neighbours")) == count
+    assert [row["Neighbour"] for row in rows(page, "#neighbours")] == [HOSTILE]
+    page.press("#search", "Escape")
+    assert page.is_hidden("#selected")
+
+
+def test_the_finding_and_the_picture_come_first(page):
+    tops = [page.locator(f"#{n}").bounding_box()["y"] for n in ("network", "details", "methods")]
+    assert tops[0] < 0.7 * page.viewport_size["height"] < tops[1] < tops[2]
+    page.fill("#threshold", "0.45")
+    page.click("#show-differences")
+    assert drawn(page) == {frozenset([HOSTILE, "Größe"])}
+
+
+def test_the_wheel_scrolls_the_page(page):
+    page.mouse.move(*on_screen(page, "Größe"))
+    before, top = window(page), page.evaluate("scrollY")
+    page.mouse.wheel(0, 200)
+    until(page, f"scrollY > {top + 150}")
+    assert np.array_equal(window(page), before)
+
+
+@cache
+def windows():
+    names = [
+        f"{i} Over the last two weeks, how often have you been bothered by feeling tired"
+        for i in range(8)
+    ]
+    data = empirical_covariances(X[:900, :8], windows=9, variable_names=names)
+    result = solve(data, GroupGraphicalLasso(0.1, 0.05))
+    return Networks(result), report(result).html
+
+
+def test_long_names_and_many_windows_fit_a_small_screen(visit):
+    found, page = windows()[0], visit(windows()[1])
+    texts = sorted(text.replace("\n", " ") for text in layer(page, "names")["text"])
+    assert texts == list(found.variable_names)
+    page.click("#matches button")
+    for width in (1280, 390):
+        page.set_viewport_size({"width": width, "height": 800})
+        for index in (5, 8, 0):
+            page.select_option("#class", index=index)
+            marked, names = (page.locator(f"#neighbours th.{n}") for n in ("current", "text"))
+            assert marked.text_content() == f"window = {index}"
+            own, left, frame = (
+                e.bounding_box() for e in (marked, names, page.locator("#neighbours"))
+            )
+            assert (
+                left["x"] + left["width"] - 1
+                <= own["x"]
+                <= frame["x"] + frame["width"] - own["width"] + 1
+            )
+        assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
+def test_paper_holds_whole_pictures_and_tables(visit):
+    found, page = windows()[0], visit(windows()[1])
+    assert page.pdf(format="A4").startswith(b"%PDF")
+    script = "all => all.map(each => each.querySelectorAll('path[stroke-width]').length)"
+    counts = page.eval_on_selector_all("#pictures svg > :not(:first-child):is(g)", script)
+    assert np.reshape(counts, (9, 2)).sum(1).tolist() == found.edge_counts.tolist()
+    on_screen = list(rows(page, "#edges")[0])
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 680, "height": 1000})  # A4, less its margins
+    assert page.is_hidden("#network")
+    assert page.evaluate("document.documentElement.scrollWidth") == 680
+    script = """tables => tables.map(table => [
+        table.tBodies[0].rows.length, [...table.rows[0].cells].map(cell => cell.textContent)
+    ])"""
+    parts = page.eval_on_selector_all("#edges .paper table", script)
+    assert {length for length, _ in parts} == {len(found.rows)}
+    assert [title for _, titles in parts for title in titles[2:]] == on_screen[2:]
+    script = "all => all.filter(each => each.scrollWidth > each.clientWidth + 1).length"
+    assert page.eval_on_selector_all(".paper :is(td, th)", script) == 0
 
 
 def test_a_click_selects_and_a_drag_moves(page):
@@ -146,15 +254,18 @@ def test_a_click_selects_and_a_drag_moves(page):
     page.mouse.up()
     assert window(page)[0, 0] < before[0, 0]
     assert page.is_visible("#selected")
+    page.keyboard.down("Control")
     page.mouse.wheel(0, -300)
+    page.keyboard.up("Control")
     width = "() => Bokeh.documents[0].get_model_by_name('plot').x_range"
-    page.wait_for_function(f"({width})().end - ({width})().start < {0.9 * np.ptp(before[0])}")
+    until(page, f"({width})().end - ({width})().start < {0.9 * np.ptp(before[0])}")
     page.click("#fit")
     assert np.allclose(window(page), before)
 
 
 def test_names_stay_text_and_can_be_found(page):
-    assert sorted(layer(page, "names")["text"]) == sorted(NAMES)
+    written = ["".join(text.split()) for text in layer(page, "names")["text"]]
+    assert sorted(written) == sorted(name.replace(" ", "") for name in NAMES)
     for name in NAMES:
         page.fill("#search", name)
         page.press("#search", "Enter")
@@ -171,11 +282,11 @@ def test_names_stay_text_and_can_be_found(page):
 
 def test_the_keyboard_reaches_everything(page):
     reached = []
-    while len(reached) < 40 and "filter" not in reached:
+    while len(reached) < 45 and "filter" not in reached:
         page.keyboard.press("Tab")
         reached.append(page.evaluate("document.activeElement.id || document.activeElement.name"))
     controls = "previous class next mode threshold zoom-in zoom-out fit network search filter"
-    assert [each for each in reached if each] == controls.split()
+    assert [each for each in reached if each] == ["show-differences", *controls.split()]
     before = window(page)
     page.press("#network", "+")
     assert np.ptp(window(page)[0]) == pytest.approx(np.ptp(before[0]) / 1.5)
@@ -187,6 +298,7 @@ def test_the_keyboard_reaches_everything(page):
     assert page.inner_text("#status").startswith("Class well:")
     page.press("#threshold", "End")
     assert drawn(page) == set()
+    page.keyboard.press("Home")
     page.press("#search", "9")
     page.keyboard.press("Enter")
     for _ in range(6):  # past the button and four headings, to the first neighbour
@@ -213,6 +325,12 @@ def test_the_tables_hold_the_librarys_numbers_and_sort(page):
             assert list(map(number, row["95% interval: well"].split(" to "))) == [
                 round(x, 3) for x in ends
             ]
+    for row in rows(page, "#edges"):
+        tested = test.pair(row["Variable"], row["With"])
+        assert (number(row["p"]), number(row["q"])) == pytest.approx(
+            list(tested[["p_value", "q_value"]]), rel=5e-3
+        )
+        assert (row["Differs"] == "confirmed") == (tested["q_value"] <= 0.05)
     often = frequencies.edges().set_index(["class", "variable_1", "variable_2"])["frequency"]
     for row in rows(page, "#edges"):
         expected = often.get(("well", row["Variable"], row["With"]), 0)
@@ -237,6 +355,17 @@ def test_the_tables_hold_the_librarys_numbers_and_sort(page):
     assert page.inner_text("#selected-name") == "gene 9"
 
 
+def test_an_exact_name_comes_first_in_the_filter(visit):
+    data = Covariances(DATA.matrices[:, :4, :4], variable_names=["A10", "A11", "A12", "A1"])
+    page = visit(report(solve(data, SeparateLasso(0.1)), communities=list("xxyy")).html)
+    page.fill("#filter", "a1")
+    assert (rows(page, "#hubs")[0]["Variable"], rows(page, "#edges")[0]["With"]) == ("A1", "A1")
+    assert len(rows(page, "#hubs")) == 4
+    nodes = layer(page, "nodes")
+    colours = dict(zip(nodes["label"], nodes["fill_color"], strict=True))
+    assert colours["A10"] == colours["A11"] != colours["A12"] == colours["A1"]
+
+
 @pytest.mark.filterwarnings("ignore::proxframe.SelectionWarning")
 def test_a_comparison_shows_each_estimate_inside_a_notebook(visit):
     frame = visit(report(comparison())._repr_html_(), inside="iframe")
@@ -244,10 +373,14 @@ def test_a_comparison_shows_each_estimate_inside_a_notebook(visit):
     assert (
         frame.eval_on_selector_all("img", "all => all.map(i => i.naturalWidth > 0)") == [True] * 3
     )
-    for index, each in enumerate(comparison().selections.values()):
+    frame.fill("#threshold", "0.33")
+    for index, (name, each) in enumerate(comparison().selections.items()):
         frame.select_option("#view", index=index)
-        frame.fill("#threshold", "0")
-        assert drawn(frame) == pairs(each.networks.edges().query("`class` == @LABELS[0]"))
+        strong = each.networks.edges().query(
+            "`class` == @LABELS[0] and abs(partial_correlation) >= 0.33"
+        )
+        assert drawn(frame) == pairs(strong)
+        assert frame.inner_text("#status").startswith(name)
     frame.click("[data-goto=tables]")
     assert frame.evaluate("document.activeElement.id") == "tables"
 
@@ -266,7 +399,7 @@ def test_a_large_network_begins_with_its_strongest_edges(visit, monkeypatch):
     page.click("#edges >> text=Next")
     assert number(rows(page, "#edges")[0]["Largest size"]) <= number(first[-1]["Largest size"])
     hub = rows(page, "#hubs")[0]
-    assert number(hub["Degree: 0"]) == found.to_networkx()[0].degree[int(hub["Variable"])]
+    assert number(hub["Degree: class 0"]) == found.to_networkx()[0].degree[int(hub["Variable"])]
     far = set(layer(page, "names")["text"])
     for _ in range(3):
         page.click("#zoom-in")

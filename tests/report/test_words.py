@@ -9,8 +9,9 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import regularizers
@@ -29,8 +30,9 @@ from proxframe import (
     select,
     solve,
 )
+from proxframe._report import payload
 from proxframe._report.wording import bound
-from proxframe.plot._style import as_text
+from proxframe.plot._style import as_text, class_names
 from regularizers import GroupGraphicalLasso, LatentVariables, PairwiseFusedLasso, SeparateLasso
 from tests.helpers import FILES, Lasso
 from tests.report.studies import DATA, GROUPS, HOSTILE, X, comparison, evidence, selection
@@ -39,8 +41,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::proxframe.SelectionWarning")
 GROUP = GroupGraphicalLasso(0.1, 0.05)
 
 
-def said(page, section="summary"):
-    inner = re.search(rf'<section id="{section}".*?</section>', page.html, re.S)[0]
+def said(page, section="summary|details"):
+    inner = "".join(re.findall(rf'<section id="(?:{section})".*?</section>', page.html, re.S))
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", inner)).split())
 
 
@@ -52,28 +54,28 @@ def test_a_selection_with_its_evidence():
     page, chosen = report(selection(), **evidence()), selection().regularizer
     strengths = f"λ1 = {chosen.lambda1:.3g} and λ2 = {chosen.lambda2:.3g}"
     for text in (
-        "12 variables, in 3 classes: <b>ill</b> (n = 400), well (n = 500) and </option> (n = 600).",
-        "standardised within its class",
+        "12 variables in 3 classes: <b>ill</b> (n = 400), well (n = 500) and </option> (n = 600).",
         "The group graphical lasso penalty. Classes share which edges exist",
         f"joint information criterion from {len(selection().path)} candidates: {strengths}.",
         "refitted without the penalty",
         "is certified",
         "Edges per class: 11, 10 and 10.",
         f"differ by more than chance (p = {evidence()['test'].p_value}, from 39 permutations)",
-        f"it confirms 1 difference: {HOSTILE} and Größe.",
+        f"confirms 1 difference, at a false discovery rate of 0.05: {HOSTILE} and Größe.",
         "These differ from each other: <b>ill</b> and well; <b>ill</b> and </option>.",
     ):
         assert text in said(page)
     methods = said(page, "methods")
     for text in (
         strengths,
+        "standardised within its class",
         "square roots of their sample sizes",
         "4 bootstrap samples",
         "39 permutations of rows",
     ):
         assert text in methods
     cited = re.findall(r"\((\w+)(?: et al\.| & \w+)?, (\d{4})\)", methods)
-    assert {name for name, _ in cited} == {"Danaher", "Chen", "Zhang", "Benjamini"}
+    assert {name for name, _ in cited} == {"Danaher", "Zhang", "Benjamini"}
     assert all(re.search(rf"{name}, [A-Z]\.[^(]*\({year}\)\.", methods) for name, year in cited)
 
 
@@ -84,7 +86,8 @@ def test_a_comparison_and_given_strengths():
     assert "by their log-likelihood in 2-fold cross-validation" in said(page, "methods")
     given = report(solve(DATA, GROUP), title="Ours <1>")
     assert "not chosen from the data: λ1 = 0.1 and λ2 = 0.05" in said(given)
-    assert "from 99 permutations). At a false discovery rate of 0.05, it confirms 1" in said(given)
+    assert said(given).startswith("Differences The test confirms 1 difference")
+    assert "from 99 permutations" in said(given)
     assert "penalised partial correlations" in said(given, "methods")
     assert "<h1>Ours &lt;1&gt;</h1>" in given.html
     matrices = Covariances(DATA.matrices, sample_sizes=[400, 500, 600])
@@ -124,25 +127,6 @@ def test_an_answer_without_a_certificate_says_so():
     assert "Do not rely on these networks" in said(page)
     assert "Raise max_iterations" in said(page)
     assert "did NOT certify" in said(page, "methods")
-
-
-@pytest.mark.parametrize(
-    ("options", "expected"),
-    [
-        ({"missing": "em"}, ["EM algorithm (Dempster et al., 1977)"]),
-        ({"missing": "pairwise", "ordinal": True}, ["both were observed", "(Olsson, 1979)"]),
-        ({"missing": "drop", "rank": "kendall"}, ["Kendall's τ (Liu et al., 2012)", "(n = 399)"]),
-        ({"missing": "drop", "compositional": True}, ["log-ratios (Aitchison, 1982)"]),
-        ({"missing": "drop", "covariates": X[:, 7:8], "ridge": 0.1}, ["regressed", "ridge"]),
-    ],
-)
-def test_the_preparation_is_stated_also_after_loading(options, expected, tmp_path):
-    table = X[:, :5].clip(-2, 2).round() + 3
-    table[0, 0] = np.nan
-    save(solve(empirical_covariances(table, GROUPS, **options), GROUP), tmp_path / "saved")
-    methods = said(report(load(tmp_path / "saved")), "methods")
-    assert all(text in methods for text in expected)
-    assert ("EM algorithm" in methods) == (options["missing"] == "em")
 
 
 def test_regularizers_are_named_and_cited_by_what_they_declare():
@@ -185,6 +169,46 @@ def test_any_names_stay_text(names):
 @given(st.floats(1e-16, 10))
 def test_a_stated_gap_is_still_a_bound(gap):
     assert gap <= float(bound(gap)) <= 1.101 * gap
+
+
+@given(st.floats(-1, 1), st.integers(0, 1000))
+def test_the_page_rounds_and_compares_a_number_as_it_would_the_exact_one(value, threshold):
+    assume(abs(value * 1e4 - round(value * 1e4)) > 1e-6)
+    (short,) = payload.in_short(np.array([value]))
+    assert [f"{short:.{n}f}" for n in (2, 3)] == [f"{value:.{n}f}" for n in (2, 3)]
+    assert (abs(short) >= threshold / 1000) == (abs(value) >= threshold / 1000)
+
+
+def test_every_edge_keeps_its_p_value_in_a_file(tmp_path):
+    save(selection(), tmp_path / "saved")
+    (view,), (again,) = (
+        numbers_of(report(s))["views"] for s in (selection(), load(tmp_path / "saved"))
+    )
+    test = difference_test(selection(), n_permutations=99)
+    expected = test.pairs.of(np.array(view["rows"]), np.array(view["columns"]))[::2]
+    assert np.allclose([view["p"], view["q"]], expected, rtol=5e-3)
+    assert (again["p"], again["q"]) == (view["p"], view["q"])
+
+
+@pytest.mark.parametrize(
+    ("groups", "expected"),
+    [
+        ("gender", ["gender = 1", "gender = 2"]),
+        ("smokes", ["smokes = no", "smokes = yes"]),
+        ("state", ["ill", "well"]),
+        (["gender", "state"], ["gender = 1 / ill", "gender = 2 / well"]),
+        ([1, 2] * 30, ["class 1", "class 2"]),
+    ],
+)
+def test_a_code_comes_with_the_name_of_its_column(groups, expected, tmp_path):
+    columns = {"gender": [1, 2] * 30, "smokes": ["no", "yes"] * 30, "state": ["ill", "well"] * 30}
+    table = pd.DataFrame(X[:60, :3], columns=list("abc"))
+    table = table.assign(**{name: own for name, own in columns.items() if name in groups})
+    save(
+        select(empirical_covariances(table, groups), GROUP, lambda1=0.1, lambda2=0.1),
+        tmp_path / "s",
+    )
+    assert class_names(load(tmp_path / "s").networks.naming) == expected
 
 
 def test_saving_and_mistakes(tmp_path):

@@ -1,7 +1,6 @@
 """Nodes, edges and their key on matplotlib's axes."""
 
 from collections.abc import Hashable, Sequence
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy.spatial import KDTree
 
 from proxframe._networks import Networks, by_variable
 from proxframe._runtime.arrays import Array, Mask
+from proxframe.plot._key import add_key, round_values
 from proxframe.plot._labels import Names, Placer
 from proxframe.plot._routing import arc_of, bends_of
 from proxframe.plot._style import (
@@ -21,7 +21,6 @@ from proxframe.plot._style import (
     ORANGE,
     PLAIN,
     TITLE,
-    add_legend,
     coloured,
     fonts_for,
     frame_of,
@@ -130,46 +129,21 @@ class Drawing:
 
     def add_key(self, ax: Axes, signs: Sequence[str], quantity: str, *, is_own: bool) -> None:
         """Explain colours and widths: below the whole figure if it `is_own`, else below `ax`."""
-        sizes = _round_values(self._largest) if self._values.any() else []
-        handles = [
-            Line2D([], [], color=BLUE, linewidth=2),
-            Line2D([], [], color=ORANGE, linewidth=2, linestyle=_DASHED),
-        ][: len(signs)]
-        for width in self._width(sizes):
-            handles.append(Line2D([], [], color=self._ink, linewidth=width, solid_capstyle="butt"))
-        dots = [
-            Line2D([], [], marker="o", linestyle="", color=self._ink, mfc=each, mew=0.6)
-            for each in self._key.values()
+        lines = Line2D([], [], color=BLUE, lw=2), Line2D([], [], color=ORANGE, lw=2, ls=_DASHED)
+        of_edges = list(zip(lines, signs, strict=False))
+        for size in round_values(self._largest) if self._values.any() else []:
+            line = Line2D(
+                [], [], color=self._ink, lw=float(self._width(size)), solid_capstyle="butt"
+            )
+            of_edges.append((line, f"{size:g}"))
+        of_nodes = [
+            (
+                Line2D([], [], marker="o", ls="", color=self._ink, mfc=own, mew=0.6),
+                in_figure(name, 24),
+            )
+            for name, own in self._key.items()
         ]
-        entries = [*signs, *(f"{size:g}" for size in sizes)], [in_figure(n, 24) for n in self._key]
-        if not handles + dots:
-            return
-        room = (ax.figure if is_own else ax).bbox.width * 72 / ax.figure.dpi
-        widest = max(36 + 4.8 * len(line) for name in chain(*entries) for line in name.split("\n"))
-        columns = int(np.clip(room // widest, 1, max(len(handles), len(dots))))
-        # Edges and communities each begin a row. A legend is filled column by column.
-        cells = [
-            cell
-            for marks, names in zip((handles, dots), entries, strict=True)
-            for cell in [
-                *zip(marks, names, strict=True),
-                *[(Line2D([], [], linestyle=""), "")] * (-len(marks) % columns),
-            ]
-        ]
-        marks, names = zip(
-            *(cell for first in range(columns) for cell in cells[first::columns]), strict=True
-        )
-        look = {
-            "title": quantity,
-            "ncols": columns,
-            "title_fontsize": 8,
-            "handletextpad": 0.6,
-            "columnspacing": 1.2,
-        }
-        if is_own:
-            add_legend(ax.figure, marks, names, loc="outside lower center", **look)
-        else:
-            add_legend(ax, marks, names, loc="upper center", bbox_to_anchor=(0.5, -0.02), **look)
+        add_key(ax, [of_edges, of_nodes], quantity, is_own=is_own)
 
     def _width(self, sizes: ArrayLike) -> Array:
         return np.asarray(0.25 + self._widest * np.asarray(sizes) / self._largest)
@@ -219,9 +193,3 @@ class Drawing:
         low, high = self._limits(frame)
         nodes, edges = (frame * (each - low) / (high - low) for each in (self._nodes, self._used))
         return bool(np.isfinite(self._placer.offsets(nodes, self._radius, edges, frame)[0]).all())
-
-
-def _round_values(largest: float) -> list[float]:
-    """Return the three largest of 1, 2, 5, 10, … times a power of ten, up to this value."""
-    steps = np.outer(10.0 ** (np.floor(np.log10(largest)) + np.array([-1, 0])), [1, 2, 5]).ravel()
-    return [float(each) for each in steps[steps <= largest * (1 + 1e-9)][-3:]]

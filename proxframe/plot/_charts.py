@@ -16,7 +16,6 @@ from proxframe.plot._style import (
     GREY,
     ORANGE,
     PLAIN,
-    class_names,
     fixed_settings,
     fonts_for,
     in_figure,
@@ -125,8 +124,7 @@ def change_timeline(source: Source, ax: Any = None, *, per_variable: bool = Fals
     count_shown = 40 if per_variable else 0
     shown = np.sort(np.argsort(-np.atleast_2d(scores).max(0), kind="stable")[:count_shown])
     names = [found.variable_names[i] for i in shown]
-    labels = class_names(found.naming)
-    families = fonts_for([*names, *labels])
+    families = fonts_for([*names, *found.class_labels, *found.naming.grouping])
     if per_variable:
         extent = (0, count - 1, len(shown) - 0.5, -0.5)
         image = ax.imshow(
@@ -143,7 +141,8 @@ def change_timeline(source: Source, ax: Any = None, *, per_variable: bool = Fals
         ax.bar(np.arange(count - 1) + 0.5, scores, width=0.8, color=BLUE)
         ax.set(ylabel="change score", ylim=(0, None), xlim=(-0.2, count - 0.8))
     look = {"rotation": 45, "ha": "right", "fontsize": 8, "fontfamily": families}
-    name_ticks(ax.xaxis, labels, -(-count // 30), **look)
+    name_ticks(ax.xaxis, found.class_labels, -(-count // 30), **look)
+    ax.set_xlabel(" / ".join(filter(None, found.naming.grouping)), fontfamily=families, **PLAIN)
     return ax
 
 

@@ -21,6 +21,9 @@ Communities: TypeAlias = (
     Sequence[Hashable] | Mapping[Hashable, Hashable] | Mapping[Hashable, Sequence[Hashable]] | None
 )
 
+# Rounding can make NetworkX move a node between two equally good communities for ever. With whole
+# weights that sum to this power of two, its arithmetic is exact.
+_TOTAL_WEIGHT = 2**24
 # Tables, figures and the report all ask for them.
 _FOUND: WeakKeyDictionary[EdgeList, list[Hashable]] = WeakKeyDictionary()
 
@@ -80,7 +83,8 @@ def communities_of(networks: EdgeList, given: Communities) -> list[Hashable]:
 def _by_louvain(networks: EdgeList) -> list[Hashable]:
     """Number the communities of the classes' mean network from 1, the largest first."""
     networkx, size = optional("networkx", "tables"), len(networks.variable_names)
-    graph, weights = networkx.empty_graph(size), np.abs(partials_of(networks)).mean(0)
+    graph, totals = networkx.empty_graph(size), np.abs(partials_of(networks)).sum(0).cumsum()
+    weights = np.diff(np.round(totals / totals[-1:] * _TOTAL_WEIGHT), prepend=0)
     graph.add_weighted_edges_from(
         zip(networks.rows.tolist(), networks.columns.tolist(), weights.tolist(), strict=True)
     )

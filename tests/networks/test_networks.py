@@ -1,5 +1,6 @@
 """Networks and their tables."""
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -88,6 +89,16 @@ def test_predictability_is_the_share_of_variance_that_a_regression_explains():
     large = simulate.nearest_neighbor_networks(900, 1)[0]
     expected = 1 - 1 / (large.diagonal() * np.linalg.inv(large).diagonal())
     assert np.allclose(Networks(large).degrees()["predictability"], expected)
+
+
+@pytest.mark.parametrize(("number", "size"), [(914, 0.1), (1190, 0.03), (1219, 0.03)])
+def test_communities_are_found_among_equal_edges(number, size):
+    """With these weights as they are, NetworkX 3.6 never returns."""
+    graph = nx.graph_atlas(number)
+    found = Networks(np.eye(7) - size * nx.to_numpy_array(graph)).degrees()
+    parts = found.groupby("community")["variable"].agg(set)
+    assert nx.community.modularity(graph, parts) >= 0
+    assert all(nx.is_connected(graph.subgraph(part)) for part in parts)
 
 
 def test_communities_and_bridges():

@@ -86,6 +86,7 @@ def table_of(data: Any, roles: Roles) -> Table:
 
 def _with_history(table: Table, sources: list[object], roles: Roles) -> Table:
     marks = [getattr(each, "attrs", {}) for each in sources if index_of(each) is not None]
+    marks = [attrs for attrs in marks if attrs.get("reader") == "proxframe"]  # others use attrs too
     steps = list(dict.fromkeys(step for attrs in marks for step in attrs.get("steps", ())))
     if roles.times is not None:
         name = roles.times if isinstance(roles.times, str) else _name_of(roles.times)

@@ -102,7 +102,7 @@ def read_table(
         bands={name: _cells(own) for name, own in _mapping(bands or {}, "bands").items()},
     )
     frame = frame_of(open_sheets([_path(path, "path")], reading)[0], _names(columns))
-    frame.attrs.update(notes=notes, steps=reading.steps)
+    frame.attrs.update(reader="proxframe", notes=notes, steps=reading.steps)
     return frame
 
 

@@ -356,6 +356,16 @@ def test_a_sample_sheet():
     assert_frame_equal(found[HEADER], FRAME.set_axis(samples))
 
 
+@pytest.mark.parametrize(
+    "attrs", [{"steps": 500}, {"steps": ["filtered"], "annotations": NAMES}, {"annotations": 1}]
+)
+def test_attrs_from_elsewhere_are_not_taken_for_the_readers(attrs):
+    frame = FRAME.copy()
+    frame.attrs = attrs
+    found, plain = (empirical_covariances(each, "group") for each in (frame, FRAME))
+    assert found.provenance == plain.provenance
+
+
 def test_guesses_are_kept_and_logged_but_not_printed(caplog, capsys):
     caplog.set_level("INFO", "proxframe")
     assert table(FORMS["title"]).attrs["notes"] == caplog.messages != []

@@ -335,10 +335,9 @@ def test_public_data_in_one_command(name, flags, shape):
     # Without their remedies, the depth and the curved effect of pH link many more of soil's taxa.
     is_soil, edges = "soil" in name, len(pd.read_csv("out/edges.csv"))
     assert 50 < edges < 80 if is_soil else edges > 100
-    assert all(
-        (word in str(result.covariances.provenance.steps)) == is_soil
-        for word in ("mean log count", "splines")
-    )
+    steps = " ".join(result.covariances.provenance.steps)
+    assert ("mean log count" in steps) == is_soil
+    assert ("splines" in steps) == ("--covariates" in flags)
 
 
 @pytest.mark.parametrize("corner", ["", False])

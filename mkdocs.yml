@@ -1,35 +1,39 @@
 site_name: proxframe
 nav:
-  - Getting started: index.md
-  - "A study: a questionnaire": study-questionnaire.md
-  - "A study: gene expression": study-genes.md
-  - "A study: a time series": study-stocks.md
-  - The report: report.md
-  - Figures for a paper: figures.md
-  - Reading tables: tables.md
-  - Preparing data: data.md
-  - Gaps, items, counts and series: real-data.md
-  - Flawed data: defaults.md
-  - Choosing a regularizer: regularizers.md
-  - Hidden variables: hidden.md
-  - Choosing strengths: strengths.md
-  - Comparing variants: comparing.md
-  - Reading networks: networks.md
-  - Which differences are real?: differences.md
-  - How sure is it?: confidence.md
-  - Groups of subjects: groups.md
-  - Writing a regularizer: writing.md
-  - Writing a solver or a criterion: extending.md
-  - Accuracy and statuses: accuracy.md
-  - Large problems and clusters: large.md
-  - Command line: command-line.md
-  - File format: file-format.md
-  - Coming from other tools: migrating.md
-  - The algorithm: algorithm.md
-  - Performance: performance.md
-  - The paper's experiments: paper.md
-  - API reference: api.md
-  - Contributing: contributing.md
+  - Tutorial:
+      - Getting started: index.md
+      - Choosing a regularizer: regularizers.md
+      - Writing a regularizer: writing.md
+      - Comparing regularizers: comparing.md
+      - "A study: a questionnaire": study-questionnaire.md
+      - "A study: gene expression": study-genes.md
+      - "A study: a time series": study-stocks.md
+  - Tasks:
+      - Reading tables: tables.md
+      - Preparing data: data.md
+      - Gaps, items, counts and series: real-data.md
+      - Flawed data: defaults.md
+      - Choosing strengths: strengths.md
+      - Hidden variables: hidden.md
+      - Reading networks: networks.md
+      - Which differences are real?: differences.md
+      - The report: report.md
+      - Figures for a paper: figures.md
+      - Large problems and clusters: large.md
+      - Writing a solver or a criterion: extending.md
+      - Coming from other tools: migrating.md
+  - Reference:
+      - Command line: command-line.md
+      - Accuracy and statuses: accuracy.md
+      - Saving and loading: file-format.md
+      - API reference: api.md
+      - Contributing: contributing.md
+  - The method:
+      - The algorithm: algorithm.md
+      - The statistical methods: statistics.md
+      - Validation: validation.md
+      - Performance: performance.md
+      - The paper's experiments: paper.md
 theme:
   name: readthedocs
   highlightjs: false

@@ -1,4 +1,4 @@
-"""The information criteria of the literature. docs/strengths.md has the formulas."""
+"""The information criteria of the literature. docs/statistics.md has the formulas."""
 
 from collections.abc import Sequence
 

@@ -16,6 +16,8 @@ _STEADY = 0.05
 _MOST_ROWS = 5000
 # The most abundant columns tell most about the totals.
 _LOOKED_AT, _FEWEST_PARTS, _MANY_PARTS = 50, 5, 30
+# Networks seldom give the typical pair of many variables a correlation as large as this.
+_CLEAR_LINK = 0.1
 # The loadings of separate sets lie so many of their own standard deviations apart.
 _APART, _MOST_SETS = 6.0, 4
 # Their components stand out from the next one by this factor. Those of a network do not.
@@ -100,7 +102,7 @@ def _are_counts(rows: Array) -> bool:
     if is_count.sum() < max(_FEWEST_PARTS, 0.7 * rows.shape[1]):
         return False
     counts = rows[:, is_count]
-    counts = counts[:, np.argsort(-counts.mean(0))[:_LOOKED_AT]]
+    counts = counts[:, np.argsort(-counts.mean(0), kind="stable")[:_LOOKED_AT]]
     highest, deviations = counts.max(0), counts - counts.mean(0)
     is_bounded = np.median((counts == highest).sum(0)) > 1 or 3 * len(set(highest)) <= len(highest)
     if is_bounded or np.median((deviations**3).mean(0) / deviations.std(0) ** 3) < 0.3:
@@ -110,8 +112,10 @@ def _are_counts(rows: Array) -> bool:
     # Nearly all pairs go together, and by a similar amount. Neighbours in a network do not.
     low, middle = np.quantile(links, [0.1, 0.5])
     is_even = low > middle / 2 - 1.3 * noise and low > -noise / 4
-    # Among very many parts, only a total can link the typical pair.
-    return bool(middle > 1.5 * noise and (is_even or len(highest) >= _MANY_PARTS))
+    # Among very many parts, only a total can link the typical pair, and chance hardly moves it.
+    if len(highest) >= _MANY_PARTS:
+        return bool(middle > np.clip(_CLEAR_LINK, noise, 1.5 * noise))
+    return bool(middle > 1.5 * noise and is_even)
 
 
 def _separately_closed(parts: Array) -> Mask:
@@ -131,7 +135,7 @@ def _separately_counted(logs: Array, parts: Array, names: Sequence[Hashable]) ->
     from scipy.spatial.distance import pdist
 
     seen = np.flatnonzero((parts > np.fmin.reduce(parts, axis=None)).mean(0) > 0.5)
-    seen = seen[np.argsort(-np.nanmean(parts[:, seen], axis=0))[: 10 * _LOOKED_AT]]
+    seen = seen[np.argsort(-np.nanmean(parts[:, seen], axis=0), kind="stable")[: 10 * _LOOKED_AT]]
     sides = np.zeros((2, logs.shape[1]), bool)
     if len(seen) < 2 * _FEWEST_PARTS:
         return sides

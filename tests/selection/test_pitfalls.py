@@ -150,8 +150,9 @@ def test_the_public_data_are_sound_when_rightly_described():
         empirical_covariances(datasets.text_samples("web", "train", 50)[0]),
     ]
     assert not any(data.provenance.objections for data in described)
-    with pytest.warns(DataWarning, match="counts.*compositional=True"):
-        empirical_covariances(soil)
+    for seed in range(12):  # several taxa are equally abundant, and their order must not matter
+        with pytest.warns(DataWarning, match="counts.*compositional=True"):
+            empirical_covariances(soil.sample(frac=1, axis=1, random_state=seed))
 
 
 @pytest.mark.parametrize("name", POPULATIONS)
